@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from mse._base.errors import InputError, suggest, warn
 from mse.data import grid, layouts
+from mse.data.assembly import assemble
 from mse.data.columns import Choices, read_table
 from mse.data.names import key, listed, matching, role_of, words
 from mse.data.numbers import check_decimal
-from mse.data.series import Reading, Series, assemble
+from mse.data.series import Reading, Series
 from mse.data.stock import StockData
 from mse.data.table import NoTableError, Table, find_table
 from mse.data.text import CODE_PAGE, decode, detect_encoding, read_bytes

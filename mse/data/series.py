@@ -1,21 +1,10 @@
-"""Yearly series as they come out of a file, and joining them into one stock's data."""
+"""Yearly series as they come out of a file."""
 
 import math
-import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from mse._base.arrays import Array
-from mse._base.errors import InputError, warn
+from mse._base.errors import InputError
 from mse.data.names import listed
-from mse.data.stock import StockData, spans
-
-MIN_YEARS = 5
-MAX_YEARS = 1000
-MAX_INDICES = 100
-MAX_CV = 5.0
-"""A CV is a fraction. Above this it is surely a percentage, or on the scale of the index."""
 
 
 @dataclass
@@ -58,117 +47,14 @@ def total_catch(parts: list[Series]) -> Series:
         values = [part.values.get(year, math.nan) for part in parts]
         if not all(map(math.isnan, values)):
             for part in parts:
-                _check_catch(part, year, part.places.get(year, place))
+                check_catch(part, year, part.places.get(year, place))
         total.add(year, sum(values), place)
     return total
 
 
-def assemble(series: list[Series], notes: list[str], *, name: str, source: str) -> StockData:
-    catch, effort = _only(series, "catch"), _only(series, "effort")
-    assert catch is not None
-    years = _years(catch, series, notes)
-    catches = np.array([catch.values[year] for year in years])
-    indices: dict[str, Array] = {}
-    for one in (one for one in series if one.role == "index"):
-        if one.name in indices:
-            raise InputError(f"{one.source}: two indices are called {one.name}. Give each its own name.")
-        indices[one.name] = _on_years(one, years, notes, zero_allowed=False)
-    if len(indices) > MAX_INDICES:
-        raise InputError(f"{source}: has {len(indices)} indices, and the limit is {MAX_INDICES}. Pick with --index.")
-    efforts = None if effort is None else _on_years(effort, years, notes, zero_allowed=catches == 0)
-    empty = [label for label, values in indices.items() if np.isnan(values).all()]
-    indices = {label: values for label, values in indices.items() if label not in empty}
-    if effort is not None and efforts is not None and np.isnan(efforts).all():
-        empty, effort, efforts = [*empty, effort.name], None, None
-    if empty:
-        notes.append(f"ignored, as they hold no values: {listed(empty)}")
-    cvs = {one.name: _cvs(one, years, indices[one.name]) for one in series if one.role == "cv" and one.name in indices}
-    return StockData(
-        years=years,
-        catch=catches,
-        effort=efforts,
-        indices=indices,
-        index_cvs={label: values for label, values in cvs.items() if not np.isnan(values).all()},
-        catch_unit=catch.unit,
-        effort_unit=effort.unit if effort else None,
-        name=name,
-        source=source,
-        notes=tuple(notes),
-    )
-
-
-def _only(series: list[Series], role: str) -> Series | None:
-    found = [one for one in series if one.role == role]
-    if len(found) > 1:
-        raise InputError(f"{found[1].source}: has {role}, and so has {found[0].source}. Give it in one file only.")
-    return next(iter(found), None)
-
-
-def _years(catch: Series, series: list[Series], notes: list[str]) -> Array:
-    """The years of the catch. Rows at either end that hold nothing but a year do not count."""
-    filled = {year for one in series for year, value in one.values.items() if not math.isnan(value)}
-    known = sorted(filled & catch.values.keys())
-    if not known:
-        raise InputError(f"{catch.source}: {catch.name} has no values. Give the catch of every year.")
-    if empty := sorted(year for year in catch.values if not known[0] <= year <= known[-1]):
-        notes.append(f"ignored, as they hold no values: years {spans(empty)}")
-    years = np.arange(known[0], known[-1] + 1)
-    if absent := [year for year in years.tolist() if year not in catch.values]:
-        after = min(year for year in catch.values if year > absent[0])
-        raise InputError(
-            f"{catch.places[after]}: there is no catch for {spans(absent)}, before {after}. "
-            "Give every year's catch, with 0 for none."
-        )
-    for year in years.tolist():
-        _check_catch(catch, year, catch.places[year])
-    if not MIN_YEARS <= len(years) <= MAX_YEARS:
-        cause = f"too short: at least {MIN_YEARS} are needed" if len(years) < MIN_YEARS else f"over {MAX_YEARS:,}"
-        raise InputError(f"{catch.places[known[-1]]}: the series ends after {len(years)} year(s), which is {cause}.")
-    return years
-
-
-def _check_catch(catch: Series, year: int, place: str) -> None:
+def check_catch(catch: Series, year: int, place: str) -> None:
     value = catch.values.get(year, math.nan)
     if math.isnan(value):
         raise InputError(f"{place}: {catch.name} is missing in {year}. Give every year's catch, with 0 for none.")
     if value < 0:
         raise InputError(f"{place}: {catch.name} is negative ({value:g}) in {year}. Give the catch, with 0 for none.")
-
-
-def _is_code(value: float) -> bool:
-    """Whether a negative value is a code for missing: -1, -999 or -99.9, but not -0.35."""
-    return value.is_integer() or bool(re.fullmatch(r"-9+\.9+", f"{value:g}"))
-
-
-def _on_years(one: Series, years: Array, notes: list[str], *, zero_allowed: Array | bool) -> Array:
-    for year, value in one.values.items():
-        if value < 0 and not _is_code(value):
-            raise InputError(
-                f"{one.places[year]}: {one.name} is {value:g}, which is neither positive nor a code such as -999. "
-                "Give it on its natural scale, not as a logarithm or an anomaly."
-            )
-    if outside := sorted(year for year, value in one.values.items() if value > 0 and not years[0] <= year <= years[-1]):
-        warn(f"{one.places[outside[0]]}: {one.name} is left out in {spans(outside)}, for which there is no catch.")
-    values = np.array([one.values.get(year, math.nan) for year in years.tolist()])
-    if (values < 0).any():
-        notes.append(f"negative values of {one.name} are read as missing")
-    zero = (values == 0) & ~np.asarray(zero_allowed)
-    if zero.any():
-        why = "a catch needs some effort" if one.role == "effort" else "an index must be above 0"
-        warn(f"{one.places[years[zero][0]]}: {one.name} is 0 in {spans(years[zero])}, and is read as missing: {why}.")
-    return np.where(zero | (values < 0), np.nan, values)
-
-
-def _cvs(one: Series, years: Array, index: Array) -> Array:
-    values = np.array([one.values.get(year, math.nan) for year in years.tolist()])
-    values[np.isnan(index)] = np.nan
-    for year, value in zip(years.tolist(), values.tolist(), strict=True):
-        if value > MAX_CV or (value < 0 and not _is_code(value)):
-            raise InputError(
-                f"{one.places[year]}: the CV of {one.name} is {value:g}, but a CV is a fraction. Write 20% as 0.2."
-            )
-    if (zero := values == 0).any():
-        warn(
-            f"{one.places[years[zero][0]]}: the CV of {one.name} is 0 in {spans(years[zero])}, and is read as missing."
-        )
-    return np.where(values > 0, values, np.nan)
