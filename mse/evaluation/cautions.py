@@ -2,14 +2,19 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from mse._base.words import counted, listed
 from mse.evaluation.archive import About, Archive
+from mse.evaluation.doubts import NO_PEAK
 from mse.loop.futures import STANDING_YEARS
 from mse.loop.record import EVENT_MEANINGS, Event
 
 FEW_REPLICATES = 100
+_MAY_BE_IDLE = ("no-fishing", "constant-tac", "constant-effort", "schedule")
 FAULTS = Event.INVALID_ADVICE | Event.NEGATIVE_ADVICE | Event.FAILED_ASSESSMENT
 """The fallbacks that point to a fault in a rule, and not to a finding."""
+_SAID_APART = Event.TRAPPED | Event.NO_LAST_TAC | Event.NO_PEAK
 
 
 def failures(about: About) -> list[str]:
@@ -21,20 +26,72 @@ def failures(about: About) -> list[str]:
     return runs + about.failed_solves
 
 
-def fallbacks(about: About, events: Event | None = None) -> list[str]:
+def fallbacks(about: About, events: Event = ~_SAID_APART) -> list[str]:
     """A sentence for each kind of fallback, with its share of each rule's years over all models."""
     total = about.replicates * about.years * len(about.models)
     meanings = defaultdict(list)
     for position, event in enumerate(Event):
         counts = {rule: sum(runs[rule][position] for runs in about.events.values()) for rule in about.rules}
         shares = tuple(f"{rule} ({_share(count, total)})" for rule, count in counts.items() if count)
-        if shares and (events is None or event in events):
+        if shares and event in events:
             # A shortfall and the ceiling that caused it are said together.
             meanings[shares, event if event in FAULTS else None].append(EVENT_MEANINGS[event])
     return [
         f"In some simulated years {', and '.join(said)}: {listed(shares, most=12)}."
         for (shares, _), said in meanings.items()
     ]
+
+
+def _with_event(about: About, event: Event) -> dict[str, list[str]]:
+    """For each rule that met an event, the models on which it did."""
+    position = list(Event).index(event)
+    found = {rule: [model for model, runs in about.events.items() if runs[rule][position]] for rule in about.rules}
+    return {rule: models for rule, models in found.items() if models}
+
+
+def stand_ins(about: About) -> list[str]:
+    """What stood in for a TAC in force, and for FMSY in models that have one as they were declared."""
+    found = []
+    if rules := _with_event(about, Event.NO_LAST_TAC):
+        found.append(
+            "No TAC in force was given, so the last catch stands for it in the first advice of "
+            f"{listed(rules, most=12)}. Where the two differ, set the model's last_tac."
+        )
+    models = dict.fromkeys(model for models in _with_event(about, Event.NO_PEAK).values() for model in models)
+    if models := [name for name in models if not any(NO_PEAK in line for line in about.models[name].limitations)]:
+        found.append(
+            f"In some replicates or years of {listed(models, most=3)}, {EVENT_MEANINGS[Event.NO_PEAK]}. An "
+            "age-structured model's fmsy_spr gives one proxy for them all."
+        )
+    return found
+
+
+def idleness(archive: Archive) -> list[str]:
+    """Rules that look safe only because they do not fish."""
+    about, found = archive.about, []
+    shares = []
+    for rule, models in _with_event(about, Event.TRAPPED).items():
+        events = np.vstack([archive.select(archive.arrays["events"], model, rule) for model in models])
+        trapped = int((events & int(Event.TRAPPED)).any(axis=1).sum())
+        shares.append(f"{rule} ({trapped:,} of {counted(archive.kept * len(about.models), 'future')})")
+    if shares:
+        found.append(
+            "Advice that builds on the last TAC or on past catches can be trapped near zero. The catch was under a "
+            f"tenth of MSY, though the stock was at or above BMSY, in some years of: {listed(shares, most=12)}. "
+            'Wrap the rule in one of the kind "least-tac", which has min_tac and reopen_tac.'
+        )
+    idle = defaultdict(list)
+    for rule in (rule for rule, info in about.rules.items() if info.table.get("kind") not in _MAY_BE_IDLE):
+        models = tuple(m for m in about.models if (archive.select(archive.scores["mean_catch"], m, rule) == 0).all())
+        idle[models].append(rule)
+    for models, rules in idle.items():
+        if models:
+            found.append(
+                f"Nothing is caught in any year under {listed(rules, most=12)}, on {listed(models, most=3)}, which "
+                "alone makes the stock look safe. A rule that scales past catches has nothing to scale if the stock "
+                "has not been fished: give such a model a base_catch, a history or a lower starting stock."
+            )
+    return found
 
 
 def _share(count: int, total: int) -> str:
@@ -48,7 +105,8 @@ def limitations(archive: Archive) -> list[str]:
         lines = list(info.limitations)
         if not info.table.get("history"):
             lines.append(
-                f"There are no past data, so rules first see {STANDING_YEARS} years of a stock standing still."
+                f"There are no past data, so rules first see {STANDING_YEARS} years of a stock standing still, or more "
+                "if they need more."
             )
         draws = min(map(len, info.table.get("draws", {}).values()), default=about.replicates)
         if draws < about.replicates:
@@ -76,7 +134,9 @@ def limitations(archive: Archive) -> list[str]:
 
 def cautions(archive: Archive) -> list[str]:
     about = archive.about
-    return failures(about) + about.notes + fallbacks(about) + limitations(archive)
+    return (
+        failures(about) + about.notes + fallbacks(about) + idleness(archive) + stand_ins(about) + limitations(archive)
+    )
 
 
 def alarms(about: About) -> list[str]:

@@ -1,7 +1,6 @@
 """From a study's objects to the plain data that is saved with its results."""
 
 import platform
-from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cache
 from importlib import metadata
@@ -11,9 +10,9 @@ import numpy as np
 
 from mse._base.errors import RunError
 from mse._base.settings import as_table
-from mse._base.words import number
 from mse._version import __version__
 from mse.evaluation.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
+from mse.evaluation.doubts import doubts_about
 from mse.evaluation.study import Study
 from mse.loop.plan import first_year_of
 from mse.models.base import Model
@@ -21,8 +20,6 @@ from mse.rules.base import Rule
 
 FORMAT = 1
 """The version of scenario files and of `results.nc`."""
-_JUMP = 3.0
-"""A factor between one year's index and the next that error alone seldom gives."""
 
 
 def describe(study: Study) -> About:
@@ -69,8 +66,8 @@ def resolved(study: Study) -> dict[str, Any]:
 def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
     try:
         with np.errstate(all="ignore"):
-            points = {key: float(np.mean(value)) for key, value in vars(model._references).items()}
-            doubts = [*_jump_in_index(model), *_late_changes(model, study.plan.years)]
+            points = {key: float(np.mean(value)) for key, value in model._references._levels.items()}
+            doubts = doubts_about(model, study.plan)
     except Exception as error:
         raise RunError(f"The model {name} failed before its first year: {error} ({type(error).__name__})") from error
     units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
@@ -89,27 +86,6 @@ def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
         observation=study.plan.observation_of(model).model_dump(),
         management=study.plan.management_of(model).model_dump(),
     )
-
-
-def _jump_in_index(model: Model) -> Iterator[str]:
-    """A past index on another scale than the model's would look to a rule like a sudden change in the stock."""
-    if not (history := model.history):
-        return
-    past = np.array(history.index or np.array(history.catch) / np.array(history.effort or np.nan, float), float)[-3:]
-    if not (past := past[np.isfinite(past) & (past > 0)]).size:
-        return
-    first = float(np.mean(model._index_scale() * model.biomass(model._first_state)))
-    if not past.min() / _JUMP <= first <= past.max() * _JUMP:
-        yield (
-            f"The past index ends at {number(past[-1], 3)}, but the simulated one starts near {number(first, 3)}, and "
-            "rules will take that jump for a change in the stock. Check the model's catchability and initial state."
-        )
-
-
-def _late_changes(model: Model, years: int) -> Iterator[str]:
-    for change in model.changes:
-        if change.year is not None and change.year >= first_year_of(model) + years:
-            yield f"The change in {change.parameter} from year {change.year} comes after the last year of fishing."
 
 
 def _rule_info(name: str, rule: Rule, study: Study) -> RuleInfo:

@@ -137,7 +137,9 @@ def _is_built_in(kind: str) -> bool:
 def _fleets(about: About) -> dict[str, Any]:
     """As much of each model as tells whether a metric applies to it."""
     return {
-        name: SimpleNamespace(price=info.has_prices or None, gears=info.gears, nations=info.nations)
+        name: SimpleNamespace(
+            price=info.has_prices or None, gears=info.gears, nations=info.nations, has_biomass=info.has_biomass
+        )
         for name, info in about.models.items()
     }
 
@@ -152,7 +154,9 @@ def _rescored(archive: Archive, metric: Metric) -> Array:
     rows, fleets = [], _fleets(about)
     for model, info in about.models.items():
         if not metric._applies_to(fleets[model]):
-            rows += [np.full(about.replicates, np.nan)] * len(about.rules)
+            years = metric._info(about.years).window
+            shape = [years[1] - years[0] + 1] * (metric.statistic == "worst_year")
+            rows += [np.full((*shape, about.replicates), np.nan)] * len(about.rules)
             continue
         gears = [about.gears.index(gear) for gear in info.gears]
         for rule in about.rules:

@@ -14,7 +14,7 @@ from mse.evaluation.describing import describe
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import Block, Task, cut_into_tasks, run_task
 from mse.loop.pool import Pool
-from mse.loop.record import VARIABLES, Event, Record
+from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, Record
 
 
 def run_study(study: Study, pool: Pool, checkpoint: Checkpoint | None = None) -> Archive:
@@ -72,7 +72,7 @@ class _Gathering:
             name: np.empty((*runs, years, *[len(about.gears)] * variable.by_gear, study.kept))
             for name, variable in VARIABLES.items()
         }
-        arrays["events"] = np.zeros(arrays["events"].shape, dtype=np.int8)
+        arrays["events"] = np.zeros(arrays["events"].shape, dtype=EVENTS_DTYPE)
         scores = {
             name: np.zeros((*runs, info.window[1] - info.window[0] + 1, about.replicates), dtype=np.int8)
             if info.statistic == "worst_year"

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from mse._base.errors import InputError
 from mse._base.files import replacing, uninterrupted
 from mse.evaluation.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.describing import FORMAT
-from mse.loop.record import VARIABLES, Event
+from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event
 from mse.metrics.base import MetricInfo
 
 FILE_NAME = "results.nc"
@@ -24,10 +25,11 @@ FILE_NAME = "results.nc"
 def as_dataset(archive: Archive) -> xr.Dataset:
     """A view of the trajectories, with replicates last as they are stored."""
     about, variables = archive.about, {}
-    for name, variable in VARIABLES.items():
+    for name in archive.arrays:
+        variable = VARIABLES[name]
         attributes: dict[str, Any] = {"long_name": variable.meaning, "units": _unit(about, name)}
         if name == "events":
-            attributes["flag_masks"] = np.array(list(Event), dtype=np.int8)
+            attributes["flag_masks"] = np.array(list(Event), dtype=EVENTS_DTYPE)
             attributes["flag_meanings"] = " ".join(str(event.name).lower() for event in Event)
         dimensions = ("model", "rule", "year", *["gear"] * variable.by_gear, "replicate")
         variables[name] = dimensions, archive.arrays[name], attributes
@@ -166,6 +168,8 @@ def _archive(dataset: xr.Dataset) -> Archive:
     about = json.loads(dataset.attrs["study"])
     for metric in about["metrics"].values():
         metric["window"] = tuple(metric["window"])
+    arrays = {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset or name != "depletion"}
+    _fill_in_newer_facts(about, arrays)
     for key, kind in (
         ("models", ModelInfo),
         ("rules", RuleInfo),
@@ -175,7 +179,18 @@ def _archive(dataset: xr.Dataset) -> Archive:
         about[key] = {name: kind(**facts) for name, facts in about[key].items()}
     return Archive(
         About(**about, scenario=json.loads(dataset.attrs["scenario"])),
-        {name: dataset[name].to_numpy() for name in VARIABLES},
+        arrays,
         {name: dataset[f"metric_{n}"].to_numpy() for n, name in enumerate(about["metrics"])},
         {name: restored_table(plain) for name, plain in json.loads(dataset.attrs["tables"]).items()},
     )
+
+
+def _fill_in_newer_facts(about: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """The first release had fewer kinds of event, and kept a metric's options in its name alone."""
+    arrays["events"] = arrays["events"].astype(EVENTS_DTYPE, copy=False)
+    for counts in (counts for rules in about["events"].values() for counts in rules.values()):
+        counts += [0] * (len(Event) - len(counts))
+    for name, metric in about["metrics"].items():
+        options = re.findall(r"(\w+)=([^ \]]+)", name)
+        numeric = ("limit", "target") if metric["kind"].startswith(("risk_", "p_recovered", "years_to_")) else ()
+        metric.setdefault("options", {key: float(value) if key in numeric else value for key, value in options})

@@ -96,7 +96,7 @@ def can_pool(archive: Archive, model: str, variable: str) -> bool:
 
 def _series(archive: Archive, model: str, rule: str) -> Iterator[tuple[str, str, Array]]:
     for name, variable in VARIABLES.items():
-        if name == "events" or not can_pool(archive, model, name):
+        if name == "events" or name not in archive.arrays or not can_pool(archive, model, name):
             continue
         values = archive.select(archive.arrays[name], model, rule)
         if not variable.by_gear:

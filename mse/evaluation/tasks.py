@@ -102,7 +102,7 @@ def run_task(task: Task, into: Record | None = None) -> dict[str, Block]:
         blocks[name] = Block(
             record={key: values[..., : task.kept] for key, values in own.items()} if task.kept else {},
             scores={key: score(m, series, size) for key, m in task.metrics.items() if m._applies_to(model)},
-            events=[int(np.count_nonzero(own["events"] & np.int8(event))) for event in Event],
+            events=[int(np.count_nonzero(own["events"] & int(event))) for event in Event],
         )
     return blocks
 

@@ -8,11 +8,11 @@ from mse._base.arrays import Array
 from mse._base.errors import RunError
 from mse.loop.fleet import Fleet
 from mse.loop.futures import Futures
-from mse.loop.manager import Manager
+from mse.loop.manager import Manager, TooShort
 from mse.loop.observer import Observer
 from mse.loop.record import Event, Record, empty_record, flag
 from mse.models.base import Model
-from mse.models.exchange import Control, Outcome
+from mse.models.exchange import Control, Outcome, ProxyPoints
 from mse.models.ops import NumpyOps
 from mse.rules.advice import Limits
 from mse.rules.base import Rule
@@ -21,7 +21,18 @@ from mse.rules.base import Rule
 def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record:
     """Run one rule through a batch of futures. A rule or model that fails outright raises `RunError`."""
     _keep_memory_mapped()
-    record = dict(into) if into else empty_record(futures.years, len(futures.model.gears), futures.size)
+    while True:
+        record = dict(into) if into else empty_record(futures.years, len(futures.model.gears), futures.size)
+        try:
+            return _run(futures, rule, record)
+        except TooShort:
+            # The history is our own invention, so a rule that needs more of it gets more.
+            if futures.longer is None:
+                raise
+            futures, record["events"][:] = futures.longer, 0
+
+
+def _run(futures: Futures, rule: Rule, record: Record) -> Record:
     year = 0
     # Numbers that go wrong are caught by value, and counted or refused, so NumPy's warnings would add nothing.
     with np.errstate(all="ignore"):
@@ -40,6 +51,7 @@ def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record
                 outcome = model.step(state, control, futures.process[year], ops)
                 _record_fishing(record, year, model, outcome)
                 _record_limits(record, year, limits, control, ops.bound)
+                _record_trap(record, year, model, manager.leaning)
                 observer.report(year, record["total_catch"][year], record["total_effort"][year])
                 state = outcome.state
         except Exception as error:
@@ -66,6 +78,7 @@ def _record_stock(record: Record, year: int, model: Model, state: Array) -> None
     if not _usable(ratio):
         _require(spawners, "biomass")
         raise ValueError("it has no MSY, since it cannot sustain itself even without fishing")
+    np.divide(spawners, model._references.b0, out=record["depletion"][year])
 
 
 def _record_fishing(record: Record, year: int, model: Model, outcome: Outcome) -> None:
@@ -77,6 +90,8 @@ def _record_fishing(record: Record, year: int, model: Model, outcome: Outcome) -
     record["catch"][year].sum(axis=0, out=record["total_catch"][year])
     record["total_effort"][year] = model._baseline.total_effort(outcome.effort)
     record["f_ratio"][year] = model._f_ratio(outcome)
+    if isinstance(points := model._references, ProxyPoints):
+        flag(record, year, Event.NO_PEAK, points.peakless)
     record["profit"][year] = np.nan if model.price is None else model.profit(outcome.catch, outcome.effort)
     record["profit"][year].sum(axis=0, out=record["total_profit"][year])
 
@@ -97,6 +112,12 @@ def _record_limits(record: Record, year: int, limits: Limits, control: Control, 
     missed = catch < allowed * (1 - 1e-9)
     record["shortfall"][year] = ((allowed - catch) * missed).sum(axis=0) if missed.any() else 0.0
     flag(record, year, Event.SHORTFALL, missed.any(axis=0))
+
+
+def _record_trap(record: Record, year: int, model: Model, leaning: Array | bool) -> None:
+    if leaning is not False:
+        idle = record["total_catch"][year] < 0.1 * model._references.msy
+        flag(record, year, Event.TRAPPED, leaning & idle & (record["b_ratio"][year] >= 1))
 
 
 def _usable(values: Array) -> bool:

@@ -15,7 +15,8 @@ from mse.models.conditions import Management, Observation
 from mse.models.variation import log_sd
 
 STANDING_YEARS = 10
-"""The length of the history that a model without one is given."""
+"""The length of the history that a model without one is given, unless a rule needs more."""
+_MOST_STANDING_YEARS = 1000
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Futures:
     """Multipliers under the keys index, catch, effort and implementation, where there is such an error."""
     streams: tuple[Streams, ...]
     """The source of any further draws, in the order of the replicates."""
+    past: int
+    """The years of history."""
     _models: dict[tuple[int, ...], Model] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -48,9 +51,14 @@ class Futures:
     def first_year(self) -> int:
         return first_year_of(self.model)
 
-    @property
-    def past(self) -> int:
-        return _past(self.model)
+    @cached_property
+    def longer(self) -> "Futures | None":
+        """The same futures after twice as many years of standing still, if the history is of that kind."""
+        if self.model.history or self.past > _MOST_STANDING_YEARS:
+            return None
+        parts = [_observation_errors(self.observation, self.plan, streams, 2 * self.past) for streams in self.streams]
+        errors = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        return replace(self, past=2 * self.past, errors=self.errors | errors)
 
     def model_in(self, year: int) -> Model:
         """The model in a year of the projection, counted from 0, with its changes."""
@@ -84,33 +92,34 @@ def draw_futures(
     stop = plan.size if stop is None else stop
     streams, size, years = Streams(plan.seed, purpose, start, stop), stop - start, plan.years
     observation, management = plan.observation_of(model), plan.management_of(model)
-    process, initial, errors = np.ones((years + 1, size)), np.ones((1, size)), {}
+    process, initial = np.ones((years + 1, size)), np.ones((1, size))
+    past = len(model.history.catch) if model.history else STANDING_YEARS
+    errors = _observation_errors(observation, plan, streams, past)
     if not plan.deterministic:
         model = _with_own_parameters(model, streams)
         process = _process_errors(model, streams, years)
         if model.initial_sd:
             normal = streams.normal("initial", len(column(model.initial_state())))
             initial = lognormal(normal, model.initial_sd, mean_one=model.bias_correction)
-        past = _past(model)
-        for name, cv, autocorrelation in (
-            ("index", observation.index_cv, observation.index_autocorrelation),
-            ("catch", observation.catch_cv, 0.0),
-            ("effort", observation.effort_cv, 0.0),
-        ):
-            if cv:
-                errors[name] = lognormal(
-                    streams.around_start(name, past, years + 1), log_sd(cv), autocorrelation, origin=past
-                )
         if management.implementation_cv:
             errors["implementation"] = lognormal(
                 streams.normal("implementation", years), log_sd(management.implementation_cv)
             )
     state = model._start(initial, process[0])
-    return Futures(model, plan, observation, management, state, process[1:], errors, (streams,))
+    return Futures(model, plan, observation, management, state, process[1:], errors, (streams,), past)
 
 
-def _past(model: Model) -> int:
-    return len(model.history.catch) if model.history else STANDING_YEARS
+def _observation_errors(observation: Observation, plan: Plan, streams: Streams, past: int) -> dict[str, Array]:
+    sources = (
+        ("index", observation.index_cv, observation.index_autocorrelation),
+        ("catch", observation.catch_cv, 0.0),
+        ("effort", observation.effort_cv, 0.0),
+    )
+    return {
+        name: lognormal(streams.around_start(name, past, plan.years + 1), log_sd(cv), autocorrelation, origin=past)
+        for name, cv, autocorrelation in sources
+        if cv and not plan.deterministic
+    }
 
 
 def _with_own_parameters(model: Model, streams: Streams) -> Model:

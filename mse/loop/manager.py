@@ -15,8 +15,12 @@ from mse.models.exchange import Control
 from mse.models.variation import log_sd
 from mse.rules.advice import Limits
 from mse.rules.base import Rule
-from mse.rules.data import Data
+from mse.rules.data import Data, TooFewYears
 from mse.rules.status import Status
+
+
+class TooShort(RunError):
+    """A rule failed for want of years of data."""
 
 
 class Manager:
@@ -26,6 +30,13 @@ class Manager:
         self.rule, self.futures, self.observer, self.record = rule, futures, observer, record
         self._estimator = (rule.status or futures.plan.status)._suited_to(futures.model)[0]._estimator()
         self._advice: dict[int, Limits] = {}
+        if (in_force := futures.model._tac_in_force) is not None:
+            self._advice[-1] = Limits(tac=in_force * np.ones(futures.size))
+        years = range(futures.first_year, futures.first_year + futures.years)
+        self._due = set(rule._decision_years(years, futures.management.interval))
+        self._memory: dict[int, Array] = {}
+        self.leaning: Array | bool = False
+        """The replicates in which the advice that stands was built on the last."""
         self._states: dict[int, Array] = {}
         self._status_errors: Array | None = None
         self._year = 0
@@ -34,7 +45,7 @@ class Manager:
         """The advice that stands in a year of the projection, counted from 0."""
         self._year, self._states[year] = year, state
         self.record["estimated_b_ratio"][year] = np.nan
-        due = year % self.futures.management.interval == 0 or self.rule._laid_down_for(self.futures.first_year + year)
+        due = self.futures.first_year + year in self._due
         self._advice[year] = self._decide(year) if due else self._advice[year - 1]
         forgotten = year - self.observer.settings.lag - self.observer.settings.survey_interval
         self._states.pop(forgotten, None)
@@ -51,11 +62,17 @@ class Manager:
             _baseline=futures.model._baseline,
             _previous=previous,
             _estimate=self._status,
+            _memory=self._memory,
         )
         try:
             limits = data._by_gear(self.rule.advise(data))
         except Exception as error:
-            raise RunError(f"failed in year {data.year}: {error} ({type(error).__name__})") from error
+            too_short = isinstance(error, TooFewYears) or (isinstance(error, IndexError) and not year)
+            kind = "ValueError" if isinstance(error, TooFewYears) else type(error).__name__
+            raise (TooShort if too_short else RunError)(f"failed in year {data.year}: {error} ({kind})") from error
+        self.leaning = data._reliance.on_past
+        real_catch = futures.model.history is not None or futures.model.base_catch is not None
+        flag(self.record, year, Event.NO_LAST_TAC, real_catch and not previous and "tac" in data._reliance.stood_in)
         if all(amount is None or amount.min() >= 0 for amount in (limits.tac, limits.effort)):
             return limits
         return self._mended(limits, previous, data)
@@ -69,8 +86,8 @@ class Manager:
         invalid = np.isnan(given).any(axis=0)
         flag(self.record, self._year, Event.INVALID_ADVICE, invalid)
         if previous is None:
-            previous = Limits(effort=data._last.effort) if limits.tac is None else Limits(tac=data._last.tac)
-        return limits.where(~invalid, previous)
+            previous = Limits(effort=data._last_effort) if limits.tac is None else Limits(tac=data._last_tac)
+        return limits.where(~invalid, previous.capped(self.rule._cap(data)))
 
     def _status(self, data: Data) -> Status:
         status = self._estimator(data, self)

@@ -22,6 +22,9 @@ class Observer:
         self._first_biomass = model.biomass(futures.start)
         if model.history:
             self._copy(model.history)
+            # A bias that began only with the projection would be a step, which rules would take for a real change.
+            self.index[: self.past] *= 1 + self.settings.index_bias
+            self.catch[: self.past] *= 1 + self.settings.catch_bias
             return
         base = model._baseline
         for year in range(-self.past, 0):

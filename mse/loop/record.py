@@ -18,6 +18,9 @@ class Event(IntFlag):
     INVALID_ADVICE = 8
     NEGATIVE_ADVICE = 16
     FAILED_ASSESSMENT = 32
+    TRAPPED = 64
+    NO_LAST_TAC = 128
+    NO_PEAK = 256
 
 
 EVENT_MEANINGS = {
@@ -27,7 +30,11 @@ EVENT_MEANINGS = {
     Event.INVALID_ADVICE: "the rule gave no usable number, so its last advice stood",
     Event.NEGATIVE_ADVICE: "the rule's advice was negative, and was taken as 0",
     Event.FAILED_ASSESSMENT: "the assessment failed, and a fallback took its place",
+    Event.TRAPPED: "advice that builds on the last kept the catch under a tenth of MSY, with the stock above BMSY",
+    Event.NO_LAST_TAC: "no TAC in force was given, so the last catch stood for it",
+    Event.NO_PEAK: "yield had no peak, so F0.1 stood for FMSY",
 }
+EVENTS_DTYPE = np.int16
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class Variable:
 VARIABLES = {
     "biomass": Variable("Total biomass at the start of the year", "biomass", stock=True),
     "spawning_biomass": Variable("Spawning biomass at the start of the year", "biomass", stock=True),
+    "depletion": Variable("Spawning biomass over its unfished level", "1", stock=True),
     "b_ratio": Variable("Spawning biomass over its level at MSY", "1", stock=True),
     "index": Variable("Survey index, as observed", "index", stock=True),
     "estimated_b_ratio": Variable("The b_ratio that managers estimated, in years when the rule asked for it", "1"),
@@ -67,10 +75,10 @@ def empty_record(years: int, gears: int, replicates: int) -> Record:
         name: np.empty((years + variable.stock, *[gears] * variable.by_gear, replicates))
         for name, variable in VARIABLES.items()
     }
-    record["events"] = np.zeros((years, replicates), dtype=np.int8)
+    record["events"] = np.zeros((years, replicates), dtype=EVENTS_DTYPE)
     return record
 
 
 def flag(record: Record, year: int, event: Event, where: Any) -> None:
     if np.any(where):
-        record["events"][year] |= np.int8(event) * where
+        record["events"][year] |= EVENTS_DTYPE(event) * where

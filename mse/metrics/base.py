@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.settings import from_table
+from mse._base.settings import as_table, from_table
 from mse.metrics.series import Series
 from mse.models.base import Model
 from mse.models.naming import Kinded
@@ -31,6 +31,8 @@ class MetricInfo:
     statistic: Statistic
     quantile: float
     window: tuple[int, int]
+    options: dict[str, Any]
+    """Those that are not at their defaults."""
 
 
 class Metric(Kinded):
@@ -68,10 +70,14 @@ class Metric(Kinded):
     def name(self) -> str:
         """The kind, with any options that are not the default: `p_green[16-25]`, `npv[gear=trap]`."""
         options = [f"{self.window[0]}-{self.window[1]}"] if self.window else []
-        for key, declared in type(self).model_fields.items():
-            if key not in ("window", "function", "title") and (value := getattr(self, key)) != declared.default:
-                options.append(f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}")
+        options += [f"{key}={v:.10g}" if isinstance(v, float) else f"{key}={v}" for key, v in self._options.items()]
         return self._stem + (f"[{' '.join(options)}]" if options else "")
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        declared = type(self).model_fields
+        values = {key: getattr(self, key) for key in declared if key not in ("window", "function", "title")}
+        return {key: value for key, value in values.items() if value != declared[key].default}
 
     @property
     def _stem(self) -> str:
@@ -85,7 +91,7 @@ class Metric(Kinded):
 
     def _info(self, years: int) -> MetricInfo:
         facts = self.name, self._stem, self._title(), self.describe(), self.unit, self.better, self.statistic
-        return MetricInfo(*facts, self.quantile, self.window or (1, years))
+        return MetricInfo(*facts, self.quantile, self.window or (1, years), as_table(self._options))
 
     def _score(self, whole: Series) -> Array:
         return self.values(replace(whole, first=self.window[0], last=self.window[1]) if self.window else whole)

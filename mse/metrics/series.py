@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.errors import InputError
 from mse.loop.record import VARIABLES, Record
 
 
 def _variable(name: str) -> Any:
     def values(self: "Series") -> Array:
+        if name not in self._record:
+            raise InputError(f"{name} is not in these results, which an earlier release saved. Run the study again")
         shift = VARIABLES[name].stock
         return self._record[name][self.first - 1 + shift : self.last + shift]
 
@@ -33,6 +36,7 @@ class Series:
     biomass = _variable("biomass")
     spawning_biomass = _variable("spawning_biomass")
     b_ratio = _variable("b_ratio")
+    depletion = _variable("depletion")
     f_ratio = _variable("f_ratio")
     tac = _variable("tac")
     shortfall = _variable("shortfall")

@@ -1,5 +1,6 @@
 """Metrics of the stock's status, safety and recovery. B is spawning biomass after the year's fishing."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -8,6 +9,8 @@ from pydantic import Field
 from mse._base.arrays import ROUND_OFF, Array
 from mse.metrics.base import Metric, Statistic
 from mse.metrics.series import Series
+from mse.models.base import Model
+from mse.models.scales import VARIABLES, RelativeTo, Scaled
 
 
 def below(ratio: Array, level: float) -> Array:
@@ -54,13 +57,25 @@ class POverfishing(_BadOutcome):
         return overfishing(series.f_ratio).mean(axis=0)
 
 
-class Risk(_BadOutcome):
-    _when: ClassVar[str]
+class AgainstLevel(Metric, Scaled):
+    """Compares the stock with a level."""
 
-    limit: float = Field(0.4, gt=0, le=10, description="Limit on spawning biomass, as a multiple of BMSY")
+    def _stock(self, series: Series) -> Array:
+        return getattr(series, VARIABLES[self._scale])
+
+    def _applies_to(self, model: Model) -> bool:
+        return model.has_biomass or self._scale != "absolute"
+
+
+class Risk(_BadOutcome, AgainstLevel):
+    _when: ClassVar[str]
+    _levels: ClassVar[Mapping[str, float]] = {"limit": 10}
+
+    limit: float = Field(0.4, gt=0, le=1e18, description="Limit on spawning biomass")
+    relative_to: RelativeTo = "bmsy"
 
     def describe(self) -> str:
-        return f"Chance that B is below {self.limit:g} BMSY {self._when}."
+        return f"Chance that B is below {self._in_words(self.limit)} {self._when}."
 
 
 class RiskMean(Risk):
@@ -71,7 +86,7 @@ class RiskMean(Risk):
     _when: ClassVar[str] = "in an average year"
 
     def values(self, series: Series) -> Array:
-        return below(series.b_ratio, self.limit).mean(axis=0)
+        return below(self._stock(series), self.limit).mean(axis=0)
 
 
 class RiskWorstYear(Risk):
@@ -83,7 +98,7 @@ class RiskWorstYear(Risk):
     _when: ClassVar[str] = "in the year when that chance is highest"
 
     def values(self, series: Series) -> Array:
-        return below(series.b_ratio, self.limit)
+        return below(self._stock(series), self.limit)
 
 
 class RiskEver(Risk):
@@ -94,7 +109,7 @@ class RiskEver(Risk):
     _when: ClassVar[str] = "in at least one year"
 
     def values(self, series: Series) -> Array:
-        return below(series.b_ratio.min(axis=0), self.limit)
+        return below(self._stock(series).min(axis=0), self.limit)
 
 
 class LowestBiomass(Metric):
@@ -130,12 +145,11 @@ class FinalBiomass(Metric):
         return series.b_ratio[-1]
 
 
-class Recovery(Metric):
-    target: float = Field(1.0, gt=0, le=10, description="Spawning biomass to reach, as a multiple of BMSY")
+class Recovery(AgainstLevel):
+    _levels: ClassVar[Mapping[str, float]] = {"target": 10}
 
-    @property
-    def _level(self) -> str:
-        return "BMSY" if self.target == 1 else f"{self.target:g} BMSY"
+    target: float = Field(1.0, gt=0, le=1e18, description="Spawning biomass to reach")
+    relative_to: RelativeTo = "bmsy"
 
 
 class YearsToRecover(Recovery):
@@ -148,11 +162,11 @@ class YearsToRecover(Recovery):
     statistic: ClassVar[Statistic] = "quantile"
 
     def values(self, series: Series) -> Array:
-        reached = ~below(series.b_ratio, self.target)
+        reached = ~below(self._stock(series), self.target)
         return np.where(reached.any(axis=0), series.first + reached.argmax(axis=0), np.inf)
 
     def describe(self) -> str:
-        return f"Median number of years until B is first at or above {self._level}."
+        return f"Median number of years until B is first at or above {self._in_words(self.target)}."
 
 
 class PRecovered(Recovery):
@@ -163,7 +177,7 @@ class PRecovered(Recovery):
     unit: ClassVar[str] = "probability"
 
     def values(self, series: Series) -> Array:
-        return ~below(series.b_ratio.max(axis=0), self.target)
+        return ~below(self._stock(series).max(axis=0), self.target)
 
     def describe(self) -> str:
-        return f"Chance that B is at or above {self._level} in at least one year."
+        return f"Chance that B is at or above {self._in_words(self.target)} in at least one year."

@@ -1,5 +1,6 @@
 """An age-structured stock fished by several gears, after Brasão (2000)."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -7,9 +8,10 @@ import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from mse._base.arrays import TINY, Array, column, weighted_sum
+from mse.models import capped, proxies
 from mse.models.baranov import Baranov
 from mse.models.base import Model
-from mse.models.exchange import Control, Equilibrium, Outcome, ReferencePoints
+from mse.models.exchange import Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
 from mse.models.fields import (
     Fraction,
     FractionByAge,
@@ -29,6 +31,9 @@ from mse.models.roots import maximise
 _STOCK_OUT = 0.999
 """The share of the biomass whose catch ends the stock. Beyond it, F grows without bound."""
 
+_FAR_F = 50.0
+"""The highest apical F at which a peak in yield, or a level of spawning potential, is looked for."""
+
 _CURVE_KEYS = {
     "hockey-stick": ("r_max", "ssb_min"),
     "beverton-holt": ("r0", "steepness"),
@@ -42,7 +47,7 @@ class AgeStructured(Model):
 
     kind: ClassVar[str] = "age"
     _noise_at_start: ClassVar[bool] = True
-    _fixed: ClassVar[frozenset[str]] = frozenset({"selectivity", "max_f"})
+    _fixed: ClassVar[frozenset[str]] = frozenset({"selectivity", "max_f", "fmsy_spr"})
     _initial: ClassVar[frozenset[str]] = frozenset({"numbers", "initial_scale"})
 
     weight_at_age: tuple[Positive, ...] = Field(
@@ -59,6 +64,9 @@ class AgeStructured(Model):
     ] = Field(description="Share of a gear's F that each age suffers: a row a gear")
     q: PositiveByGear = Field(description="Catchability, by gear")
     stock_elasticity: NonNegativeByGear = Field(1.0, description="Power alpha of biomass in the catch, by gear")
+    catch_follows: Literal["total", "vulnerable"] = Field(
+        "total", description="Biomass B in a gear's catch q E B^alpha: all of it, or the part that the gear selects"
+    )
 
     recruitment: Literal["hockey-stick", "beverton-holt", "ricker", "shepherd"] = Field(
         description="Stock-recruitment curve"
@@ -72,6 +80,9 @@ class AgeStructured(Model):
     )
     shape: float | None = Field(None, ge=0.1, le=10, description="Shepherd: 1 is Beverton-Holt, and more is domed")
 
+    fmsy_spr: float | None = Field(
+        None, ge=0.01, le=0.99, description="Spawning potential whose F stands for FMSY, such as 0.4 for F40%"
+    )
     max_f: float = Field(3.0, gt=0, le=50, description="Cap on the F of all gears together, at any age")
     stock_out: bool = Field(
         False, description="In place of the cap on F, a catch of the whole biomass ends the stock for good"
@@ -114,6 +125,15 @@ class AgeStructured(Model):
             return [f"steepness is {self.steepness:g}, but this curve allows at most {most:.3g}. Lower it."]
         if not curve.equilibrium(self._per_recruit.unfished_spawners).all():
             return ["ssb_min is above the spawning biomass of the unfished stock, which would die out. Lower it."]
+        return [] if self.fmsy_spr is None or self._fleet_problems() else self._proxy_problems()
+
+    def _proxy_problems(self) -> list[str]:
+        # The shares of several gears come from the base year, which needs no reference points.
+        least = float(self._at_shares()(np.array([_FAR_F])).spr[0])
+        if least >= self.fmsy_spr:
+            return [f"fmsy_spr is {self.fmsy_spr:g}, but no F leaves less than {least:.3g} of the potential. Raise it."]
+        if not self._references.b_msy > 0:
+            return [f"fmsy_spr is {self.fmsy_spr:g}, but the stock dies out at that spawning potential. Raise it."]
         return []
 
     def _bounds(self, name: str) -> dict[str, float]:
@@ -179,7 +199,8 @@ class AgeStructured(Model):
         selectivity = life.baranov.selectivity
         at_age = numbers * life.weight
         biomass = ops.keep("biomass", at_age.sum(axis=0))
-        catch_rate = self._catch_rate(biomass, ops)
+        followed = biomass if self.catch_follows == "total" else ops.keep("vulnerable", selectivity @ at_age)
+        catch_rate = self._catch_rate(followed, ops)
         wanted = control.catch(catch_rate)
 
         def baranov(f: Any) -> Any:
@@ -199,8 +220,8 @@ class AgeStructured(Model):
             met = alive
             catch = ops.where(alive, wanted, lambda: wanted * (np.minimum(total, biomass) / (total + TINY)))
         else:
-            ops.within("max_f", fishing, self.max_f)
-            catch = ops.where(met, wanted, lambda: baranov(f))
+            fishing = ops.limit("max_f", fishing, self.max_f)
+            catch = ops.where(met, wanted, lambda: capped.catch(selectivity, f, at_age, life.natural, self.max_f))
         effort = ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
 
         survival = ops.exp(-(life.natural + fishing))
@@ -223,32 +244,79 @@ class AgeStructured(Model):
         following[0] = self._curve.recruits(spawners, ops) * noise
         return following
 
+    @property
+    def _highest_f(self) -> float:
+        return np.inf if self.stock_out else self.max_f
+
+    def _limitations(self) -> list[str]:
+        life, found = self._per_recruit, super()._limitations()
+        at_age = column(self.initial_state())[: self._ages] * life.weight
+        shares = np.where(column(self.stock_elasticity) > 0, life.baranov.selectivity @ at_age / at_age.sum(), 1)[:, 0]
+        shares = shares / life.baranov.selectivity.max(axis=1)
+        if "catch_follows" not in self.model_fields_set and shares.min() < 0.75:
+            gear = "the gear" if len(self.gears) == 1 else self.gears[int(shares.argmin())]
+            found.append(
+                f"The catch of a unit of effort follows the total biomass, though {gear} can catch only "
+                f"{shares.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
+                '"vulnerable" to count only the rest, or to "total" if this is meant.'
+            )
+        return found
+
     def _f_ratio(self, outcome: Outcome) -> Array:
-        life = self._per_recruit
+        life, yardstick = self._per_recruit, self._yardstick
         if len(self.gears) == 1:
             f = -np.log(outcome.mortality + TINY) - life.natural
             return np.where(outcome.catch[0] > 0, f.max(axis=0), 0) / self._references.f_msy
-        return np.where(outcome.catch.any(axis=0), 1 - life.spr(outcome.mortality), 0) / (1 - self._spr_at_msy)
+        survival = outcome.mortality
+        if yardstick is not self:
+            survival = survival * np.exp(life.natural - yardstick._per_recruit.natural)
+        lost = np.where(outcome.catch.any(axis=0), 1 - yardstick._per_recruit.spr(survival), 0)
+        return lost / (1 - yardstick._spr_at_msy)
 
     @cached_property
     def _spr_at_msy(self) -> Array:
         return self._equilibrium(self._references.f_msy).spr
 
-    @cached_property
-    def _msy_fishing(self) -> tuple[Array, Array]:
-        """The apical F of MSY, and F by gear for each unit of it, when gears keep their base-year shares of catch."""
-        life = self._per_recruit
-        shares = np.ones((1, 1)) if len(self.gears) == 1 else self._baseline.shares
+    @property
+    def _shares(self) -> Array:
+        return np.ones((1, 1)) if len(self.gears) == 1 else self._baseline.shares
+
+    def _at_shares(self) -> Callable[[Array], Equilibrium]:
+        """Where each apical F leads, when gears keep their base-year shares of the catch."""
         pattern = np.ones((len(self.gears), self._width))
 
-        def catch(log_f: Array) -> Array:
+        def settled(f: Array) -> Equilibrium:
             nonlocal pattern
-            pattern = life.pattern(np.exp(log_f), shares, pattern)
-            return self._settled(pattern * np.exp(log_f)).catch
+            pattern = self._per_recruit.pattern(f, self._shares, pattern)
+            return self._settled(pattern * f)
 
-        top = np.full(self._width, np.log(self.max_f))
-        f = np.exp(maximise(catch, top - 9, top, steps=36))
-        return f, life.pattern(f, shares, pattern)
+        return settled
+
+    @cached_property
+    def _msy_fishing(self) -> tuple[Array, Array, Array]:
+        """The apical F of MSY or its proxy, F by gear for each unit of it, and where yield has no peak."""
+        settled, far = self._at_shares(), np.full(self._width, _FAR_F)
+        peakless = np.zeros(self._width, dtype=bool)
+
+        def peak(top: Array, span: float, steps: int) -> tuple[Array, Array]:
+            """The F of the highest yield below `top`, and whether it lies on an end of the search."""
+            low, high = np.log(top) - span, np.log(top)
+            log_f = maximise(lambda log_f: settled(np.exp(log_f)).catch, low, high, steps=steps)
+            return np.exp(log_f), np.minimum(log_f - low, high - log_f) < 1e-3
+
+        if self.fmsy_spr is not None:
+            f = proxies.f_leaving(lambda f: settled(f).spr, self.fmsy_spr, far)
+        else:
+            # The cap bounds a first, quick search. What lies beyond it must not depend on it.
+            f, on_end = peak(np.full(self._width, self.max_f), 9, 36)
+            if on_end.any():
+                wide, on_far_end = peak(far, 22, 38)
+                f, peakless = np.where(on_end, wide, f), on_end & on_far_end & (wide > 1)
+            if peakless.any():
+                f = np.where(peakless, proxies.f01(lambda f: settled(f).catch, far * 1e-9, far), f)
+        if np.isnan(f).any():
+            raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
+        return f, self._per_recruit.pattern(f, self._shares, np.ones((len(self.gears), self._width))), peakless
 
     def _settled(self, f: Array) -> Equilibrium:
         life = self._per_recruit
@@ -260,26 +328,36 @@ class AgeStructured(Model):
     def _equilibrium(self, f: Any) -> Equilibrium:
         return self._settled(self._msy_fishing[1] * f)
 
-    def reference_points(self) -> ReferencePoints:
-        life, (apical, pattern) = self._per_recruit, self._msy_fishing
-        best, f = self._equilibrium(apical), pattern * apical
+    def _steady(self, f: Array) -> tuple[Array, Array]:
+        """The biomass at which F by gear settles, and the effort by gear that exerts it there."""
+        life = self._per_recruit
         recruits = self._curve.equilibrium(life.spawners(life.survival(f)))
-        biomass = recruits * self.biomass(life.numbers(life.survival(f)))
-        effort = recruits * f * life.available(f) / self._catch_rate(biomass, NumpyOps())
-        return ReferencePoints(
-            msy=best.catch,
-            f_msy=apical,
-            b_msy=best.spawning_biomass,
-            b0=self._equilibrium(0.0).spawning_biomass,
-            effort_msy=effort if len(self.gears) == 1 else self._baseline.total_effort(effort),
-        )
+        at_age = recruits * life.numbers(life.survival(f)) * life.weight
+        followed = at_age.sum(axis=0) if self.catch_follows == "total" else life.baranov.selectivity @ at_age
+        return at_age.sum(axis=0), recruits * f * life.available(f) / self._catch_rate(followed, NumpyOps())
+
+    def reference_points(self) -> ReferencePoints:
+        apical, pattern, peakless = self._msy_fishing
+        best, effort = self._equilibrium(apical), self._steady(pattern * apical)[1]
+        effort = effort if len(self.gears) == 1 else self._baseline.total_effort(effort)
+        levels = best.catch, apical, best.spawning_biomass, self._equilibrium(0.0).spawning_biomass, effort
+        if self.fmsy_spr is not None:
+            return ProxyPoints(*levels, f"F{100 * self.fmsy_spr:g}%")
+        return ProxyPoints(*levels, proxies.F01, peakless) if peakless.any() else ReferencePoints(*levels)
+
+    def _steady_effort(self) -> Any:
+        start, pattern = self.biomass(self._first_state), self._msy_fishing[1]
+        most = np.full(self._width, min(self._highest_f, _FAR_F))
+        f = proxies.f_leaving(lambda f: self._steady(pattern * f)[0] / start, 1 + 1e-12, most)
+        effort = self._steady(pattern * np.nan_to_num(f))[1][0] * (f > most * 1e-11)
+        return np.where(np.isnan(f), self._references.effort_msy, effort)
 
     def _catch_at(self, state: Array, f: Any) -> Array:
         life = self._per_recruit
         biomass = state[: self._ages] * life.weight
-        by_gear = self._msy_fishing[1] * np.minimum(f, self.max_f)
+        by_gear = self._yardstick._msy_fishing[1] * np.minimum(f, self.max_f)
         if len(self.gears) > 1:
-            by_gear = life.matching(by_gear, self._baseline.shares, biomass)
+            by_gear = self._yardstick._per_recruit.matching(by_gear, self._baseline.shares, biomass, life.natural)
         by_gear = by_gear * np.ones(state.shape[-1])
         return (by_gear * life.baranov.available(by_gear, biomass, life.natural)).sum(axis=0)
 

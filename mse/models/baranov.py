@@ -10,6 +10,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import RunError
+from mse.models import capped
 
 _ERROR = 2e-11
 """The relative error that may be left. After a Newton step, that is at most about the square of the step."""
@@ -36,33 +37,48 @@ class Baranov:
         return z
 
     def solve(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> tuple[Array, Array]:
-        """F by gear, and whether it takes the catch. At the cap on F at any age, all catches are cut alike."""
+        """F by gear, and whether each gear takes its catch. See `capped` for what happens at the cap on F."""
+        f, beyond = self._uncapped(catch, biomass, natural, cap)
+        met = np.ones(f.shape, dtype=bool)
+        if cap is not None and (rows := np.flatnonzero(beyond)).size:
+            some = (_some(values, rows) for values in (catch, biomass, natural))
+            f[:, rows], met[:, rows] = capped.solve(self.selectivity, *some, cap)
+        return f, met
+
+    def _uncapped(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> tuple[Array, Array]:
+        """F by gear, and the replicates that were given up because they passed the cap."""
         f = self._first_guess(catch, biomass, natural, cap)
-        result, solved, rows = f, np.ones(f.shape[-1], dtype=bool), None
+        result, beyond, rows = f, np.zeros(f.shape[-1], dtype=bool), None
         fished = catch > 0
         for iteration in range(200):
-            step, met, newton = self._newton_step(f, catch, biomass, natural, cap)
+            step, newton = self._newton_step(f, catch, biomass, natural)
             per_f = 1 / (f + 1e-90)
             size = np.abs(step * per_f).max(axis=0)
-            f, error = np.maximum(f + step, f / 10), size * size
-            if iteration == 0 and (close := (size < 0.02) & met).any():
+            f = np.maximum(f + step, f / 10)
+            if (over := self._passes(f, cap)) is not False:
+                f, size = np.where(over, 0.0, f), np.where(over, 0.0, size)
+            error = size * size
+            if iteration == 0 and (close := (size < 0.02) & (size > 0)).any():
                 # A second step on the same Jacobian costs half as much, and nearly always finishes the job.
-                step = newton(catch - f * self.available(f, biomass, natural)) * close
+                step = np.where(close, newton(catch - f * self.available(f, biomass, natural)), 0.0)
                 f += step
                 error = np.where(close, 2 * np.abs(step * per_f).max(axis=0) ** 2 / (size + 1e-12), error)
+                over = over | self._passes(f, cap)
             moving = error > _ERROR
             if rows is None:
-                result, solved[:] = f, met
+                result, beyond[:] = f, over
             else:
-                result[:, rows], solved[rows] = f, met
+                result[:, rows], beyond[rows] = f, beyond[rows] | over
             if not moving.any():
-                return result * fished, solved
+                return result * fished, beyond
             if not moving.all():
                 left = np.flatnonzero(moving)
                 rows = left if rows is None else rows[left]
-                f, catch, biomass = (values.take(left, axis=1) for values in (f, catch, biomass))
-                natural = natural.take(left, axis=1) if natural.shape[1] > 1 else natural
+                f, catch, biomass, natural = (_some(values, left) for values in (f, catch, biomass, natural))
         raise RunError("the fishing mortality that takes the catch could not be found")
+
+    def _passes(self, f: Array, cap: float | None) -> Array | bool:
+        return False if cap is None or f.max() * len(f) <= cap else ~((self._by_age @ f).max(axis=0) <= cap)
 
     def _first_guess(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> Array:
         """Two substitutions from zero, with the rest of their roughly geometric series added on."""
@@ -78,9 +94,9 @@ class Baranov:
         return f * (cap / np.maximum((self._by_age @ f).max(axis=0), cap))
 
     def _newton_step(
-        self, f: Array, catch: Array, biomass: Array, natural: Array, cap: float | None
-    ) -> tuple[Array, Array | bool, Callable[[Array], Array]]:
-        """The step, whether it aims at the whole catch, and the step for any other gap in catch."""
+        self, f: Array, catch: Array, biomass: Array, natural: Array
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """The step, and the step for any other gap in catch."""
         z = self._minus_z(f, natural)
         slope = np.exp(z)
         slope *= biomass
@@ -100,18 +116,11 @@ class Baranov:
         def newton(gap: Array) -> Array:
             return solve(gap * per_f)
 
-        step = newton(catch - f * available)
-        if cap is None or (f + step).max() * gears <= cap:
-            return step, True, newton
-        over = (self._by_age @ (f + step)).max(axis=0) > cap
-        if not over.any():
-            return step, True, newton
-        # The step is linear in the fraction of the catch that is taken: find the largest that the cap allows.
-        needed = catch * per_f
-        none = f + newton(-f * available)
-        more = solve(needed / ((needed / available).max(axis=0) + TINY))
-        fraction = ((cap - self._by_age @ none) / np.maximum(self._by_age @ more, TINY)).min(axis=0)
-        return np.where(over, none + fraction * more - f, step), ~over, newton
+        return newton(catch - f * available), newton
+
+
+def _some(values: Array, replicates: Array) -> Array:
+    return values.take(replicates, axis=1) if values.shape[1] > 1 else values
 
 
 def _solver(matrix: Array) -> Callable[[Array], Array]:

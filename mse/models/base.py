@@ -8,7 +8,8 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array, column
 from mse._base.settings import unchecked
-from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, ReferencePoints
+from mse.models import proxies
+from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
 from mse.models.fishery import Fishery
 from mse.models.ops import NumpyOps, Ops
 from mse.models.roots import maximise, smallest_root
@@ -57,6 +58,11 @@ class Model(Fishery):
     def _unit_values(self) -> tuple[Array, Array]:
         return column(self.price) * (1 - column(self.crew_share)), column(self.effort_cost)
 
+    @property
+    def _highest_f(self) -> float:
+        """The cap on F, on the scale of `f_msy`."""
+        return np.inf
+
     def _limitations(self) -> list[str]:
         """What must be said wherever this model's results are shown."""
         return list(self.cautions)
@@ -70,11 +76,19 @@ class Model(Fishery):
             ends = self._repeated(len(scan))._equilibrium(np.repeat(scan, self._width))
         # The first peak is taken, since a step may return anything at efforts far beyond a collapse.
         grid = np.where(ends.spawning_biomass >= 0, ends.catch, 0).reshape(len(scan), -1)
-        near = scan[np.argmin(grid[1:] > grid[:-1] * (1 + 1e-9), axis=0)]
+        rising = grid[1:] > grid[:-1] * (1 + 1e-9)
+        top = np.where(rising.all(axis=0), len(scan) - 2, np.argmin(rising, axis=0))
+        near, each = scan[top], np.arange(grid.shape[1])
         effort = maximise(lambda f: self._equilibrium(f).catch, near / 1.8, near * 1.8, steps=32)
-        best = self._equilibrium(effort)
-        b0 = self._equilibrium(0 * effort).spawning_biomass
-        return ReferencePoints(msy=best.catch, f_msy=effort, b_msy=best.spawning_biomass, b0=b0, effort_msy=effort)
+        # Yield that is still rising, or has levelled off under a ceiling, has no peak.
+        peakless = (grid[top + 1, each] >= grid[top, each] * (1 - 1e-9)) & (grid[top, each] > 0)
+        if peakless.any():
+            proxy = proxies.f01(lambda f: self._equilibrium(f).catch, np.full(len(each), scan[0]), near * 1.8)
+            if np.isnan(effort := np.where(peakless, proxy, effort)).any():
+                raise ValueError("its yield rises with effort without end, so it has no MSY")
+        best, b0 = self._equilibrium(effort), self._equilibrium(0 * effort).spawning_biomass
+        levels = best.catch, effort, best.spawning_biomass, b0, effort
+        return ProxyPoints(*levels, proxies.F01, peakless) if peakless.any() else ReferencePoints(*levels)
 
     def _equilibrium(self, f: Any) -> Equilibrium:
         control = Control(effort=self._baseline.split_effort(f))
@@ -87,7 +101,7 @@ class Model(Fishery):
                 state = outcome.state
             if not (np.abs(state - before) > 1e-12 * size).any():
                 break
-        return Equilibrium(self.spawning_biomass(state), outcome.catch.sum(axis=0))
+        return Equilibrium(self.spawning_biomass(state), outcome.catch.sum(axis=0), biomass=self.biomass(state))
 
     def _catch_at(self, state: Array, f: Any) -> Array:
         """The total catch that F takes from a state, through the catch equation."""
@@ -109,14 +123,21 @@ class Model(Fishery):
         return self._expected(state, Control(effort=effort)).catch[0] / effort[0] / self.biomass(state)
 
     def _steady_effort(self) -> Any:
-        """The effort of a single gear that leaves the initial biomass unchanged, or 0 if it falls anyway."""
-        state, scale = self._first_state, self._references.effort_msy
+        """The effort of a single gear under which the stock settles at its initial biomass.
+
+        It is 0 for a stock at or above its unfished level, and that of MSY where no effort would do.
+        """
+        state, at_msy = self._first_state, self._references.effort_msy * np.ones(self._width)
 
         def loss(effort: Array) -> Array:
-            after = self._expected(state, Control(effort=effort[None])).state
-            return 1 - self.biomass(after) / (self.biomass(state) + TINY) + 1e-12
+            if len(state) == 1:  # What one year leaves unchanged, every year does.
+                after = self.biomass(self._expected(state, Control(effort=effort[None])).state)
+            else:
+                after = self._equilibrium(effort).biomass
+            return 1 - after / (self.biomass(state) + TINY) + 1e-12
 
-        return smallest_root(loss, scale * np.ones(self._width), 10 * scale)[0]
+        effort, found = smallest_root(loss, at_msy, 10 * at_msy)
+        return np.where(found, effort, at_msy)
 
     # What follows is the same for every model.
 
@@ -126,7 +147,12 @@ class Model(Fishery):
 
     @cached_property
     def _references(self) -> ReferencePoints:
-        return self.reference_points()
+        return self.reference_points() if self._yardstick is self else self._yardstick._references
+
+    @property
+    def _yardstick(self) -> Self:
+        """The model whose reference points this one is judged by."""
+        return self._origin if self.reference_regime == "start" else self
 
     @cached_property
     def _baseline(self) -> Baseline:
@@ -145,6 +171,13 @@ class Model(Fishery):
         if catch is None:
             catch = self._expected(self._first_state, Control(effort=effort * np.ones(self._width))).catch
         return Baseline(catch=column(catch) * gears, effort=effort)
+
+    @property
+    def _tac_in_force(self) -> Array | None:
+        """By gear. A total is split as any other is."""
+        if self.last_tac is None:
+            return None
+        return column(self.last_tac) * (1 if isinstance(self.last_tac, tuple) else self._baseline.shares)
 
     def _effort_for(self, catch: Any) -> Array:
         return self._expected(self._first_state, Control(tac=column(catch) * np.ones(self._width))).effort

@@ -9,6 +9,8 @@ from mse._base.errors import InputError
 from mse._base.settings import Settings
 from mse.models.fields import NonNegative, Year
 
+MAX_SURVEY_INTERVAL = 10
+
 
 class Observation(Settings):
     """The errors in what a rule sees. Each is a lognormal multiplier with mean 1, times 1 + its bias."""
@@ -22,7 +24,9 @@ class Observation(Settings):
     hyperstability: float = Field(
         1.0, gt=0, le=3, description="Power of biomass in the index; below 1, the index hides a decline"
     )
-    survey_interval: int = Field(1, ge=1, le=10, description="Years between surveys; the index is NaN in between")
+    survey_interval: int = Field(
+        1, ge=1, le=MAX_SURVEY_INTERVAL, description="Years between surveys; the index is NaN in between"
+    )
     catch_cv: float = Field(0.0, ge=0, le=3, description="CV of the reported catch")
     catch_bias: float = Field(0.0, gt=-1, le=9, description="Fraction by which catch is over-reported")
     effort_cv: float = Field(0.0, ge=0, le=3, description="CV of the reported effort, and so of the catch rate")
@@ -45,7 +49,7 @@ Gappy = Annotated[NonNegative | None, BeforeValidator(_gap_as_none)]
 
 
 class History(Settings):
-    """Real data from the years before the projection, which rules see as they are. A gap is nan."""
+    """Real data from the years before the projection, which rules see without further noise. A gap is nan."""
 
     last_year: Year = Field(description="Year of the last values; the projection starts in the next")
     catch: tuple[NonNegative, ...] = Field(min_length=1, description="Total catch in each year")

@@ -1,6 +1,6 @@
 """What goes into a model's step and what comes out. Arrays by gear have the shape (gears, replicates)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -62,8 +62,22 @@ class ReferencePoints:
     """In total: absolute with one gear, and a multiple of the base year with several."""
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        for name, value in self._levels.items():
             object.__setattr__(self, name, float(np.ravel(value)[0]) if np.size(value) == 1 else np.ravel(value))
+
+    @property
+    def _levels(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(ReferencePoints)}
+
+
+@dataclass(frozen=True)
+class ProxyPoints(ReferencePoints):
+    """Reference points in which a proxy stands for FMSY."""
+
+    proxy: str
+    """Its name, such as F0.1 or F40%."""
+    peakless: Any = field(default=False, repr=False)
+    """The replicates in which it stands in unasked, since yield has no peak."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +88,8 @@ class Equilibrium:
     catch: Any
     spr: Any = None
     """Spawning biomass per recruit over its unfished level, in a model that has recruits."""
+    biomass: Any = None
+    """In total, in a model where that differs from spawning biomass."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The keys that every operating model has, whatever its biology."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -42,6 +42,9 @@ class Fishery(Kinded):
     base_catch: NonNegativeByGear | None = Field(
         None, description="Catch in the base year, by gear, whose shares split a TAC; by default that of base_effort"
     )
+    last_tac: NonNegativeByGear | None = Field(
+        None, description="TAC in force before the first year, in total or by gear; by default the last catch"
+    )
     max_catch: dict[str, NonNegative] = Field({}, description="Largest quota that an optimiser may give to a gear")
     max_effort_multiple: dict[str, NonNegative] = Field(
         {}, description="Largest multiple of base-year effort that an optimiser may give to a gear"
@@ -70,6 +73,9 @@ class Fishery(Kinded):
         {}, description="Joint values of parameters, one for each replicate; reused in turn if there are too few"
     )
     changes: tuple[Change, ...] = Field((), description="Shifts and drifts in parameters")
+    reference_regime: Literal["current", "start"] = Field(
+        "current", description="Reference points follow the changes year by year, or stay as they were before any"
+    )
 
     observation: Observation | None = Field(None, description="Keys that override the study's, for this model")
     management: Management | None = Field(None, description="Keys that override the study's, for this model")

@@ -58,7 +58,7 @@ class PerRecruit:
 
         return rebalance(start) if len(shares) == 1 else fixed_point(rebalance, start, tolerance=1e-10)
 
-    def matching(self, f: Array, shares: Array, biomass: Array) -> Array:
+    def matching(self, f: Array, shares: Array, biomass: Array, natural: Array) -> Array:
         """F by gear that leaves the spawning potential of `f`, and splits the catch from `biomass` by the shares."""
         wanted = -np.log(self.spr(self.survival(f)))
         fished = wanted > 1e-9
@@ -66,7 +66,7 @@ class PerRecruit:
         wanted = -np.log(self.spr(self.survival(f)))
 
         def rebalance(trial: Array) -> Array:
-            mix = shares / self.baranov.available(trial, biomass, self.natural)
+            mix = shares / self.baranov.available(trial, biomass, natural)
             level = trial.sum(axis=0) * wanted / (TINY - np.log(self.spr(self.survival(trial))))
             return mix * (level / mix.sum(axis=0))
 

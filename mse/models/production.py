@@ -91,15 +91,15 @@ class Production(Model):
         decline = ops.limit("overshoot", -self._growth(biomass / self.k, ops), 0.99)
         grown = ops.keep("grown", biomass * (1 - decline))
         wanted = control.catch(rate).sum(axis=0)
-        met = ops.within("max_f", wanted, self._max_rate * biomass) & ops.within(
-            "stock", wanted, self._max_rate * grown
+        met = ops.within("max_f", wanted, self._highest_f * biomass) & ops.within(
+            "stock", wanted, self._highest_f * grown
         )
-        taken = ops.where(met, wanted, lambda: self._max_rate * np.minimum(biomass, grown))
+        taken = ops.where(met, wanted, lambda: self._highest_f * np.minimum(biomass, grown))
         catch, effort = _shared_out(control, rate, taken, met, ops)
         return grown - taken, catch, effort, taken / (biomass + TINY)
 
     @property
-    def _max_rate(self) -> float:
+    def _highest_f(self) -> float:
         """The cap on F, which with an annual step is the harvest rate."""
         return self.max_f if self.time_step == "continuous" else float(-np.expm1(-self.max_f))
 
@@ -108,13 +108,13 @@ class Production(Model):
         return Equilibrium(biomass, f * biomass)
 
     def reference_points(self) -> ReferencePoints:
-        f = np.minimum(self._peak_f(), self._max_rate)
+        f = self._peak_f()
         best = self._equilibrium(f)
         effort = f / self._f_per_effort()
         return ReferencePoints(msy=best.catch, f_msy=f, b_msy=best.spawning_biomass, b0=self.k, effort_msy=effort)
 
     def _catch_at(self, state: Array, f: Any) -> Array:
-        f = np.minimum(f, self._max_rate)
+        f = np.minimum(f, self._highest_f)
         if self.time_step == "annual":
             return f * state[0]
         return f * self.k * self._mean_depletion(state[0] / self.k, f, NumpyOps())
@@ -123,7 +123,7 @@ class Production(Model):
         return self._f_per_effort()
 
     def _steady_effort(self) -> Any:
-        return np.clip(self._growth(self.depletion, NumpyOps()), 0, self._max_rate) / column(self.q)
+        return np.clip(self._growth(self.depletion, NumpyOps()), 0, self._highest_f) / column(self.q)
 
     def _f_per_effort(self) -> Array:
         unit = 1.0 if len(self.gears) == 1 else self._baseline.effort

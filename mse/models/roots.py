@@ -30,6 +30,16 @@ def maximise(function: Function, low: Any, high: Any, *, steps: int = 45) -> Arr
     return np.where(at_left >= at_right, left, right)
 
 
+def bisect(holds: Function, low: Array, high: Array, *, steps: int) -> Array:
+    """The highest x, on a log scale, for which something holds that fails beyond it. NaN if it holds at `high`."""
+    found = ~holds(high)
+    for _ in range(steps):
+        middle = np.sqrt(low * high)
+        below = holds(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.where(found, low, np.nan)
+
+
 def smallest_root(residual: Function, guess: Any, upper: Any) -> tuple[Array, Array]:
     """The first zero in [0, upper] of a residual that rises, and perhaps then falls.
 

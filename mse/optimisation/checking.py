@@ -9,6 +9,7 @@ import numpy as np
 from mse._base.errors import InputError
 from mse._base.words import counted, number
 from mse.metrics.estimates import Z95
+from mse.models.scales import level_in_words
 from mse.optimisation import by_simulation
 from mse.optimisation.optimum import Optimum
 from mse.optimisation.posed import HELD, STOCK, Answer, Posed, Scores
@@ -40,10 +41,10 @@ def by_route(posed: Posed, edit: Callable[[Any], object] | None = None) -> Answe
 
 
 def _hopeless(posed: Posed) -> Answer | None:
-    if not any(limit.series == STOCK for limit in posed.limits):
+    if not any(limit.scale for limit in posed.limits):
         return None
     closed = posed.at(np.zeros((1, len(posed.controls.names))))
-    missed = [clause for limit, clause in posed.shortfalls(closed, 1e-8) if limit.series == STOCK]
+    missed = [clause for limit, clause in posed.shortfalls(closed, 1e-8) if limit.scale]
     return (
         Answer("infeasible", f"No policy meets the limits. With no fishing at all, {'; '.join(missed)}")
         if missed
@@ -134,7 +135,7 @@ def _mining(fresh: Posed, scores: Scores) -> list[str]:
         return []
     stock = scores[STOCK] @ fresh.weights
     high, end = stock[(len(stock) - 1) // 2 :].max(), stock[-1]
-    guarded = any(limit.series == STOCK and limit.years.stop == len(stock) for limit in fresh.limits)
+    guarded = any(limit.scale and limit.years.stop == len(stock) for limit in fresh.limits)
     if end >= _MINED * high or (guarded and end > 0.99):
         return []
     return [
@@ -147,10 +148,11 @@ def _fresh_risks(posed: Posed, fresh: Posed, scores: Scores) -> list[str]:
     found, size = [], len(fresh.replicates)
     for limit in fresh.limits if size > 1 else []:
         if limit.over != "mean":
-            chance = limit.chance(scores[STOCK], fresh.weights)
+            chance = limit.chance(scores[limit.series], fresh.weights)
             if chance > limit.share + Z95 * (limit.share * (1 - limit.share) / size) ** 0.5:
+                level = level_in_words(limit.level, limit.scale or "bmsy")
                 found.append(
-                    f"On fresh futures the chance of being below {limit.level:g} BMSY is {chance:.1%}, where "
+                    f"On fresh futures the chance of being below {level} is {chance:.1%}, where "
                     f"{limit.name} allows {limit.share:.1%}. "
                     f"The policy was trained on {counted(len(posed.replicates), 'future')}."
                 )

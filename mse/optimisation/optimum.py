@@ -78,8 +78,13 @@ class Optimum:
     def constraint_costs(self) -> pd.DataFrame:
         """What the objective would lose if each binding limit were a unit tighter."""
         posed, rows = self._posed, []
-        levels = np.hstack([block.b_msy for block in posed.blocks]) if self._answer.costs else np.zeros((1, 1))
+        levels = (
+            np.hstack([block.yardsticks["b_ratio"] for block in posed.blocks])
+            if self._answer.costs
+            else np.zeros((1, 1))
+        )
         units = {"catch": self._catch_unit, "profit": self._currency, "control": self._control_unit, "own": "unit"}
+        units |= {"depletion": "unfished stock", "spawning_biomass": f"{self._mass or 'unit'} of spawning biomass"}
         for name, gear, year, cost, what in self._answer.costs:
             unit = units.get(what, "BMSY")
             if what == "b_ratio" and np.ptp(levels) == 0 and all(m.has_biomass for m in posed.models.values()):

@@ -16,7 +16,7 @@ from mse.loop.record import Event
 from mse.models.base import Model
 from mse.models.ops import NumpyOps
 from mse.optimisation.controls import Controls
-from mse.optimisation.projection import BATCH, Projection, b_msy, project
+from mse.optimisation.projection import BATCH, Projection, project, yardsticks
 from mse.optimisation.requirements import Requirement
 from mse.optimisation.statement import Statement
 from mse.rules.base import Rule
@@ -56,7 +56,7 @@ class Block:
 
     def __init__(self, name: str, futures: Futures, controls: Controls) -> None:
         self.name, self.futures = name, futures
-        self.per_unit, self.b_msy = controls.per_unit(futures), b_msy(futures)
+        self.per_unit, self.yardsticks = controls.per_unit(futures), yardsticks(futures)
         self._repeats = {1: futures}
 
     def repeated(self, times: int) -> Futures:
@@ -119,17 +119,17 @@ class Posed:
         """The typical size of a year's b_ratio, catch or profit, or of the objective's value."""
         if variable == "value":
             return self.size_of("catch" if self._by_catch else "profit") * float(self.year_weights.sum())
-        if variable == "b_ratio":
+        if variable in ("b_ratio", "depletion"):
             return 1.0
         prices = {name: np.mean(m.price or 1.0) if variable == "profit" else 1.0 for name, m in self.models.items()}
         return float(sum(self.shares[name] * prices[name] * m._references.msy for name, m in self.models.items()))
 
-    def measure(self, projection: Projection, levels: Array, *, stock: bool = False) -> Scores:
-        """`levels` is BMSY. The stock is measured if it is asked for or has a floor."""
+    def measure(self, projection: Projection, levels: Mapping[str, Array], *, stock: bool = False) -> Scores:
+        """`levels` are the yardsticks. The stock is measured if it is asked for or has a floor."""
         flow = projection.of("catch" if self._by_catch else "profit", WHOLE)
         scores = {VALUE: (self.year_weights[:, None] * flow).sum(axis=0)}
         for key in dict.fromkeys([*[STOCK] * stock, *(limit.series for limit in self.limits)]):
-            scores[key] = projection.spawning_biomass / levels if key == STOCK else projection.of(*key)
+            scores[key] = projection.spawning_biomass / levels[key[0]] if key[0] in levels else projection.of(*key)
         return scores
 
     def score(self, values: Array) -> Scores:
@@ -146,7 +146,7 @@ class Posed:
         amounts = (values[..., None] * block.per_unit[:, :, None]).reshape(*block.per_unit.shape[:2], -1)
         with np.errstate(all="ignore"):
             projection = project(block.repeated(points), self.statement.instrument, amounts, ops)
-            scores = self.measure(projection, np.tile(block.b_msy, points))
+            scores = self.measure(projection, {key: np.tile(v, points) for key, v in block.yardsticks.items()})
         scores[HELD] = sum(ops.bound.values(), np.zeros(amounts.shape[-1])) > 0
         return {key: array.reshape(*array.shape[:-1], points, -1) for key, array in scores.items()}
 
@@ -158,7 +158,7 @@ class Posed:
             flows = record["catch"], record["effort"], record["profit"]
             projection = Projection(futures.model.gears, *flows, record["spawning_biomass"][1:])
             held: Any = (record["events"] & int(Event.CEILING | Event.STOCK_OUT)).any(axis=0)
-            parts.append(self.measure(projection, b_msy(futures), stock=stock) | {HELD: held})
+            parts.append(self.measure(projection, yardsticks(futures), stock=stock) | {HELD: held})
         return _joined(parts, -1)
 
     def objective(self, scores: Scores) -> Array:

@@ -34,7 +34,9 @@ class Programme:
         self.variables = self._controls(start)
         self.ops: list[PyomoOps] = []
         projections = [self._traced(number, start) for number in range(len(posed.blocks))]
-        parts = [posed.measure(p, block.b_msy, stock=True) for p, block in zip(projections, posed.blocks, strict=True)]
+        parts = [
+            posed.measure(p, block.yardsticks, stock=True) for p, block in zip(projections, posed.blocks, strict=True)
+        ]
         scores = {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
         self._publish(projections, scores)
         self.rows: list[tuple[Any, tuple[str, str, int | None, str]]] = []

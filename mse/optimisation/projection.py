@@ -45,8 +45,10 @@ def project(
     return Projection(futures.model.gears, *map(np.array, zip(*years, strict=True)))
 
 
-def b_msy(futures: Futures) -> Array:
-    """After each year, as (years, futures)."""
+def yardsticks(futures: Futures) -> dict[str, Array]:
+    """What spawning biomass is divided by on each scale, after each year, as (years, futures)."""
     with np.errstate(all="ignore"):
-        levels = [futures.model_in(year + 1)._references.b_msy for year in range(futures.years)]
-    return np.array([level + np.zeros(futures.size) for level in levels])
+        points = [futures.model_in(year + 1)._references for year in range(futures.years)]
+    zeros = np.zeros(futures.size)
+    b_msy, b0 = np.array([[each.b_msy + zeros for each in points], [each.b0 + zeros for each in points]])
+    return {"b_ratio": b_msy, "depletion": b0, "spawning_biomass": np.ones(b0.shape)}

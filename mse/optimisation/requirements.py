@@ -13,6 +13,7 @@ from mse.evaluation.study import WHOLE
 from mse.metrics.objectives import as_objectives
 from mse.metrics.stock import Risk, below
 from mse.models.base import Model
+from mse.models.scales import VARIABLES, Scale, level_in_words
 from mse.optimisation.statement import Statement
 from mse_solvers import risk
 
@@ -28,7 +29,8 @@ class Requirement:
     """
 
     name: str
-    variable: Literal["b_ratio", "catch", "profit"]
+    variable: str
+    """catch, profit, or the stock on one of its scales."""
     gear: str
     level: float
     years: range
@@ -39,6 +41,11 @@ class Requirement:
     @property
     def series(self) -> tuple[str, str]:
         return self.variable, self.gear
+
+    @property
+    def scale(self) -> Scale | None:
+        """Of a limit on the stock."""
+        return next((scale for scale, variable in VARIABLES.items() if variable == self.variable), None)
 
     @property
     def row_years(self) -> list[int | None]:
@@ -83,13 +90,15 @@ class Requirement:
             asked = f"{self.name} is {number(self.level)}"
             return f"{what} is {number(reached.min())} in year {first_year + (year or 0)}, where {asked}"
         when = "" if year is None else f" at the end of year {first_year + year}"
+        scale = self.scale or "bmsy"
         if self.share:
             return (
-                f"the chance of being below {self.level:g} BMSY{when} is {self.chance(series, weights):.1%}, "
-                f"where {self.name} allows {self.share:.1%}"
+                f"the chance of being below {level_in_words(self.level, scale)}{when} is "
+                f"{self.chance(series, weights):.1%}, where {self.name} allows {self.share:.1%}"
             )
         worst = " in the worst future" if len(weights) > 1 else ""
-        return f"the stock is at {reached.min():.4g} BMSY{when}{worst}, where {self.name} asks for {self.level:g}"
+        stock = level_in_words(float(f"{reached.min():.4g}"), scale)
+        return f"the stock is at {stock}{when}{worst}, where {self.name} asks for {self.level:g}"
 
 
 def requirements_of(statement: Statement, models: Mapping[str, Model], years: int) -> list[Requirement]:
@@ -119,7 +128,8 @@ def requirements_of(statement: Statement, models: Mapping[str, Model], years: in
             problems.append(f"subject_to.{name} is a risk, so it takes at_most alone.")
         elif limit.at_most < 1:
             window = every[metric.window[0] - 1 : metric.window[1]] if metric.window else every
-            found.append(Requirement(name, "b_ratio", WHOLE, metric.limit, window, _RISKS[metric.kind], limit.at_most))
+            variable = VARIABLES[metric.relative_to]
+            found.append(Requirement(name, variable, WHOLE, metric.limit, window, _RISKS[metric.kind], limit.at_most))
     if problems:
         raise InputError(*problems)
     return found

@@ -16,6 +16,7 @@ from mse.metrics.estimates import Estimate, Mixture, estimate
 from mse.metrics.objectives import Objective
 from mse.metrics.series import Series
 from mse.metrics.stock import RiskEver, RiskMean, RiskWorstYear
+from mse.models.scales import VARIABLES
 from mse.optimisation.tuning_goals import Goals
 from mse.optimisation.tuning_space import Setting, Space, in_words
 from mse.optimisation.tuning_trials import Internal, Scores, Trials
@@ -30,15 +31,17 @@ class _Clearance(Internal):
     """How far the stock is above a limit. A risk is at most p just where the p quantile of this is at least 0."""
 
     limit: float
+    variable: str
     ever: bool
 
     def values(self, series: Series) -> Array:
-        return (series.b_ratio.min(axis=0) if self.ever else series.b_ratio) / self.limit - (1 - ROUND_OFF)
+        stock = getattr(series, self.variable)
+        return (stock.min(axis=0) if self.ever else stock) / self.limit - (1 - ROUND_OFF)
 
 
 class _Faults(Internal):
     def values(self, series: Series) -> Array:
-        return np.array([(series._record["events"] & np.int8(event) > 0).mean(axis=0) for event in _FAULTS])
+        return np.array([(series._record["events"] & int(event) > 0).mean(axis=0) for event in _FAULTS])
 
 
 class Tuner:
@@ -158,7 +161,9 @@ class Tuner:
 
 def _clearance(risk: Metric) -> _Clearance:
     assert isinstance(risk, RISKS)
-    return _Clearance(window=risk.window, limit=risk.limit, ever=isinstance(risk, RiskEver))
+    return _Clearance(
+        window=risk.window, limit=risk.limit, variable=VARIABLES[risk.relative_to], ever=isinstance(risk, RiskEver)
+    )
 
 
 def training_problems(study: Study, spaces: Sequence[Space], replicates: int | None) -> list[str]:

@@ -14,6 +14,7 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
 from mse._base.settings import Settings, bounds, describe_range, unchecked
 from mse.evaluation.study import Problems
+from mse.models.scales import Scaled
 from mse.rules.base import FunctionRule, Rule
 from mse_solvers.tuning_surface import spread_out
 
@@ -123,7 +124,8 @@ def _range(rule: Rule, name: str, ends: Any) -> Range:
         owner, key = _owner(rule, name.rpartition(".")[0]), name.split(".")[-2]
     declared, whole = {}, False
     if not isinstance(owner, FunctionRule):
-        declared, whole = bounds(type(owner), key), not _admits(type(owner).model_fields[key].annotation, float)
+        declared = owner._bounds(key) if isinstance(owner, Scaled) else bounds(type(owner), key)
+        whole = not _admits(type(owner).model_fields[key].annotation, float)
     low, high = declared.get("ge", declared.get("gt", -math.inf)), declared.get("le", declared.get("lt", math.inf))
     if ends is None:
         if high - low > 1e6:

@@ -1,7 +1,6 @@
 """A study's results as the report reads them: its figures, their wording, and how the candidates stand."""
 
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,12 +10,13 @@ import pandas as pd
 from mse._base.errors import InputError
 from mse._base.words import number
 from mse.evaluation import comparison
-from mse.evaluation.archive import ObjectiveInfo
+from mse.evaluation.archive import ModelInfo, ObjectiveInfo
 from mse.evaluation.results import Results
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
 from mse.metrics.objectives import meets
 from mse.metrics.stock import RiskEver, YearsToRecover
+from mse.models.scales import VARIABLES, Scale, level_in_words
 from mse.optimisation.by_model import ByModel
 from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
 from mse.report.rounding import in_column, rounded, significant, supported
@@ -43,6 +43,24 @@ class Standing:
     @property
     def order(self) -> list[str]:
         return self.passing + self.missing + self.benchmarks + self.failed
+
+
+@dataclass(frozen=True)
+class Level:
+    """A limit or a target on spawning biomass."""
+
+    value: float
+    scale: Scale
+    words: str
+
+    @property
+    def variable(self) -> str:
+        return VARIABLES[self.scale]
+
+    def over_bmsy(self, info: ModelInfo) -> float:
+        """For the model as it was declared."""
+        points = info.reference_points
+        return self.value * {"bmsy": points["b_msy"], "b0": points["b0"], "absolute": 1}[self.scale] / points["b_msy"]
 
 
 class Evidence:
@@ -96,16 +114,25 @@ class Evidence:
     @cached_property
     def risk(self) -> str:
         """The objective on the risk with the lowest limit. One whose limit is BMSY or more is about recovery."""
-        aimed = [name for name in self._aimed_at(RISKS) if _limit_of(name) < 1]
-        return min(aimed, key=_limit_of, default="risk_ever")
+        first = next(iter(self.about.models.values()))
+        heights = {name: self.level(name).over_bmsy(first) for name in self._aimed_at(RISKS)}
+        return min((name for name in heights if heights[name] < 1), key=heights.__getitem__, default="risk_ever")
 
     @property
-    def limit(self) -> float:
-        return _limit_of(self.risk)
+    def limit(self) -> Level:
+        return self.level(self.risk)
 
     @cached_property
-    def recovery_target(self) -> float:
-        return _option(next(iter(self._aimed_at(RECOVERIES)), ""), "target", YearsToRecover().target)
+    def recovery_target(self) -> Level:
+        return self.level(next(iter(self._aimed_at(RECOVERIES)), "years_to_recover"))
+
+    def level(self, metric: str) -> Level:
+        """Of a metric of risk or recovery."""
+        info = self.about.metrics[metric]
+        key, default = ("limit", RiskEver().limit) if info.kind in RISKS else ("target", YearsToRecover().target)
+        value, scale = info.options.get(key, default), info.options.get("relative_to", "bmsy")
+        unit = f" {self.about.catch_unit}".rstrip() * (scale == "absolute")
+        return Level(value, scale, level_in_words(value, scale) + unit)
 
     def _aimed_at(self, kinds: tuple[str, ...]) -> list[str]:
         return [goal.metric for goal in self.about.objectives.values() if self.about.metrics[goal.metric].kind in kinds]
@@ -259,9 +286,9 @@ class Evidence:
     def name(self, metric: str) -> str:
         info = self.about.metrics[metric]
         name = _PLAIN.get(info.kind, info.label)
-        if info.kind in RISKS and "limit=" in metric:
-            level = "BMSY" if _limit_of(metric) == 1 else f"{_limit_of(metric):g} BMSY"
-            return f"Risk of being below {level}" + name.removeprefix("Risk") * (info.window[0] < info.window[1])
+        if info.kind in RISKS and info.options:
+            when = name.removeprefix("Risk") * (info.window[0] < info.window[1])
+            return f"Risk of being below {self.level(metric).words}{when}"
         return name
 
     def qualifier(self, metric: str) -> str:
@@ -269,9 +296,11 @@ class Evidence:
         info, shift = self.about.metrics[metric], self.about.first_year - 1
         first, last = (year + shift for year in info.window)
         span = f"{'' if shift else 'year '}{first}" if first == last else f"{'' if shift else 'years '}{first}–{last}"
-        options = (
-            [] if info.kind in ("npv", *RISKS) else [f"{k} {v}" for k, v in re.findall(r"(\w+)=([^ \]]+)", metric)]
-        )
+        if info.kind in RECOVERIES and "relative_to" in info.options:
+            options = [f"target {self.level(metric).words}"]
+        else:
+            shown = {} if info.kind in ("npv", *RISKS) else info.options
+            options = [f"{key} {v:.10g}" if isinstance(v, float) else f"{key} {v}" for key, v in shown.items()]
         return ", ".join([span] * (info.window != (1, self.about.years)) + options)
 
     def label(self, metric: str) -> str:
@@ -290,12 +319,3 @@ class Evidence:
         if model == WHOLE:
             model = next((name for name, info in self.about.models.items() if info.weight == 1), WHOLE)
         return "weighted over the models" if model == WHOLE else f"if {model} is true"
-
-
-def _option(metric: str, key: str, default: float) -> float:
-    found = re.search(rf"[\[ ]{key}=([^ \]]+)", metric)
-    return float(found[1]) if found else default
-
-
-def _limit_of(metric: str) -> float:
-    return _option(metric, "limit", RiskEver().limit)

@@ -5,7 +5,7 @@ import math
 from mse.evaluation.comparison import shown
 from mse.metrics.stock import RiskEver
 from mse.report.blocks import Cell, Table
-from mse.report.evidence import Evidence
+from mse.report.evidence import RISKS, Evidence
 
 
 def rule_cell(evidence: Evidence, rule: str) -> Cell:
@@ -80,7 +80,7 @@ def how_to_read(evidence: Evidence) -> str:
         parts.append("A ? marks a result too close to call.")
     parts += ["Darker is better within a column."] * (len(about.rules) > 1)
     parts += ["± is one Monte Carlo standard error. Gaps are worked out before rounding."] * (not about.deterministic)
-    other = " unless a heading gives another" * any("limit=" in metric for metric in about.metrics)
+    other = " unless a heading gives another" * any(m.kind in RISKS and m.options for m in about.metrics.values())
     parts.append(f"Risk is the chance that the stock is below its limit, {RiskEver().limit:g} BMSY{other}.")
     parts.append("BMSY is the stock that gives the largest lasting catch.")
     parts.append("“In the green” means a healthy stock, not fished too hard.")

@@ -68,9 +68,9 @@ def _best(evidence: Evidence, model: str, best: str, others: list[str]) -> str:
     loss = " That is a loss." if evidence.value(prize, model, best) < 0 else ""
     if not evidence.about.objectives:
         chance = evidence.said(evidence.risk, model, best)
-        falls = f"the stock is below {evidence.limit:g} BMSY at least once in {chance} of its futures"
+        falls = f"the stock is below {evidence.limit.words} at least once in {chance} of its futures"
         if not evidence.value(evidence.risk, model, best):
-            falls = f"as it happens, the stock stays above {evidence.limit:g} BMSY throughout"
+            falls = f"as it happens, the stock stays above {evidence.limit.words} throughout"
         loss += f" This takes no account of safety: {falls}."
     if not others:
         alone = " is the only one that qualifies. It" * bool(evidence.standing(model).missing)

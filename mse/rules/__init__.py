@@ -10,7 +10,7 @@ from mse.rules.ices import IcesChr, IcesRb, TwoOverThree
 from mse.rules.index import IndexHarvestRate, Islope, Ismooth, Itarget
 from mse.rules.ramp import Ramp
 from mse.rules.recovery import Recovery
-from mse.rules.wrappers import ChangeLimit, OpenAccess, Switch
+from mse.rules.wrappers import ChangeLimit, LeastTac, OpenAccess, Switch
 
 __all__ = [
     "ChangeLimit",
@@ -30,6 +30,7 @@ __all__ = [
     "Islope",
     "Ismooth",
     "Itarget",
+    "LeastTac",
     "MafmcPStar",
     "NoFishing",
     "NpfmcTier3",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,13 @@ class Limits(Advice):
 
         free = np.where(keep, self.open_access, other.open_access)
         return Limits(mixed(self.tac, other.tac), mixed(self.effort, other.effort), open_access=free)
+
+    def capped(self, total: Array | float) -> "Limits":
+        """With the gears' TACs cut alike where together they exceed a total."""
+        if self.tac is None or np.isinf(total).all():
+            return self
+        given = self.tac.sum(axis=0, where=np.isfinite(self.tac))
+        return replace(self, tac=np.where(np.isfinite(self.tac) & (given > total), self.tac / given * total, self.tac))
 
 
 def by_gear(advice: Any, gears: tuple[str, ...], baseline: Baseline, replicates: int) -> Limits:

@@ -4,10 +4,13 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
+from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.settings import from_table
 from mse.models.base import Model
@@ -62,6 +65,20 @@ class Rule(Kinded):
         """Whether new advice for this calendar year was settled in advance, and so holds whatever the interval."""
         wrapped = self._wrapped().values()
         return bool(wrapped) and all(rule._laid_down_for(year) for rule in wrapped)
+
+    def _decision_years(self, years: range, interval: int) -> list[int]:
+        """Each piece of advice stands for the interval, unless new advice was laid down for an earlier year."""
+        due = [years[0]]
+        for year in years[1:]:
+            if year - due[-1] >= interval or self._laid_down_for(year):
+                due.append(year)
+        return due
+
+    def _cap(self, data: Data) -> Array | float:
+        """The TAC that the rule promises not to exceed, which a wrapper or a fallback must keep to as well."""
+        own = getattr(self, "max_tac", None)
+        cap = own if isinstance(own, int | float | np.ndarray) else np.inf
+        return reduce(np.minimum, (rule._cap(data) for rule in self._wrapped().values()), cap)
 
 
 class FunctionRule(Rule):

@@ -1,7 +1,7 @@
 """What a rule sees."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -13,6 +13,20 @@ from mse.rules.advice import Limits, by_gear
 from mse.rules.status import Status
 
 T = TypeVar("T")
+
+
+class TooFewYears(ValueError):
+    """A rule needs a longer series than it was given."""
+
+
+@dataclass
+class Reliance:
+    """What a decision leant on, which the loop and real advice then report."""
+
+    on_past: Array | bool = False
+    """The replicates whose advice was built on, or held down by, the last advice or a past catch."""
+    stood_in: set[str] = field(default_factory=set)
+    """Holds tac or effort, if the last fishing stood for a last advice of that kind."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +55,13 @@ class Data:
     _steps: list[tuple[str, Any]] | None = field(default=None, repr=False)
     _rate_per_index: float = field(default=1.0, repr=False)
     """The factor that lets the index stand in for the catch rate. A simulation has them on one scale."""
+    _own_past: Array | bool | None = field(default=None, repr=False)
+    """For a rule inside a switch, the replicates in which it has been in force before."""
+    _restart: Array | None = field(default=None, repr=False)
+    """The TAC from which a closed fishery starts again, and 0 in the replicates where none does."""
+    _reliance: Reliance = field(default_factory=Reliance, repr=False)
+    _memory: dict[int, Array] = field(default_factory=dict, repr=False)
+    """What wrappers keep from one decision to the next."""
 
     def step(self, label: str, value: T) -> T:
         """Return the value, which `mse advise` shows under this label as a step on the way to the advice."""
@@ -58,15 +79,16 @@ class Data:
         """An estimate of the stock at the start of the advice year."""
         return self._estimate(self)
 
-    @cached_property
+    @property
     def last_tac(self) -> Array:
-        """The rule's own last TAC. Where it has set none, the latest catch seen."""
-        return self._last.tac.sum(axis=0)
+        """The TAC in force. Where there is none, the latest catch seen."""
+        return self._built_on(self._last_tac.sum(axis=0))
 
-    @cached_property
+    @property
     def last_effort(self) -> Array:
-        """The rule's own last effort, in total. Where it has set none, the latest effort seen."""
-        return self._baseline.total_effort(self._last.effort) + 0
+        """The last effort advised, in total. Where there is none, the latest effort seen."""
+        self._reliance.on_past = True
+        return self._baseline.total_effort(self._last_effort) + 0
 
     @property
     def base_catch(self) -> Array:
@@ -74,25 +96,43 @@ class Data:
 
     @property
     def has_advised(self) -> bool:
-        return self._previous is not None
+        """Whether there is earlier advice, not counting that of another rule before the year of a switch."""
+        return self._previous is not None and self._own_past is not False
+
+    @property
+    def _advised(self) -> Array | bool:
+        """The same for each replicate, since a switch by status hands over in different years."""
+        return self.has_advised and (True if self._own_past is None else self._own_past)
 
     @property
     def replicates(self) -> int:
         return self.catch.shape[-1]
 
     @cached_property
-    def _last(self) -> Limits:
-        def filled(previous: Array | None, seen: Callable[[], Array], base: Array) -> Array:
-            if previous is not None and np.isfinite(previous).all():
-                return previous
-            values = np.where(np.isnan(values := seen()), base, values)
-            return values if previous is None else np.where(np.isfinite(previous), previous, values)
+    def _last_tac(self) -> Array:
+        """By gear."""
+        return self._filled("tac", lambda: self._baseline.shares * latest(self.catch), self._baseline.catch)
 
-        base, previous = self._baseline, self._previous or Limits()
-        return Limits(
-            filled(previous.tac, lambda: base.shares * latest(self.catch), base.catch),
-            filled(previous.effort, lambda: base.split_effort(latest(self.effort)), base.effort),
-        )
+    @cached_property
+    def _last_effort(self) -> Array:
+        return self._filled("effort", lambda: self._baseline.split_effort(latest(self.effort)), self._baseline.effort)
+
+    def _filled(self, name: str, seen: Callable[[], Array], base: Array) -> Array:
+        previous = getattr(self._previous, name, None)
+        if previous is not None and np.isfinite(previous).all():
+            return previous
+        self._reliance.stood_in.add(name)
+        values = np.where(np.isnan(values := seen()), base, values)
+        return values if previous is None else np.where(np.isfinite(previous), previous, values)
+
+    def _built_on(self, amount: Array) -> Array:
+        """A last TAC or a past catch that new advice is a multiple of, and so could not leave zero without help."""
+        self._reliance.on_past = True
+        return amount if self._restart is None else np.maximum(amount, self._restart)
+
+    def _for_inner(self, **changes: Any) -> "Data":
+        """What a wrapper shows its inner rule. The status is estimated once, on the study's own clock."""
+        return replace(self, _estimate=lambda _: self.status, **changes)
 
     def _by_gear(self, advice: Any) -> Limits:
         return by_gear(advice, self.gears, self._baseline, self.replicates)

@@ -1,5 +1,6 @@
 """Constant escapement."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -7,29 +8,34 @@ from pydantic import Field
 
 from mse._base.arrays import TINY, Array
 from mse.models.exchange import Control
+from mse.models.scales import RelativeTo, Scaled
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data
+from mse.rules.ramp import amount_at
 from mse.rules.restraint import times
 
 
-class ConstantEscapement(Rule):
+class ConstantEscapement(Rule, Scaled):
     """Take whatever leaves a set spawning biomass at the end of the year."""
 
     kind: ClassVar[str] = "constant-escapement"
+    _levels: ClassVar[Mapping[str, float]] = {"escapement": 5}
 
-    escapement: float = Field(1.0, gt=0, le=5, description="Spawning biomass to leave, as a multiple of BMSY")
+    escapement: float = Field(1.0, gt=0, le=1e18, description="Spawning biomass to leave")
+    relative_to: RelativeTo = "bmsy"
     max_f: float = Field(2.0, gt=0, le=20, description="Cap on F, as a multiple of FMSY")
 
     def advise(self, data: Data) -> Tac:
         status = data.status
-        model, wanted = status._model, data.step("Spawning biomass to leave", self.escapement * status.b_msy)
+        model = status._model
+        wanted = data.step("Spawning biomass to leave", amount_at(status, self.escapement, self._scale))
 
         def surplus(tac: Array) -> Array:
             left = model._expected(status._state, Control(tac=model._baseline.shares * tac)).state
             return model.spawning_biomass(left) / wanted - 1
 
-        low, high = np.zeros(data.replicates), data.step("Catch at the cap on F", status.tac(self.max_f))
+        low, high = np.zeros(data.replicates), data.step("Catch at the cap on F", self._cap(data))
         above, below = surplus(low), surplus(high)
         data.step("Spawning biomass after a year without fishing", (1 + above) * wanted)
         tac, searching = np.where(above > 0, high, 0 * high), (above > 0) & (below < 0)
@@ -45,13 +51,18 @@ class ConstantEscapement(Rule):
             searching &= np.abs(found) > 1e-10
         return Tac(tac)
 
+    def _cap(self, data: Data) -> Array:
+        return data.status.tac(self.max_f)
+
     def describe(self) -> str:
         return (
-            f"Take whatever is expected to leave the spawning stock at {times(self.escapement, 'BMSY')} at the end of "
+            f"Take whatever is expected to leave the spawning stock at {self._in_words(self.escapement)} at the end of "
             f"the year, but fish at no more than {times(self.max_f, 'FMSY')}."
         )
 
     def response(self) -> Curve:
         level = self.escapement
-        x_label, y_label = "B/BMSY after a year without fishing", "Surplus that may be taken, over BMSY"
+        over = "" if self._scale == "absolute" else self._scale.upper()
+        x_label = f"{f'B/{over}' if over else 'Spawning biomass'} after a year without fishing"
+        y_label = "Surplus that may be taken" + f", over {over}" * bool(over)
         return Curve([0.0, level, 2 * level], [0.0, 0.0, level], x_label, y_label)

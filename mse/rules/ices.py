@@ -6,21 +6,14 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from mse._base.arrays import TINY, Array
+from mse._base.arrays import Array
 from mse._base.words import number
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data
 from mse.rules.ramp import reaches
-from mse.rules.readings import historical, last_values, mean_step, positive, recent_mean
+from mse.rules.readings import historical, positive, recent_mean, trend
 from mse.rules.restraint import Down, Up, held, in_words, percent
-
-
-def _trend(data: Data) -> Array:
-    """The ratio r. It is 0 if the last two values are, and 1 if only the three before are, as no trend can be told."""
-    years, index = last_values(data, "index", 5)
-    before, after = mean_step(data, "index", years[:3], index[:3]), mean_step(data, "index", years[3:], index[3:])
-    return data.step("Index ratio r", np.where((before == 0) & (after > 0), 1.0, after / (before + TINY)))
 
 
 class TwoOverThree(Rule):
@@ -32,11 +25,11 @@ class TwoOverThree(Rule):
     buffer: bool = Field(False, description="Take off a further 20% as a precaution, at every decision")
 
     def advise(self, data: Data) -> Tac:
-        factor = data.step("Factor on the last TAC", self._factor(_trend(data)))
+        factor = data.step("Factor on the last TAC", self._factor(trend(data)))
         return Tac(factor * data.step("Last TAC", data.last_tac))
 
-    def _factor(self, trend: Array) -> Array:
-        return np.clip(trend, 1 - self.cap, 1 + self.cap) * (0.8 if self.buffer else 1.0)
+    def _factor(self, ratio: Array) -> Array:
+        return np.clip(ratio, 1 - self.cap, 1 + self.cap) * (0.8 if self.buffer else 1.0)
 
     def describe(self) -> str:
         return (
@@ -91,7 +84,7 @@ class IcesRb(_Safeguarded):
     _y_label: ClassVar[str] = "TAC over the last TAC, with no trend or limit"
 
     def _unguarded(self, data: Data, index: Array) -> Array:
-        return _trend(data) * data.step("Last TAC", data.last_tac)
+        return trend(data) * data.step("Last TAC", data.last_tac)
 
     def describe(self) -> str:
         return (

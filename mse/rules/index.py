@@ -9,7 +9,7 @@ from mse._base.arrays import Array
 from mse._base.words import counted, number
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
-from mse.rules.data import Data
+from mse.rules.data import Data, TooFewYears
 from mse.rules.readings import baseline_mean, last_values, loess_weights, log_slope, positive, recent_mean
 from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, percent
 
@@ -66,14 +66,14 @@ class Ismooth(Rule):
         end = last_values(data, "index", 1)[0][0]
         rows = np.flatnonzero((data.years > end - self.index_years) & ~np.isnan(data.index).all(axis=1))
         if len(rows) < 4:
-            raise ValueError(f"it needs 4 index values within {self.index_years} years, but the data have {len(rows)}")
+            raise TooFewYears(f"it needs 4 index values within {self.index_years} years, but the data have {len(rows)}")
         years = data.years[rows]
         weights = loess_weights(tuple((years - end).tolist()), self.span / (end - years[0] + 1), 3)
         smoothed = np.einsum("sy,yr->sr", weights, data.index[rows])
         for year, values in zip(years[-3:], smoothed, strict=True):
             data.step(f"Smoothed index, {year}", values)
         trend = data.step("Yearly factor of the smoothed index", np.exp(log_slope(years[-3:], smoothed)))
-        return Tac(self.multiplier * trend * recent_mean(data, "catch", self.catch_years))
+        return Tac(self.multiplier * trend * data._built_on(recent_mean(data, "catch", self.catch_years)))
 
     def describe(self) -> str:
         share = "" if self.multiplier == 1 else f"{percent(self.multiplier)} of "
@@ -99,7 +99,10 @@ class Islope(Rule):
     def advise(self, data: Data) -> Tac:
         years, index = last_values(data, "index", self.index_years)
         slope = data.step(f"Slope of the log index, {years[0]}-{years[-1]}", log_slope(years, index))
-        last = data.last_tac if data.has_advised else self.start * recent_mean(data, "catch", self.index_years)
+        last = data.last_tac if data.has_advised else 0.0
+        if not np.all(data._advised):
+            first = data._built_on(self.start * recent_mean(data, "catch", self.index_years))
+            last = np.where(data._advised, last, first)
         factor = np.where(np.isneginf(slope), 0.0, np.maximum(1 + self.gain * slope, 0))
         return Tac(data.step("Last TAC", last) * data.step("Factor on the last TAC", factor))
 
@@ -136,7 +139,7 @@ class Itarget(Rule):
         baseline = positive(baseline_mean(data, "index", 2 * self.baseline_years), "the mean historical index")
         level = data.step("Index over its baseline", recent_mean(data, "index", self.index_years) / baseline)
         factor = data.step("Factor on the baseline catch", self._factor(level))
-        return Tac(factor * baseline_mean(data, "catch", self.baseline_years))
+        return Tac(factor * data._built_on(baseline_mean(data, "catch", self.baseline_years)))
 
     def _factor(self, level: Array) -> Array:
         above = 1 + (level - self.limit) / (self.target - self.limit)

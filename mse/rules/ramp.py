@@ -1,19 +1,23 @@
 """The one shape behind the status-based rules."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import ROUND_OFF, TINY, Array
+from mse.models.scales import RelativeTo, Scale, Scaled
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data
-from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, percent, times
+from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, times
+from mse.rules.status import Status
 
 Limit = Annotated[float, Field(ge=0, le=3)]
 Trigger = Annotated[float, Field(ge=0, le=5)]
+Level = Annotated[float, Field(ge=0, le=1e18)]
 Target = Annotated[float, Field(ge=0, le=5, description="F/FMSY from the trigger up")]
 
 
@@ -24,6 +28,15 @@ def ramp(x: Any, x0: Any, x1: Any, y0: Any, y1: Any) -> Array:
 
 def reaches(x: Any, level: Any) -> Any:
     return x >= level * (1 - ROUND_OFF)
+
+
+def on_scale(status: Status, scale: Scale) -> Array:
+    return status.b_ratio if scale == "bmsy" else status.depletion if scale == "b0" else status.biomass
+
+
+def amount_at(status: Status, level: float, scale: Scale) -> Array:
+    """The spawning biomass that a level stands for."""
+    return level * (status.b_msy if scale == "bmsy" else status.b0 if scale == "b0" else np.ones(status.biomass.shape))
 
 
 class StatusRule(Rule):
@@ -69,27 +82,34 @@ class StatusRule(Rule):
         return Curve(x.tolist(), self._level(x).tolist(), self._status_label, self._y_label)
 
 
-class Ramp(StatusRule):
+class ScaledRule(StatusRule, Scaled):
+    """A status rule whose limit and trigger may be on any scale."""
+
+    _levels: ClassVar[Mapping[str, float]] = {"limit": 3, "trigger": 5}
+
+    def _status(self, data: Data) -> Array:
+        return on_scale(data.status, self._scale)
+
+    @property
+    def _status_label(self) -> str:
+        return "Spawning biomass" if self._scale == "absolute" else f"B/{self._scale.upper()}"
+
+
+class Ramp(ScaledRule):
     """F rises in a straight line with the stock, from a floor at the limit to a target at the trigger."""
 
     kind: ClassVar[str] = "ramp"
+    _defaults_suit: ClassVar[tuple[Scale, ...]] = ("bmsy", "b0")
 
-    limit: Limit = Field(0.4, description="Status at and below which F is at its floor")
-    trigger: Trigger = Field(1.0, description="Status from which F is at its target")
+    limit: Level = Field(0.4, description="Status at and below which F is at its floor")
+    trigger: Level = Field(1.0, description="Status from which F is at its target")
     floor: float = Field(0.0, ge=0, le=5, description="F/FMSY at and below the limit")
     target: Target = 1.0
-    relative_to: Literal["bmsy", "b0"] = Field("bmsy", description="Status is spawning biomass over this level")
+    relative_to: RelativeTo = "bmsy"
     up: Up = None
     down: Down = None
     limit_change: Literal["always", "above-trigger"] = Field("always", description="When up and down apply")
     max_tac: MaxTac = None
-
-    def _status(self, data: Data) -> Array:
-        return data.status.b_ratio if self.relative_to == "bmsy" else data.status.depletion
-
-    @property
-    def _status_label(self) -> str:
-        return f"B/{self.relative_to.upper()}"
 
     def _level(self, x: Any) -> Array:
         return ramp(x, self.limit, self.trigger, self.floor, self.target)
@@ -100,10 +120,7 @@ class Ramp(StatusRule):
         )
 
     def describe(self) -> str:
-        trigger, limit = (
-            times(x, "BMSY") if self.relative_to == "bmsy" else f"{percent(x)} of its unfished level"
-            for x in (self.trigger, self.limit)
-        )
+        trigger, limit = self._in_words(self.trigger), self._in_words(self.limit)
         floor = times(self.floor, "FMSY") if self.floor else "zero"
         when = "" if self.limit_change == "always" else f"From {trigger} up"
         return (

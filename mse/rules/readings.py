@@ -6,7 +6,8 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.words import counted
-from mse.rules.data import Data
+from mse.models.conditions import MAX_SURVEY_INTERVAL
+from mse.rules.data import Data, TooFewYears
 
 
 def last_values(data: Data, name: str, count: int) -> tuple[Array, Array]:
@@ -16,7 +17,9 @@ def last_values(data: Data, name: str, count: int) -> tuple[Array, Array]:
         return data.years[-count:], series[-count:]
     rows = np.flatnonzero(~np.isnan(series).all(axis=1))[-count:]
     if len(rows) < count:
-        raise ValueError(f"it needs {counted(count, 'year')} with a value of the {name}, but the data have {len(rows)}")
+        raise TooFewYears(
+            f"it needs {counted(count, 'year')} with a value of the {name}, but the data have {len(rows)}"
+        )
     return data.years[rows], series[rows]
 
 
@@ -25,14 +28,26 @@ def recent_mean(data: Data, name: str, count: int) -> Array:
     return mean_step(data, name, years, values)
 
 
+def trend(data: Data) -> Array:
+    """The mean of the last two index values over that of the three before, which ICES calls r.
+
+    It is 0 if the last two are, and 1 if only the three before are, as no trend can be told.
+    """
+    years, index = last_values(data, "index", 5)
+    before, after = mean_step(data, "index", years[:3], index[:3]), mean_step(data, "index", years[3:], index[3:])
+    return data.step("Index ratio r", np.where((before == 0) & (after > 0), 1.0, after / (before + TINY)))
+
+
 def historical(data: Data, name: str, count: int | None = None) -> tuple[Array, Array]:
     """The years and values that a baseline rests on: so many years, or all, up to the reference year."""
     series, age = getattr(data, name), data.reference_year - data.years
-    rows = np.flatnonzero((age >= 0) & (age < (count or np.inf)))
-    rows = rows[~np.isnan(series[rows]).all(axis=1)]
+    known = np.flatnonzero((age >= 0) & ~np.isnan(series).all(axis=1))
+    rows = known[age[known] < (count or np.inf)]
+    if not rows.size and name == "index":  # The period falls between two surveys.
+        rows = known[age[known] < MAX_SURVEY_INTERVAL][-1:]
     if not rows.size:
         period = f"the {counted(count, 'year')}" if count else "the years"
-        raise ValueError(f"its baseline needs a value of the {name} in {period} up to {data.reference_year}")
+        raise TooFewYears(f"its baseline needs a value of the {name} in {period} up to {data.reference_year}")
     return data.years[rows], series[rows]
 
 

@@ -1,5 +1,6 @@
 """A rebuilding plan that is worked out afresh each time that advice is given."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -9,18 +10,22 @@ from mse._base.arrays import Array
 from mse._base.words import counted
 from mse.models.exchange import Control
 from mse.models.roots import smallest_root
+from mse.models.scales import RelativeTo, Scaled
 from mse.rules.advice import Advice, Effort, Tac
 from mse.rules.base import Rule
 from mse.rules.data import Data
+from mse.rules.ramp import amount_at
 
 
-class Recovery(Rule):
+class Recovery(Rule, Scaled):
     """The highest constant effort, up to that of MSY, that would take the estimated stock to a target by a deadline."""
 
     kind: ClassVar[str] = "recovery"
+    _levels: ClassVar[Mapping[str, float]] = {"target": 5}
 
     within: int = Field(10, ge=1, le=100, description="Years to the deadline; after it, each plan looks this far ahead")
-    target: float = Field(1.0, gt=0, le=5, description="Spawning biomass to reach, as a multiple of BMSY")
+    target: float = Field(1.0, gt=0, le=1e18, description="Spawning biomass to reach")
+    relative_to: RelativeTo = "bmsy"
     instrument: Literal["effort", "tac"] = Field(
         "effort", description="Advise the effort, or the TAC that it would take"
     )
@@ -34,7 +39,7 @@ class Recovery(Rule):
             state, control = status._state, Control(effort=fraction * at_msy)
             for _ in range(left):
                 state = model._expected(state, control).state
-            return self.target - model.spawning_biomass(state) / status.b_msy
+            return 1 - model.spawning_biomass(state) / amount_at(status, self.target, self._scale)
 
         # With no root, the search gives the nearer end: a closure, or the effort of MSY.
         fraction = smallest_root(missed_by, np.full(data.replicates, 0.5), 1.0)[0]
@@ -45,7 +50,7 @@ class Recovery(Rule):
         return Tac(np.where(np.isnan(fraction), np.nan, catch))
 
     def describe(self) -> str:
-        level = "BMSY" if self.target == 1 else f"{self.target:g} BMSY"
+        level = self._in_words(self.target)
         lead = "Effort is" if self.instrument == "effort" else "The TAC is the catch of the effort that is"
         return (
             f"{lead} the highest, up to that of MSY, that would rebuild the estimated stock to {level} within "

@@ -15,13 +15,26 @@ MaxTac = Annotated[float | None, Field(gt=0, le=1e18, description="Largest TAC")
 
 
 def held(data: Data, tac: Array, up: Any, down: Any, applies: Any = True) -> Array:
-    """The TAC within a band about the last one. After a closure there is no band, or the fishery could not reopen."""
+    """The TAC within a band about the last one."""
     if up is None and down is None:
         return tac
     data.step("TAC before the limit on change", tac)
-    last = data.step("Last TAC", data.last_tac)
-    limited = np.clip(tac, None if down is None else last * (1 - down), None if up is None else last * (1 + up))
-    return np.where(data.step("The limit on change applies", applies & (last > 0)), limited, tac)
+    last = data.step("Last TAC", data._last_tac.sum(axis=0))
+    return within_band(
+        data, tac, last, up, down, data.step("The limit on change applies", applies & is_open(data, last))
+    )
+
+
+def is_open(data: Data, last: Array) -> Array:
+    """After a closure there is no band, or the fishery could not reopen."""
+    return last > 0 if data._restart is None else (last > 0) & (data._restart == 0)
+
+
+def within_band(data: Data, wanted: Array, last: Array, up: Any, down: Any, applies: Array) -> Array:
+    limited = np.clip(wanted, None if down is None else last * (1 - down), None if up is None else last * (1 + up))
+    limited = np.where(applies, limited, wanted)
+    data._reliance.on_past = data._reliance.on_past | np.atleast_2d(limited < wanted).any(axis=0)
+    return limited
 
 
 def capped(data: Data, tac: Array, max_tac: Any) -> Array:

@@ -7,12 +7,17 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.arrays import ROUND_OFF, Array
+from mse._base.arrays import Array
+from mse._base.words import number
 from mse.models.base import Model
 from mse.models.fields import MAX_YEARS, Year
+from mse.models.scales import Scale, level_in_words
 from mse.rules.advice import Advice, Limits
 from mse.rules.base import AnyRule, Rule
 from mse.rules.data import Data
+from mse.rules.ramp import on_scale, reaches
+from mse.rules.readings import trend
+from mse.rules.restraint import is_open, within_band
 
 
 class _Wrapper(Rule):
@@ -34,19 +39,67 @@ class ChangeLimit(_Wrapper):
     down: float = Field(0.2, ge=0, le=1, description="Largest fall, as a fraction of the last advice")
 
     def advise(self, data: Data) -> Advice:
-        def held(wanted: Array | None, last: Array) -> Array | None:
-            if wanted is None:
-                return None
-            limited = np.clip(wanted, last * (1 - self.down), last * (1 + self.up))
-            return np.where((last > 0) & np.isfinite(wanted), limited, wanted)
+        def held(wanted: Array, last: Array) -> Array:
+            return within_band(data, wanted, last, self.up, self.down, is_open(data, last) & np.isfinite(wanted))
 
         wanted = data._by_gear(self.rule.advise(data))
-        return replace(wanted, tac=held(wanted.tac, data._last.tac), effort=held(wanted.effort, data._last.effort))
+        if wanted.effort is not None:
+            wanted = replace(wanted, effort=held(wanted.effort, data._last_effort))
+        if wanted.tac is None:
+            return wanted
+        # The band may not lift the TAC over the inner rule's cap, unless that rule has itself gone over it.
+        most = np.fmax(self._cap(data), wanted.tac.sum(axis=0, where=np.isfinite(wanted.tac)))
+        return replace(wanted, tac=held(wanted.tac, data._last_tac)).capped(most)
 
     def describe(self) -> str:
         return (
             f"{self.rule.describe()} The advice may rise by at most {self.up:.0%} or fall by {self.down:.0%} at a time."
         )
+
+
+class LeastTac(_Wrapper):
+    """Another rule's TAC, with a floor under it or a way out of a closure."""
+
+    kind: ClassVar[str] = "least-tac"
+
+    rule: AnyRule = Field(description="Rule that sets the TAC")
+    min_tac: float | None = Field(None, gt=0, le=1e18, description="Least TAC, whatever the stock does")
+    reopen_tac: float | None = Field(
+        None, gt=0, le=1e18, description="A TAC below this is a closure, and the rule starts again from this amount"
+    )
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.min_tac is None and self.reopen_tac is None:
+            raise ValueError("min_tac or reopen_tac must be given")
+        if (self.min_tac or 0) > (most := getattr(self.rule, "max_tac", None) or np.inf):
+            raise ValueError(f"min_tac is {self.min_tac:g}, which is above the rule's max_tac of {most:g}. Lower it")
+        return self
+
+    def advise(self, data: Data) -> Advice:
+        inner = data
+        if self.reopen_tac is not None:
+            closed = data.step("The fishery counts as closed", data._last_tac.sum(axis=0) < self.reopen_tac)
+            inner = data._for_inner(_restart=np.where(closed & reaches(trend(data), 1), self.reopen_tac, 0.0))
+        wanted = data._by_gear(self.rule.advise(inner))
+        if wanted.tac is None:
+            raise ValueError("it acts on a TAC, but its inner rule sets none")
+        if self.min_tac is None:
+            return wanted
+        least = np.minimum(self.min_tac, self._cap(data))
+        total = data.step("TAC before the floor", wanted.tac.sum(axis=0))
+        return replace(
+            wanted, tac=np.where(total < least, wanted.tac + data._baseline.shares * (least - total), wanted.tac)
+        )
+
+    def describe(self) -> str:
+        words = self.rule.describe()
+        if self.reopen_tac is not None:
+            words += (
+                f" A TAC under {number(self.reopen_tac)} counts as a closure: once the index has stopped falling, the "
+                "rule starts again from that amount, with no limit on change."
+            )
+        return words + ("" if self.min_tac is None else f" The TAC is never below {number(self.min_tac)}.")
 
 
 class Switch(_Wrapper):
@@ -59,22 +112,44 @@ class Switch(_Wrapper):
     year: Year | None = Field(None, description="Year of the switch, on the model's calendar")
     depletion: float | None = Field(None, gt=0, le=1, description="Level, as a fraction of unfished biomass")
     b_ratio: float | None = Field(None, gt=0, le=5, description="Level, as a multiple of BMSY")
+    biomass: float | None = Field(None, gt=0, le=1e18, description="Level, as an amount of spawning biomass")
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        if sum(value is not None for value in (self.year, self.depletion, self.b_ratio)) != 1:
-            raise ValueError("year, depletion or b_ratio must be given, and only one of them")
+        if sum(value is not None for value in (self.year, self.depletion, self.b_ratio, self.biomass)) != 1:
+            raise ValueError("year, depletion, b_ratio or biomass must be given, and only one of them")
         return self
+
+    @property
+    def _level(self) -> tuple[float, Scale]:
+        given: dict[Scale, float | None] = {"bmsy": self.b_ratio, "b0": self.depletion, "absolute": self.biomass}
+        return next((level, scale) for scale, level in given.items() if level is not None)
+
+    def _height(self, data: Data) -> Array:
+        """The stock over the level."""
+        level, scale = self._level
+        return on_scale(data.status, scale) / level
 
     def advise(self, data: Data) -> Advice:
         if self.year is not None:
-            return (self.before if data.year < self.year else self.after).advise(data)
-        status = data.status
-        level = status.b_ratio / self.b_ratio if self.depletion is None else status.depletion / self.depletion
-        before, after = (data._by_gear(rule.advise(data)) for rule in (self.before, self.after))
+            return self.before.advise(data) if data.year < self.year else self.after.advise(_from(data, self.year))
+        height = self._height(data)
+        above = reaches(height, 1)
+        # Each side has a past of its own only where it has been in force.
+        been = data._memory.setdefault(id(self), np.zeros((2, data.replicates), dtype=bool) | data._advised)
+        before, after = (
+            data._by_gear(rule.advise(data._for_inner(_own_past=own & data._advised)))
+            for rule, own in zip((self.before, self.after), been, strict=True)
+        )
+        been |= [~above, above]
         unknown = Limits(tac=np.full((len(data.gears), data.replicates), np.nan))
-        chosen = after.where(level >= 1 - ROUND_OFF, before)
-        return unknown.where(np.isnan(level), chosen) if np.isnan(level).any() else chosen
+        chosen = after.where(above, before)
+        return unknown.where(np.isnan(height), chosen) if np.isnan(height).any() else chosen
+
+    def _cap(self, data: Data) -> Array | float:
+        if self.year is not None:
+            return (self.before if data.year < self.year else self.after)._cap(data)
+        return np.where(reaches(self._height(data), 1), self.after._cap(data), self.before._cap(data))
 
     def _laid_down_for(self, year: int) -> bool:
         if self.year is None:
@@ -84,7 +159,7 @@ class Switch(_Wrapper):
     def describe(self) -> str:
         if self.year is not None:
             return f"Before year {self.year}: {self.before.describe()} From then on: {self.after.describe()}"
-        level = f"{self.b_ratio:g} BMSY" if self.depletion is None else f"{self.depletion:.0%} of its unfished level"
+        level = level_in_words(*self._level)
         return f"While the stock is below {level}: {self.before.describe()} Otherwise: {self.after.describe()}"
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
@@ -97,6 +172,13 @@ class Switch(_Wrapper):
         if self.year > MAX_YEARS and (undated := [name for name, model in models.items() if model._start_year is None]):
             found.append(f"year is {self.year}, but the model {undated[0]} counts years from 1. Give it a first_year.")
         return found
+
+
+def _from(data: Data, year: int) -> Data:
+    """The data as a rule sees them that takes over in that year: its clock and its baselines start there."""
+    if (late := year - data.first_year) > 0:
+        data = data._for_inner(first_year=year, reference_year=data.reference_year + late)
+    return data._for_inner(_own_past=False) if data.year == year and late >= 0 and data._previous else data
 
 
 class OpenAccess(_Wrapper):

@@ -117,7 +117,7 @@ class _Adviser:
         except Exception as error:
             raise RunError(f"The rule {name} failed: {error} ({type(error).__name__})") from error
         tac, effort = self._checked(name, limits)
-        if "_last" in vars(data) and self.last_tac is None:
+        if data._reliance.stood_in and self.last_tac is None:
             self.cautions.append(
                 f"No last TAC was given, so the fishing of {self.stock.years[-1]} stands for the last advice."
             )

@@ -44,10 +44,23 @@ def futures(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
     return evidence.archive.select(evidence.archive.arrays[variable][:, :, :years, :MOST_FUTURES], model, rule)
 
 
+def _limit_line(evidence: Evidence, model: str) -> dict[str, tuple[float, Mark]]:
+    """A limit on another scale has a line only where it is the same multiple of BMSY in every future and year."""
+    limit, infos = evidence.limit, members(evidence, model).values()
+    heights = [limit.over_bmsy(info) for info in infos]
+    varies = any(
+        info.table.get(key) and not (key == "changes" and info.table.get("reference_regime") == "start")
+        for info in infos
+        for key in ("changes", "draws", "uncertainty")
+    )
+    if limit.scale != "bmsy" and (varies or not np.allclose(heights, heights[0], rtol=0.01)):
+        return {}
+    return {f"limit, {limit.words}": (heights[0], LIMIT)}
+
+
 def _subject(evidence: Evidence, variable: str, model: str) -> _Subject:
     if variable == "b_ratio":
-        levels = {"BMSY": (1.0, GOAL), f"limit, {evidence.limit:g} BMSY": (evidence.limit, LIMIT)}
-        return _Subject("The stock", "Stock", "× BMSY", levels)
+        return _Subject("The stock", "Stock", "× BMSY", {"BMSY": (1.0, GOAL)} | _limit_line(evidence, model))
     if variable == "f_ratio":
         return _Subject("Fishing pressure", "Fishing", "× FMSY", {"FMSY": (1.0, GOAL)})
     each = np.array([info.reference_points["msy"] for info in members(evidence, model).values()])
@@ -190,7 +203,11 @@ def medians(evidence: Evidence, model: str) -> Sheet | None:
     if not (rules := evidence.drawn(model)):
         return None
     pasts = {variable: _pasts(evidence, variable, model) for variable in ("b_ratio", "total_catch")}
-    key = [*rule_key(evidence, rules), ("BMSY and MSY", GOAL), (f"limit, {evidence.limit:g} BMSY", LIMIT)]
+    key = [
+        *rule_key(evidence, rules),
+        ("BMSY and MSY", GOAL),
+        *((name, LIMIT) for name in _limit_line(evidence, model)),
+    ]
     key += _past_key("total_catch", pasts["total_catch"])
     title = titled(evidence, model, "Stock and catch" if evidence.about.deterministic else "Median stock and catch")
     sheet, weights = (

@@ -126,16 +126,17 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
 
 def recovered(evidence: Evidence, model: str, rule: str) -> Array:
     """The share of futures that have reached the target by the end of each year."""
-    there = ~below(_values(evidence, "b_ratio", model, rule)[:, 1:], evidence.recovery_target)
+    target = evidence.recovery_target
+    there = ~below(_values(evidence, target.variable, model, rule)[:, 1:], target.value)
     return evidence.archive.members(model)[1] @ np.logical_or.accumulate(there, axis=1).mean(axis=-1)
 
 
 def recovery(evidence: Evidence, model: str) -> Sheet | None:
     """None when the stock starts at or above the target in every future."""
     rules, target = evidence.drawn(model), evidence.recovery_target
-    if not rules or not below(_values(evidence, "b_ratio", model, rules[0])[:, 0], target).any():
+    if not rules or not below(_values(evidence, target.variable, model, rules[0])[:, 0], target.value).any():
         return None
-    level = "BMSY" if target == 1 else f"{target:g} BMSY"
+    level = target.words
     sheet = Sheet(
         titled(evidence, model, "Chance of recovery"),
         caption=f"The share of futures in which the stock has been at or above {level} by the end of each year. "

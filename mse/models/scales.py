@@ -1,0 +1,58 @@
+"""The scales on which a rule or a metric may give a level of spawning biomass."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse._base.errors import InputError
+from mse._base.settings import Settings, bounds, describe_range
+from mse._base.words import listed, number
+
+Scale = Literal["bmsy", "b0", "absolute"]
+RelativeTo = Annotated[
+    Scale, Field(description="Levels are multiples of BMSY, fractions of unfished spawning biomass, or amounts of it")
+]
+VARIABLES: dict[Scale, str] = {"bmsy": "b_ratio", "b0": "depletion", "absolute": "spawning_biomass"}
+"""The recorded variable that is on each scale."""
+
+
+def level_in_words(level: float, scale: Scale) -> str:
+    if scale == "bmsy":
+        return "BMSY" if level == 1 else f"{number(level, 6)} BMSY"
+    return f"{number(100 * level, 6)}% of its unfished level" if scale == "b0" else number(level, 6)
+
+
+class Scaled(Settings):
+    """Has levels of spawning biomass, and a key `relative_to` that says what they are measured in."""
+
+    _levels: ClassVar[Mapping[str, float]]
+    """The keys of the levels, each with the most that it can be as a ratio."""
+    _defaults_suit: ClassVar[tuple[Scale, ...]] = ("bmsy",)
+
+    @model_validator(mode="after")
+    def _on_one_scale(self) -> Self:
+        scale, problems = self._scale, []
+        for key, most in self._levels.items():
+            if scale != "absolute" and (value := getattr(self, key)) > most:
+                hint = f"Did you mean {value / 100:g}? " * (value <= 100)
+                problems.append(
+                    f"{key} is {value:.10g}, but must be {describe_range(self._bounds(key))}, as it is a ratio. "
+                    f'{hint}For an amount, set relative_to = "absolute".'
+                )
+        if scale not in self._defaults_suit and (unset := [k for k in self._levels if k not in self.model_fields_set]):
+            problems.append(f"relative_to is {scale}, but the defaults are multiples of BMSY. Give {listed(unset)}.")
+        if problems:
+            raise InputError(*problems)
+        return self
+
+    @property
+    def _scale(self) -> Scale:
+        return self.__dict__["relative_to"]
+
+    def _bounds(self, name: str) -> dict[str, float]:
+        declared = bounds(type(self), name)
+        return declared | {"le": self._levels[name]} if name in self._levels and self._scale != "absolute" else declared
+
+    def _in_words(self, level: float) -> str:
+        return level_in_words(level, self._scale)
