@@ -68,9 +68,14 @@ def stand_ins(about: About) -> list[str]:
 
 def idleness(archive: Archive) -> list[str]:
     """Rules that look safe only because they do not fish."""
-    about, found = archive.about, []
-    shares = []
+    about, found, shares = archive.about, [], []
+    idle = defaultdict(list)
+    for rule in (rule for rule, info in about.rules.items() if info.table.get("kind") not in _MAY_BE_IDLE):
+        never = tuple(m for m in about.models if (archive.select(archive.scores["mean_catch"], m, rule) == 0).all())
+        idle[never].append(rule)
     for rule, models in _with_event(about, Event.TRAPPED).items():
+        if any(rule in rules and set(models) <= set(never) for never, rules in idle.items()):
+            continue
         events = np.vstack([archive.select(archive.arrays["events"], model, rule) for model in models])
         trapped = int((events & int(Event.TRAPPED)).any(axis=1).sum())
         shares.append(f"{rule} ({trapped:,} of {counted(archive.kept * len(about.models), 'future')})")
@@ -80,10 +85,6 @@ def idleness(archive: Archive) -> list[str]:
             f"tenth of MSY, though the stock was at or above BMSY, in some years of: {listed(shares, most=12)}. "
             'Wrap the rule in one of the kind "least-tac", which has min_tac and reopen_tac.'
         )
-    idle = defaultdict(list)
-    for rule in (rule for rule, info in about.rules.items() if info.table.get("kind") not in _MAY_BE_IDLE):
-        models = tuple(m for m in about.models if (archive.select(archive.scores["mean_catch"], m, rule) == 0).all())
-        idle[models].append(rule)
     for models, rules in idle.items():
         if models:
             found.append(

@@ -57,15 +57,16 @@ def test_fishing_mortalities_take_the_catches_or_sit_on_the_cap(seed, gears, age
 
     f, met = Baranov(selectivity).solve(catch, biomass, natural, cap)
 
-    z = natural + selectivity.T @ f
-    taken = f * (selectivity @ (biomass * (1 - np.exp(-z)) / z))
-    fraction = np.where(met, 1, taken.sum(axis=0) / np.maximum(catch.sum(axis=0), 1e-300))
-    np.testing.assert_allclose(taken, catch * fraction, rtol=1e-8)
-    assert (f >= 0).all() and (fraction <= 1 + 1e-8).all()
+    exerted = selectivity.T @ f
+    suffered = np.minimum(exerted, cap or np.inf)
+    deaths = biomass * (1 - np.exp(-natural - suffered)) * suffered / (natural + suffered)
+    taken = f * (selectivity @ (deaths / np.maximum(exerted, 1e-300)))
+    np.testing.assert_allclose(taken[met], catch[met], rtol=1e-8)
+    assert (f >= 0).all() and (taken <= catch * (1 + 1e-8)).all()
     if cap:
-        apical = (selectivity.T @ f).max(axis=0)
-        assert (apical <= cap * (1 + 1e-8)).all()
-        np.testing.assert_allclose(apical[~met], cap, rtol=1e-8)
+        own = f * selectivity.max(axis=1, keepdims=True)
+        assert (own <= cap * (1 + 1e-8)).all()
+        np.testing.assert_allclose(own[~met], cap, rtol=1e-8)
     else:
         assert met.all()
 

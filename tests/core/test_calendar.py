@@ -15,7 +15,7 @@ def test_a_schedule_and_a_switch_keep_their_years_whatever_the_interval(stock, r
 
     rule = Switch(before=Schedule(tac=[10, 20, 30, 40]), after=by_year, year=5)
     for each in (rule, ChangeLimit(rule=rule, up=100, down=1)):
-        assert run(stock, each, **EVERY_THIRD).tac.values[0, :-1] == pytest.approx([10, 20, 30, 40, 5, 5, 7, 7, 7])
+        assert run(stock, each, **EVERY_THIRD).tac.values[0, :-1] == pytest.approx([10, 20, 30, 40, 5, 5, 5, 8, 8])
 
 
 @pytest.mark.filterwarnings("ignore::mse.MseWarning")

@@ -60,7 +60,11 @@ def test_results_move_smoothly_as_a_tac_passes_the_ceiling(model):
     most = model._expected(state, Control(tac=1e12 * model._baseline.shares)).catch.sum()
     tacs = most * np.linspace(0.5, 1.5, 2001)
     catch = model._expected(state * np.ones(2001), Control(tac=tacs * model._baseline.shares)).catch.sum(axis=0)
-    np.testing.assert_allclose(catch, np.minimum(tacs, most), rtol=1e-8)
+    rises = np.diff(catch) / np.diff(tacs)
+    assert rises.min() > -1e-6 and rises.max() < 1 + 1e-6
+    # Gears that select different ages reach their ceilings one after another.
+    if len(getattr(model, "selectivity", "1")) == 1:
+        np.testing.assert_allclose(catch, np.minimum(tacs, most), rtol=1e-8)
 
 
 def test_profit_is_revenue_less_crew_share_and_effort_cost(model, run):
