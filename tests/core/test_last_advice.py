@@ -38,7 +38,7 @@ def test_a_tac_that_is_trapped_near_zero_is_counted_and_can_be_freed():
     catch, said = study(stock, rule)
     assert catch[-1] == pytest.approx(catch[0] * 1.1**11) and "r (1 of 1 future)" in said
     catch, said = study(stock, LeastTac(rule=rule, min_tac=20))
-    assert catch[:3] == pytest.approx([20, 22, 24.2]) and "trapped" not in said
+    assert catch[:4] == pytest.approx([20, 20, 22, 24.2]) and "trapped" not in said
     catch, said = study(stock, LeastTac(rule=rule, reopen_tac=10))
     assert catch[0] < 1 and catch[1] > 10 and "trapped" not in said
 
