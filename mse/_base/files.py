@@ -1,5 +1,6 @@
 """Writing files so that none is ever half-written, and users' text never becomes a formula."""
 
+import errno
 import os
 import signal
 import threading
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mse._base.errors import InputError
+from mse._base.ledger import note_rewritten
+from mse._base.text import savable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,13 +21,14 @@ if TYPE_CHECKING:
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` only if the block succeeds."""
-    path = Path(path)
+    check_name(path := Path(path))
     temporary = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
             temporary.replace(path)
+            note_rewritten(path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
@@ -47,14 +51,32 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
+def check_name(path: Path) -> None:
+    try:
+        if b"\0" in os.fsencode(path):
+            raise InputError(f"{str(path)!r} is not a file name. Choose another.")
+    except UnicodeError:
+        raise InputError(f"{str(path)!a}: this locale has no such letters. Choose another name.") from None
+
+
 def cannot_write(path: Path, error: OSError) -> InputError:
-    cause = os.strerror(error.errno) if error.errno else str(error)
-    return InputError(f"{path}: cannot be written ({cause}). Make room, or choose another place.")
+    cause, remedy = os.strerror(error.errno) if error.errno else str(error), "Choose another place."
+    if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        remedy = "Make room, or choose another place."
+    elif error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY):
+        remedy = "Check that you may write there, or choose another place."
+        if os.path.isfile(path):  # noqa: PTH113 - unlike Path's, it survives any error
+            remedy = "Close it in any program that has it open, or choose another place."
+    return InputError(f"{path}: cannot be written ({cause}). {remedy}")
+
+
+def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="\n")
+    write_bytes(path, savable(text).encode())
 
 
 def as_text(cell: object) -> object:
@@ -64,11 +86,18 @@ def as_text(cell: object) -> object:
     return cell
 
 
-def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame", *, digits: int | None = None) -> None:
+def csv_text(table: "pd.DataFrame", *, digits: int | None = None) -> str:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = table[name].map(as_text)
-    with replacing(path) as temporary:
-        safe.rename(columns=as_text).to_csv(
-            temporary, index=False, float_format=digits and f"%.{digits}g", encoding="utf-8", lineterminator="\n"
-        )
+        safe[name] = table[name].map(_as_cell)
+    style = f"%.{digits}g" if digits else None
+    return safe.rename(columns=_as_cell).to_csv(index=False, float_format=style, lineterminator="\n")
+
+
+def _as_cell(cell: object) -> object:
+    # Python quotes a cell with a line feed, but before 3.13 not one with a carriage return, which would end the row.
+    return savable(str(as_text(cell))).replace("\r\n", "\n").replace("\r", "\n") if isinstance(cell, str) else cell
+
+
+def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame", *, digits: int | None = None) -> None:
+    write_text(path, csv_text(table, digits=digits))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
+from mse._base.text import all_savable
 from mse.evaluation import cautions, comparison, summaries
 from mse.evaluation.archive import About, Archive
 from mse.evaluation.tasks import score
@@ -28,6 +29,7 @@ class Results:
     """Every rule's run on every model. In each table the model `all` is the weighted whole."""
 
     def __init__(self, archive: Archive) -> None:
+        archive.about = all_savable(archive.about)
         self._archive = archive
 
     @cached_property

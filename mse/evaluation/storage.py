@@ -13,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from mse._base.errors import InputError
-from mse._base.files import replacing, uninterrupted
+from mse._base.files import check_name, replacing, uninterrupted
+from mse._base.folder import settle
 from mse.evaluation.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.describing import FORMAT
 from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event
@@ -126,8 +127,11 @@ class _ForgivingFile(io.FileIO):
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
-    path = Path(path)
-    return path if path.suffix == ".nc" or path.is_file() else path / FILE_NAME
+    """The results file that a path stands for. A move into its folder that was cut short is completed first."""
+    check_name(path := Path(path))
+    file = path if path.suffix == ".nc" or os.path.isfile(path) else path / FILE_NAME  # noqa: PTH113
+    settle(file.parent)
+    return file
 
 
 def is_results(path: Path) -> bool:

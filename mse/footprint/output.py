@@ -8,12 +8,42 @@ import pandas as pd
 
 from mse._base.errors import InputError
 from mse._base.files import write_csv, write_text
+from mse._base.folder import OutputFolder, has_form
 from mse.footprint.example import INVENTED
 from mse.footprint.figures import corners
 from mse.footprint.report import page
 
 if TYPE_CHECKING:
     from mse.footprint.result import Footprint
+
+
+_HEADINGS = {
+    "totals": "period,vessels,pings,cells,swept_nm2,",
+    "profile": "period,share_of_cells,coverage,",
+    "overlap": "year,other,shared_cells,",
+    "permits": "period,vessels,cells,pings,swept_nm2",
+    "depletion": "period,efficiency,left_in_fished_cells,",
+    "weighted_f": "period,efficiency,move_on,virtual_nm2,",
+    "effective_f": "period,efficiency,move_on,fished_share,",
+    "cells": "period,latitude,longitude,vessels,years,pings,",
+    "ping_counts": "pings,count",
+}
+_FORMS = {f"{name}.csv": heading for name, heading in _HEADINGS.items()} | {
+    "cells.geojson": r'\{"type": "FeatureCollection", "description": ',
+    "report.html": r"\s*<!DOCTYPE html>.*<title>Fishing footprint.*<footer>Made by mse .*</html>\s*\Z",
+}
+"""How each file begins, by which one that no ledger lists is told."""
+
+
+def footprint_folder(folder: Path) -> OutputFolder:
+    def is_ours(file: Path) -> bool:
+        report = folder / "report.html"
+        return all(
+            path.is_file() and path.name in _FORMS and has_form(path, _FORMS[path.name], written_with=[other])
+            for path, other in ((file, report), (report, folder / "cells.geojson"))
+        )
+
+    return OutputFolder(folder, "footprint", _FORMS, is_ours)
 
 
 def write(footprint: "Footprint", folder: Path, keep: tuple[Path, ...]) -> Path:
@@ -23,12 +53,11 @@ def write(footprint: "Footprint", folder: Path, keep: tuple[Path, ...]) -> Path:
     for path in (folder / f"{name}.csv" for name in tables):
         if path.exists() and any(kept.exists() and path.samefile(kept) for kept in keep):
             raise InputError(f"{path}: is an input, and a table would replace it. Choose another folder.")
-    # Both are made first, so that a failure in either leaves an earlier folder as it was.
-    report, shapes = page(footprint), _geojson(footprint)
-    for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", table.assign(data="invented") if footprint.invented else table)
-    write_text(folder / "cells.geojson", shapes)
-    write_text(folder / "report.html", report)
+    with footprint_folder(folder) as output, output.replacing() as staging:
+        for name, table in tables.items():
+            write_csv(staging / f"{name}.csv", table.assign(data="invented") if footprint.invented else table)
+        write_text(staging / "cells.geojson", _geojson(footprint))
+        write_text(staging / "report.html", page(footprint))
     return folder / "report.html"
 
 

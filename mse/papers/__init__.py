@@ -1,15 +1,16 @@
 """The figures of the four source papers, recomputed through the public API and set beside the print."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
-from pathlib import Path
 
 import pandas as pd
 
 from mse._base.errors import MseWarning
 from mse._base.files import write_csv
+from mse._base.folder import OutputFolder, has_form
 from mse._base.progress import progress
 from mse.papers import brasao, lleonart, rago, walter
 from mse.papers.figure import Figure
@@ -28,6 +29,8 @@ def reproduce(*, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     `check` is "holds" or "fails" where a figure should match within its `tolerance`, and is otherwise empty. For a
     misprint, what should match is the `corrected` value.
     """
+    if out is not None:
+        _folder(out).check()
     rows = []
     with warnings.catch_warnings(), progress("Reproducing", len(_PAPERS)) as advance:
         warnings.simplefilter("ignore", MseWarning)  # They concern the papers' methods, which are followed as they are.
@@ -37,5 +40,12 @@ def reproduce(*, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     table = pd.DataFrame(rows).round({"tolerance": 14})
     table.insert(5, "difference", table.ours - table.printed)
     if out is not None:
-        write_csv(Path(out, "reproduced.csv"), table, digits=7)
+        with _folder(out) as output, output.replacing() as staging:
+            write_csv(staging / "reproduced.csv", table, digits=7)
     return table
+
+
+def _folder(path: str | os.PathLike[str]) -> OutputFolder:
+    heading = "paper,source,figure,printed,ours,difference,tolerance,standing,corrected,note,check"
+    form = rf'{heading}\r?\n(?:"?(?:{"|".join(map(re.escape, _PAPERS))})[^\n]*\n)+\Z'
+    return OutputFolder(path, "reproduce", ["reproduced.csv"], lambda file: has_form(file, form))

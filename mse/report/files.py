@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from mse._base.figures import house_style
-from mse._base.files import replacing, write_csv, write_text
+from mse._base.files import write_bytes, write_csv, write_text
 from mse.evaluation.results import Results
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
@@ -13,17 +15,19 @@ from mse.report.page import page
 from mse.report.workbook import workbook
 
 
+def csv_tables(results: Results) -> dict[str, pd.DataFrame]:
+    tables = {"metrics": results.metrics(), "trajectories": results.trajectories(), **results.tables}
+    return {f"{name}.csv": table for name, table in tables.items()}
+
+
 def write_files(results: Results, folder: Path) -> None:
     """Write all but `results.nc` into an empty folder."""
-    write_csv(folder / "metrics.csv", results.metrics())
-    write_csv(folder / "trajectories.csv", results.trajectories())
-    for name, table in results.tables.items():
-        write_csv(folder / f"{name}.csv", table)
+    for name, table in csv_tables(results).items():
+        write_csv(folder / name, table)
     evidence, gallery = Evidence(results), Gallery()
     write_text(folder / "report.html", page(evidence, gallery))
     with house_style():
         gallery.add("quilt", scores.quilt(evidence, WHOLE))
     contents = {folder / "figures" / name: drawn for name, drawn in gallery.files.items()}
     for path, content in (contents | {folder / "tables.xlsx": workbook(evidence)}).items():
-        with replacing(path) as temporary:
-            temporary.write_bytes(content)
+        write_bytes(path, content)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.errors import InputError
 from mse._base.figures import COLOURS, INK, MUTED, drawing, rendered
-from mse._base.files import replacing, write_csv, write_text
-from mse._base.words import listed, number
+from mse._base.files import write_bytes, write_csv, write_text
+from mse._base.folder import OutputFolder, has_form
+from mse._base.words import number
 from mse.fitting.result import Fit
 from mse.fitting.summary import meanings, summary
 
@@ -24,6 +24,13 @@ Diagnostics = dict[str, Any]
 _FIT, _ACCENT, _THIRD = COLOURS[:3]
 _MOST_SERIES = 12
 _PICTURES = ("fit", "equilibrium", "status", "profile", "inertia", "retrospective")
+_FORMS = {
+    "diagnostics.json": r'\{"model": .*"estimates": ',
+    "summary.txt": r"Read .*fitted to ",
+    "estimates.csv": r"name,estimate,low,high,meaning\n",
+    "years.csv": r"year,[^\n]* fitted",
+}
+"""How each file begins, by which one that no ledger lists is told."""
 _FILES = ("diagnostics.json", "summary.txt", "estimates.csv", "years.csv", *(f"{name}.png" for name in _PICTURES))
 
 
@@ -195,19 +202,24 @@ def write_fit(
         (name, found["estimates"][name], *found["intervals"].get(name, (None, None)), meaning)
         for name, meaning in meanings(found).items()
     ]
-    present = [name for name in _FILES if os.path.lexists(folder / name)]
-    if present and "diagnostics.json" not in present:
-        raise InputError(f"{folder}: holds {listed(present)}, which no earlier fit wrote. Choose another folder.")
-    write_text(folder / "diagnostics.json", json.dumps(found, allow_nan=False) + "\n")
-    write_text(folder / "summary.txt", f"{found['read']}\n\n{summary(found)}\n")
-    write_csv(folder / "estimates.csv", pd.DataFrame(rows, columns=["name", "estimate", "low", "high", "meaning"]))
-    write_csv(folder / "years.csv", fit.table())
-    for name, picture in pictures.items():
-        with replacing(folder / f"{name}.png") as temporary:
-            temporary.write_bytes(picture)
-    for name in present:
-        if name.endswith(".png") and name.removesuffix(".png") not in pictures:
-            (folder / name).unlink()  # It belongs to an earlier fit of another kind.
+    with fit_folder(folder) as output, output.replacing() as staging:
+        write_text(staging / "diagnostics.json", json.dumps(found, allow_nan=False) + "\n")
+        write_text(staging / "summary.txt", f"{found['read']}\n\n{summary(found)}\n")
+        write_csv(staging / "estimates.csv", pd.DataFrame(rows, columns=["name", "estimate", "low", "high", "meaning"]))
+        write_csv(staging / "years.csv", fit.table())
+        for name, picture in pictures.items():
+            write_bytes(staging / f"{name}.png", picture)
+
+
+def fit_folder(folder: Path) -> OutputFolder:
+    def is_ours(file: Path) -> bool:
+        first = folder / "diagnostics.json"
+        return all(
+            path.is_file() and has_form(path, _FORMS.get(path.name, r".PNG.{,200}Matplotlib"), written_with=[first])
+            for path in (first, file)
+        )
+
+    return OutputFolder(folder, "fit", _FILES, is_ours)
 
 
 def _values(values: Any) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
+from mse._base.text import savable
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.page import UNTITLED, facts
@@ -51,6 +52,7 @@ def workbook(evidence: Evidence) -> bytes:
 
 def _write(sheet: Any, row: int, column: int, cell: Any) -> None:
     """By type, so that no text is ever taken for a formula or a link."""
+    cell = savable(cell) if isinstance(cell, str) else cell
     if isinstance(cell, str) and cell.startswith("<r>") and cell.endswith("</r>"):
         sheet.write_rich_string(row, column, cell[:1], cell[1:2], cell[2:])  # XlsxWriter would take it for its own XML.
     elif isinstance(cell, bool):

@@ -1,87 +1,78 @@
-"""The folder of a run's outputs, which one run at a time replaces as a whole.
+"""The folder of a run, and how its files are told by their content when no ledger lists them."""
 
-New files are first written under `.mse/staging`. A list of them is then put in place, and from that moment the move
-counts as done: whoever next opens the folder completes it. Only files on such a list are ever replaced or removed.
-"""
-
-import json
-import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+import io
+import zipfile
+from functools import cached_property
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+import numpy as np
+import pandas as pd
 
 from mse._base.errors import InputError
-from mse._base.files import cannot_write, uninterrupted, write_text
+from mse._base.files import csv_text
+from mse._base.folder import OutputFolder, has_form
+from mse._base.ledger import Ledger, as_names, read_json
 from mse.evaluation import storage
+from mse.evaluation.results import load
+from mse.report.files import csv_tables
 
-_ALWAYS = (storage.FILE_NAME, "report.html", "tables.xlsx", "metrics.csv", "trajectories.csv")
+_REBUILT = ("report.html", "tables.xlsx", "metrics.csv", "trajectories.csv", "figures/quilt.svg")
+_FORMS = {
+    ".html": r'\s*<!DOCTYPE html>\n.*<link rel="icon" href="data:,">.*id="cautions".*</script>\n</body>\n</html>\Z',
+    # Matplotlib puts a date between the type and the format, unless it is told not to.
+    ".svg": r'(?:<[?!][^>]*>\s*){2}<svg [^>]*>\s*<metadata>.{,400}StillImage"/>\s*<dc:format>.*</svg>\s*\Z',
+}
+_UNSAVED_WORKBOOK = b">2000-01-01T00:00:00Z</dcterms:modified>"
 
 
-class OutputFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        private = path / ".mse"
-        self.blocks, self._staging, self._lock = private / "blocks", private / "staging", private / "lock"
-        self._written, self._pending = private / "written.json", private / "pending.json"
+def run_folder(path: Path, *, with_results: bool = True) -> OutputFolder:
+    return OutputFolder(path, "run", [*_REBUILT, *[storage.FILE_NAME] * with_results], _Unrecorded(path).is_ours)
 
-    @contextmanager
-    def locked(self) -> Iterator["OutputFolder"]:
+
+class _Unrecorded:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._results, self._list = folder, folder / storage.FILE_NAME, Ledger(folder).first_list
+
+    def is_ours(self, file: Path) -> bool:
+        if file == self._results:
+            return storage.is_results(file)
+        listed = file.relative_to(self._folder).as_posix() in as_names(read_json(self._list))
+        companions = [self._list, self._results] if listed else []
+        if file.suffix == ".csv":
+            table = self._tables.get(file.name)
+            # A script may have saved other results over those that a listed table was made from.
+            return (table is not None and _holds(file, table)) or (
+                listed and file.stat().st_mtime <= self._list.stat().st_mtime and self._is_orphaned()
+            )
+        if file.suffix == ".xlsx":
+            try:
+                with zipfile.ZipFile(file) as book:
+                    untouched = _UNSAVED_WORKBOOK in book.read("docProps/core.xml")
+            except (zipfile.BadZipFile, KeyError):
+                return False
+            return untouched and has_form(file, "PK", written_with=companions)
+        return file.suffix in _FORMS and has_form(file, _FORMS[file.suffix], written_with=companions)
+
+    def _is_orphaned(self) -> bool:
+        return not self._tables or self._results.stat().st_mtime > self._list.stat().st_mtime + 1
+
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
         try:
-            self._lock.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(self._lock, timeout=0):
-                self._complete_move()
-                self._refuse_strangers(_ALWAYS)
-                yield self
-        except Timeout:
-            raise InputError(
-                f"{self.path}: another run is writing here. Wait for it, or choose another folder."
-            ) from None
-        except OSError as error:
-            raise cannot_write(self.path, error) from None
+            return csv_tables(load(self._results))
+        except InputError:
+            return {}
 
-    @contextmanager
-    def replacing(self, keep: Iterable[str] = ()) -> Iterator[Path]:
-        """Yield an empty folder, whose files then take the place of all earlier outputs but those in `keep`."""
-        shutil.rmtree(self._staging, ignore_errors=True)
-        self._staging.mkdir()
-        try:
-            yield self._staging
-            new = sorted(f.relative_to(self._staging).as_posix() for f in self._staging.rglob("*") if f.is_file())
-            self._refuse_strangers(new)
-            with uninterrupted():
-                write_text(self._pending, json.dumps([*new, *keep]))
-                self._complete_move()
-        finally:
-            if not self._pending.exists():
-                shutil.rmtree(self._staging, ignore_errors=True)
 
-    def _complete_move(self) -> None:
-        if not self._pending.exists():
-            return
-        new = self._listed(self._pending)
-        for name in new:
-            if (self._staging / name).exists():
-                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                (self._staging / name).replace(self.path / name)
-        for name in set(self._listed(self._written)) - set(new):
-            (self.path / name).unlink(missing_ok=True)
-        self._pending.replace(self._written)
-
-    def _listed(self, path: Path) -> list[str]:
-        with suppress(OSError, ValueError, TypeError):
-            names = json.loads(path.read_text(encoding="utf-8"))
-            return [name for name in names if (self.path / name).resolve().is_relative_to(self.path.resolve())]
-        return []
-
-    def _refuse_strangers(self, names: Iterable[str]) -> None:
-        ours = self._listed(self._written)
-        # Results that were copied without the hidden folder, or saved from a script, have no list.
-        if not ours and storage.is_results(self.path / storage.FILE_NAME):
-            return
-        for name in names:
-            if (self.path / name).is_dir() or ((self.path / name).exists() and name not in ours):
-                raise InputError(
-                    f"{self.path / name}: was not written by a run of mse. Move it, or choose another folder."
-                )
+def _holds(file: Path, table: pd.DataFrame) -> bool:
+    """Whether a CSV file has this table and nothing else, but for the last digits, which vary between machines."""
+    try:
+        found, made = (pd.read_csv(source, low_memory=False) for source in (file, io.StringIO(csv_text(table))))
+    except ValueError:
+        return False
+    if found.shape != made.shape or not found.dtypes.equals(made.dtypes):
+        return False
+    numbers = made.select_dtypes("number").columns
+    return found.drop(columns=numbers).equals(made.drop(columns=numbers)) and np.allclose(
+        found[numbers], made[numbers], rtol=1e-9, atol=1e-9, equal_nan=True
+    )

@@ -18,7 +18,7 @@ from mse.evaluation.results import Results, load
 from mse.evaluation.runner import run_study
 from mse.loop.pool import Pool
 from mse.report.files import write_files
-from mse.study.folder import OutputFolder
+from mse.study.folder import run_folder
 from mse.study.plugins import Paths, load_plugins
 from mse.study.scenario import Scenario, read_scenario
 from mse.study.solving import solve_all
@@ -51,8 +51,8 @@ def run(
     with Pool(workers, executor) as pool:
         if out is None:
             return _results(read, command, pool, None)
-        with OutputFolder(Path(out)).locked() as folder:
-            checkpoint = Checkpoint(folder.blocks, _fingerprint(read, code))
+        with run_folder(Path(out)) as folder:
+            checkpoint = Checkpoint(folder.private / "blocks", _fingerprint(read, code))
             results = _results(read, command, pool, checkpoint)
             with folder.replacing() as staging:
                 results.save(staging)
@@ -75,7 +75,7 @@ def rebuild_report(folder: str | os.PathLike[str]) -> Path:
     """Write the report, figures and tables again from a folder's `results.nc`, without simulating."""
     file = storage.locate(folder)
     storage.require(file)
-    with OutputFolder(file.parent).locked() as output, output.replacing(keep=[storage.FILE_NAME]) as staging:
+    with run_folder(file.parent, with_results=False) as output, output.replacing(keep=[storage.FILE_NAME]) as staging:
         write_files(load(file), staging)
     return file.parent / "report.html"
 

@@ -11,7 +11,7 @@ from string import Template
 from typing import Any
 
 from mse._base.errors import InputError, suggest, warn
-from mse._base.files import replacing
+from mse._base.folder import hand_over
 from mse._base.words import listed, number
 from mse.data.stock import StockData, spans
 from mse.fitting.estimate import Estimate
@@ -69,9 +69,7 @@ def init(
         raise InputError(f"{first}: is a shipped scenario, not a data file. Leave out {listed(reading)}.")
     else:
         files = _copies(shipped[first], target, overwrite)
-    for path, content in files.items():
-        with replacing(path) as temporary:
-            temporary.write_bytes(content)
+    hand_over(target.parent, files, overwrite=overwrite)
     return target
 
 

@@ -47,7 +47,7 @@ def test_fit_saves_its_files_and_clears_the_figures_of_an_earlier_fit(hake_file,
     assert command("fit", hake_file(), "--r-prior", 0.4, 0.5, "--replicates", 30, "--out", "fit") == 0
     assert "r_prior [0.4, 0.5]" in capsys.readouterr().out and Path("fit/profile.png").exists()
     assert command("fit", hake_file(), "--model", "gulland-fox", "--replicates", 0, "--out", "fit") == 0
-    assert {path.name for path in Path("fit").iterdir()} == {
+    assert {path.name for path in Path("fit").glob("[!.]*")} == {
         *("summary.txt", "estimates.csv", "years.csv", "diagnostics.json"),
         *("fit.png", "equilibrium.png", "retrospective.png"),
     }

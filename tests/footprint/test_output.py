@@ -25,7 +25,7 @@ def test_cells_with_few_vessels_are_hidden_but_counted(measure, worked, tmp_path
     features = json.loads((tmp_path / "out/cells.geojson").read_text())["features"]
     ring = [[-72.05, 39], [-72, 39], [-72, 39.05], [-72.05, 39.05], [-72.05, 39]]
     assert [feature["geometry"]["coordinates"] for feature in features] == [[ring], [ring]]
-    for path in (tmp_path / "out").iterdir():
+    for path in (tmp_path / "out").glob("[!.]*"):
         assert not any(place in path.read_text(encoding="utf-8") for place in ("39.075,", "39.175,"))
 
 
@@ -53,7 +53,7 @@ def test_the_example_from_the_command_line_is_labelled_everywhere(capsys, tmp_pa
     assert json.loads(out)["years"] == example.to_dict()["years"]
     assert json.loads(out)["invented"]
     assert "invented" in example.summary()
-    assert all("invented" in file.read_text(encoding="utf-8") for file in (path, *(tmp_path / "out").iterdir()))
+    assert all("invented" in file.read_text(encoding="utf-8") for file in (path, *(tmp_path / "out").glob("[!.]*")))
 
 
 def test_bad_commands(capsys, tmp_path, worked):

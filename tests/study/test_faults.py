@@ -11,7 +11,6 @@ import psutil
 import pytest
 
 import mse
-from mse.study.folder import OutputFolder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and file size limits")
 
@@ -178,36 +177,3 @@ def test_a_run_in_which_everything_fails_leaves_earlier_results(long_study):
     with pytest.raises(mse.RunError, match="nothing was written"):
         mse.run(long_study, plugins="watch.py", out="out", replicates=5)
     assert contents("out") == earlier
-
-
-def publish(folder, *names):
-    with OutputFolder(Path(folder)).locked() as output, output.replacing() as staging:
-        for name in names:
-            (staging / name).parent.mkdir(exist_ok=True)
-            (staging / name).write_text(" ".join(names))
-
-
-def test_only_our_own_files_are_replaced_or_removed():
-    publish("out", "metrics.csv", "figures/old.svg")
-    Path("out/figures/mine.svg").write_text("mine")
-    publish("out", "metrics.csv", "figures/new.svg")
-    assert {path.name for path in contents("out")} == {"metrics.csv", "new.svg", "mine.svg"}
-    with pytest.raises(mse.InputError, match="was not written by a run of mse"):
-        publish("out", "figures/mine.svg")
-    assert Path("out/figures/mine.svg").read_text() == "mine"
-
-
-def test_a_move_that_was_cut_short_is_completed_by_the_next_command():
-    publish("out", "a.csv", "b.csv")
-    script = """
-import os, pathlib
-from mse.study.folder import OutputFolder
-real = pathlib.Path.replace
-pathlib.Path.replace = lambda self, target: os._exit(9) if self.name == "b.csv" else real(self, target)
-with OutputFolder(pathlib.Path("out")).locked() as output, output.replacing() as staging:
-    for name in ("a.csv", "b.csv"):
-        (staging / name).write_text("new")
-"""
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
-    with OutputFolder(Path("out")).locked():
-        assert set(contents("out").values()) == {b"new"}

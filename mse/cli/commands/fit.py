@@ -52,10 +52,13 @@ def command(
     from mse.fitting import summary
     from mse.fitting.options import FitOptions
     from mse.fitting.result import Fit
+    from mse.report.fit_figures import fit_folder, write_fit
     from mse.study.fitted import Source
 
     options = FitOptions(**{name: given[name] for name in FitOptions.model_fields})
     source = Source(**{name: given[name] for name in Source.model_fields} | {"data": list(map(str, data))})
+    if out is not None:
+        fit_folder(out).check()
     stock_data = source.read(Path())
     print(stock_data.summary(), file=sys.stderr)
     fit = Fit(stock_data, options)
@@ -66,7 +69,5 @@ def command(
     for warning in found["warnings"]:
         warn(warning)
     if out is not None:
-        from mse.report.fit_figures import write_fit
-
         write_fit(fit, out, replicates=replicates, seed=seed, process_sd=process_sd)
         print(f"Saved the tables and figures in {out}", file=sys.stderr)

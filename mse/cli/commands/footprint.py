@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from mse._base.errors import InputError
-from mse._base.files import write_csv
+from mse._base.files import csv_text
+from mse._base.folder import hand_over
 from mse.cli._data_options import Encoding, Sheet
 
 
@@ -51,17 +52,20 @@ def command(
 ) -> None:
     """Swept area and bounds on F from vessel positions."""
     from mse import footprint
+    from mse.footprint.output import footprint_folder
 
     if write_example is not None:
         if pings:
             raise InputError("--write-example takes no file of pings. Write the example first, and then read it.")
         if write_example.exists():
             raise InputError(f"{write_example}: already exists. Choose a new name for the invented pings.")
-        write_csv(write_example, footprint.example_pings())
+        hand_over(write_example.parent, {write_example: csv_text(footprint.example_pings()).encode()})
         print(f"Wrote invented pings to {write_example}", file=sys.stderr)
         return
     if not pings:
         raise InputError("Name a file of pings. To make one to try, run: mse footprint --write-example pings.csv")
+    if out:
+        footprint_folder(out).check()
     result = footprint.measure(
         *pings,
         net_width=_number_or_file(net_width),
