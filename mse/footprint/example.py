@@ -1,14 +1,10 @@
 """Invented pings, for trying the method out. Real ones are confidential."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from mse._base.settings import Settings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 INVENTED_PREFIX = "invented-"
 """Leads each vessel's name, so that the label stays with the pings wherever they are copied."""
@@ -26,14 +22,12 @@ class _Fleet(Settings):
     seed: int = Field(ge=0, description="Seed of the random numbers")
 
 
-def example_pings(*, vessels: int = 24, years: int = 3, seed: int = 1) -> "pd.DataFrame":
+def example_pings(*, vessels: int = 24, years: int = 3, seed: int = 1) -> pd.DataFrame:
     """Hourly pings of an invented trawl fleet on the shelf edge off the north-east United States, from 2017.
 
     From May to October, vessels steam out to a few favoured grounds, tow by day and drift by night. A few pings are
     doubled or have no speed, as in real files. Every number behind them is invented.
     """
-    import pandas as pd
-
     fleet = _Fleet(vessels=vessels, years=years, seed=seed)
     rng = np.random.default_rng(fleet.seed)
     along = _SHELF_EDGE[1] - _SHELF_EDGE[0]

@@ -12,6 +12,7 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
 from mse.data.names import find_column, key, listed, unit_of, words
 from mse.data.numbers import is_missing, to_number
+from mse.footprint.lone_vessel import NO_COLUMN
 
 UNREADABLE = math.inf
 """Stands for a cell that is neither a number nor a code for missing."""
@@ -64,9 +65,12 @@ def recognised(names: list[str], named: Mapping[str, str]) -> int:
 
 
 def find_columns(names: list[str], named: Mapping[str, str], place: str) -> dict[str, int]:
-    columns = {role: find_column(names, name, place) for role, name in named.items()}
-    for role, known in _NAMES.items():
-        found = [column for column in preferred(names, known, _SUFFIXES) if column not in columns.values()]
+    """A log of one vessel has no column for it."""
+    lone = key(named.get("vessel", "")) == NO_COLUMN and NO_COLUMN not in map(key, names)
+    roles = [role for role in _NAMES if not (lone and role == "vessel")]
+    columns = {role: find_column(names, name, place) for role, name in named.items() if role in roles}
+    for role in roles:
+        found = [column for column in preferred(names, _NAMES[role], _SUFFIXES) if column not in columns.values()]
         if role in columns or not found:
             continue
         if len(found) > 1:
@@ -74,7 +78,8 @@ def find_columns(names: list[str], named: Mapping[str, str], place: str) -> dict
         columns[role] = found[0]
     if "time" not in columns and "date" in columns:
         columns["time"] = columns.pop("date")
-    if missing := [role for role in ("vessel", "time", "latitude", "longitude", "speed") if role not in columns]:
+    if missing := [role for role in ("time", "latitude", "longitude", "speed") if role not in columns]:
+        missing = ["vessel"] * ("vessel" in roles and "vessel" not in columns) + missing
         options = ", ".join(f"--{role}" for role in missing)
         raise InputError(f"{place}: has no column for {listed(missing)} (found: {listed(names)}). Name with {options}.")
     check_speed_unit(unit_of(names[columns["speed"]]) or " ".join(words(names[columns["speed"]])[1:]), place)

@@ -1,7 +1,6 @@
 """The map and the concentration profile."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def corners(longitude: Any, latitude: Any, side: float) -> Array:
+def corners(longitude: pd.Series, latitude: pd.Series, side: float) -> Array:
     """Each cell's four corners as longitude and latitude, anticlockwise."""
     return np.column_stack([longitude, latitude])[:, None] + side * _CORNERS
 
@@ -46,7 +45,7 @@ def cell_map(cells: pd.DataFrame, periods: list[str], minutes: float, stamp: str
             axes.remove()
         for axes, period in zip(panels, periods, strict=False):
             part = cells[cells["period"] == period]
-            outlines: Any = corners(part["longitude"], part["latitude"], side)
+            outlines = list(corners(part["longitude"], part["latitude"], side))
             shapes = PolyCollection(outlines, array=part["coverage"], norm=norm, cmap="viridis_r", linewidths=0.3)
             shapes.set_edgecolor("face")
             axes.add_collection(shapes)
@@ -63,7 +62,7 @@ def cell_map(cells: pd.DataFrame, periods: list[str], minutes: float, stamp: str
 
 
 def _degrees(sides: str) -> FuncFormatter:
-    def label(value: float, _: Any) -> str:
+    def label(value: float, _: int | None) -> str:
         value = round((value + 180) % 360 - 180, 6)
         return f"{abs(value):g}°" + (sides[int(value > 0)] if value % 180 else "")
 
@@ -77,10 +76,16 @@ def concentration(profile: pd.DataFrame, stamp: str) -> Figure:
     with drawing(8.5, 3.6) as figure:
         left, right = figure.subplots(1, 2)
         for period, part in profile.groupby("period", sort=False):
-            style: dict[str, Any] = {"color": colours.get(period, INK), "linewidth": 2 if period == POOLED else 1.2}
+            colour, width = colours.get(period, INK), 2 if period == POOLED else 1.2
             cells = 100 * part["share_of_cells"]
-            left.plot(cells, part["coverage"], label="All years" if period == POOLED else period, **style)
-            right.plot([0, *cells], [0, *100 * part["share_of_swept"]], **style)
+            left.plot(
+                cells,
+                part["coverage"],
+                label="All years" if period == POOLED else period,
+                color=colour,
+                linewidth=width,
+            )
+            right.plot([0, *cells], [0, *100 * part["share_of_swept"]], color=colour, linewidth=width)
         right.plot([0, 100], [0, 100], color=MUTED, linestyle=":", label="Even fishing")
         left.set(yscale="log", ylabel="Coverage (times swept)", title=f"Concentration profile{stamp}")
         left.yaxis.set_major_formatter(_PLAIN)

@@ -1,8 +1,7 @@
 """From swept area to fishing mortality. Equation numbers are those of Rago (2020), and F is per season."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
@@ -19,7 +18,7 @@ _RANGES = {
 }
 
 
-def _checked(name: str, value: Any) -> Array:
+def _checked(name: str, value: ArrayLike) -> Array:
     limits, inside = _RANGES.get(name, ("at least 0", lambda x: x >= 0))
     try:
         array = np.asarray(value, dtype=float)
@@ -30,7 +29,7 @@ def _checked(name: str, value: Any) -> Array:
     return array
 
 
-def gini(coverage: Any) -> float:
+def gini(coverage: ArrayLike) -> float:
     """Half the mean absolute difference between cells over their mean. Only cells above 0 count.
 
     It is 0 for even fishing, and has no small-sample correction.
@@ -42,17 +41,19 @@ def gini(coverage: Any) -> float:
     return max(float((2 * np.arange(1, count + 1) - count - 1) @ values / (count * values.sum())), 0.0)
 
 
-def fraction_left(coverage: Any, *, efficiency: Any) -> Any:
+def fraction_left(coverage: ArrayLike, *, efficiency: ArrayLike) -> Array:
     """The fraction of a cell's fish that survives being swept `coverage` times, if no vessel moves on (eq. 5)."""
     return np.exp(-_checked("efficiency", efficiency) * _checked("coverage", coverage))
 
 
-def virtual_area(swept: Any, *, efficiency: Any, move_on: Any) -> Any:
+def virtual_area(swept: ArrayLike, *, efficiency: ArrayLike, move_on: ArrayLike) -> Array:
     """The area that this much towing would deplete just to the move-on threshold, in the unit of `swept` (eq. 7)."""
     return -_checked("efficiency", efficiency) * _checked("swept", swept) / np.log(_checked("move_on", move_on))
 
 
-def weighted_f(swept: Any, *, cell_area: Any, efficiency: Any, move_on: Any, tow_area: float | None = None) -> Any:
+def weighted_f(
+    swept: ArrayLike, *, cell_area: ArrayLike, efficiency: ArrayLike, move_on: ArrayLike, tow_area: float | None = None
+) -> Array:
     """F in the fished area: each cell's F, capped by the move-on threshold, weighted by its virtual area (eqs. 8, 9).
 
     `swept` has a value for each cell. The result has the shape that `efficiency` and `move_on` broadcast to.
@@ -66,7 +67,7 @@ def weighted_f(swept: Any, *, cell_area: Any, efficiency: Any, move_on: Any, tow
     grid = np.broadcast(_checked("efficiency", efficiency), -np.log(_checked("move_on", move_on)))
     tow = None if tow_area is None else _checked("tow_area", tow_area)
 
-    def uncapped(q: Any) -> Array:
+    def uncapped(q: float) -> Array:
         if tow is None:
             return q * swept / area
         if (q * tow >= area).any():
@@ -78,7 +79,7 @@ def weighted_f(swept: Any, *, cell_area: Any, efficiency: Any, move_on: Any, tow
     return np.reshape([np.minimum(uncapped(q), cap) @ weights for q, cap in grid], grid.shape)[()]
 
 
-def effective_f(f: Any, *, fished_share: Any, density_ratio: Any) -> Any:
+def effective_f(f: ArrayLike, *, fished_share: ArrayLike, density_ratio: ArrayLike) -> Array:
     """F on the whole stock, from F in the fished area (eq. 12)."""
     share = _checked("fished_share", fished_share)
     stock = share + (1 - share) * _checked("density_ratio", density_ratio)

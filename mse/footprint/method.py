@@ -1,6 +1,6 @@
 """The choices that turn pings into a footprint, and the values over which the unknowns are varied."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -54,7 +54,7 @@ class Method(Settings):
 
     @field_validator("efficiency", "move_on", "fished_share", "density_ratio", mode="before")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
+    def _one_or_many(cls, value: object) -> object:
         return (value,) if isinstance(value, int | float) else value
 
     @field_validator("efficiency", "move_on", "fished_share", "density_ratio")

@@ -1,16 +1,15 @@
 """From a range of F to an operating model."""
 
 import math
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from mse._base.errors import InputError
+from mse.models import Uncertainty
+from mse.models.production import Production
 
-if TYPE_CHECKING:
-    from mse.models.production import Production
-
-M = TypeVar("M", bound="Production")
+M = TypeVar("M", bound=Production)
 
 
 def with_f_range(model: M, *, low: float, high: float, log: bool = False) -> M:
@@ -19,9 +18,6 @@ def with_f_range(model: M, *, low: float, high: float, log: bool = False) -> M:
     The spread is put on catchability, `q`. With `log` it is even on a log scale. A season's F is taken to be the whole
     year's. The model must be a production model with one gear, and a `base_effort` or a history of effort.
     """
-    from mse.models import Uncertainty
-    from mse.models.production import Production
-
     if not 0 < low <= high < math.inf:
         raise InputError(f"low is {low:g} and high is {high:g}, but F must be above 0, and low must not exceed high.")
     if not isinstance(model, Production) or len(model.gears) > 1:

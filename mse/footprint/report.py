@@ -4,7 +4,6 @@ import base64
 import calendar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +16,9 @@ from mse._base.figures import rendered
 from mse._version import __version__
 from mse.footprint import figures
 from mse.footprint.example import INVENTED
+from mse.footprint.measured import Measured
 from mse.footprint.sweep import POOLED, REASONS
 from mse.footprint.tables import TOP_CELLS
-
-if TYPE_CHECKING:
-    from mse.footprint.result import Footprint
 
 _MOST_MAPS = 12
 _AXES = {
@@ -46,7 +43,7 @@ class HeatMap:
     """A label, and for each cell its text and colour."""
 
 
-def page(footprint: "Footprint") -> str:
+def page(footprint: Measured) -> str:
     tables, method = footprint.tables, footprint.settings
     stamp = " (invented pings)" if footprint.invented else ""
     periods = list(tables["totals"]["period"])
@@ -91,7 +88,7 @@ def _of(table: pd.DataFrame, period: str) -> pd.DataFrame:
     return table[table["period"] == period]
 
 
-def _grids(footprint: "Footprint", period: str, stamp: str) -> list[HeatMap]:
+def _grids(footprint: Measured, period: str, stamp: str) -> list[HeatMap]:
     fished, stock, left = (_of(footprint.tables[name], period) for name in ("weighted_f", "effective_f", "depletion"))
     worst = stock.groupby(["fished_share", "density_ratio"])["effective_f"].max().reset_index()
     names = {"left_in_fished_cells": "All fished", f"left_in_top_{TOP_CELLS}": f"Top {TOP_CELLS}"}
@@ -119,7 +116,7 @@ def _heat_map(caption: str, table: pd.DataFrame, down: str, across: str, value: 
     return HeatMap(caption, _AXES.get(down, down), _AXES[across], [str(label) for label in grid.columns], rows)
 
 
-def _number(value: Any) -> str:
+def _number(value: float) -> str:
     """Three significant figures, or whole units for a large number."""
     if value >= 100 or value == 0:
         return f"{value:,.0f}"

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeAlias, TypeGuard
+
+import pandas as pd
 
 from mse._base.errors import InputError
 from mse._base.progress import progress
@@ -24,6 +26,7 @@ _SAMPLE_BYTES = 100_000
 _BATCH = 500
 """Few enough rows to stay in the cache, and not to set off the garbage collector."""
 
+PingTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Batch = tuple[int, list[list[str]]]
 """The line of the first row, and the rows."""
 
@@ -43,8 +46,10 @@ class Source:
 
 
 @contextmanager
-def open_source(source: Any, named: Mapping[str, str], sheet: Any, encoding: str | None) -> Iterator[Source]:
-    if hasattr(source, "columns") and hasattr(source, "notna"):
+def open_source(
+    source: PingTable, named: Mapping[str, str], sheet: str | int | None, encoding: str | None
+) -> Iterator[Source]:
+    if _is_frame(source):
         frame = source.reset_index() if set(source.index.names) - {None, *source.columns} else source
         yield Source("DataFrame", "row", grid.Row(0, list(map(str, frame.columns))), _frame_batches(frame))
         return
@@ -68,6 +73,10 @@ def open_source(source: Any, named: Mapping[str, str], sheet: Any, encoding: str
         with progress(f"Reading {Path(source).name}", size) as advance:
             batches = _text_batches(stream, encoding, start, header.line, advance)
             yield Source(label, "line", header, batches, spaced=start.separator == " ")
+
+
+def _is_frame(source: object) -> TypeGuard[pd.DataFrame]:
+    return hasattr(source, "columns") and hasattr(source, "notna")
 
 
 def _header(start: grid.Grid, named: Mapping[str, str]) -> grid.Row:
@@ -117,7 +126,7 @@ def _text_batches(
         raise InputError(f"{start.label}: is not valid {encoding} text. Save the file as UTF-8.") from None
 
 
-def _frame_batches(frame: Any) -> Iterator[Batch]:
+def _frame_batches(frame: pd.DataFrame) -> Iterator[Batch]:
     with progress("Reading pings", len(frame)) as advance:
         for start in range(0, len(frame), _BATCH):
             part = frame.iloc[start : start + _BATCH]

@@ -1,9 +1,9 @@
 """From pings to the area swept in each cell and year."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from mse._base.arrays import ROUND_OFF, Array
 from mse._base.errors import InputError, warn
@@ -11,9 +11,6 @@ from mse._base.words import listed
 from mse.footprint.formulas import METRES_PER_NM
 from mse.footprint.method import Method
 from mse.footprint.pings import Pings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 POOLED = "all"
 _LONE_PING_HOURS = 1.0
@@ -34,7 +31,7 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Sweep:
-    cells: "pd.DataFrame"
+    cells: pd.DataFrame
     vessels: dict[str, int]
     """The number of vessels that fished in each period."""
     counts: dict[str, int]
@@ -94,7 +91,7 @@ def _check_counts(counts: dict[str, int], source: str, method: Method) -> None:
         warn(f"{source}: {counts['impossible_position']:,} positions are impossible. Are two columns swapped?")
 
 
-def _check_years(cells: "pd.DataFrame", source: str) -> None:
+def _check_years(cells: pd.DataFrame, source: str) -> None:
     """A few pings with a wrong date would count as a whole season, and so dilute the pooled F."""
     yearly = cells.groupby("period")["swept_nm2"].sum().drop(POOLED)
     if slight := list(yearly.index[yearly < yearly.max() / 20]):
@@ -107,7 +104,7 @@ def _check_years(cells: "pd.DataFrame", source: str) -> None:
 def _tracks(pings: Pings, timed: Array, usable: Array) -> Array:
     """Row numbers in order of vessel and time, with one row for each."""
     rows = np.flatnonzero(timed)
-    # Times from 1900 to 2200 span less than 2**35 seconds.
+    # Times from 1971 to 2098 span less than 2**35 seconds.
     stamp = (pings.vessel[rows].astype(np.int64) << 35) + pings.time[rows].astype(np.int64)
     order = np.argsort(stamp)
     rows, stamp = rows[order], stamp[order]
@@ -154,9 +151,7 @@ def _cell_numbers(latitude: Array, longitude: Array, method: Method) -> Array:
     return row * 4 * quarter + column
 
 
-def _totals(year: Array, cell: Array, vessel: Array, swept: Array, method: Method) -> "pd.DataFrame":
-    import pandas as pd
-
+def _totals(year: Array, cell: Array, vessel: Array, swept: Array, method: Method) -> pd.DataFrame:
     tows = pd.DataFrame({"year": year, "cell": cell, "vessel": vessel, "swept": swept}, copy=False)
     visits = tows.groupby(["year", "cell", "vessel"]).swept.agg(pings="size", swept="sum").reset_index()
     sums = {

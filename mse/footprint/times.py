@@ -10,31 +10,45 @@ from itertools import repeat
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.errors import InputError
+from mse._base.errors import InputError, warn
+from mse._base.words import counted, listed
 from mse.data.numbers import is_missing, quoted
 from mse.footprint.fields import UNREADABLE
 
 DAY = 86_400
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1)
+_FIRST_DAY, _LAST_DAY = ((datetime.date(*date) - _EPOCH).days for date in ((1971, 1, 1), (2098, 12, 31)))
+"""No vessel sent pings outside these days. Most systems' zero dates and "never" dates lie there."""
+_ROUND_DAYS = ("-01-01", "-12-30", "-12-31", "1980-01-06", "2038-01-19", "2079-06-06")
+"""The turn of a year, the start of GPS time, and the ends of 32-bit Unix time and of SQL's smalldatetime."""
+_SERIAL_OF_EPOCH, _LAST_SERIAL = 25_569, 51_501
+"""A spreadsheet's numbers for 1970-01-01 and 2040-12-31. Modified Julian dates since 2000 are higher."""
+_NUMBER = re.compile(r"-?[0-9]{1,14}(?:\.[0-9]*)?")
+_PART_OF_DAY = re.compile(r"0|0?[.,][0-9]+|[1-9][.,]?[0-9]*E-0?[1-9]")
+NUMBERS_READ = "A number is read only as a spreadsheet's date of 1971 to 2040, or as seconds or milliseconds since 1970"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d*)?)?|(\d\d)(\d\d)(\d\d)?)\s*(?:([AP])\.?M\.?)?"
+    r"(?:(\d\d?): *(\d\d?)(?:: *(\d\d?)(?:[.,]\d*)?)?|(\d\d)(\d\d)(\d\d)?)\s*(?:([AP])\.?M\.?)?"
     r"\s*(?:Z|UTC|GMT)?\s*(?:([+-])(\d\d):?(\d\d)?)?"
 )
 
 
 def split(stamps: Sequence[str]) -> tuple[list[str], list[str]]:
     """The date and the time of day in each cell. The hour is what stands before the first colon."""
+    if " :" in "\n".join(stamps):
+        stamps = [re.sub(r"(?<=\d) +:", ":", stamp) for stamp in stamps]
     if len(colons := set(map(str.find, stamps, repeat(":")))) == 1 and (cut := colons.pop() - 2) >= 0:
         return [stamp[:cut] for stamp in stamps], [stamp[cut:] for stamp in stamps]
     cuts = [max(colon - 2, 0) if (colon := stamp.find(":")) >= 0 else len(stamp) for stamp in stamps]
     return [s[:cut] for s, cut in zip(stamps, cuts, strict=True)], [s[c:] for s, c in zip(stamps, cuts, strict=True)]
 
 
+@lru_cache(maxsize=100_000)
 def is_dated(date: str) -> bool:
-    """False for nothing, and for the date that spreadsheets and pandas give to a bare time of day."""
-    return bool(date) and not date.isspace() and not date.startswith(("1899-", "1900-", "1904-01-01", "1970-01-01"))
+    """False for nothing, and for the date that spreadsheets, databases and pandas give to a bare time of day."""
+    days = [_day(date, order, given=False) for order in ORDERS]
+    return bool(date.strip()) and not any(day < _FIRST_DAY for day in days)
 
 
 @lru_cache(maxsize=2 * DAY)
@@ -43,6 +57,8 @@ def seconds_of(clock: str) -> float:
     text = clock.strip().upper().removeprefix("T")
     if is_missing(text):
         return math.nan
+    if _PART_OF_DAY.fullmatch(text):
+        return float(round(DAY * float(text.replace(",", "."))))
     match = _CLOCK.fullmatch(text) if len(text) < 50 else None
     if not match:
         return UNREADABLE
@@ -55,11 +71,61 @@ def seconds_of(clock: str) -> float:
     return 3600.0 * hour + 60 * (minute - offset) + second
 
 
-def from_epoch(stamp: str) -> str:
-    """A count of seconds since 1970, of nine or ten digits, as a date and time. Anything else is left as it is."""
-    if not re.fullmatch(r"[0-9]{9,10}(\.[0-9]*)?", stamp.strip()) or float(stamp) > 1.99e9:
-        return stamp
-    return str(datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(float(stamp))))
+def from_number(stamp: str) -> tuple[str, str]:
+    """A number as a date and time, with how it was read. Any other cell is left as it is, with nothing said.
+
+    The ranges do not overlap, and they stop short of 1990010100, where dates that are written as digits begin.
+    """
+    text = stamp.strip().replace(",", ".")
+    if not _NUMBER.fullmatch(text):
+        return stamp, ""
+    number = float(text)
+    if _SERIAL_OF_EPOCH <= number < _LAST_SERIAL + 1:
+        seconds, reading = round((number - _SERIAL_OF_EPOCH) * DAY), "a spreadsheet's days, with 1900 as year one"
+    elif 1e8 <= number <= 1.99e9:
+        seconds, reading = int(number), "seconds since 1970"
+    elif 1e12 <= number <= 1.99e12:
+        seconds, reading = int(number / 1000), "milliseconds since 1970"
+    elif number in (-1, 0, 1):
+        seconds, reading = 0, ""  # A placeholder, whatever is counted.
+    else:
+        return stamp, ""
+    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)
+    # A whole day has no time, so that a column of dates alone is seen for what it is.
+    return f"{moment:%Y-%m-%d %H:%M:%S}" if seconds % DAY else f"{moment:%Y-%m-%d}", reading
+
+
+@lru_cache(maxsize=100_000)
+def clock_on(date: str, cell: str) -> str:
+    """The time of day in a cell beside a date. 44726 could be 04:47:26, so a number is a timestamp only on that day."""
+    stamp, reading = from_number(cell)
+    return (stamp[11:] or "00:00") if reading and stamp[:10] == date.strip() else cell
+
+
+def is_numeric(date: str) -> bool:
+    return bool(_NUMBER.fullmatch(date.strip().replace(",", ".")))
+
+
+def placeholders(time: Array, label: str) -> Array:
+    """Which times stand for "not known": those of impossible years, and round dates over a year from any other."""
+    known = np.isfinite(time)
+    day = (time[known] // DAY).astype(np.int64)
+    first = day.min(initial=0)
+    pings = np.bincount(day - first)
+    days = np.flatnonzero(pings) + first
+    dates = days.astype("datetime64[D]").astype(str)
+    false = (days < _FIRST_DAY) | (days > _LAST_DAY)
+    suspect = np.array([date.endswith(_ROUND_DAYS) for date in dates], dtype=bool)
+    if len(ordinary := days[~false & ~suspect]):
+        false[suspect] |= np.abs(days[suspect, None] - ordinary).min(axis=1) > 366
+    found = np.zeros(len(time), dtype=bool)
+    if false.any():
+        found[known] = np.isin(day, days[false])
+        warn(
+            f"{label}: {listed(dates[false].tolist(), most=5)} cannot be when a vessel fished, and must be a "
+            f"placeholder or a slip. That leaves out {counted(int(found.sum()), 'ping')}, counted as unreadable."
+        )
+    return found
 
 
 def days_of(dates: Sequence[str], order: str | None, usual: str | None, label: str) -> Array:
@@ -68,7 +134,10 @@ def days_of(dates: Sequence[str], order: str | None, usual: str | None, label: s
     if order:
         return readings[order]
     dmy, mdy = readings["dmy"], readings["mdy"]
-    only_dmy, only_mdy = np.isfinite(dmy) & ~np.isfinite(mdy), np.isfinite(mdy) & ~np.isfinite(dmy)
+    # A placeholder may have been written by another program than the dates, so it says nothing of their order.
+    real_dmy, real_mdy = ((days >= _FIRST_DAY) & (days <= _LAST_DAY) for days in (dmy, mdy))
+    dmy, mdy = np.where(real_mdy | np.isfinite(dmy), dmy, mdy), np.where(real_dmy | np.isfinite(mdy), mdy, dmy)
+    only_dmy, only_mdy = real_dmy & ~real_mdy, real_mdy & ~real_dmy
     if only_dmy.any() and only_mdy.any():
         raise InputError(
             f"{label}: {quoted(dates[only_dmy.argmax()].strip())} has the day first, but "
@@ -76,7 +145,7 @@ def days_of(dates: Sequence[str], order: str | None, usual: str | None, label: s
         )
     if only_dmy.any() or only_mdy.any():
         return dmy if only_dmy.any() else mdy
-    doubtful = np.isfinite(dmy) & (dmy != mdy)
+    doubtful = real_dmy & (dmy != mdy)
     if doubtful.any() and usual is None and "." not in dates[doubtful.argmax()]:
         date = quoted(dates[doubtful.argmax()].strip())
         raise InputError(f"{label}: {date} could have the day or the month first. Give --date-order dmy or mdy.")
@@ -105,7 +174,6 @@ def _day(date: str, order: str, *, given: bool) -> float:
     try:
         number = _MONTHS.index(month[:3]) + 1 if named else int(month)
         full = int(year) + (0 if len(year) > 2 else 2000 if int(year) < 70 else 1900)
-        days = (datetime.date(full, number, int(day)) - _EPOCH).days
+        return (datetime.date(full, number, int(day)) - _EPOCH).days
     except (ValueError, OverflowError):
         return UNREADABLE
-    return days if 1900 <= full <= 2200 else UNREADABLE

@@ -5,9 +5,10 @@ import numbers
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
@@ -16,6 +17,8 @@ from mse.data.names import AVERAGES, TOTALS, key, listed, words
 from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_number
 from mse.data.text import decode, read_bytes
 from mse.footprint.fields import VESSEL_NAMES, preferred, vessel_name
+
+NetWidth: TypeAlias = float | str | os.PathLike[str] | Mapping[str, float] | Mapping[int, float] | pd.DataFrame
 
 DEFAULT_WIDTH = 61.0
 """Metres. Derived from Rago (2020): 0.09755 nm2 in an hour's tow, at the middle of 2.6 to 3.3 knots."""
@@ -29,7 +32,7 @@ _METRES = {"m", "metres", "meters", "metros"}
 _OTHER_UNITS = {"ft", "feet", "foot", "fm", "fathom", "fathoms", "yd", "yards", "km", "nm", "nmi", "cm", "pies"}
 
 
-def read_widths(net_width: Any, encoding: str | None) -> float | dict[str, float]:
+def read_widths(net_width: NetWidth | None, encoding: str | None) -> float | dict[str, float]:
     """One width for all vessels, or each vessel's mean over its rows."""
     if net_width is None:
         warn(
@@ -77,7 +80,7 @@ def _width(cell: Cell, place: str) -> float:
     return width
 
 
-def _table(source: Any, encoding: str | None) -> tuple[str, Iterator[tuple[str, Cell, str]]]:
+def _table(source: object, encoding: str | None) -> tuple[str, Iterator[tuple[str, Cell, str]]]:
     if isinstance(source, str | os.PathLike):
         label, content = str(source), read_bytes(source)
         if grid.is_workbook(content):

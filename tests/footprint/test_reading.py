@@ -126,3 +126,108 @@ def test_files_with_no_pings_or_no_times(measure, frame):
     for message, text in texts.items():
         with pytest.raises(InputError, match=message):
             measure(text)
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "0001-01-01 00:00",
+        "1753-01-01 00:00",
+        "12/30/1899 00:00",
+        "1900-01-01 00:00",
+        "1904-01-01 00:00",
+        "1969-12-31 19:00",
+        "1970-01-03 07:12",
+        "1980-01-06 00:00",
+        "01-JAN-00 00:00",
+        "2038-01-19 03:14",
+        "2099-12-31 00:00",
+        "31/12/9999 23:59",
+        "0",
+    ],
+)
+def test_placeholder_dates_are_left_out_and_counted_however_many(measure, worked, stamp):
+    with pytest.warns(MseWarning, match="placeholder.*6 pings"):
+        result = measure(worked + 2 * "".join(f"{name},{stamp},39.01,-72.01,3.0,\n" for name in "ABC"))
+    assert result.cells.equals(measure(worked).cells)
+    assert (result.pings["read"], result.pings["unreadable"]) == (16, 6)
+
+
+@pytest.mark.parametrize("other_day", ["2000-01-01", "2000-11-13"])
+def test_new_years_day_is_real_among_its_neighbours_or_alone(measure, worked, other_day):
+    result = measure(worked.replace("2020-06-01", "2000-01-01").replace("2020-06-13", other_day))
+    assert (result.pings["unreadable"], result.pings["fishing"]) == (0, 6)
+
+
+@pytest.mark.parametrize("form", ["{:2}:{:2}:{:2}", "{}:{}:{}", "{:02} : {:02} : {:02}", "  {:2}:{:2}  "])
+def test_padded_times(measure, frame, same, form):
+    frame["time"] += pd.Timedelta(hours=9, minutes=5)
+    dates = [f"{t.year}-{t.month:2}-{t.day:2}" for t in frame.time]
+    clocks = [form.format(t.hour, t.minute, t.second) for t in frame.time]
+    assert same(measure(frame.assign(time=list(map(" ".join, zip(dates, clocks, strict=True)))).to_csv()))
+    assert same(measure(frame.assign(date=dates, time=clocks).to_csv()))
+
+
+def test_a_spreadsheets_serial_dates(measure, frame, same, tmp_path):
+    # Excel shows 2020-06-01 as 43983.
+    serial = 43983 + (frame.time - pd.Timestamp("2020-06-01")) / pd.Timedelta(days=1)
+    whole, apart = frame.assign(time=serial.round(6)), frame.assign(date=serial // 1, time=(serial % 1).round(6))
+    for table in (whole, apart, whole.assign(date=serial // 1)):
+        table.to_excel(tmp_path / "pings.xlsx", engine="xlsxwriter", index=False)
+        assert same(footprint.measure(tmp_path / "pings.xlsx", **OPTIONS))
+        assert same(measure(table.to_csv(sep=";", decimal=",")))
+        result = measure(table.to_csv(), first_month=6, last_month=6)
+        assert same(result) and "times: read as a spreadsheet's days" in result.summary()
+    with pytest.raises(InputError, match="no times of day"):
+        measure(frame.assign(time=serial // 1).to_csv())
+
+
+def test_a_bare_time_with_a_zero_date_takes_the_date_beside_it(measure, frame, same):
+    assert same(
+        measure(frame.assign(date=frame.time.dt.date, time=frame.time.dt.strftime("12/30/1899 %H:%M")).to_csv())
+    )
+
+
+def test_milliseconds_since_1970(measure, frame, same):
+    result = measure(frame.assign(time=(frame.time - pd.Timestamp(0)) // pd.Timedelta(milliseconds=1)).to_csv())
+    assert same(result) and "times: read as milliseconds since 1970" in result.notes
+
+
+@pytest.mark.parametrize("first", [59001, 2459001, 153, 2020, 2020060100])
+def test_other_numbers_are_not_guessed_to_be_times(measure, frame, first):
+    with pytest.raises(InputError, match="A number is read only as"):
+        measure(frame.assign(time=first + frame.index / 24).to_csv())
+
+
+@pytest.fixture
+def log():
+    """Twelve hours north at 3 knots, each sweeping 0.3 nm2."""
+    hours = pd.RangeIndex(12)
+    time = pd.Timestamp("2021-03-20") + pd.to_timedelta(hours, unit="h")
+    return pd.DataFrame({"time": time, "lat": 50 + hours / 20, "lon": -5.0, "sog": 3.0, "heading": hours % 2})
+
+
+def swept(*sources, **options):
+    return footprint.measure(*sources, **OPTIONS, **options).to_dict()["pooled"]["swept_nm2"]
+
+
+def test_one_vessels_log_needs_no_column_for_it(measure, log, tmp_path):
+    result = measure(log.assign(wind=[1.5, 2.5, 3] * 4, skipper="Ana").to_csv(), min_vessels=3)
+    assert result.to_dict()["pooled"]["swept_nm2"] == pytest.approx(3.6)
+    assert "one vessel's log" in result.write(tmp_path / "out").read_text("utf-8").replace("&#39;", "'")
+    assert swept(log[6:], log[:6]) == pytest.approx(3.6)
+
+
+def test_a_fleet_is_not_taken_for_one_vessel(log):
+    later = log.assign(time=log.time + pd.Timedelta(minutes=30))
+    hulls = pd.concat([log.assign(hull=7), later.assign(hull=9)])
+    for sources, message in (
+        ([hulls], "hull.? could tell"),
+        ([pd.concat([log, log.assign(lon=-5.2)])], "further from the one before"),
+        ([log, later], "overlap in time"),
+        ([log, later.assign(vessel="B")], "though other files have"),
+    ):
+        with pytest.raises(InputError, match=message):
+            swept(*sources)
+    assert swept(hulls, columns={"vessel": "hull"}) == pytest.approx(7.2)
+    assert swept(hulls, columns={"vessel": "none"}) == pytest.approx(3.6)

@@ -40,7 +40,7 @@ def command(
     move_on: Annotated[list[float] | None, _option("X", "A move-on threshold; repeat it for a grid.")] = None,
     fished_share: Annotated[list[float] | None, _option("X", "A fished share of the habitat; repeat it too.")] = None,
     density_ratio: Annotated[list[float] | None, _option("X", "Unfished over fished density; repeat it too.")] = None,
-    vessel: Annotated[str | None, _option("COLUMN", "The column of vessels or permits.")] = None,
+    vessel: Annotated[str | None, _option("COLUMN", "The column of vessels or permits, or none.")] = None,
     time: Annotated[str | None, _option("COLUMN", "The column of timestamps, or of times of day.")] = None,
     date: Annotated[str | None, _option("COLUMN", "The column of dates, if apart from the times.")] = None,
     latitude: Annotated[str | None, _option("COLUMN", "The column of latitudes.")] = None,
