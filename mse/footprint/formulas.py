@@ -1,5 +1,7 @@
 """From swept area to fishing mortality. Equation numbers are those of Rago (2020), and F is per season."""
 
+from typing import overload
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,19 +43,35 @@ def gini(coverage: ArrayLike) -> float:
     return max(float((2 * np.arange(1, count + 1) - count - 1) @ values / (count * values.sum())), 0.0)
 
 
-def fraction_left(coverage: ArrayLike, *, efficiency: ArrayLike) -> Array:
+@overload
+def fraction_left(coverage: float, *, efficiency: float) -> float: ...
+@overload
+def fraction_left(coverage: ArrayLike, *, efficiency: ArrayLike) -> Array: ...
+def fraction_left(coverage: ArrayLike, *, efficiency: ArrayLike) -> float | Array:
     """The fraction of a cell's fish that survives being swept `coverage` times, if no vessel moves on (eq. 5)."""
     return np.exp(-_checked("efficiency", efficiency) * _checked("coverage", coverage))
 
 
-def virtual_area(swept: ArrayLike, *, efficiency: ArrayLike, move_on: ArrayLike) -> Array:
+@overload
+def virtual_area(swept: float, *, efficiency: float, move_on: float) -> float: ...
+@overload
+def virtual_area(swept: ArrayLike, *, efficiency: ArrayLike, move_on: ArrayLike) -> Array: ...
+def virtual_area(swept: ArrayLike, *, efficiency: ArrayLike, move_on: ArrayLike) -> float | Array:
     """The area that this much towing would deplete just to the move-on threshold, in the unit of `swept` (eq. 7)."""
     return -_checked("efficiency", efficiency) * _checked("swept", swept) / np.log(_checked("move_on", move_on))
 
 
+@overload
+def weighted_f(
+    swept: ArrayLike, *, cell_area: ArrayLike, efficiency: float, move_on: float, tow_area: float | None = None
+) -> float: ...
+@overload
 def weighted_f(
     swept: ArrayLike, *, cell_area: ArrayLike, efficiency: ArrayLike, move_on: ArrayLike, tow_area: float | None = None
-) -> Array:
+) -> Array: ...
+def weighted_f(
+    swept: ArrayLike, *, cell_area: ArrayLike, efficiency: ArrayLike, move_on: ArrayLike, tow_area: float | None = None
+) -> float | Array:
     """F in the fished area: each cell's F, capped by the move-on threshold, weighted by its virtual area (eqs. 8, 9).
 
     `swept` has a value for each cell. The result has the shape that `efficiency` and `move_on` broadcast to.
@@ -79,7 +97,11 @@ def weighted_f(
     return np.reshape([np.minimum(uncapped(q), cap) @ weights for q, cap in grid], grid.shape)[()]
 
 
-def effective_f(f: ArrayLike, *, fished_share: ArrayLike, density_ratio: ArrayLike) -> Array:
+@overload
+def effective_f(f: float, *, fished_share: float, density_ratio: float) -> float: ...
+@overload
+def effective_f(f: ArrayLike, *, fished_share: ArrayLike, density_ratio: ArrayLike) -> Array: ...
+def effective_f(f: ArrayLike, *, fished_share: ArrayLike, density_ratio: ArrayLike) -> float | Array:
     """F on the whole stock, from F in the fished area (eq. 12)."""
     share = _checked("fished_share", fished_share)
     stock = share + (1 - share) * _checked("density_ratio", density_ratio)

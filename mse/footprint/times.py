@@ -97,7 +97,7 @@ def from_number(stamp: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=100_000)
 def clock_on(date: str, cell: str) -> str:
-    """The time of day in a cell beside a date. 44726 could be 04:47:26, so a number is a timestamp only on that day."""
+    """The time of day in a cell beside a date. 44726 could be 04:47:26, so it is a timestamp only on that day."""
     stamp, reading = from_number(cell)
     return (stamp[11:] or "00:00") if reading and stamp[:10] == date.strip() else cell
 
@@ -140,8 +140,8 @@ def days_of(dates: Sequence[str], order: str | None, usual: str | None, label: s
     only_dmy, only_mdy = real_dmy & ~real_mdy, real_mdy & ~real_dmy
     if only_dmy.any() and only_mdy.any():
         raise InputError(
-            f"{label}: {quoted(dates[only_dmy.argmax()].strip())} has the day first, but "
-            f"{quoted(dates[only_mdy.argmax()].strip())} has the month first. Write all dates alike."
+            f"{label}: {quoted(dates[int(only_dmy.argmax())].strip())} has the day first, but "
+            f"{quoted(dates[int(only_mdy.argmax())].strip())} has the month first. Write all dates alike."
         )
     if only_dmy.any() or only_mdy.any():
         return dmy if only_dmy.any() else mdy
