@@ -9,11 +9,13 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
 from mse.data.names import listed
 from mse.data.series import Series, check_catch
-from mse.data.stock import StockData, spans
+from mse.data.stock import Records, StockData, from_records, spans
 
 MIN_YEARS = 5
 MAX_YEARS = 1000
 MAX_INDICES = 100
+MAX_GAP = 10
+"""Outside the years of the catch, a survey further than this from any other value may well be misdated."""
 MAX_CV = 5.0
 """A CV is a fraction. Above this it is surely a percentage, or on the scale of the index."""
 
@@ -22,28 +24,26 @@ def assemble(series: list[Series], notes: list[str], *, name: str, source: str) 
     catch, effort = _only(series, "catch"), _only(series, "effort")
     assert catch is not None
     years = _years(catch, series, notes)
-    catches = np.array([catch.values[year] for year in years])
+    catches = np.array([catch.values.get(year, math.nan) for year in years.tolist()])
     indices: dict[str, Array] = {}
     for one in (one for one in series if one.role == "index"):
         if one.name in indices:
             raise InputError(f"{one.source}: two indices are called {one.name}. Give each its own name.")
-        indices[one.name] = _on_years(one, years, notes, zero_allowed=False)
+        indices[one.name] = _index(one, years, notes)
     if len(indices) > MAX_INDICES:
         raise InputError(f"{source}: has {len(indices)} indices, and the limit is {MAX_INDICES}. Pick with --index.")
-    efforts = None if effort is None else _on_years(effort, years, notes, zero_allowed=catches == 0)
-    empty = [label for label, values in indices.items() if np.isnan(values).all()]
+    efforts = None if effort is None else _effort(effort, years, catches, notes)
+    empty = [label for label, values in indices.items() if not (values > 0).any()]
     indices = {label: values for label, values in indices.items() if label not in empty}
     if effort is not None and efforts is not None and np.isnan(efforts).all():
         empty, effort, efforts = [*empty, effort.name], None, None
     if empty:
         notes.append(f"ignored, as they hold no values: {listed(empty)}")
     cvs = {one.name: _cvs(one, years, indices[one.name]) for one in series if one.role == "cv" and one.name in indices}
-    return StockData(
-        years=years,
-        catch=catches,
-        effort=efforts,
-        indices=indices,
-        index_cvs={label: values for label, values in cvs.items() if not np.isnan(values).all()},
+    cvs = {label: values for label, values in cvs.items() if not np.isnan(values).all()}
+    left_blank = bool(np.isnan(catches[0])) and int(years[~np.isnan(catches)][0]) - 1 in catch.values
+    return from_records(
+        Records(years, catches, efforts, indices, cvs, left_blank),
         catch_unit=catch.unit,
         effort_unit=effort.unit if effort else None,
         name=name,
@@ -60,22 +60,25 @@ def _only(series: list[Series], role: str) -> Series | None:
 
 
 def _years(catch: Series, series: list[Series], notes: list[str]) -> Array:
-    """The years of the catch. Rows at either end that hold nothing but a year do not count."""
-    filled = {year for one in series for year, value in one.values.items() if not math.isnan(value)}
-    known = sorted(filled & catch.values.keys())
+    """The years of the catch, which has no gap, and those before and after it that have an index."""
+    known = sorted(year for year, value in catch.values.items() if not math.isnan(value))
     if not known:
         raise InputError(f"{catch.source}: {catch.name} has no values. Give the catch of every year.")
-    if empty := sorted(year for year in catch.values if not known[0] <= year <= known[-1]):
-        notes.append(f"ignored, as they hold no values: years {spans(empty)}")
-    years = np.arange(known[0], known[-1] + 1)
-    if absent := [year for year in years.tolist() if year not in catch.values]:
+    if absent := [year for year in range(known[0], known[-1]) if year not in catch.values]:
         after = min(year for year in catch.values if year > absent[0])
         raise InputError(
             f"{catch.places[after]}: there is no catch for {spans(absent)}, before {after}. "
             "Give every year's catch, with 0 for none."
         )
-    for year in years.tolist():
+    for year in range(known[0], known[-1] + 1):
         check_catch(catch, year, catch.places[year])
+    indices = [one.values for one in series if one.role == "index" and any(v > 0 for v in one.values.values())]
+    filled = np.unique([*known, *(year for values in indices for year, value in values.items() if value >= 0)])
+    runs = np.split(filled, np.flatnonzero(np.diff(filled) > MAX_GAP) + 1)
+    joined = next(run for run in runs if known[0] in run)
+    years = np.arange(joined[0], joined[-1] + 1)
+    if empty := sorted(year for year in catch.values if not years[0] <= year <= years[-1]):
+        notes.append(f"ignored, as they hold no values to use: years {spans(empty)}")
     if not MIN_YEARS <= len(years) <= MAX_YEARS:
         cause = f"too short: at least {MIN_YEARS} are needed" if len(years) < MIN_YEARS else f"over {MAX_YEARS:,}"
         raise InputError(f"{catch.places[known[-1]]}: the series ends after {len(years)} year(s), which is {cause}.")
@@ -87,28 +90,46 @@ def _is_code(value: float) -> bool:
     return value.is_integer() or bool(re.fullmatch(r"-9+\.9+", f"{value:g}"))
 
 
-def _on_years(one: Series, years: Array, notes: list[str], *, zero_allowed: Array | bool) -> Array:
+def _on_years(one: Series, years: Array, notes: list[str]) -> Array:
     for year, value in one.values.items():
         if value < 0 and not _is_code(value):
             raise InputError(
                 f"{one.places[year]}: {one.name} is {value:g}, which is neither positive nor a code such as -999. "
                 "Give it on its natural scale, not as a logarithm or an anomaly."
             )
-    if outside := sorted(year for year, value in one.values.items() if value > 0 and not years[0] <= year <= years[-1]):
-        warn(f"{one.places[outside[0]]}: {one.name} is left out in {spans(outside)}, for which there is no catch.")
     values = np.array([one.values.get(year, math.nan) for year in years.tolist()])
     if (values < 0).any():
         notes.append(f"negative values of {one.name} are read as missing")
-    zero = (values == 0) & ~np.asarray(zero_allowed)
-    if zero.any():
-        why = "a catch needs some effort" if one.role == "effort" else "an index must be above 0"
-        warn(f"{one.places[years[zero][0]]}: {one.name} is 0 in {spans(years[zero])}, and is read as missing: {why}.")
-    return np.where(zero | (values < 0), np.nan, values)
+    return np.where(values < 0, np.nan, values)
+
+
+def _index(one: Series, years: Array, notes: list[str]) -> Array:
+    values = _on_years(one, years, notes)
+    if far := sorted(year for year, value in one.values.items() if value > 0 and not years[0] <= year <= years[-1]):
+        warn(f"{one.places[far[0]]}: {one.name} is left out in {spans(far)}, over {MAX_GAP} years from the other data.")
+    if (zero := values == 0).any() and (values > 0).any():
+        warn(
+            f"{one.places[years[zero][0]]}: {one.name} is 0 in {spans(years[zero])}, which rules take for a survey "
+            "that found no fish, and fits leave out. If there was no survey, leave the cell empty."
+        )
+    return values
+
+
+def _effort(one: Series, years: Array, catches: Array, notes: list[str]) -> Array:
+    values, fished = _on_years(one, years, notes), years[~np.isnan(catches)]
+    if outside := sorted(year for year, v in one.values.items() if v > 0 and not fished[0] <= year <= fished[-1]):
+        warn(f"{one.places[outside[0]]}: {one.name} is left out in {spans(outside)}, for which there is no catch.")
+    if (zero := (values == 0) & (catches > 0)).any():
+        warn(
+            f"{one.places[years[zero][0]]}: {one.name} is 0 in {spans(years[zero])}, and is read as missing: a catch "
+            "needs some effort."
+        )
+    return np.where(zero | np.isnan(catches), np.nan, values)
 
 
 def _cvs(one: Series, years: Array, index: Array) -> Array:
     values = np.array([one.values.get(year, math.nan) for year in years.tolist()])
-    values[np.isnan(index)] = np.nan
+    values[~(index > 0)] = np.nan
     for year, value in zip(years.tolist(), values.tolist(), strict=True):
         if value > MAX_CV or (value < 0 and not _is_code(value)):
             raise InputError(

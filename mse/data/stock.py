@@ -1,6 +1,6 @@
 """One stock's yearly catch, effort and abundance indices."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,48 @@ from mse._base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
+class Records:
+    """All that was recorded of a stock. The catch may be NaN in the first and last years, and an index may be 0."""
+
+    years: Array
+    catch: Array
+    effort: Array | None
+    indices: dict[str, Array]
+    index_cvs: dict[str, Array]
+    catch_left_blank: bool = False
+    """Whether the catch series itself begins with unknown years, which suggests that there was fishing in them."""
+
+    @property
+    def with_catch(self) -> Array:
+        return ~np.isnan(self.catch)
+
+    def between(self, first: int, last: int) -> "Records":
+        """Those years, with NaN in any that were not recorded. A series with no value in them is left out."""
+        years = np.arange(first, last + 1)
+
+        def cut(values: Array) -> Array:
+            return on_years(values, self.years, years)
+
+        indices = {name: cut(values) for name, values in self.indices.items() if _any(cut(values))}
+        return Records(
+            years,
+            cut(self.catch),
+            cut(self.effort) if self.effort is not None and _any(cut(self.effort)) else None,
+            indices,
+            {name: cut(values) for name, values in self.index_cvs.items() if name in indices},
+            self.catch_left_blank,
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class StockData:
     """A stock's history. Every series has one value a year, and NaN marks a missing one.
 
     The years are consecutive and the catch is complete. `indices` holds only the indices that were given: it is never
     filled in from catch and effort. Units are labels, and no value is rescaled.
+
+    A catch may be given as NaN in the first or last years, where only an index is known. The attributes then cover the
+    years of the catch, and the other index values are kept for fits and advice, as are a file's indices of 0.
     """
 
     years: Array
@@ -28,63 +65,94 @@ class StockData:
     source: str = ""
     notes: tuple[str, ...] = ()
     """How the file was understood, and what in it was ignored."""
+    _records: Records | None = field(default=None, init=False, repr=False)
+    """Not passed on by `dataclasses.replace`, whose new series it might contradict."""
 
     def __post_init__(self) -> None:
         years = _years(self.years)
-        checked: dict[str, Any] = {
-            "years": years,
-            "catch": _series("catch", self.catch, years, gaps=False),
-            "effort": None if self.effort is None else _series("effort", self.effort, years),
-            "indices": _named("indices", self.indices, years),
-            "index_cvs": _named("index_cvs", self.index_cvs, years),
-        }
-        for name in checked["index_cvs"].keys() - checked["indices"].keys():
+        catch = _series("catch", self.catch, years, gaps=False)
+        effort = None if self.effort is None else _series("effort", self.effort, years)
+        indices, cvs = _named("indices", self.indices, years), _named("index_cvs", self.index_cvs, years)
+        for name in cvs.keys() - indices.keys():
             raise InputError(f"index_cvs has {name}, but indices has not. Give each CV the name of its index.")
+        known = np.flatnonzero(~np.isnan(catch))
+        kept = slice(known[0], known[-1] + 1)
+        checked: dict[str, Any] = {
+            "years": years[kept],
+            "catch": catch[kept],
+            "effort": None if effort is None else effort[kept],
+            "indices": {name: values[kept] for name, values in indices.items()},
+            "index_cvs": {name: values[kept] for name, values in cvs.items()},
+            "_records": Records(years, catch, effort, indices, cvs, catch_left_blank=bool(known[0])),
+        }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
 
     def up_to(self, year: int) -> "StockData":
         """The data as they stood at the end of `year`. A series with no value by then is left out."""
-        if not self.years[0] <= year <= self.years[-1]:
+        records = records_of(self)
+        if not self.years[0] <= year <= records.years[-1]:
             raise InputError(
-                f"year is {year}, but the data cover {self.years[0]}-{self.years[-1]}. Choose one of those."
+                f"year is {year}, but the data cover {self.years[0]}-{records.years[-1]}. Choose one of those."
             )
-        kept = self.years <= year
-        indices = {name: values[kept] for name, values in self.indices.items() if _any(values[kept])}
-        return replace(
-            self,
-            years=self.years[kept],
-            catch=self.catch[kept],
-            effort=self.effort[kept] if self.effort is not None and _any(self.effort[kept]) else None,
-            indices=indices,
-            index_cvs={name: values[kept] for name, values in self.index_cvs.items() if name in indices},
-        )
+        return with_records(self, records.between(records.years[0], year))
 
     def summary(self) -> str:
         """What was read: the years, each series with its range and gaps, and what was ignored."""
-        origin = f" from {self.source}" if self.source else ""
-        lines = [f"Read {self.name}{origin}: {len(self.years)} years, {spans(self.years)}"]
-        lines.append(self._describe("catch", self.catch, self.catch_unit))
-        if self.effort is not None:
-            lines.append(self._describe("effort", self.effort, self.effort_unit))
-        for name, values in self.indices.items():
-            lines.append(self._describe(f"index {name}", values, None))
-            if name in self.index_cvs:
-                lines.append(self._describe(f"CV of {name}", self.index_cvs[name], None))
+        records, origin = records_of(self), f" from {self.source}" if self.source else ""
+        years = records.years
+        lines = [f"Read {self.name}{origin}: {len(years)} years, {spans(years)}"]
+        lines.append(_describe("catch", records.catch, years, self.catch_unit))
+        if records.effort is not None:
+            lines.append(_describe("effort", records.effort, years, self.effort_unit))
+        for name, values in records.indices.items():
+            lines.append(_describe(f"index {name}", values, years))
+            if name in records.index_cvs:
+                lines.append(_describe(f"CV of {name}", records.index_cvs[name], years))
         if self.effort is None and not self.indices:
             lines.append("no effort and no index")
         return "\n  ".join([*lines, *self.notes])
 
-    def _describe(self, label: str, values: Array, unit: str | None) -> str:
-        if not _any(values):
-            return f"{label}: no values"
-        known = self.years[~np.isnan(values)]
-        unit = f"({unit})" if unit and unit[0].isdigit() else unit
-        text = f"{label}: {np.nanmin(values):.10g} to {np.nanmax(values):.10g}" + (f" {unit}" if unit else "")
-        if known[0] > self.years[0] or known[-1] < self.years[-1]:
-            text += f", in {spans(np.arange(known[0], known[-1] + 1))}"
-        gaps = np.setdiff1d(np.arange(known[0], known[-1] + 1), known)
-        return text + (f", missing in {spans(gaps)}" if gaps.size else "")
+
+def records_of(data: StockData) -> Records:
+    return data._records or Records(data.years, data.catch, data.effort, data.indices, data.index_cvs)
+
+
+def from_records(records: Records, **labels: Any) -> StockData:
+    positive = {name: np.where(values > 0, values, np.nan) for name, values in records.indices.items()}
+    data = StockData(records.years, records.catch, records.effort, positive, records.index_cvs, **labels)
+    whole = replace(records_of(data), indices=records.indices, catch_left_blank=records.catch_left_blank)
+    object.__setattr__(data, "_records", whole)
+    return data
+
+
+def with_records(data: StockData, records: Records, **changes: Any) -> StockData:
+    """Other records, under the same labels unless they are changed."""
+    labels = {one.name: getattr(data, one.name) for one in fields(data) if one.init and one.name not in vars(records)}
+    return from_records(records, **labels | changes)
+
+
+def portable_summary(data: StockData) -> str:
+    """Without the files' paths, which mean nothing on another machine."""
+    return with_records(data, records_of(data), source="").summary()
+
+
+def on_years(values: Array, own: Array, years: Array) -> Array:
+    """A series of consecutive years, laid on other years."""
+    rows = years - own[0]
+    return np.where((rows >= 0) & (rows < len(own)), values[np.clip(rows, 0, len(own) - 1)], np.nan)
+
+
+def _describe(label: str, values: Array, years: Array, unit: str | None = None) -> str:
+    if not _any(values):
+        return f"{label}: no values"
+    known = years[~np.isnan(values)]
+    unit = f"({unit})" if unit and unit[0].isdigit() else unit
+    text = f"{label}: {np.nanmin(values):.10g} to {np.nanmax(values):.10g}" + (f" {unit}" if unit else "")
+    if known[0] > years[0] or known[-1] < years[-1]:
+        text += f", in {spans(np.arange(known[0], known[-1] + 1))}"
+    gaps = np.setdiff1d(np.arange(known[0], known[-1] + 1), known)
+    return text + (f", missing in {spans(gaps)}" if gaps.size else "")
 
 
 def spans(years: Any) -> str:
@@ -124,8 +192,10 @@ def _series(name: str, values: Any, years: Array, *, gaps: bool = True) -> Array
     series = _numbers(name, values)
     if len(series) != len(years):
         raise InputError(f"{name} has {len(series)} values, but there are {len(years)} years. Give one a year.")
-    if not gaps and np.isnan(series).any():
-        raise InputError(f"{name} is missing in {spans(years[np.isnan(series)])}. Give a value, or 0 for none.")
+    known = ~np.isnan(series)
+    inside = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1] if known.any() else True
+    if not gaps and (missing := inside & ~known).any():
+        raise InputError(f"{name} is missing in {spans(years[missing])}. Give a value, or 0 for none.")
     if (bad := (series < 0) | np.isinf(series)).any():
         remedy = "Use NaN for a missing value." if gaps else "Give a value, or 0 for none."
         raise InputError(f"{name} is negative or infinite in {spans(years[bad])}. {remedy}")
@@ -141,5 +211,6 @@ def _named(key: str, table: Any, years: Array) -> dict[str, Array]:
         if (series == 0).any():
             raise InputError(
                 f"{key}.{name} is 0 in {spans(years[series == 0])}, but must be above 0. Use NaN for a missing value."
+                + " For a survey that found no fish, give the table to read_data." * (key == "indices")
             )
     return checked

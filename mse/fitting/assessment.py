@@ -1,5 +1,6 @@
 """A stock assessment inside the loop: one model, refitted to every replicate's data at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,8 @@ class Assessed:
     ok: Array
     point: Array | None = None
     """Where the next search starts."""
+    log_catch_sd: Callable[[], Array] | None = None
+    """Works out the standard error of the log of the catch at FMSY, for a model that has a likelihood."""
 
 
 def assess(
@@ -42,7 +45,7 @@ def assess(
 
     A production model follows the index, and the catch rate in the years before the index begins. It takes a missing
     catch to equal the one before. The inertia model follows the catch rate, for which the index stands in where effort
-    is missing. A fit fails if it has too few data, does not converge, or finds no MSY.
+    is missing. A fit fails if it has too few data, does not converge, ends on a bound, or finds no MSY.
     """
     chosen = FitOptions(model=model, **options)
     if chosen._family == "gulland":
@@ -84,11 +87,19 @@ def _production(
     # Without effort, the index is taken as the catch rate, as in a single fit.
     levels = (series.misfit(path, everyone)[1][0] for series in (rates, survey))
     q = np.exp(np.where(rates.count > 0, *levels)) / model.k
-    ok = converged & (path.shortfall < 0.01) & (point[1] < likelihood.limits[1, 1]) & np.isfinite(q * depletion)
+    ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point).any(axis=0) & np.isfinite(q * depletion)
     depletion = np.where(ok, depletion, 1.0)
+    best = point.copy()
+
+    def log_catch_sd() -> Array:
+        found = np.full(len(everyone), np.nan)
+        if ok.any():
+            found[ok] = likelihood.log_catch_sd(best[:, ok], everyone[ok], years[ok])
+        return found
+
     point[1] += np.log(likelihood.scale)
     model = model._with_values(depletion=depletion, q=np.where(ok, q, 1.0))
-    return Assessed(model, (depletion * model.k)[None], ok, np.where(enough, point, np.nan))
+    return Assessed(model, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd)
 
 
 def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) -> Minimum:
@@ -103,8 +114,8 @@ def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) ->
     if afresh.any():
         starts[:, afresh, 1:] = likelihood.grid_starts(which[afresh], _GRID_STARTS)
     found = likelihood.best_of(starts, which, **_EFFORT)
-    # A stock that has run off to the largest MSY may have passed a better fit on the way.
-    if (lost := ~afresh & ~(np.isfinite(found.value) & (found.point[1] < likelihood.limits[1, 1]))).any():
+    # A stock that has run off to a bound may have passed a better fit on the way.
+    if (lost := ~afresh & (~np.isfinite(found.value) | likelihood.on_bounds(found.point).any(axis=0))).any():
         again = likelihood.search(which[lost], starts=_GRID_STARTS, **_EFFORT)
         found.point[:, lost], found.value[lost], found.left[lost] = again.point, again.value, again.left
     return found
@@ -115,7 +126,7 @@ def _inertia(options: FitOptions, catch: Array, effort: Array, index: Array, yea
     rate = np.where((effort > 0) & (catch > 0) & np.isfinite(effort), catch / effort, np.nan)
     pairs = Pairs.of(effort, rate)
     found = pairs.search(options)
-    ok = found.has_msy & (total(pairs.counts) >= 3)
+    ok = found.has_msy & ~found.on_bound & (total(pairs.counts) >= 3)
     model = inertia_model(
         options._curve,
         a=np.where(ok, found.a, 1.0),

@@ -27,9 +27,12 @@ class Sample:
     values: dict[str, Array]
     redrawn: Array
     """True for a replicate whose first data set gave no fit."""
+    on_bound: Array
+    """True where the search ended on a bound. These stay, since leaving them out would narrow the intervals."""
 
     def first(self, count: int) -> "Sample":
-        return Sample({name: values[..., :count] for name, values in self.values.items()}, self.redrawn[:count])
+        values = {name: values[..., :count] for name, values in self.values.items()}
+        return Sample(values, self.redrawn[:count], self.on_bound[:count])
 
     def bands(self, level: float) -> dict[str, Array]:
         """Percentile intervals, low then high."""
@@ -42,6 +45,11 @@ class Sample:
             found.append(
                 f"{self.redrawn.sum()} of {len(self.redrawn)} bootstrap data sets gave no fit, or no credible MSY, and "
                 "were drawn again, so the uncertainty is understated."
+            )
+        if self.on_bound.mean() > 0.02:
+            found.append(
+                f"{self.on_bound.sum()} of {len(self.on_bound)} bootstrap fits ended on a bound of the search, so that "
+                "bound, and not the data, limits the uncertainty. Give a prior, or fix a parameter."
             )
         low, high = np.quantile(self.values["msy"], [0.05, 0.95])
         if high > 3 * low:
@@ -62,7 +70,8 @@ def bootstrap(estimate: Estimate, asked: Resampling, *, wary: bool = False) -> S
     redrawn = ~ok
     for number in range(1, _ATTEMPTS):
         if ok.all():
-            return Sample(values, redrawn)
+            on_bound = values.pop("on_bound") > 0
+            return Sample(values, redrawn, on_bound)
         failed = np.flatnonzero(~ok)
         again, ok[failed] = attempt(number, failed)
         for name, column in values.items():

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse._base.errors import InputError, RunError
-from mse._base.words import number
+from mse._base.words import listed, number
 from mse.fitting.estimate import Estimate
 from mse.fitting.production_fit import ProductionFit
 
@@ -21,6 +21,9 @@ def retrospective(estimate: Estimate) -> dict[str, Any]:
         try:
             earlier = estimate.up_to(peel["last_year"])
         except (InputError, RunError):
+            continue
+        if set(earlier.on_bounds) - set(estimate.on_bounds):
+            peel["on_bound"] = True
             continue
         ratios = status_by_year(earlier)
         peel |= {"msy": earlier.reference_points["msy"], "b_ratios": ratios}
@@ -44,6 +47,11 @@ def retrospective_warnings(estimate: Estimate, found: dict[str, Any]) -> list[st
             f"With up to {len(found['peels'])} years fewer, the fit put the stock's status {abs(rho):.0%} "
             f"{'higher' if rho > 0 else 'lower'} on average than it does now (Mohn's rho {rho:.2f})."
         )
+    if stuck := [str(peel["last_year"]) for peel in found["peels"] if peel.get("on_bound")]:
+        warnings.append(
+            f"With the data up to {listed(stuck)}, the search ends on a bound, so the fit rests on the last few years. "
+            "The retrospective leaves those refits out."
+        )
     msys = [estimate.reference_points["msy"], *(peel["msy"] for peel in found["peels"] if peel["msy"])]
     if max(msys) > 1.5 * min(msys):
         warnings.append(f"MSY moves between {number(min(msys), 3)} and {number(max(msys), 3)} as years are dropped.")
@@ -56,7 +64,7 @@ def contrast_warnings(estimate: Estimate) -> list[str]:
     warnings = []
     if len(logs) < 10:
         warnings.append(f"Only {len(logs)} years have an index or a catch rate, which is few for a production model.")
-    if (last := estimate.data.years[index > 0][-1]) < estimate.data.years[-1] - 2:
+    if (last := estimate.years[index > 0][-1]) < estimate.data.years[-1] - 2:
         warnings.append(f"The index ends in {last}, so the stock since then is a projection from the catches alone.")
     if len(logs) >= 5:
         smooth = np.convolve(logs, np.ones(3) / 3, mode="valid")

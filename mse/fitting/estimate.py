@@ -51,6 +51,13 @@ class Estimate(ABC):
     series: list[Fitted]
     notes: list[str]
     """Which data were used, and how."""
+    years: Array
+    """Those of the series and the table: the years of the catch, and the next if its survey was fitted."""
+
+    @property
+    def on_bounds(self) -> list[str]:
+        """The parameters whose search ended on a bound, so that their values are not estimates."""
+        return []
 
     @abstractmethod
     def table(self) -> dict[str, Array]:
@@ -72,7 +79,10 @@ class Estimate(ABC):
     def resample(
         self, seeds: np.random.SeedSequence, which: Array, process_sd: float
     ) -> tuple[dict[str, Array], Array]:
-        """The estimates from the bootstrap data sets with those numbers, and whether each has any."""
+        """The estimates from the bootstrap data sets with those numbers, and whether each has any.
+
+        Under the key `on_bound` is whether each search ended on a bound.
+        """
 
     @abstractmethod
     def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
@@ -82,7 +92,7 @@ class Estimate(ABC):
         return type(self)(self.data.up_to(year), self.options)
 
     def __init__(self, data: StockData, options: FitOptions) -> None:
-        self.data, self.options, self.notes = data, options, []
+        self.data, self.options, self.notes, self.years = data, options, [], data.years
 
     @property
     def where(self) -> str:

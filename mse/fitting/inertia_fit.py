@@ -180,7 +180,8 @@ class RegressionFit(Estimate):
         np.add.at(counts, (drawn, np.arange(len(which))[:, None]), 1)
         with np.errstate(all="ignore"):
             parameters, ok = self._refit(counts)
-            estimates = self._estimates(parameters)
+            on_bound = parameters.pop("on_bound", False)
+            estimates = self._estimates(parameters) | {"on_bound": on_bound}
         return {name: value + np.zeros(len(which)) for name, value in estimates.items()}, ok
 
 
@@ -205,7 +206,7 @@ class InertiaFit(RegressionFit):
         real = self.pairs.effort, self.pairs.rate, self.pairs.before
         effort, rate, before = (np.broadcast_to(values, counts.shape) for values in real)
         best = Pairs(effort, rate, before, counts).search(self.options)
-        return {"inertia": best.inertia, "a": best.a, "b": best.b}, best.has_msy
+        return {"inertia": best.inertia, "a": best.a, "b": best.b, "on_bound": best.on_bound}, best.has_msy
 
     def table(self) -> dict[str, Array]:
         settled = self._settled(self.effort)
@@ -216,11 +217,16 @@ class InertiaFit(RegressionFit):
             "catch_at_last_rate": self._before * self.effort,
         }
 
+    @property
+    def on_bounds(self) -> list[str]:
+        """A G of 0 is a stock without inertia, and so an answer."""
+        return ["inertia"] if self.scan.best().on_bound[0] else []
+
     def warnings(self) -> list[str]:
         found, at = super().warnings(), int(self.scan.ss.argmin())
         if at == 0:
             found.append("G is 0, on its lower bound: the fit treats every year as an equilibrium.")
-        elif np.isinf(self.scan.ss[at + 1, 0]):
+        if self.on_bounds:
             found.append(f"G is {GRID[at]}, on the bound beyond which a Fox curve cannot be fitted to these data.")
         return found
 

@@ -50,6 +50,8 @@ class Series:
         return (self.weights > 0).sum(axis=0)
 
     def followed(self, path: Trajectory) -> Array:
+        if self.is_catch_rate and len(self.logs) > len(path.fished):  # A year with a survey, and no fishing yet.
+            return np.vstack([path.fished, path.depletion[-1:]])
         return (path.fished if self.is_catch_rate else path.depletion)[: len(self.logs)]
 
     def misfit(self, path: Trajectory, which: Array) -> tuple[Array, Array]:
@@ -94,6 +96,11 @@ class Likelihood:
     def limits(self) -> Array:
         """The lowest and the highest point, as columns."""
         return np.log(list(self.ranges.values())).T[:, :, None]
+
+    def on_bounds(self, point: Array) -> Array:
+        """Which parameters of (parameters, n) lie on an end of their range. The least p is Fox's curve, and no end."""
+        low, high = np.abs(point - self.limits) < 1e-3
+        return high | (low & np.array([[name != "p"] for name in self.ranges]))
 
     @cached_property
     def scale(self) -> Array:
@@ -180,6 +187,18 @@ class Likelihood:
                 break
             point[1, short] += 0.01 * 2**doubling
         return point
+
+    def log_catch_sd(self, point: Array, which: Array, years: Array) -> Array:
+        """The standard error of the log of FMSY times the biomass after so many years, by the delta method."""
+        size, nudge = len(point), 1e-6
+        points = point[:, None] + nudge * np.eye(size + 1)[1:, :, None]
+        flat, everyone = points.reshape(size, -1), np.tile(which, size + 1)
+        model, residuals = self.model(flat, everyone), self(points, which)[1]
+        left = self.path(flat, everyone).depletion[np.tile(years, size + 1), np.arange(len(everyone))]
+        logs = np.log(model._peak_f() * model.k * left + TINY).reshape(size + 1, -1)
+        gradient, slopes = (logs[1:] - logs[0]).T / nudge, (residuals[:, 1:] - residuals[:, :1]) / nudge
+        information = np.einsum("yin,yjn->nij", slopes, slopes) + 1e-9 * np.eye(size)
+        return np.sqrt((gradient * np.linalg.solve(information, gradient[..., None])[..., 0]).sum(axis=1))
 
     def copies(self, count: int) -> "Likelihood":
         """A single data set, as a batch of that many."""

@@ -9,9 +9,9 @@ import numpy as np
 from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError, RunError
 from mse._base.words import number
-from mse.data.stock import StockData
+from mse.data.stock import StockData, on_years, records_of, spans, with_records
 from mse.fitting.estimate import Estimate, Fitted, single
-from mse.fitting.indices import CATCH_RATE, catch_rate, choose_series
+from mse.fitting.indices import CATCH_RATE, bridged, catch_rate, choose_series, within_reach
 from mse.fitting.likelihood import Likelihood, Series
 from mse.fitting.options import FitOptions
 from mse.fitting.trajectory import Trajectory, disturbed
@@ -34,8 +34,13 @@ class ProductionFit(Estimate):
     point: Array
 
     def __init__(self, data: StockData, options: FitOptions, near: "ProductionFit | None" = None) -> None:
+        data, self.assumptions = bridged(data)
         super().__init__(data, options)
-        chosen, self.notes = choose_series(data)
+        self.records = within_reach(data)
+        self.years = self.records.years
+        chosen, self.notes = choose_series(self.records)
+        if self.has_newer_survey:
+            self.notes.append(f"The survey of {self.years[-1]} is fitted as the stock after the last catch.")
         self.likelihood = likelihood = Likelihood(options, data.catch[:, None], tuple(chosen.values()))
         self._check_data()
         if near is None:
@@ -63,8 +68,22 @@ class ProductionFit(Estimate):
         stated = sum(np.log(one.weights[one.weights > 0]).sum() for one in likelihood.series)
         self.goodness = single({"negative_log_likelihood": self.value + constant - stated})
 
+    @property
+    def has_newer_survey(self) -> bool:
+        return len(self.years) > len(self.data.years)
+
     def _check_data(self) -> None:
-        likelihood = self.likelihood
+        likelihood, recorded, first = self.likelihood, records_of(self.data), self.years[0]
+        count = sum(int(series.count[0]) for series in likelihood.series)
+        needed = len(likelihood.ranges) + len(likelihood.series) + 2
+        if (before := recorded.years[recorded.years < first]).size and (
+            count < needed or (recorded.catch_left_blank and self.options.initial_depletion == 1)
+        ):
+            other = "" if count < needed else f", or give initial_depletion for {first}, where the fit must start"
+            raise InputError(
+                f"{self.where}: catch is missing in {spans(before)}, but a {self.options.model} fit needs the catch of "
+                f"every year. Add it, with 0 for none{other}. A rule that follows the index needs no fit."
+            )
         if not likelihood.series:
             raise InputError(
                 f"{self.where}: has no abundance index and no effort, and catch alone cannot show how the stock "
@@ -74,24 +93,26 @@ class ProductionFit(Estimate):
             raise InputError(
                 f"{self.where}: every catch is 0, so nothing shows the size of the stock. Check the catch."
             )
-        count = sum(int(series.count[0]) for series in likelihood.series)
-        if count < (needed := len(likelihood.ranges) + len(likelihood.series) + 2):
+        if count < needed:
             raise InputError(
                 f"{self.where}: has {count} index or catch rate values, but this {self.options.model} fit needs at "
                 f"least {needed}. Add more years."
             )
 
     def up_to(self, year: int) -> Self:
-        return type(self)(self.data.up_to(year), self.options, near=self)
+        """A survey that is ahead of the catch stays so."""
+        records = self.records.between(self.years[0], year + self.has_newer_survey)
+        records = replace(records, catch=np.where(records.years <= year, records.catch, np.nan))
+        return type(self)(with_records(self.data, records), self.options, near=self)
 
     def _fitted(self, name: str, series: Series) -> Fitted:
         level = np.exp(series.misfit(self.path, _ONE)[1].item())
-        observed = catch_rate(self.data) if series.is_catch_rate else self.data.indices[name]
-        return Fitted(name, observed, level * series.followed(self.path)[:, 0])
+        observed = catch_rate(self.records) if series.is_catch_rate else self.records.indices[name]
+        return Fitted(name, np.where(observed > 0, observed, np.nan), level * series.followed(self.path)[:, 0])
 
     def _set_index(self) -> None:
         """One index for rules to see. A model has one q, so it is on the catch rate's scale if there is effort."""
-        rates = Series.of(catch_rate(self.data)[:, None], is_catch_rate=True)
+        rates = Series.of(catch_rate(self.records)[:, None], is_catch_rate=True)
         self.rate = self._fitted(CATCH_RATE, rates) if rates.count[0] else None
         level = np.exp(rates.misfit(self.path, _ONE)[1].item()) if self.rate else self.levels[0]
         weights = np.array([one.weights[:, 0] / self._sd(one) for one in self.likelihood.series]) ** 2
@@ -133,12 +154,15 @@ class ProductionFit(Estimate):
 
     def table(self) -> dict[str, Array]:
         data, estimates = self.data, self._estimates(self.model, self.path)
-        columns = {"year": data.years, "catch": data.catch} | ({} if data.effort is None else {"effort": data.effort})
+        columns = {"catch": data.catch} | ({} if data.effort is None else {"effort": data.effort})
         columns |= {
-            "biomass": self.path.depletion[:-1, 0] * self.parameters["k"],
+            "biomass": self.path.depletion[:, 0] * self.parameters["k"],
             "f": estimates["f_ratios"][:, 0] * self.reference_points["f_msy"],
-            "b_ratio": estimates["b_ratios"][:-1, 0],
+            "b_ratio": estimates["b_ratios"][:, 0],
             "f_ratio": estimates["f_ratios"][:, 0],
+        }
+        columns = {"year": self.years} | {
+            name: on_years(values, self.years[: len(values)], self.years) for name, values in columns.items()
         }
         for one in self.series:
             columns |= {f"{one.name} observed": one.observed, f"{one.name} fitted": one.expected}
@@ -174,7 +198,9 @@ class ProductionFit(Estimate):
         return bool(np.abs(np.log(msy[loss < PROFILE_LIMIT] / msy[len(msy) // 2])).max() < np.log(3))
 
     def warnings(self) -> list[str]:
-        found = [] if self.converged else ["The search stopped before it converged, so a better fit may exist."]
+        found = list(self.assumptions)
+        if not self.converged:
+            found.append("The search stopped before it converged, so a better fit may exist.")
         for name in self.on_bounds:
             found.append(
                 f"{name} is {number(self.values[name])}, on a bound of the search, so the data do not determine it. "
@@ -257,11 +283,18 @@ class ProductionFit(Estimate):
             depletion = self.path.depletion * path.depletion / (past.depletion + TINY)
             path = Trajectory(depletion, self.path.fished * path.fished / (past.fished + TINY), path.shortfall)
         estimates = self._estimates(likelihood.model(found.point, everyone), path)
+        estimates["on_bound"] = likelihood.on_bounds(found.point).any(axis=0)
         return estimates, found.converged & (path.shortfall < 0.01) & (estimates["depletion"] <= 3)
 
     def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
         names = ["r", "k", "q", "depletion", *(["p"] if self.options.model == "pella" else [])]
-        history: dict[str, Any] = {"index": self.combined.observed, "index_cv": self._cv(self.combined)}
+        # The fit cannot use a survey that found no fish, but rules must see it as they would in real advice.
+        years, index = np.append(self.data.years, self.data.years[-1] + 1), self.combined.observed
+        index, recorded = on_years(index, self.years, years), records_of(self.data)
+        for name in {one.name for one in self.series} & recorded.indices.keys():
+            index[np.isnan(index) & (on_years(recorded.indices[name], recorded.years, years) == 0)] = 0
+        history: dict[str, Any] = {"index": index[:-1], "index_cv": self._cv(self.combined)}
+        history |= {} if np.isnan(index[-1]) else {"next_index": float(index[-1])}
         if self.rate:
             history |= {"effort": self.data.effort, "effort_cv": self._cv(self.rate)}
         return {name: self.values[name] for name in names} | {

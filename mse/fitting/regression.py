@@ -45,6 +45,8 @@ class Scan:
     b: Array
     correlation: Array
     ss: Array
+    on_bound: Array
+    """Whether the next G gives no fit, so that a least error here is only where the search had to stop."""
 
     def best(self) -> "Scan":
         at = self.ss.argmin(axis=0)[None]
@@ -81,8 +83,11 @@ class Pairs:
             a, b, correlation = regress(effort, settled, counts, options)
             curve = inertia_model(options._curve, a=a, b=b)._equilibrium_rate(np.where(counts, effort, 0), NumpyOps())
             expected = effort * (carried + (1 - inertia) * curve)
+            # A Fox curve needs the log of every settled rate, which is positive only while G < rate / before.
+            edge = (rate / before).min(axis=0, where=(counts > 0) & (options._curve == "fox"), initial=np.inf)
             ss = total(counts * (np.sqrt(effort * rate) - np.sqrt(np.abs(expected))) ** 2) / total(counts)
-        return Scan(inertia + np.zeros(ss.shape), a, b, correlation, np.where(np.isfinite(ss), ss, np.inf))
+        inertia, ss = inertia + np.zeros(ss.shape), np.where(np.isfinite(ss), ss, np.inf)
+        return Scan(inertia, a, b, correlation, ss, inertia + GRID[1] >= edge)
 
     def search(self, options: FitOptions) -> Scan:
         """The best G of each data set, from every tenth value of the grid and then those around the best."""

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,10 +10,13 @@ import numpy as np
 
 from mse._base.errors import InputError, warn
 from mse._base.settings import from_table
+from mse._base.words import listed
 from mse.data import StockData, read_data
+from mse.data.stock import portable_summary
 from mse.fitting import checks, summary
 from mse.fitting.bootstrap import Resampling, Sample, bootstrap
 from mse.fitting.estimate import Estimate
+from mse.fitting.indices import left_out
 from mse.fitting.inertia_fit import GullandFit, InertiaFit
 from mse.fitting.options import FitOptions
 from mse.fitting.production_fit import ProductionFit
@@ -64,6 +66,7 @@ class Fit:
     parameters: dict[str, float]
     reference_points: dict[str, float]
     status: dict[str, float]
+    on_bounds: tuple[str, ...]
 
     def __init__(self, data: StockData, options: FitOptions) -> None:
         self._estimate = estimate = _KINDS[options._family](data, options)
@@ -74,17 +77,21 @@ class Fit:
         self.reference_points = dict(estimate.reference_points)
         self.status = dict(estimate.status)
         """The stock and the fishing at the end of the data. The inertia and Gulland fits add next year's TACs."""
+        self.on_bounds = tuple(estimate.on_bounds)
+        """The parameters whose search ended on a bound. If there are any, the values above are not estimates."""
 
     def __repr__(self) -> str:
         values = self.parameters | {"msy": self.reference_points["msy"]}
-        return f"Fit({self.model}: {', '.join(f'{name}={value:.5g}' for name, value in values.items())})"
+        doubt = f"; no estimate, with {listed(self.on_bounds)} on a bound" if self.on_bounds else ""
+        return f"Fit({self.model}: {', '.join(f'{name}={value:.5g}' for name, value in values.items())}{doubt})"
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What the diagnostics found. Those from a bootstrap come with its results."""
         estimate = self._estimate
         patterns = checks.retrospective_warnings(estimate, self._retrospective)
-        return (*estimate.warnings(), *checks.contrast_warnings(estimate), *patterns)
+        unused = left_out(estimate.data, estimate.years)
+        return (*estimate.warnings(), *unused, *checks.contrast_warnings(estimate), *patterns)
 
     @cached_property
     def _retrospective(self) -> dict[str, Any]:
@@ -122,7 +129,7 @@ class Fit:
     def diagnostics(self, *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0) -> dict[str, Any]:
         """All that the summary and the figures show, as strict JSON values. A gap is None."""
         asked = Resampling(replicates=replicates, seed=seed, process_sd=process_sd)
-        estimate, data = self._estimate, self.data
+        estimate, data = self._estimate, self._estimate.data
         sample = self._sample(asked)
         bands = sample.bands(asked.level) if sample else {}
         about = {
@@ -131,12 +138,13 @@ class Fit:
             "method": summary.method(estimate.options),
             "options": estimate.options.model_dump(include=set(FitOptions.model_fields)),
             "name": data.name,
-            "read": replace(data, source="").summary(),
+            "read": portable_summary(self.data),
             "catch_unit": data.catch_unit,
             "effort_unit": data.effort_unit,
             "years": data.years,
             "catch": data.catch,
             "estimates": estimate.values,
+            "on_bounds": self.on_bounds,
             "table": estimate.table(),
             "goodness": estimate.goodness,
             "replicates": asked.replicates,
@@ -161,7 +169,7 @@ class Fit:
         replaces the estimate in every replicate. `process_sd` holds for the past too, and so widens the bootstrap.
         """
         asked = Resampling(replicates=replicates, seed=seed, process_sd=past_process_sd(self._estimate.options, keys))
-        estimate, data = self._estimate, self.data
+        estimate, data = self._estimate, self._estimate.data
         if taken := [key for key in _NOT_OVERRIDDEN if key in keys]:
             raise InputError(*(f"{key} is set by the fit. Leave it out." for key in taken))
         estimate.model_table(None)  # Refuse a model without dynamics before the bootstrap, not after it.
@@ -176,7 +184,8 @@ class Fit:
 
         span, options = f"{data.years[0]}-{data.years[-1]}", estimate.options
         fitted = [name for name, value in table.items() if isinstance(value, float) and name not in keys]
-        provenance = dict.fromkeys(fitted, f"fitted: {summary.method(options)}, {data.name} {span}")
+        how = f"not determined, with {listed(self.on_bounds)} on a bound of the search" if self.on_bounds else "fitted"
+        provenance = dict.fromkeys(fitted, f"{how}: {summary.method(options)}, {data.name} {span}")
         provenance |= {"p": "assumed: fixed in the fit"} if options.p and "p" in fitted else {}
         provenance["history"] = f"data: {data.name} {span}"
         cautions = [*self.warnings, *(sample.warnings() if sample else ())]

@@ -1,9 +1,10 @@
 """A fit in words, from its diagnostics."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
-from mse._base.words import number
+from mse._base.words import listed, number
 from mse.fitting.options import FitOptions
 
 _CURVES = {"schaefer": "Schaefer", "fox": "Fox", "pella": "Pella-Tomlinson"}
@@ -67,10 +68,16 @@ def meanings(found: dict[str, Any]) -> dict[str, str]:
     words |= {key: f", {found[f'{key}_unit']}" if found[f"{key}_unit"] else "" for key in ("catch", "effort")}
     words["f"] = "harvest rate" if options["step"] == "annual" else "F"
     known = _WITH_BIOMASS if "k" in found["estimates"] else _WITHOUT_BIOMASS
-    return {
-        name: known[name].format(**words) + (" (fixed)" if isinstance(options.get(name), float) else "")
-        for name in found["estimates"]
-    }
+    marks = {name: " (fixed)" for name, value in options.items() if isinstance(value, float)}
+    marks |= dict.fromkeys(found.get("on_bounds", ()), " (on a bound of the search: not an estimate)")
+    return {name: known[name].format(**words) + marks.get(name, "") for name in found["estimates"]}
+
+
+def no_estimate(on_bounds: Sequence[str]) -> str:
+    """What must stand beside the figures of a fit that ended on a bound. Empty for any other."""
+    if not on_bounds:
+        return ""
+    return f"No estimate: the search ended with {listed(on_bounds)} on a bound, and these figures follow from that."
 
 
 def summary(found: dict[str, Any]) -> str:
@@ -80,13 +87,15 @@ def summary(found: dict[str, Any]) -> str:
 
 def estimates(found: dict[str, Any]) -> str:
     years, intervals = found["years"], found["intervals"]
-    rows = [("", "estimate", f"{found['level']:.0%} interval" if intervals else "", "")]
+    doubt = no_estimate(found.get("on_bounds", ()))
+    rows = [("", "value" if doubt else "estimate", f"{found['level']:.0%} interval" if intervals else "", "")]
     for name, meaning in meanings(found).items():
         low, high = intervals.get(name, (0, 0))
         interval = f"{number(low, 3)} to {number(high, 3)}" if low != high else ""
         rows.append((name, number(found["estimates"][name], 5), interval, meaning))
     widths = [max(len(row[at]) for row in rows) for at in range(3)]
     lines = [f"{found['title']}, fitted to {found['name']} ({years[0]}-{years[-1]}) by {found['method']}", ""]
+    lines[1:1] = [doubt] if doubt else []
     lines += [f"  {a:<{widths[0]}}  {b:>{widths[1]}}  {c:<{widths[2]}}  {d}".rstrip() for a, b, c, d in rows]
     lines.append("")
     figures = found["goodness"] | {"msy_by_other_regression": found.get("msy_by_other_regression")}
@@ -124,6 +133,6 @@ def readable(found: dict[str, Any]) -> str:
 def flat(found: dict[str, Any]) -> dict[str, Any]:
     """For scripts: each estimate under its own key, with the intervals, the table and the warnings."""
     keys = "options", "catch_unit", "effort_unit", "level", "replicates", "process_sd", "intervals", "notes", "warnings"
-    other = {key: found[key] for key in ("msy_by_other_regression", *keys) if key in found}
+    other = {key: found[key] for key in ("msy_by_other_regression", "on_bounds", *keys) if key in found}
     table = [dict(zip(found["table"], row, strict=True)) for row in zip(*found["table"].values(), strict=True)]
     return {"model": found["model"], **found["estimates"], **found["goodness"], **other, "years": table}

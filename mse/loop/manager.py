@@ -34,7 +34,7 @@ class Manager:
             self._advice[-1] = Limits(tac=in_force * np.ones(futures.size))
         years = range(futures.first_year, futures.first_year + futures.years)
         self._due = set(rule._decision_years(years, futures.management.interval))
-        self._memory: dict[int, Array] = {}
+        self._memory: dict[int, Array | Status] = {}
         self.leaning: Array | bool = False
         """The replicates in which the advice that stands was built on the last."""
         self._states: dict[int, Array] = {}
@@ -63,6 +63,7 @@ class Manager:
             _previous=previous,
             _estimate=self._status,
             _memory=self._memory,
+            _interval=futures.management.interval,
         )
         try:
             limits = data._by_gear(self.rule.advise(data))
@@ -115,6 +116,9 @@ class Manager:
         while not self.observer.has_survey(year):
             year -= 1
         return self.futures.first_year + year, self.observer.index_error(year, self.record["biomass"][max(year, 0)])
+
+    def survey_cv(self) -> float:
+        return self.observer.settings.index_cv
 
     def status_error(self, year: int, cv: float, autocorrelation: float) -> Array:
         futures = self.futures

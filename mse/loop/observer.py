@@ -60,7 +60,10 @@ class Observer:
         return self._noise("catch", year) * (1 + self.settings.catch_bias)
 
     def survey(self, year: int, biomass: Array) -> None:
-        if self.has_survey(year):
+        history = self.futures.model.history
+        if year == 0 and history and history.next_index is not None:
+            self.index[self.past] = history.next_index * (1 + self.settings.index_bias)
+        elif self.has_survey(year):
             self.index[self.past + year] = biomass * (self._scale * self.index_error(year, biomass))
 
     def report(self, year: int, catch: Array, effort: Array) -> None:

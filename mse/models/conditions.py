@@ -57,6 +57,9 @@ class History(Settings):
     index: tuple[Gappy, ...] | None = Field(
         None, description="Index in each year, on the model's scale; by default catch over effort"
     )
+    next_index: NonNegative | None = Field(
+        None, description="Index at the start of the projection, if that survey is in; by default it is simulated"
+    )
     index_cv: float | None = Field(None, ge=0, le=3, description="Error of this index; the default for future years")
     effort_cv: float | None = Field(None, ge=0, le=3, description="Error of this effort; the default for future years")
 

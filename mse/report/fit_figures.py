@@ -13,7 +13,7 @@ from mse._base.files import write_bytes, write_csv, write_text
 from mse._base.folder import OutputFolder, has_form
 from mse._base.words import number
 from mse.fitting.result import Fit
-from mse.fitting.summary import meanings, summary
+from mse.fitting.summary import meanings, no_estimate, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,11 +66,15 @@ def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]
     if rho is not None:
         text = f"Stock status and MSY when refitted without the last 1 to {len(peels)} years. Mohn's rho is {rho:.2f}."
         texts["retrospective"] = (retrospective, "Retrospective", text)
-    return [(name, title, text, draw(found)) for name, (draw, title, text) in texts.items()]
+    doubt = no_estimate(found.get("on_bounds", ()))
+    drawn = [(name, title, f"{doubt} {text}".strip(), draw(found)) for name, (draw, title, text) in texts.items()]
+    for *_, figure in drawn if doubt else ():
+        figure.suptitle(f"{figure.get_suptitle()}\n{doubt}".strip(), fontsize="small", color=INK)
+    return drawn
 
 
 def fit_and_residuals(diagnostics: Diagnostics) -> "Figure":
-    years, shown = diagnostics["years"], diagnostics["series"][:_MOST_SERIES]
+    years, shown = diagnostics["table"]["year"], diagnostics["series"][:_MOST_SERIES]
     with drawing(7.0, 1.3 + 1.5 * len(shown)) as figure:
         rows = figure.subplots(len(shown), 2, sharex=True, squeeze=False)
         for one, (left, right) in zip(shown, rows, strict=True):

@@ -1,5 +1,7 @@
 """A real assessment as the source of the status: a model refitted to the data at every decision."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -64,6 +66,7 @@ class _Assessor:
         self._fit: Any = None
         self._good: tuple[Model, Array, int, Array] | None = None
         """Each replicate's last good model, its state at the start of a year, that year, and where there is one."""
+        self._log_sd: Callable[[], Array] | None = None
 
     def __call__(self, data: Data, evidence: Evidence) -> Status:
         from mse.fitting.assessment import assess
@@ -71,7 +74,8 @@ class _Assessor:
         index = data.index * (data._rate_per_index if self._options["model"].startswith("inertia") else 1.0)
         fit = self._fit = assess(catch=data.catch, effort=data.effort, index=index, previous=self._fit, **self._options)
         model, state, known = fit.model, fit.state, fit.ok
-        year = min(int(data.years[-1]) + 1, data.year)
+        year = int(data.years[~np.isnan(data.catch[:, 0])][-1]) + 1
+        self._log_sd = _or_else(fit.log_catch_sd, None if fit.ok.all() else self._log_sd)
         if self._good is not None and not fit.ok.all():
             old_model, old_state, since, had_one = self._good
             for row in range(since - data.years[0], year - data.years[0]):
@@ -87,7 +91,14 @@ class _Assessor:
                 **{name: np.where(known, value, np.nan) for name, value in model._arrays.items()}
             )
             state = np.where(known, state, np.nan)
-        return Status(model, state, failed=~fit.ok)
+        return Status(model, state, failed=~fit.ok, _log_sd=self._log_sd)
+
+
+def _or_else(new: Callable[[], Array] | None, old: Callable[[], Array] | None) -> Callable[[], Array] | None:
+    """A fit that is carried forward keeps its error. Few rules ask for it, so it is worked out only then."""
+    if new is None or old is None:
+        return new and cache(new)
+    return cache(lambda: np.where(np.isnan(found := new()), old(), found))
 
 
 def _fishing(data: Data, evidence: Evidence, year: int) -> Control:

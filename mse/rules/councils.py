@@ -1,5 +1,7 @@
 """The status-based rules that councils and commissions use, as presets of the ramp."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -7,9 +9,18 @@ from pydantic import Field, model_validator
 
 from mse._base.arrays import TINY, Array
 from mse._base.words import number
+from mse.models.base import Model
+from mse.models.exchange import Control
+from mse.models.fields import Year
+from mse.models.scales import RelativeTo
+from mse.rules.advice import Tac
 from mse.rules.data import Data
-from mse.rules.ramp import Limit, Ramp, StatusRule, Target, Trigger, ramp, reaches
+from mse.rules.ramp import Level, Limit, Ramp, ScaledRule, StatusRule, Target, Trigger, ramp, reaches
 from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, percent, times
+from mse.rules.status import Status
+
+_CATEGORY_3_SIGMA = 2.0
+"""The Pacific council's sigma for a stock with no assessment, beyond which an old one's does not grow."""
 
 
 def _buffer(p_star: Any, sigma: Any) -> Array:
@@ -19,28 +30,50 @@ def _buffer(p_star: Any, sigma: Any) -> Array:
     return np.where(p_star == 0, 0.0, np.exp(sigma * ndtri(np.maximum(p_star, TINY))))
 
 
-class IcesMsy(StatusRule):
+class IcesMsy(ScaledRule):
     """ICES's advice rule: FMSY, reduced in proportion to the stock below a trigger, and no fishing below a limit."""
 
     kind: ClassVar[str] = "ices-msy"
 
-    limit: Limit = Field(0.3, description="Blim, as a multiple of BMSY")
-    trigger: Trigger = Field(0.5, description="MSY Btrigger, as a multiple of BMSY")
+    limit: Level = Field(0.3, description="Blim")
+    trigger: Level = Field(0.5, description="MSY Btrigger")
+    relative_to: RelativeTo = "bmsy"
     target: Target = 1.0
+    fractile: float = Field(
+        0.5, ge=0.01, le=0.5, description="Percentile of the predicted catch, as a fraction; ICES's is 0.35 for SPiCT"
+    )
+    sigma: float | None = Field(
+        None, ge=0, le=3, description="Standard deviation of the log predicted catch; by default the status's own"
+    )
     up: Up = None
     down: Down = None
 
     def _level(self, x: Any) -> Array:
         return ramp(x, 0, self.trigger, 0, self.target) * reaches(x, self.limit)
 
+    def _tac(self, data: Data, level: Array) -> Array:
+        median = data.status.tac(level)
+        if np.all(self.fractile == 0.5):
+            return median
+        sigma: Array | float | None = self.sigma
+        if sigma is None:
+            if data.status._log_sd is None:
+                raise ValueError("its fractile needs sigma, since this kind of assessment gives no error of its own")
+            sigma = data.status._log_sd()
+        data.step("Median of the predicted catch", median)
+        return median * _buffer(self.fractile, data.step("Standard deviation of its log", sigma))
+
     def _restrained(self, data: Data, tac: Array, healthy: Array) -> Array:
         return held(data, tac, self.up, self.down, healthy)
 
     def describe(self) -> str:
+        spread = "" if self.sigma is None else f", whose log has a standard deviation of {number(self.sigma, 3)}"
+        caution = f" The TAC is the {percent(self.fractile)} point of the predicted catch{spread}."
         return (
             f"The ICES rule: fish at {times(self.target, 'FMSY')} while the stock is at or above "
-            f"{times(self.trigger, 'BMSY')}, reduce F in proportion to the stock below that, and close the fishery "
-            f"below {number(self.limit, 3)} BMSY.{in_words(self.up, self.down, when='From the trigger up')}"
+            f"{self._in_words(self.trigger)}, reduce F in proportion to the stock below that, and close the fishery "
+            f"below {self._in_words(self.limit)}.{caution * (self.fractile != 0.5)}"
+            f"{in_words(self.up, self.down, when='From the trigger up')}"
         )
 
 
@@ -56,6 +89,52 @@ class Pfmc4010(StatusRule):
     target: float = Field(1.0, ge=0, le=5, description="F/FMSY that defines the overfishing limit")
     p_star: float = Field(0.45, gt=0, le=0.5, description="Accepted chance that the ABC exceeds the true limit")
     sigma: float = Field(0.5, ge=0, le=3, description="Standard deviation of the log of the overfishing limit")
+    sigma_growth: float = Field(
+        0.0, ge=0, le=1, description="Yearly rise in sigma as the assessment ages, over its first value; 0.075 in use"
+    )
+    assessment_year: Year | None = Field(
+        None, description="For real advice: the year of the assessment, from which sigma grows"
+    )
+
+    def advise(self, data: Data) -> Tac:
+        if not np.any(self.sigma_growth):
+            return super().advise(data)
+        # Between assessments the council's projection stands, in which each year's TAC is taken to be caught.
+        last = data._memory.get(id(self))
+        if last is not None and self._years_waited(data):
+            model, tac = last._model, data._last_tac
+            caught = Control(tac=tac if len(model.gears) > 1 else tac.sum(axis=0, keepdims=True))
+            data = replace(data, _estimate=lambda _: Status(model, model._expected(last._state, caught).state))
+        data._memory[id(self)] = data.status
+        return super().advise(data)
+
+    def _years_waited(self, data: Data) -> int:
+        return (data.year - data.first_year) % data._interval
+
+    def _aged_sigma(self, data: Data) -> Array:
+        """As in PEPtools: an assessment is made in the year after its data, and sigma holds for the next year too."""
+        made = self.assessment_year
+        if made is None:
+            made = int(data.years[~np.isnan(data.catch[:, 0])][-1]) + 1 - self._years_waited(data)
+        elif made > data.year:
+            raise ValueError(f"assessment_year is {made}, which is after the advice year, {data.year}")
+        age = data.step("Years since the assessment", data.year - made)
+        grown = self.sigma * (1 + self.sigma_growth * max(age - 1, 0))
+        return data.step("Sigma", np.minimum(grown, np.maximum(self.sigma, _CATEGORY_3_SIGMA)))
+
+    def _laid_down_for(self, year: int) -> bool:
+        return bool(np.any(self.sigma_growth))
+
+    def _problems(self, models: Mapping[str, Model]) -> list[str]:
+        if self.assessment_year is None:
+            return []
+        return ["assessment_year is for real advice: a study assesses at each management interval. Leave it out."]
+
+    @model_validator(mode="after")
+    def _ageing(self) -> Self:
+        if self.assessment_year is not None and not self.sigma_growth:
+            raise ValueError("assessment_year has no effect without sigma_growth. Add that: the council's is 0.075")
+        return self
 
     def _status(self, data: Data) -> Array:
         return data.status.depletion
@@ -66,13 +145,20 @@ class Pfmc4010(StatusRule):
         return adjustment * _buffer(self.p_star, self.sigma)
 
     def _tac(self, data: Data, level: Array) -> Array:
+        if np.any(self.sigma_growth):
+            level = level * _buffer(self.p_star, self._aged_sigma(data) - self.sigma)
         return level * data.step("Overfishing limit", data.status.tac(self.target))
 
     def describe(self) -> str:
+        ageing = (
+            " Between assessments, each year's TAC comes from a projection of the last, with a sigma that grows by "
+            f"{percent(self.sigma_growth)} of its first value a year."
+        )
         return (
             f"The Pacific council's rule: take {percent(float(_buffer(self.p_star, self.sigma)))} of the catch at "
             f"{times(self.target, 'FMSY')} while the stock is at or above {percent(self.trigger)} of its unfished "
             f"level; below that, the catch goes in a straight line to zero at {percent(self.limit)}."
+            f"{ageing * bool(self.sigma_growth)}"
         )
 
 

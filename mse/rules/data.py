@@ -60,8 +60,10 @@ class Data:
     _restart: Array | None = field(default=None, repr=False)
     """The TAC from which a closed fishery starts again, and 0 in the replicates where none does."""
     _reliance: Reliance = field(default_factory=Reliance, repr=False)
-    _memory: dict[int, Array] = field(default_factory=dict, repr=False)
-    """What wrappers keep from one decision to the next."""
+    _interval: int = field(default=1, repr=False)
+    """The years between the study's decisions."""
+    _memory: dict[int, Any] = field(default_factory=dict, repr=False)
+    """What rules keep from one decision to the next."""
 
     def step(self, label: str, value: T) -> T:
         """Return the value, which `mse advise` shows under this label as a step on the way to the advice."""

@@ -107,9 +107,11 @@ class IcesChr(_Safeguarded):
         rate = self.harvest_rate
         if rate is None:
             years, past = historical(data, "index")
-            seen = past > 0
-            rates = data.catch[years - data.years[0]] / np.where(seen, past, np.inf)
-            rate = rates.sum(axis=0) / seen.sum(axis=0)
+            catch = data.catch[years - data.years[0]]
+            seen = (past > 0) & ~np.isnan(catch)
+            rate = np.where(seen, catch / past, 0).sum(axis=0) / data.step(
+                "Years with catch and index", seen.sum(axis=0)
+            )
         return index * data.step("Target harvest rate", rate)
 
     def describe(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.words import counted
+from mse.data.stock import spans
 from mse.models.conditions import MAX_SURVEY_INTERVAL
 from mse.rules.data import Data, TooFewYears
 
@@ -43,6 +44,8 @@ def historical(data: Data, name: str, count: int | None = None) -> tuple[Array, 
     series, age = getattr(data, name), data.reference_year - data.years
     known = np.flatnonzero((age >= 0) & ~np.isnan(series).all(axis=1))
     rows = known[age[known] < (count or np.inf)]
+    if name == "catch" and (unknown := (age >= 0) & (age < (count or np.inf)) & np.isnan(series).all(axis=1)).any():
+        raise TooFewYears(f"its baseline needs the catch of {spans(data.years[unknown])}, which is missing")
     if not rows.size and name == "index":  # The period falls between two surveys.
         rows = known[age[known] < MAX_SURVEY_INTERVAL][-1:]
     if not rows.size:

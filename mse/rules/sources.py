@@ -10,6 +10,7 @@ from mse._base.arrays import Array
 from mse._base.settings import Settings, from_table
 from mse.models.base import Model
 from mse.models.exchange import Control
+from mse.models.variation import log_sd
 from mse.rules.data import Data
 from mse.rules.status import Status
 
@@ -25,6 +26,9 @@ class Evidence(Protocol):
 
     def last_survey(self, year: int) -> tuple[int, Array]:
         """The latest year up to this one that had a survey, and the factor by which the index then erred."""
+
+    def survey_cv(self) -> float:
+        """The CV of the index."""
 
     def status_error(self, year: int, cv: float, autocorrelation: float) -> Array:
         """A lognormal multiplier with mean 1, from a stream of its own."""
@@ -54,7 +58,7 @@ class Perfect(StatusSource):
     kind: ClassVar[str] = "perfect"
 
     def _estimator(self) -> Estimator:
-        return lambda data, evidence: Status(*evidence.truth(data.year))
+        return lambda data, evidence: Status(*evidence.truth(data.year), _log_sd=lambda: 0.0)
 
     def describe(self) -> str:
         return "Managers know the stock and its reference points perfectly."
@@ -88,7 +92,7 @@ class Shortcut(StatusSource):
         state = state * (error * (1 + self.bias))
         for since in range(year, data.year):
             state = model._expected(state, evidence.fishing(since)).state
-        return Status(model, state)
+        return Status(model, state, _log_sd=lambda: log_sd(evidence.survey_cv() if self.cv is None else self.cv))
 
     def describe(self) -> str:
         error = "the index's error" if self.cv is None else f"an error of CV {self.cv:g}"

@@ -1,22 +1,32 @@
 """An estimate of the stock, as a rule gets it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.words import number
+from mse.models import proxies
 from mse.models.base import Model
 from mse.models.exchange import Equilibrium
+
+_FAR = 1000
+"""The multiple of FMSY beyond which no proxy is looked for."""
 
 
 class Status:
     """The stock at the start of the advice year, as managers believe it to be. Every value runs over replicates."""
 
-    def __init__(self, model: Model, state: Array, failed: Any = False) -> None:
+    def __init__(
+        self, model: Model, state: Array, failed: Any = False, _log_sd: Callable[[], Array | float] | None = None
+    ) -> None:
         self._model, self._state = model, state
         self._failed = failed
         """The replicates in which an assessment failed, and a fallback stands in."""
+        self._log_sd = _log_sd
+        """Works out the standard deviation of the log of a predicted catch, if the source knows its own error."""
 
     @cached_property
     def biomass(self) -> Array:
@@ -62,7 +72,7 @@ class Status:
 
     def _proxy(self, fraction: Any, *, per_recruit: bool) -> tuple[Any, Equilibrium]:
         """F/FMSY, and its equilibrium, that leaves this fraction of unfished spawners, in all or per recruit."""
-        model, key = self._model, (np.asarray(fraction).tobytes(), per_recruit)
+        model, key = self._model._yardstick, (np.asarray(fraction).tobytes(), per_recruit)
         # A model serves year after year, so it keeps the last answer.
         if (known := model.__dict__.get("_proxy")) is None or known[0] != key:
             known = model.__dict__["_proxy"] = key, _solve_proxy(model, fraction, per_recruit)
@@ -74,10 +84,18 @@ class Status:
 
 def _solve_proxy(model: Model, fraction: Any, per_recruit: bool) -> tuple[Array, Equilibrium]:
     points = model._references
-    low, width = np.zeros(max(np.size(fraction), model._width)), 32.0
-    for _ in range(44):
-        width /= 2
-        settled = model._equilibrium((low + width) * points.f_msy)
-        left = settled.spr if per_recruit and settled.spr is not None else settled.spawning_biomass / points.b0
-        low = np.where(left >= fraction, low + width, low)
-    return low, model._equilibrium(low * points.f_msy)
+
+    def left(f: Array) -> Array:
+        settled = model._equilibrium(f)
+        return settled.spr if per_recruit and settled.spr is not None else settled.spawning_biomass / points.b0
+
+    far = _FAR * points.f_msy + np.zeros(max(np.size(fraction), model._width))
+    f = proxies.f_leaving(left, fraction, far)
+    # A replicate whose assessment failed has no FMSY either, and is counted as that.
+    if (beyond := np.isnan(f) & np.isfinite(far)).any():
+        wanted, least = (np.broadcast_to(share, far.shape)[beyond][0] for share in (fraction, left(far)))
+        raise ValueError(
+            f"its proxy is the F that leaves {number(100 * wanted, 3)}% of the unfished spawners, but no F leaves less "
+            f"than {number(100 * least, 3)}%. Ask for a larger share, or check the model's selectivity and maturity"
+        )
+    return f / points.f_msy, model._equilibrium(f)

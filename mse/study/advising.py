@@ -10,15 +10,17 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError, RunError, warn
 from mse._base.settings import as_table
-from mse._base.words import counted
+from mse._base.words import counted, listed
 from mse.data import StockData, read_data
+from mse.data.stock import Records, on_years, records_of, spans
+from mse.fitting.indices import bridged, within_reach
 from mse.fitting.options import FitOptions
 from mse.fitting.result import Fit
 from mse.models.exchange import Baseline, Control
 from mse.rules.advice import Limits
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
-from mse.rules.data import Data, latest
+from mse.rules.data import Data
 from mse.rules.status import Status
 from mse.study import advising_checks as checks
 from mse.study.advising_context import Context, context_of
@@ -37,12 +39,12 @@ def advise(
     reference_year: int | None = None,
     plugins: Paths = (),
 ) -> Advised:
-    """The advice that a rule gives for the year after the data, or later by the study's lag.
+    """The advice that a rule gives for the year after the newest catch or survey, or as the study's lag has it.
 
     `data` is what `read_data` returns, or what it reads. `rule` is a rule, a kind, or the name of a rule in the
     `scenario` or in the finished `study`, which is a folder or `Results`. `settings` replace its parameters; those
     under `status.` choose the assessment. Baselines rest on the data up to `reference_year`: by default the study's, or
-    else the last. The result's `cautions` are also issued as warnings.
+    else that of the last catch. The result's `cautions` are also issued as warnings.
     """
     load_plugins(plugins)
     if not isinstance(data, StockData):
@@ -77,15 +79,22 @@ class _Adviser:
         self.cautions: list[str] = []
         self.steps: list[tuple[str, Any]] = []
         self.label = stock.source or stock.name
-        self.effort = np.full(len(stock.years), np.nan) if stock.effort is None else stock.effort
-        self.index = checks.index_of(stock, context.info)
-        first, last, lag = int(stock.years[0]), int(stock.years[-1]), max(context.observation.lag, 1)
-        self.year, self.start = last + lag, context.start
+        if len(stock.indices) > 1:
+            raise InputError(f"{self.label}: has the indices {listed(stock.indices)}. Choose one with --index.")
+        self.start, lag = context.start, max(context.observation.lag, 1)
+        self.records = self._seen(records_of(stock))
+        self.year = int(self.records.years[-1]) + context.observation.lag
+        self.index = checks.index_of(self.records, context.info)
+        first, last = int(self.records.years[0]), int(self.records.years[-1])
+        if last_tac is None and self.year == self.start and context.info and "last_tac" in context.info.table:
+            in_force = context.info.table["last_tac"]
+            self.last_tac = None if in_force is None else float(np.sum(in_force))
+        self.has_own_baseline = reference_year is not None or not context.archive
         self.reference_year, whose = reference_year, "The reference year"
         if reference_year is None and context.archive and context.start is not None:
             self.reference_year, whose = context.start - lag, "The study's reference year"
         elif reference_year is None:
-            self.reference_year = last
+            self.reference_year = int(stock.years[-1])
         if not (isinstance(self.reference_year, int | np.integer) and first <= self.reference_year <= last):
             raise InputError(
                 f"{whose} is {self.reference_year}, but {self.label} covers {first}-{last}. "
@@ -93,16 +102,33 @@ class _Adviser:
             )
         if self.start is None and reference_year is not None:
             self.start = reference_year + lag
-        if context.observation.lag == 0:
+        due = (self.year - (self.start or self.year + 1) + 1) % context.observation.survey_interval == 0
+        if context.observation.lag == 0 and due and np.isnan(self.index[-1]):
             self.cautions.append(
                 f"The rule was set up with a lag of 0, and so to see the index of {self.year}, but the data end in "
-                f"{last}. Test it with a lag of 1."
+                f"{stock.years[-1]}. Add that survey, or test the rule with a lag of 1."
+            )
+        # A survey that is a year ahead is usual, but a simulated rule had the catch of any year before the advice.
+        unknown = np.arange(stock.years[-1] + 1, min(last + 1, self.year))
+        if len(unknown) > (0 if context.info else 1):
+            self.cautions.append(
+                f"The catch of {spans(unknown)} is not known, so a rule that uses recent catches has older ones."
             )
         if context.archive and self.start is None:
             self.cautions.append(
                 "The study has no calendar years, so baselines rest on all the data, and new data were not checked "
                 "against its range. Give the last year of the data that it stood for as --reference-year."
             )
+
+    def _seen(self, records: Records) -> Records:
+        """The years that the rule is shown, as in the loop: with a lag of 0 they include the advice year."""
+        info, first = self.context.info, int(records.years[0])
+        if info and (history := info.table.get("history")):
+            first = max(first, min(history["last_year"] - len(history["catch"]) + 1, int(self.stock.years[0])))
+        if first > records.years[0]:
+            self.cautions.append(f"The index before {first} is left out, as the rule was tested without those years.")
+        surveyed = [year for values in records.indices.values() for year in records.years[~np.isnan(values)]]
+        return records.between(first, max([self.stock.years[-1] + (self.context.observation.lag == 0), *surveyed]))
 
     def advise(self, name: str, rule: Rule, assessment: Assessment, declared: bool) -> Advised:
         checks.refuse_undated(rule, self.stock)
@@ -141,16 +167,19 @@ class _Adviser:
         )
 
     def _data(self, estimate: Any) -> Data:
-        stock, info, index = self.stock, self.context.info, self.index
+        stock, info, index = self.records, self.context.info, self.index
         factor = checks.scale_to_history(info, stock.years, index) if info else None
         if factor is not None and abs(factor - 1) > 1e-9:
             index = index * factor
             self.steps.append(("Factor that puts the index on the study's scale", factor))
-        lag = self.year - stock.years[-1]
-        base = min(self.reference_year + lag - 1, stock.years[-1]) - stock.years[0]
-        own = Baseline(stock.catch[None, [base]], self.effort[None, [base]])
-        gears, baseline = self.context.mixed_fleet() or (tuple(info.gears) if info else ("fleet",), own)
-        series = {"catch": stock.catch, "effort": self.effort, "index": index}
+        if info and abs(checks.catch_scale(info, stock) / (1 + (bias := info.observation["catch_bias"])) - 1) > 1e-6:
+            self.cautions.append(
+                f"The study's catch_bias of {bias:g} showed the rule other past catches than these, so advice that "
+                "rests on them differs from the study's."
+            )
+        effort = np.full(len(stock.years), np.nan) if stock.effort is None else stock.effort
+        gears, baseline = self.context.mixed_fleet() or (tuple(info.gears) if info else ("fleet",), self._base(effort))
+        series = {"catch": stock.catch, "effort": effort, "index": index}
         return Data(
             **{key: values[:, None] for key, values in series.items()},
             year=self.year,
@@ -162,20 +191,42 @@ class _Adviser:
             _previous=None if self.last_tac is None else Limits(tac=baseline.shares * self.last_tac),
             _estimate=estimate,
             _steps=self.steps,
+            _interval=self.context.interval,
             _rate_per_index=checks.rate_per_index(stock, index),
         )
 
+    def _base(self, effort: Array) -> Baseline:
+        """The fishing of the year before the first decision. A study that had real catches has fixed it."""
+        records, table = self.records, self.context.info.table if self.context.info else {}
+        year = min(self.reference_year + max(self.context.observation.lag, 1) - 1, self.stock.years[-1])
+        catch, effort = (values[None, [year - records.years[0]]] for values in (records.catch, effort))
+        if not self.has_own_baseline and (history := table.get("history")):
+            catch = np.full((1, 1), history["catch"][-1] if table.get("base_catch") is None else table["base_catch"])
+        return Baseline(catch, effort)
+
     def _status(self, data: Data, assessment: Assessment, declared: bool) -> Status:
-        stock = self.stock
+        interim = float(self.stock.catch[-1] if self.last_tac is None else self.last_tac)
+        options = FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields})
+        stock, assumed = bridged(self.stock, interim) if options._family == "production" else (self.stock, [])
         # A fit of its own says what is wrong with the data, and runs the diagnostics, which a batched one does not.
-        fit = Fit(stock, FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields}))
-        interim = latest(data.catch)[None] if self.last_tac is None else np.full((1, 1), float(self.last_tac))
+        fit, years = Fit(stock, options), within_reach(stock).years
         # A catch rate that stands in for the index follows the year's mean biomass, and is fitted as what it is.
-        seen = data if stock.indices else replace(data, index=np.full(data.index.shape, np.nan))
-        status = assessment._estimator()(seen, _Record(interim))  # type: ignore[arg-type]
+        series = {"effort": data.effort[:, 0], "index": data.index[:, 0] * (1 if stock.indices else np.nan)}
+        seen = replace(
+            data,
+            **{name: on_years(values, data.years, years)[:, None] for name, values in series.items()},
+            years=years,
+            catch=on_years(stock.catch, stock.years, years)[:, None],
+            first_year=self.start or int(years[0]),
+        )
+        status = assessment._estimator()(seen, _Record(np.full((1, 1), interim)))  # type: ignore[arg-type]
         remedy = "Look at it with mse fit, and choose another with --set status.KEY=VALUE."
         if np.any(status._failed):
-            raise RunError(f"{self.label}: the {assessment.model} assessment found no usable fit. {remedy}")
+            why = f": its search ended with {listed(fit.on_bounds)} on a bound" if fit.on_bounds else ""
+            raise RunError(f"{self.label}: the {assessment.model} assessment found no usable fit{why}. {remedy}")
+        self.cautions += assumed
+        for year in range(stock.years[-1] + 1, data.year):
+            data.step(f"Catch assumed for {year}", interim if year >= seen.first_year else stock.catch[-1])
         if not declared:
             tested = ", which is not how the study gave it" if self.context.archive else ""
             self.cautions.append(
@@ -192,6 +243,11 @@ class _Adviser:
         given = [amount for amount in (limits.tac, limits.effort) if amount is not None]
         if not given:
             raise InputError(f"The rule {name} sets no limit, so it gives no advice. Choose another.")
+        if np.isnan(given).any() and (unknown := self.records.years[~self.records.with_catch]).size:
+            raise InputError(
+                f"{self.label}: the rule {name} gave no usable number, and the catch is missing in {spans(unknown)}. "
+                "Add the catch of the years that the rule needs."
+            )
         if np.isnan(given).any():
             raise RunError(f"{self.label}: the rule {name} gave no usable number. Check that it has the data it needs.")
         if np.min(given) < 0:
@@ -201,16 +257,17 @@ class _Adviser:
         return tac, effort
 
     def _exceptional(self, rule: Rule) -> list[str]:
-        stock, archive, start = self.stock, self.context.archive, self.start
-        found = [] if self.last_tac is None else list(checks.above_tac(stock, self.last_tac))
+        stock, archive, start = self.records, self.context.archive, self.start
+        found = [] if self.last_tac is None else list(checks.above_tac(self.stock, self.last_tac))
         if not archive or start is None:
-            if np.isnan(self.index[-1]) and not np.isnan(self.index).all():
-                self.cautions.append(f"The index ends in {stock.years[~np.isnan(self.index)][-1]}, before the catch.")
+            if (surveyed := stock.years[~np.isnan(self.index)]).size and surveyed[-1] < self.stock.years[-1]:
+                self.cautions.append(f"The index ends in {surveyed[-1]}, before the catch.")
             return found
-        interval = self.context.info.management["interval"] if self.context.info else 1
-        if (self.year - start) % interval and not rule._laid_down_for(self.year):
+        interval = self.context.interval
+        if self.year > start and (due := rule._decision_years(range(start, self.year + 1), interval)[-1]) < self.year:
             self.cautions.append(
-                f"The study gave advice every {counted(interval, 'year')} from {start}, and so none for {self.year}."
+                f"In the study, the advice for {due} stood for {counted(interval, 'year')}, so there was none for "
+                f"{self.year}."
             )
         if stock.years[-1] < start:
             return found

@@ -1,13 +1,14 @@
 """Exceptional circumstances: signs that the fishery has left the range in which its rule was tested."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.words import listed, number
-from mse.data.stock import StockData, spans
+from mse._base.words import number
+from mse.data.stock import Records, StockData, on_years, spans
 from mse.evaluation.archive import Archive, ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Mixture
@@ -22,17 +23,30 @@ _ANCHOR_YEARS = 3
 
 
 def scale_to_history(info: ModelInfo, years: Array, index: Array) -> float | None:
-    """The factor that puts an index on the scale of a model's own past index, over the years that they share."""
+    """The factor that puts an index on the scale of the past index that a model shows its rules, over shared years."""
     if not (history := info.table.get("history")):
         return None
     past = np.array(history.get("index") or [np.nan] * len(history["catch"]), dtype=float)
     if not history.get("index") and history.get("effort"):
         past = _as_survey(np.array(history["catch"]), np.array(history["effort"], dtype=float), info.has_biomass)
-    _, ours, theirs = np.intersect1d(years, history["last_year"] - np.arange(len(past))[::-1], return_indices=True)
-    return _mean_ratio(past[theirs], index[ours])
+    return _mean_ratio(_on(history, past, years) * (1 + info.observation["index_bias"]), index)
 
 
-def rate_per_index(data: StockData, index: Array) -> float:
+def _on(history: Mapping[str, Any], past: Array, years: Array) -> Array:
+    return on_years(past, history["last_year"] - np.arange(len(past))[::-1], years)
+
+
+def catch_scale(info: ModelInfo, data: Records) -> float:
+    """The data's catch for each unit of a model's true catch.
+
+    A catch bias scales the history too, so the years that the data share with it show which scale is theirs.
+    """
+    bias, history = info.observation["catch_bias"], info.table.get("history")
+    shared = bias and history and _mean_ratio(data.catch, _on(history, np.array(history["catch"]), data.years))
+    return shared or 1 + bias
+
+
+def rate_per_index(data: Records, index: Array) -> float:
     """The factor that puts an index on the scale of the catch rate. NaN where they share no year."""
     if data.effort is None or not data.indices:
         return 1.0
@@ -44,12 +58,8 @@ def _mean_ratio(one: Array, other: Array) -> float | None:
     return float(np.exp(np.log(one[both] / other[both]).mean())) if both.any() else None
 
 
-def index_of(data: StockData, info: ModelInfo | None) -> Array:
+def index_of(data: Records, info: ModelInfo | None) -> Array:
     """The one index of the data, or else their catch rate as a model would show it to a rule."""
-    if len(data.indices) > 1:
-        raise InputError(
-            f"{data.source or data.name}: has the indices {listed(data.indices)}. Choose one with --index."
-        )
     if data.indices:
         return next(iter(data.indices.values()))
     effort = np.full(len(data.years), np.nan) if data.effort is None else data.effort
@@ -84,7 +94,7 @@ def missing(years: Array, index: Array, start: int, survey_interval: int) -> Ite
         yield f"The index is missing in {spans(gaps)}."
 
 
-def outside(archive: Archive, rule: str, data: StockData, index: Array, start: int) -> tuple[list[str], list[str]]:
+def outside(archive: Archive, rule: str, data: Records, index: Array, start: int) -> tuple[list[str], list[str]]:
     """The new data that lie outside the middle 95% of the rule's futures, and remarks on the comparison."""
     about, found, remarks = archive.about, [], []
     if about.deterministic or archive.kept < 20 or archive.failed(WHOLE, rule):
@@ -108,6 +118,9 @@ def outside(archive: Archive, rule: str, data: StockData, index: Array, start: i
         else:
             remarks.append(f"The data have no index before {start} to scale the study's by, so it was not checked.")
     weights = archive.members(WHOLE)[1]
+    if any((info.table.get("history") or {}).get("next_index") is not None for info in infos):
+        index = np.where(data.years == start, np.nan, index)  # The study had that survey, and did not simulate it.
+    catches = catches * np.array([catch_scale(info, data) for info in infos])[:, None, None]
     if None not in factors:
         found += _strays("index", data.years - start, index, surveys / np.array(factors)[:, None, None], weights, start)
     found += _strays("catch", data.years - start, data.catch, catches, weights, start, _CATCH_ALLOWANCE)
@@ -124,7 +137,7 @@ def _strays(
     name: str, rows: Array, seen: Array, simulated: Array, weights: Array, start: int, allowance: float = 1e-6
 ) -> Iterator[str]:
     for row, value in zip(rows, seen, strict=True):
-        if 0 <= row < simulated.shape[1]:
+        if 0 <= row < simulated.shape[1] and not np.isnan(value):
             low, high = Mixture(simulated[:, row], weights).quantiles(_RANGE)
             if value < low * (1 - allowance) or value > high * (1 + allowance):
                 yield (

@@ -38,6 +38,10 @@ class Context:
         return Observation(**self.info.observation) if self.info else Observation()
 
     @property
+    def interval(self) -> int:
+        return self.info.management["interval"] if self.info else 1
+
+    @property
     def start(self) -> int | None:
         """The first year of the projection, if it is on the calendar."""
         table = self.info.table if self.info else {}

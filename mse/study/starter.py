@@ -5,7 +5,6 @@ import os
 import textwrap
 import tomllib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -13,11 +12,11 @@ from typing import Any
 from mse._base.errors import InputError, suggest, warn
 from mse._base.folder import hand_over
 from mse._base.words import listed, number
-from mse.data.stock import StockData, spans
+from mse.data.stock import StockData, portable_summary, spans
 from mse.fitting.estimate import Estimate
 from mse.fitting.options import FitOptions
 from mse.fitting.rivals import PROCESS_SD, rivals
-from mse.fitting.summary import title
+from mse.fitting.summary import no_estimate, title
 from mse.models.catalogue import scenario_files
 from mse.study.fitted import Source
 
@@ -110,7 +109,7 @@ def _for_data(source: Source, folder: Path) -> str:
     if not (recent := data.catch[-3:]).any():
         warn(f"There was no catch in {spans(data.years[-3:])}, so rules that scale the last catch will stay closed.")
     return Template(Path(__file__).with_name("starter.toml.in").read_text(encoding="utf-8")).substitute(
-        read=_comment(replace(data, source="").summary()),
+        read=_comment(portable_summary(data)),
         title=_toml(f"Harvest rules for {data.name}"),
         cost_unit=_cost_unit(data),
         models="".join("\n" + table for table in tables if table.strip()),
@@ -137,7 +136,7 @@ def _model_table(name: str, fit: Estimate, source: dict[str, Any]) -> str:
     lines = [
         _comment(
             f"{title(fit.options)}: MSY is {number(values['msy'], 3)}{unit}, and the stock stands at "
-            f"{values['b_ratio']:.2f} of its MSY level."
+            f"{values['b_ratio']:.2f} of its MSY level. {no_estimate(fit.on_bounds)}"
         ),
         f"[models.{name}]",
         *(f"fit.{key} = {_toml(value)}" for key, value in (source | {"model": name}).items()),
@@ -154,6 +153,8 @@ def _model_table(name: str, fit: Estimate, source: dict[str, Any]) -> str:
         lines.append('provenance.process_sd = "assumed: this kind of fit cannot estimate it"')
     if fit.options.r_prior:
         lines.append('cautions = ["The data alone do not determine this model, so its fit rests on assumed priors."]')
+    last = _toml(float(f"{fit.data.catch[-1]:.4g}"))
+    lines.append(f"# last_tac = {last} # give every model the TAC in force, or rules start from the last catch")
     return "\n".join([*lines, "weight = 1 # assumed: plausibility among the models; 0 makes it a robustness test\n"])
 
 

@@ -36,9 +36,9 @@ def test_jabba_files_with_other_names_go_by_order_with_a_warning(save):
     assert list(data.indices) == list(data.index_cvs) == ["ESP"]
 
 
-def test_an_index_beyond_the_catch_is_left_out_with_a_warning(save):
-    with pytest.warns(MseWarning, match="line 7: JPN is left out in 2006"):
-        assert read_data(save(CATCH, "catch.csv"), save(CPUE + "2006,1,\n", "cpue.csv")).years[-1] == 2005
+def test_an_index_beyond_the_catch_is_kept(save):
+    data = read_data(save(CATCH, "catch.csv"), save(CPUE + "2006,1,\n", "cpue.csv"))
+    assert data.years[-1] == 2005 and "-2006\n" in data.summary()
 
 
 def test_cvs_with_no_index_are_refused(save):

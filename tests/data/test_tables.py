@@ -86,7 +86,6 @@ REFUSED = {
     r"line 8: year 2003 appears twice \(also on line 4\)": PLAIN + "2003,5,1\n",
     "line 3: catch is missing in 2002": PLAIN.replace("950", "NA"),
     "line 3: catch is negative": PLAIN.replace("950", "-999"),
-    "line 8: catch is missing in 2007": PLAIN + "2007,,0.7\n",
     "line 4: there is no catch for 2003": PLAIN.replace(LINES[3], ""),
     "line 4: .* 3 year.* too short": "".join(LINES[:4]),
     "line 3: catch is '95O', which is not a number": PLAIN.replace("950", "95O"),

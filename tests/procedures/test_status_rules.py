@@ -118,6 +118,70 @@ def test_escapement_keeps_to_its_cap_on_f(apply):
     assert apply(rules.ConstantEscapement(max_f=1.5), model=stock(), biomass=200)[0] == pytest.approx(0.45 * 200)
 
 
+@pytest.mark.parametrize(("scale", "limit", "trigger"), [("absolute", 60, 100), ("b0", 0.15, 0.25)])
+def test_ices_levels_may_be_amounts_or_fractions_of_unfished(apply, scale, limit, trigger):
+    rule = rules.IcesMsy(limit=limit, trigger=trigger, relative_to=scale)
+    found = [apply(rule, model=stock(b_msy=200), biomass=biomass)[0] / biomass for biomass in (120, 80, 59)]
+    assert found == pytest.approx([0.3, 0.24, 0])
+    with pytest.raises(mse.InputError, match="Give limit and trigger"):
+        rules.IcesMsy(relative_to=scale)
+
+
+@pytest.mark.parametrize(
+    ("keys", "status", "sigma"),
+    [
+        ({"sigma": 0.4}, "perfect", 0.4),
+        ({}, "perfect", 0),
+        ({}, {"cv": 0.5}, np.sqrt(np.log(1.25))),
+        ({}, "shortcut", np.sqrt(np.log(1.04))),
+    ],
+)
+def test_ices_advises_the_35th_percentile_of_the_predicted_catch(keys, status, sigma):
+    both = {"median": rules.IcesMsy(), "cautious": rules.IcesMsy(fractile=0.35, **keys)}
+    run = mse.evaluate(stock(), both, years=2, replicates=5, status=status, observation={"index_cv": 0.2})
+    median, cautious = (run.data.tac.sel(rule=name).isel(year=0).values for name in both)
+    assert cautious == pytest.approx(median * np.exp(-0.385320 * sigma))  # The standard normal's 35th percentile.
+
+
+PETRALE_BUFFERS = [0.917, 0.913, 0.909, 0.904, 0.900, 0.896, 0.892, 0.887]
+"""For 2029-2036, from the assessment of 2023: forecast.ss of the 2025 projection in pfmc-assessments/petrale."""
+
+
+def test_the_pacific_buffer_ages_as_petrale_soles_does():
+    model = stock().replace(first_year=2023, changes=[{"parameter": "r", "year": 2037, "to": 0.5}])
+    rule = rules.Pfmc4010(sigma_growth=0.075, target=0.5)
+    run = mse.evaluate(model, rule, years=16, deterministic=True, status="perfect", management={"interval": 15}).data
+    buffers = (run.tac / (0.15 * run.biomass)).values.ravel()
+    assert buffers[6:14] == pytest.approx(PETRALE_BUFFERS, abs=5e-4)
+    # The change in r is not known until the next assessment, which also resets sigma.
+    assert buffers[14:16] == pytest.approx([np.exp(-0.125661 * 0.5 * 1.975), 0.5 / 0.6 * np.exp(-0.125661 * 0.5)])
+
+
+def test_real_advice_counts_sigmas_age_from_the_assessment_and_stops_at_that_of_category_3(apply):
+    def buffer(year, **keys):
+        rule = rules.Pfmc4010(sigma_growth=0.075, assessment_year=year, **keys)
+        return apply(rule, model=stock(), biomass=100)[0] / 30
+
+    assert [buffer(2021 - age) for age in range(6, 14)] == pytest.approx(PETRALE_BUFFERS, abs=5e-4)
+    assert buffer(1990, sigma=1) == pytest.approx(np.exp(-2 * 0.125661))
+    with pytest.raises(mse.InputError, match="assessment_year is for real advice"):
+        mse.evaluate(stock(), rules.Pfmc4010(sigma_growth=0.075, assessment_year=2020))
+
+
+def test_a_proxy_that_no_f_reaches_is_refused():
+    """Every fish spawns three times before it can be caught, which leaves 1 - exp(-3) of the potential."""
+    life = {"weight_at_age": [1.0] * 3, "maturity": [1] * 3, "natural_mortality": 1.0, "selectivity": [0, 0, 1.0]}
+    model = mse.models.AgeStructured(**life, q=1, recruitment="beverton-holt", r0=100, steepness=0.8)
+    with pytest.warns(mse.MseWarning, match=r"failed in year 1: .*leaves 40% of the unfished spawners, but no F leaves less than 95%"):
+        mse.evaluate(model, rules.NpfmcTier3(), years=3, deterministic=True)
+
+
+def test_a_proxy_stays_with_reference_points_that_are_fixed_at_the_start():
+    model = stock(f_msy=0.25).replace(changes=[{"parameter": "r", "year": 1, "to": 0.2}], reference_regime="start")
+    run = mse.evaluate(model, rules.NpfmcTier3(), years=2, deterministic=True, status="perfect").data
+    assert run.tac.values.ravel()[0] == pytest.approx(0.3 * 200)
+
+
 def test_a_limit_above_the_trigger_is_refused():
     with pytest.raises(mse.InputError, match=r"limit is 1\.2, which is above the trigger"):
         rules.Ramp(limit=1.2)
