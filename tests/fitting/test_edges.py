@@ -142,7 +142,11 @@ def test_an_inertia_that_ends_where_the_fox_curve_does_is_on_a_bound():
     ok = assess("inertia-fox", catch=effort * rate, effort=effort, index=rate).ok
     for one in range(60):
         data = mse.StockData(np.arange(15), (effort * rate)[:, one], effort[:, one])
-        fit = mse.fit(data, model="inertia-fox")
+        try:
+            fit = mse.fit(data, model="inertia-fox")
+        except mse.RunError:
+            assert not ok[one]
+            continue
         at_edge = fit.parameters["inertia"] + 0.001 >= (rate[1:, one] / rate[:-1, one]).min()
         assert bool(fit.on_bounds) == at_edge and not (at_edge and ok[one])
         stuck += at_edge
