@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mse._base.errors import InputError, MseWarning, RunError
+from mse._base.memory import OUT_OF_MEMORY, is_out_of_memory
 from mse._version import __version__
 from mse.cli import commands
 
@@ -55,6 +56,11 @@ def main(arguments: list[str] | None = None) -> None:
         except (InputError, RunError) as error:
             print(error, file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            print(OUT_OF_MEMORY, file=sys.stderr)
+            sys.exit(1)
         finally:
             log.removeHandler(handler)
 

@@ -6,8 +6,10 @@ import json
 import numpy as np
 
 from mse._base.errors import InputError
+from mse._base.memory import free_memory
 from mse._base.progress import progress
 from mse._base.settings import as_table
+from mse._base.words import number as shown
 from mse.evaluation.archive import Archive
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import describe
@@ -48,20 +50,20 @@ def _key(task: Task) -> str:
 
 
 def check_memory(study: Study, rules: int) -> None:
-    import psutil
-
     gears = len({gear for model in study.models.values() for gear in model.gears})
     runs, years = len(study.models) * rules, study.plan.years + 1
     trajectory = runs * years * 8 * sum(gears if variable.by_gear else 1 for variable in VARIABLES.values())
     scores = runs * study.plan.size * sum(years if m.statistic == "worst_year" else 8 for m in study.metrics.values())
-    needed, room = trajectory * study.kept + scores, 0.8 * psutil.virtual_memory().available
+    free, limit = free_memory()
+    needed, room = trajectory * study.kept + scores, 0.8 * free
     if needed > room:
         fits = int((room - scores) / 2 / trajectory)
         remedy = "Use fewer replicates, models or rules."
         if fits >= 1:
             keep = 10 ** min(int(np.log10(fits)), 4)
             remedy = f"Set keep = {keep}: metrics then use all replicates, and trajectories the first {keep:,}."
-        raise InputError(f"The results need about {needed / 1e9:,.1f} GB, but {room / 1e9:,.1f} GB is free. {remedy}")
+        sizes = [shown(size / 1e9, 2) for size in (needed, room)]
+        raise InputError(f"The results need about {sizes[0]} GB, but {sizes[1]} GB is free{limit}. {remedy}")
 
 
 class _Gathering:

@@ -15,6 +15,7 @@ import xarray as xr
 from mse._base.errors import InputError
 from mse._base.files import check_name, replacing, uninterrupted
 from mse._base.folder import settle
+from mse._base.memory import is_out_of_memory
 from mse.evaluation.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.describing import FORMAT
 from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event
@@ -164,7 +165,9 @@ def read(path: Path) -> Archive:
             return _archive(dataset)
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        if is_out_of_memory(error):
+            raise
         raise _damaged(path) from None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse._base.arrays import Array, column
 from mse._base.errors import RunError
+from mse._base.memory import is_out_of_memory
 from mse.evaluation.study import Study
 from mse.loop.engine import simulate
 from mse.loop.futures import Futures, draw_futures, joined, likeness
@@ -90,6 +91,8 @@ def run_task(task: Task, into: Record | None = None) -> dict[str, Block]:
     try:
         record = simulate(_futures(task), task.rule, into)
     except RunError as error:
+        if is_out_of_memory(error):  # That is no fault of the rule's, and must not be saved as one.
+            raise MemoryError from None
         if len(task.models) == 1:
             return {name: Block(failure=str(error)) for name in task.models}
         # Find which of the models it fails on, so that the others keep their results.

@@ -10,11 +10,13 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self, TypeVar
 
+from mse._base import user_code
 from mse._base.errors import InputError, RunError
 from mse._version import __version__
+from mse.loop.cluster import Cluster, WorkersLost, connect
 
 T = TypeVar("T")
 
@@ -40,12 +42,17 @@ class Pool:
         self.processes: set[str] = set()
         """The processes that really ran a task."""
         self._executor: Any = None
+        self._cluster: Cluster | None = None
         self._in_flight = 2 * workers
         self._cleanup = ExitStack()
 
     @property
     def parallel(self) -> bool:
         return self.workers > 1 or self._given is not None
+
+    @cached_property
+    def _code(self) -> user_code.Parcel | None:
+        return user_code.packed()
 
     def __enter__(self) -> Self:
         # Batches fit one core's cache, and sums split over threads could differ in their last bits.
@@ -78,7 +85,9 @@ class Pool:
             except BrokenExecutor as error:
                 restarts += 1
                 if self._given is not None or restarts > _RESTARTS:
-                    raise RunError("The workers keep dying, perhaps for want of memory. Try fewer workers.") from error
+                    raise WorkersLost(
+                        "The workers keep dying, perhaps for want of memory. Try fewer workers."
+                    ) from error
                 self._executor = None
 
     def _attempt(self, function: Callable[[Any], T], tasks: dict[int, Any]) -> Iterator[tuple[int, T]]:
@@ -88,15 +97,22 @@ class Pool:
             while True:
                 # Only a few tasks are out at a time, so that finished blocks do not pile up in memory.
                 while len(running) < self._in_flight and (entry := next(waiting, None)):
-                    running[executor.submit(_work, __version__, _pickled(function, entry[1]))] = entry[0]
+                    running[executor.submit(_work, __version__, self._code, _pickled(function, entry[1]))] = entry[0]
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+                if self._cluster and not done:
+                    self._cluster.check()
+                for future in done:
                     process, result = _outcome(future)
                     self.processes.add(process)
                     yield running.pop(future), result
+        except Exception:
+            if self._cluster and self._cluster.answers:
+                self._cluster.threads()  # A lost scheduler first shows as a cancelled task, or one that cannot be sent.
+            raise
         finally:
-            if self._given is not None:
+            if self._given is not None and (not self._cluster or self._cluster.answers):
                 for future in running:
                     future.cancel()
 
@@ -108,25 +124,11 @@ class Pool:
         return self._executor
 
     def _connect(self) -> None:
-        executor = self._given
-        if isinstance(executor, str):
-            try:
-                from distributed import Client
-            except ImportError:
-                raise InputError(
-                    "A scheduler needs Dask. In the project's folder, run: pip install '.[cluster]'"
-                ) from None
-            try:
-                executor = self._cleanup.enter_context(Client(executor, timeout=10, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise InputError(f"No Dask scheduler answers at {executor} ({error}). Check the address.") from None
+        executor = connect(self._given, self._cleanup) if isinstance(self._given, str) else self._given
         self._in_flight = 64
         if hasattr(executor, "get_executor"):
-            try:
-                executor.wait_for_workers(1, timeout=60)
-            except TimeoutError:
-                raise RunError("The Dask scheduler has had no workers for a minute. Start some.") from None
-            self._in_flight = max(4 * sum(executor.nthreads().values()), 16)
+            self._cluster = Cluster(executor)
+            self._in_flight = max(4 * self._cluster.threads(), 16)
             executor = executor.get_executor(pure=False)
         self._executor = executor
 
@@ -151,7 +153,7 @@ def _pickled(function: Callable[[Any], Any], task: Any) -> bytes:
 def _outcome(future: Future[Any]) -> Any:
     try:
         return future.result()
-    except (BrokenExecutor, InputError, RunError):
+    except (BrokenExecutor, InputError, RunError, MemoryError):
         raise
     except Exception as error:
         raise RunError(f"A worker could not finish its task: {error} ({type(error).__name__})") from error
@@ -161,9 +163,10 @@ def _process_name() -> str:
     return f"{socket.gethostname()}:{os.getpid()}"
 
 
-def _work(version: str, payload: bytes) -> tuple[str, Any]:
+def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[str, Any]:
     if version != __version__:
         raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
+    user_code.unpack(code)
     function, task = pickle.loads(payload)
     return _process_name(), function(task)
 

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import json
 import os
 import sys
 import traceback
@@ -14,7 +15,9 @@ from typing import Any
 import cloudpickle
 
 from mse._base.errors import InputError
+from mse._base.memory import is_out_of_memory
 from mse._base.settings import Settings, kinds
+from mse._base.user_code import Source, UserCode, installed, pickled
 from mse.data.text import read_bytes
 from mse.metrics.base import Metric
 from mse.models.base import Model
@@ -23,43 +26,64 @@ from mse.rules.base import Rule
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _BASES: tuple[type[Settings], ...] = (Rule, Model, Metric)
-_loaded: dict[Path, dict[str, Path]] = {}
-"""For each plugin, the modules beside it that it imported."""
 
 
-def load_plugins(paths: Paths) -> str:
-    """Run the files, so that their classes and functions can be named by `kind`. Returns a digest of their code."""
-    digest = hashlib.sha256()
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        source = read_bytes(path)
-        _load(Path(path), source)
-        for code in (source, *map(read_bytes, _loaded[Path(path).resolve()].values())):
-            digest.update(hashlib.sha256(code).digest())
-    return digest.hexdigest()
+def load_plugins(paths: Paths) -> None:
+    """Run the files, so that their classes and functions can be named by `kind`."""
+    files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if files:
+        (code := UserCode()).install()
+        for file in files:
+            _load(file, code)
 
 
-def _load(path: Path, source: bytes) -> None:
-    place = path.resolve()
+def code_digest(scenario: str) -> str:
+    """Changes with the user's code behind a scenario, given as JSON, whether it is in a plugin or a script."""
+    loaded, others = installed() or UserCode(), UserCode()
+    for kind, made in (entry for base in _BASES for entry in kinds(base).items()):
+        if f'"kind": {json.dumps(kind)}' not in scenario:
+            continue
+        for name in {parent.__module__ for parent in made.__mro__} - loaded.sources.keys():
+            if name != "__main__" and getattr(sys.modules.get(name), "__spec__", None):
+                others.add(name)
+            elif os.path.isfile(file := getattr(sys.modules.get(name), "__file__", "")):  # noqa: PTH113
+                others.sources[name] = Source(file, read_bytes(file))
+                others.add_imports_of(others.sources[name].code, Path(file).parent)
+            else:
+                others.facts[name] = others.token  # A notebook's cells cannot be read, so no blocks are reused.
+    return loaded.digest() + others.digest()
+
+
+def _load(path: Path, code: UserCode) -> None:
+    source, place = read_bytes(path), path.resolve()
     module = ModuleType(f"mse_plugin_{hashlib.sha256(os.fsencode(place)).hexdigest()[:12]}")
     module.__file__ = str(place)
-    for name in _loaded.get(place, ()):
-        sys.modules.pop(name, None)
+    code.sources[module.__name__] = Source(str(place), source)
     sys.modules[module.__name__], before = module, set(sys.modules)
     sys.path.append(str(place.parent))
     importlib.invalidate_caches()
     try:
+        code.add_imports_of(source, place.parent)
         exec(compile(source, str(path), "exec"), vars(module))
+        # Running it may have opened other folders to imports.
+        code.add_late(set(sys.modules) - before)
     except (Exception, SystemExit) as error:
+        if is_out_of_memory(error):
+            raise
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", 1)
         raise InputError(f"{path}, line {line}: {error} ({type(error).__name__}). Mend the plugin.") from None
     finally:
         sys.path.remove(str(place.parent))
-    files = {name: getattr(sys.modules[name], "__file__", None) for name in sorted(set(sys.modules) - before)}
-    _loaded[place] = {n: Path(file) for n, file in files.items() if file and Path(file).parent == place.parent}
-    # Workers, which may be on other machines, get the code itself and need not find the file.
-    for name in (module.__name__, *_loaded[place]):
-        cloudpickle.register_pickle_by_value(sys.modules[name])
+    # These go to workers as they stand, so a file that they read as they were loaded need not be there.
+    cloudpickle.register_pickle_by_value(module)
+    singles = [name for name, found in code.sources.items() if found.folders is None and "." not in name]
+    beside = [sys.modules[n] for n in singles if n in sys.modules and Path(code.sources[n].path).parent == place.parent]
+    for other in beside:
+        cloudpickle.register_pickle_by_value(other)
+    for other in beside:
+        if other.__spec__ and pickled(other) is None:  # As when two import each other. Workers import it themselves.
+            cloudpickle.unregister_pickle_by_value(other)
     _name_kinds(path, module)
 
 

@@ -19,7 +19,7 @@ from mse.evaluation.runner import run_study
 from mse.loop.pool import Pool
 from mse.report.files import write_files
 from mse.study.folder import run_folder
-from mse.study.plugins import Paths, load_plugins
+from mse.study.plugins import Paths, code_digest, load_plugins
 from mse.study.scenario import Scenario, read_scenario
 from mse.study.solving import solve_all
 
@@ -42,7 +42,7 @@ def run(
     With `out`, the results and report are written to that folder, and an interrupted run goes on where it stopped.
     """
     plugins = [plugins] if isinstance(plugins, str | os.PathLike) else list(plugins)
-    code = load_plugins(plugins)
+    load_plugins(plugins)
     overrides = {"replicates": replicates, "seed": seed, "keep": keep}
     read = read_scenario(scenario, **overrides)
     flags = [word for key, value in overrides.items() if value is not None for word in (f"--{key}", str(value))]
@@ -52,7 +52,7 @@ def run(
         if out is None:
             return _results(read, command, pool, None)
         with run_folder(Path(out)) as folder:
-            checkpoint = Checkpoint(folder.private / "blocks", _fingerprint(read, code))
+            checkpoint = Checkpoint(folder.private / "blocks", _fingerprint(read))
             results = _results(read, command, pool, checkpoint)
             with folder.replacing() as staging:
                 results.save(staging)
@@ -110,9 +110,10 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
     return resolved(scenario.study) | as_table(scenario.heading) | {"optimise": as_table(scenario.problems)}
 
 
-def _fingerprint(scenario: Scenario, plugins: str) -> str:
+def _fingerprint(scenario: Scenario) -> str:
     """Changes with anything that could change a result. The resolved models hold whatever came from data files."""
-    digest = hashlib.sha256(storage.to_json([_resolved(scenario), plugins, versions()]).encode())
+    tables = storage.to_json([_resolved(scenario), versions()])
+    digest = hashlib.sha256((tables + code_digest(tables)).encode())
     for package in (Path(__file__).parents[1], Path(mse_solvers.__file__).parent):
         for source in sorted(package.rglob("*.py")):
             digest.update(source.read_bytes())

@@ -1,8 +1,6 @@
 """From a scenario file to a study, with all of the file's problems reported together."""
 
 import os
-import re
-import tomllib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +9,6 @@ from pydantic import Field
 
 from mse._base.errors import InputError, suggest
 from mse._base.settings import Settings, from_table
-from mse.data.text import read_text
 from mse.evaluation.describing import FORMAT
 from mse.evaluation.runner import check_memory
 from mse.evaluation.study import MAX_MODELS, MAX_RULES, Problems, Study, build_study
@@ -26,6 +23,7 @@ from mse.rules import Rule
 from mse.rules.base import as_rule
 from mse.study.error_table import read_errors
 from mse.study.grids import Table, crossed
+from mse.study.toml import read_toml
 
 _MAX_BOOTSTRAP = 10_000
 _SECTIONS = ("models", "rules", "optimise", "objectives")
@@ -59,20 +57,6 @@ def locate(source: str | os.PathLike[str]) -> Path:
     if str(source) in shipped:
         return shipped[str(source)]
     raise InputError(f"{source}: there is no such file or shipped scenario. {suggest(source, shipped)}")
-
-
-def read_toml(path: Path) -> Table:
-    text = read_text(path, encoding="utf-8")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        parts = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
-        cause, line = (parts[1], int(parts[2])) if parts else (str(error)[:100], text.rstrip().count("\n") + 1)
-        shown = text.split("\n")[line - 1].strip()[:80]
-        raise InputError(
-            f"{path}, line {line}: this is not valid TOML ({cause[0].lower()}{cause[1:]}): {shown!r}. "
-            "Check quotes and brackets, that numbers have no commas, and that no key or table appears twice."
-        ) from None
 
 
 def read_scenario(source: str | os.PathLike[str], **overrides: Any) -> Scenario:

@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from mse._base.errors import InputError, RunError
+from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
 from mse._base.settings import as_table
 from mse.evaluation.archive import Archive
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.storage import plain_table, restored_table, to_json
 from mse.evaluation.study import Study
+from mse.loop.cluster import WorkersLost
 from mse.loop.pool import Pool
 from mse.optimisation.problem import Finding, Problem
 from mse.rules import NoFishing
@@ -65,6 +67,8 @@ def _finding(name: str, problem: Problem, study: Study, pool: Pool, checkpoint: 
     except InputError as error:
         raise error._prefixed(f"optimise.{name}: ") from None
     except RunError as error:
+        if isinstance(error, WorkersLost) or is_out_of_memory(error):
+            raise
         return Finding(failures=[f"The optimisation {name} failed: {error}"])
     tables = {title: plain_table(table) for title, table in finding.tables.items()}
     plain = json.loads(to_json(vars(finding) | {"rules": as_table(finding.rules), "tables": tables}))

@@ -11,18 +11,24 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.evaluation.checkpoint import Checkpoint
 
 PLUGIN = """
 import mse
 from pydantic import Field
 from beside import smoothed
+import tools.limits
+
+tools.limits.SHARE = 0.9
 
 class Share(mse.rules.Rule):
     kind = "share"
     fraction: float = Field(0.2, gt=0, le=1)
 
     def advise(self, data):
-        return mse.Tac(self.fraction * smoothed(data.index))
+        from late import FLOOR
+
+        return mse.Tac(FLOOR + tools.limits.cut(self.fraction * smoothed(data.index)))
 """
 MORE = """
 [models.tuna]
@@ -47,6 +53,10 @@ def study(scenario):
     Path("code").mkdir()
     Path("code/mine.py").write_text(PLUGIN)
     Path("code/beside.py").write_text("def smoothed(index):\n    return index[-3:].mean(axis=0)\n")
+    Path("code/late.py").write_text("FLOOR = 0.01\n")
+    Path("code/tools").mkdir()
+    Path("code/tools/__init__.py").write_text("import threading\nfrom . import limits\nLOCK = threading.Lock()\n")
+    Path("code/tools/limits.py").write_text("import tools\nSHARE = 1\ndef cut(tac):\n    return SHARE * tac\n")
     return scenario(MORE, ("replicates = 20", "replicates = 2100"))
 
 
@@ -72,6 +82,7 @@ def scheduler(tmp_path_factory):
     pytest.importorskip("distributed")
     folder = tmp_path_factory.mktemp("cluster")
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes = []
     with ExitStack() as cleanup:
 
         def start(*arguments):
@@ -80,6 +91,7 @@ def scheduler(tmp_path_factory):
             process = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
             cleanup.callback(process.wait)
             cleanup.callback(process.kill)
+            processes.append(process)
 
         start("scheduler", "--port", "0")
         for _ in range(2):
@@ -94,17 +106,36 @@ def scheduler(tmp_path_factory):
 
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-            yield address, client
+            yield address, client, processes
 
 
 def test_dask_gives_identical_results(study, scheduler, command):
-    address, client = scheduler
+    address, client, _ = scheduler
     status, _, errors = command("run", study, "--plugin", "code/mine.py", "--scheduler", address, "--out", "out")
     assert status == 0 and "The work ran on 2 workers." in errors
     assert_identical(mse.load("out"), mse.run(study, plugins="code/mine.py"))
 
     stock, rule = mse.models.shipped("mackerel"), lambda data: mse.Tac(2e5 * data.index[-1])
     assert mse.evaluate(stock, rule, executor=client).data.identical(mse.evaluate(stock, rule).data)
+
+
+@pytest.mark.parametrize("lost", ["scheduler", "last worker"])
+def test_a_lost_cluster_ends_the_run_and_keeps_its_blocks(scenario, scheduler, command, monkeypatch, lost):
+    address, _, processes = scheduler
+    Path("slow.py").write_text("import mse, time\ndef slow(data):\n    time.sleep(0.05)\n    return mse.Tac(80)\n")
+    name = scenario("", ('"constant-tac"\ntac = 80', '"slow"'), ("replicates = 20", "replicates = 400000\nkeep = 5"))
+    save = Checkpoint.put_blocks
+
+    def save_and_fail(*arguments):
+        save(*arguments)
+        for process in processes[:1] if lost == "scheduler" else processes[1:]:
+            process.kill()
+
+    monkeypatch.setattr(Checkpoint, "put_blocks", save_and_fail)
+    monkeypatch.setattr("mse.loop.cluster.LATER_WAIT", 1)
+    status, _, errors = command("run", name, "--plugin", "slow.py", "--scheduler", address, "--out", "out")
+    assert status == 1 and lost in errors and "same command" in errors
+    assert list(Path("out/.mse/blocks").rglob("*.npz"))
 
 
 def test_blocks_that_are_written_in_place_equal_those_from_workers():

@@ -1,0 +1,74 @@
+"""How much memory this process may still take."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+OUT_OF_MEMORY = "Memory ran out. Allow more, or ask for less: fewer replicates, a smaller keep, or a smaller file."
+
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_GROUP_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
+"""By the controller's name, for cgroups 2 and 1: the limit, the use, and what leads the names of the statistics."""
+
+
+def free_memory() -> tuple[float, str]:
+    """The bytes, and words for the limit that leaves the fewest, if it is not the machine's."""
+    import psutil
+
+    room, limit = min((psutil.virtual_memory().available, ""), *_under_ulimit(), *_under_cgroups())
+    return max(room, 0), limit
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Also where a library or a thread could not be given its memory, and where the error was wrapped in another."""
+    if error is None:
+        return False
+    if isinstance(error, ImportError | RuntimeError) and any(_under_ulimit()):
+        signs = ("failed to map segment", "can't start new thread", "bad_alloc")
+        if any(sign in str(error) for sign in signs):
+            return True
+    no_memory = isinstance(error, OSError) and error.errno == errno.ENOMEM
+    return no_memory or isinstance(error, MemoryError) or is_out_of_memory(error.__cause__)
+
+
+def _under_ulimit() -> Iterator[tuple[int, str]]:
+    import psutil
+
+    with suppress(ImportError):  # Windows has none.
+        import resource
+
+        used = psutil.Process().memory_info()
+        for kind, flag, taken in (
+            (resource.RLIMIT_AS, "-v", used.vms),
+            (resource.RLIMIT_DATA, "-d", getattr(used, "data", used.rss)),
+        ):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - taken, f" under ulimit {flag}"
+
+
+def _under_cgroups() -> Iterator[tuple[int, str]]:
+    """Containers and batch systems set these. A group's limit holds for all the groups beneath it."""
+    try:
+        lines = _MEMBERSHIP.read_text(errors="replace").splitlines()
+    except OSError:
+        return
+    for _, controllers, place in (line.split(":", 2) for line in lines):
+        for controller in _GROUP_FILES.keys() & controllers.split(","):
+            limit, use, lead = _GROUP_FILES[controller]
+            own = Path(place.lstrip("/"))
+            for group in (_GROUPS / controller / part for part in (own, *own.parents)):
+                with suppress(OSError, ValueError):  # No such group is in sight, or its limit is "max".
+                    room = int((group / limit).read_text()) - int((group / use).read_text())
+                    yield room + _cached(group, lead), " under the memory limit of this job or container"
+
+
+def _cached(group: Path, lead: str) -> int:
+    """Files held in memory count as used, but give way."""
+    with suppress(OSError, ValueError):
+        counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        return sum(int(counts.get(f"{lead}{state}_file", 0)) for state in ("active", "inactive"))
+    return 0
