@@ -87,7 +87,7 @@ def _production(
     # Without effort, the index is taken as the catch rate, as in a single fit.
     levels = (series.misfit(path, everyone)[1][0] for series in (rates, survey))
     q = np.exp(np.where(rates.count > 0, *levels)) / model.k
-    ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point).any(axis=0) & np.isfinite(q * depletion)
+    ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point) & np.isfinite(q * depletion)
     depletion = np.where(ok, depletion, 1.0)
     best = point.copy()
 
@@ -115,7 +115,7 @@ def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) ->
         starts[:, afresh, 1:] = likelihood.grid_starts(which[afresh], _GRID_STARTS)
     found = likelihood.best_of(starts, which, **_EFFORT)
     # A stock that has run off to a bound may have passed a better fit on the way.
-    if (lost := ~afresh & (~np.isfinite(found.value) | likelihood.on_bounds(found.point).any(axis=0))).any():
+    if (lost := ~afresh & (~np.isfinite(found.value) | likelihood.on_bounds(found.point))).any():
         again = likelihood.search(which[lost], starts=_GRID_STARTS, **_EFFORT)
         found.point[:, lost], found.value[lost], found.left[lost] = again.point, again.value, again.left
     return found

@@ -98,9 +98,9 @@ class Likelihood:
         return np.log(list(self.ranges.values())).T[:, :, None]
 
     def on_bounds(self, point: Array) -> Array:
-        """Which parameters of (parameters, n) lie on an end of their range. The least p is Fox's curve, and no end."""
+        """Which points of (parameters, n) lie on an end of a range. The least p is Fox's curve, and so no end."""
         low, high = np.abs(point - self.limits) < 1e-3
-        return high | (low & np.array([[name != "p"] for name in self.ranges]))
+        return np.asarray((high | (low & np.array([[name != "p"] for name in self.ranges]))).any(axis=0))
 
     @cached_property
     def scale(self) -> Array:

@@ -283,7 +283,7 @@ class ProductionFit(Estimate):
             depletion = self.path.depletion * path.depletion / (past.depletion + TINY)
             path = Trajectory(depletion, self.path.fished * path.fished / (past.fished + TINY), path.shortfall)
         estimates = self._estimates(likelihood.model(found.point, everyone), path)
-        estimates["on_bound"] = likelihood.on_bounds(found.point).any(axis=0)
+        estimates["on_bound"] = likelihood.on_bounds(found.point)
         return estimates, found.converged & (path.shortfall < 0.01) & (estimates["depletion"] <= 3)
 
     def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:

@@ -126,7 +126,9 @@ def stock_status(diagnostics: Diagnostics) -> "Figure":
         panels = {"b_ratios": "Biomass over its MSY level", "f_ratios": "Fishing over its MSY level"}
         for axes, (key, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             years = diagnostics["years"][0] + np.arange(len(diagnostics[key]))
-            axes.plot(years, diagnostics[key], color=_FIT, label="estimate")
+            axes.plot(
+                years, diagnostics[key], color=_FIT, label="fitted" if diagnostics.get("on_bounds") else "estimate"
+            )
             if band := diagnostics["bands"].get(key):
                 label = f"{diagnostics['level']:.0%} bootstrap interval"
                 axes.fill_between(years, *_values(band), color=_FIT, alpha=0.2, linewidth=0, label=label)

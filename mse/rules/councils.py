@@ -48,6 +48,12 @@ class IcesMsy(ScaledRule):
     up: Up = None
     down: Down = None
 
+    @model_validator(mode="after")
+    def _spread_is_used(self) -> Self:
+        if self.sigma is not None and "fractile" not in self.model_fields_set:
+            raise ValueError("sigma has no effect without fractile. Add that: ICES's is 0.35")
+        return self
+
     def _level(self, x: Any) -> Array:
         return ramp(x, 0, self.trigger, 0, self.target) * reaches(x, self.limit)
 
@@ -146,7 +152,9 @@ class Pfmc4010(StatusRule):
 
     def _tac(self, data: Data, level: Array) -> Array:
         if np.any(self.sigma_growth):
-            level = level * _buffer(self.p_star, self._aged_sigma(data) - self.sigma)
+            level = level * data.step(
+                "Factor for its growth", _buffer(self.p_star, self._aged_sigma(data) - self.sigma)
+            )
         return level * data.step("Overfishing limit", data.status.tac(self.target))
 
     def describe(self) -> str:

@@ -179,9 +179,10 @@ class _Adviser:
             )
         effort = np.full(len(stock.years), np.nan) if stock.effort is None else stock.effort
         gears, baseline = self.context.mixed_fleet() or (tuple(info.gears) if info else ("fleet",), self._base(effort))
-        series = {"catch": stock.catch, "effort": effort, "index": index}
         return Data(
-            **{key: values[:, None] for key, values in series.items()},
+            catch=stock.catch[:, None],
+            effort=effort[:, None],
+            index=index[:, None],
             year=self.year,
             years=stock.years,
             gears=gears,
@@ -211,10 +212,11 @@ class _Adviser:
         # A fit of its own says what is wrong with the data, and runs the diagnostics, which a batched one does not.
         fit, years = Fit(stock, options), within_reach(stock).years
         # A catch rate that stands in for the index follows the year's mean biomass, and is fitted as what it is.
-        series = {"effort": data.effort[:, 0], "index": data.index[:, 0] * (1 if stock.indices else np.nan)}
+        index = data.index[:, 0] * (1 if stock.indices else np.nan)
         seen = replace(
             data,
-            **{name: on_years(values, data.years, years)[:, None] for name, values in series.items()},
+            index=on_years(index, data.years, years)[:, None],
+            effort=on_years(data.effort[:, 0], data.years, years)[:, None],
             years=years,
             catch=on_years(stock.catch, stock.years, years)[:, None],
             first_year=self.start or int(years[0]),

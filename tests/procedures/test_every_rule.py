@@ -41,14 +41,18 @@ def test_the_curve_shows_what_the_rule_does(apply, name):
 
 @pytest.mark.parametrize("rule", RULES.values(), ids=NAMES)
 def test_every_numeric_parameter_changes_the_advice(mackerel, rule):
-    changed = {}
+    changed, interval = {}, 1
+    if rule.kind == "ices-msy":  # Its sigma acts only away from the median.
+        rule = rule.replace(fractile=0.35)
+    if rule.kind == "pfmc-40-10":  # Its sigma grows only between assessments.
+        rule, interval = rule.replace(sigma_growth=0.075), 4
     for key, value in rule:
-        if type(value) in (int, float) or (value is None and key != "status"):
+        if type(value) in (int, float) or (value is None and key not in ("status", "assessment_year")):
             new = value // 2 if type(value) is int else 0.05 if not value else value * (0.7 if key == "span" else 0.95)
             changed[key] = rule.replace(**{key: new})
     models = {"low": mackerel, "high": mackerel.replace(depletion=1.2, process_sd=0.3)}
-    errors = mse.Observation(index_cv=0.6)
-    tacs = mse.evaluate(models, {**changed, "as is": rule}, years=15, replicates=20, observation=errors).data.tac
+    plan = {"observation": mse.Observation(index_cv=0.6), "management": {"interval": interval}}
+    tacs = mse.evaluate(models, {**changed, "as is": rule}, years=15, replicates=20, **plan).data.tac
     assert [key for key in changed if tacs.sel(rule=key, drop=True).equals(tacs.sel(rule="as is", drop=True))] == []
 
 

@@ -172,7 +172,9 @@ def test_a_proxy_that_no_f_reaches_is_refused():
     """Every fish spawns three times before it can be caught, which leaves 1 - exp(-3) of the potential."""
     life = {"weight_at_age": [1.0] * 3, "maturity": [1] * 3, "natural_mortality": 1.0, "selectivity": [0, 0, 1.0]}
     model = mse.models.AgeStructured(**life, q=1, recruitment="beverton-holt", r0=100, steepness=0.8)
-    with pytest.warns(mse.MseWarning, match=r"failed in year 1: .*leaves 40% of the unfished spawners, but no F leaves less than 95%"):
+    with pytest.warns(
+        mse.MseWarning, match=r"failed in year 1: .*leaves 40% of the unfished spawners, but no F leaves less than 95%"
+    ):
         mse.evaluate(model, rules.NpfmcTier3(), years=3, deterministic=True)
 
 
