@@ -15,6 +15,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from mse_solvers import ipopt
+from mse_solvers.interrupts import interruptible
 from mse_solvers.ipopt import Array, Bounds
 
 _OPTIONS = {
@@ -50,6 +51,7 @@ class Solved:
 class Bridge:
     """A model in real units, with the typical sizes of its variables and objective, to be solved from any start."""
 
+    @interruptible()
     def __init__(self, model: Any, scales: ComponentMap, objective_scale: float) -> None:
         nl, self._info = _read(model)
         if any(nl.discrete):

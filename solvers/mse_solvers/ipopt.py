@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from mse_solvers.interrupts import interruptible
+
 Array = np.ndarray[Any, np.dtype[Any]]
 
 BACKENDS = ("cyipopt", "casadi")
@@ -86,6 +88,7 @@ def _verdict(outcome: int | str) -> tuple[str, str]:
     return "failed", f"IPOPT stopped with the code {outcome}"
 
 
+@interruptible()
 def run_cyipopt(callbacks: object, bounds: Bounds, options: Mapping[str, Any], verbose: bool) -> Solution:
     """Minimise, given cyipopt's callbacks."""
     import cyipopt
@@ -109,6 +112,7 @@ def run_cyipopt(callbacks: object, bounds: Bounds, options: Mapping[str, Any], v
     return Solution(x, float(info["obj_val"]), info["g"], -info["mult_g"], *verdict, "cyipopt", at_bounds)
 
 
+@interruptible()
 def run_casadi(problem: Mapping[str, Any], bounds: Bounds, options: Mapping[str, Any], verbose: bool) -> Solution:
     """Minimise, given CasADi expressions under the keys x, f and g."""
     import casadi
@@ -123,6 +127,7 @@ def run_casadi(problem: Mapping[str, Any], bounds: Bounds, options: Mapping[str,
     return Solution(x, float(found["f"]), constraints, -multipliers, *verdict, "casadi", -at_bounds)
 
 
+@interruptible()
 def maximise(
     function: Callable[[Array], Array],
     start: Any,

@@ -1,3 +1,5 @@
+import os
+import signal
 import sys
 
 import numpy as np
@@ -56,3 +58,38 @@ def test_casadi_stands_in_where_cyipopt_is_missing(monkeypatch):
     monkeypatch.delenv("MSE_IPOPT", raising=False)
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     assert ipopt.maximise(bowl, [0, 0], -5, 5).solver == "casadi"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send itself Ctrl-C")
+def test_ctrl_c_stops_a_solve_in_compiled_code(backend, monkeypatch, capfd):
+    import casadi
+    import pyomo.environ as pyo
+
+    from mse_solvers import bridge
+
+    # Rosenbrock's valley, which takes more steps than it has variables: far longer than the wait for the signal.
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(1500), initialize=-1.2)
+    model.cost = pyo.Objective(expr=sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(1499)))
+    model.room = pyo.Constraint(expr=x[0] <= 5)
+    posed = bridge.Bridge(model, pyo.ComponentMap(), 1.0)
+    owner, name = (casadi, "nlpsol") if backend == "casadi" else (sys.modules["cyipopt"], "Problem")
+    build = getattr(owner, name)
+
+    def built_then_interrupted(*given, **named):
+        solver = build(*given, **named)
+        signal.setitimer(signal.ITIMER_REAL, 0.05)
+        return solver
+
+    monkeypatch.setattr(owner, name, built_then_interrupted)
+    alarm = signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            posed.solve(bold=True)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, alarm)
+        signal.signal(signal.SIGINT, before)
+    assert capfd.readouterr() == ("", "")
