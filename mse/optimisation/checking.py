@@ -77,6 +77,11 @@ def assess(posed: Posed, answer: Answer) -> Optimum:
         return Optimum(posed, Answer("replay-failed", f"On fresh futures the policy {error}", answer.solver))
     cautions = [*_ceilings(posed, answer, fresh, scores), *_mining(fresh, scores), *_fresh_risks(posed, fresh, scores)]
     cautions += _beaten(posed, answer, fresh, scores)
+    if answer.on_remnant:
+        cautions.append(
+            "The path takes the stock down to the remnant that the solver must leave, 0.001 BMSY or less. That bound "
+            "is the solver's own, and without it the path would take every fish. Set min_b_ratio."
+        )
     if posed.yearly and (faint := posed.year_weights < _FAINT).any():
         cautions.append(
             f"From year {posed.first_year + int(faint.argmax())} on, profit is discounted to almost nothing, so the "
@@ -93,8 +98,7 @@ def assess(posed: Posed, answer: Answer) -> Optimum:
 
 
 def _ceilings(posed: Posed, answer: Answer, fresh: Posed, scores: Scores) -> list[str]:
-    # A solver stops just short of a ceiling, so look a little beyond the optimum.
-    trained, later = posed.at(answer.values * 1.002)[HELD] @ posed.weights, scores[HELD] @ fresh.weights
+    trained, later = posed.share_at_ceiling(answer.values), scores[HELD] @ fresh.weights
     if not (trained or later):
         return []
     where = "" if len(fresh.weights) == 1 else f" in {trained:.1%} of training futures and {later:.1%} of fresh ones"

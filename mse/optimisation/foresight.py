@@ -23,6 +23,9 @@ from mse.optimisation.statement import Gears, Instrument, Statement, Timing
 
 MAX_SOLVES = 20_000
 _TIE = 1e-6
+_BOUND = (
+    "a bound: the model's cap on F or effort, or all the stock that can be taken. The NPV then depends on that bound."
+)
 
 
 class Foresight(Settings):
@@ -63,6 +66,7 @@ class _Optima:
     npv: dict[tuple[str, str], Array] = field(default_factory=dict)
     rows: list[tuple[Any, ...]] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -77,9 +81,16 @@ def _alone(task: tuple[Posed, Array | None]) -> Answer:
     return replace(attempt(posed, route), pyomo=None)
 
 
+def _on_bound(posed: Posed, answer: Answer) -> bool:
+    return answer.status == "optimal" and (answer.on_remnant or posed.share_at_ceiling(answer.values) > 0)
+
+
 def _each_future(name: str, posed: dict[tuple[str, str], Posed], pool: Pool, hints: dict[str, Array]) -> _Optima:
     tasks = [(each.on(range(n, n + 1)), hints.get(key[1])) for key, each in posed.items() for n in each.replicates]
-    answers, found = iter(pool.map(_alone, tasks)), _Optima()
+    solved = list(pool.map(_alone, tasks))
+    answers, found = iter(solved), _Optima()
+    if bounded := sum(_on_bound(task[0], answer) for task, answer in zip(tasks, solved, strict=True)):
+        found.cautions.append(f"{name}: {bounded:,} of {counted(len(tasks), 'solve')} with foresight ended on {_BOUND}")
     for (model, instrument), each in posed.items():
         own = [next(answers) for _ in each.replicates]
         found.npv[model, instrument] = np.array(
@@ -119,6 +130,8 @@ def find_hindsight(settings: Foresight, name: str, study: Study, pool: Pool) -> 
         if answer.status == "optimal":
             rule = trained.controls.rule(answer.values, yearly=trained.yearly)
             blind = {model: posed[model, instrument].replay(rule)[VALUE] for model in study.models}
+            if _on_bound(trained, answer):
+                optima.cautions.append(f"{name}: the best {instrument} policy without foresight reaches {_BOUND}")
         else:
             optima.failures.append(f"The optimisation {name} found no best {instrument} policy. {answer.message}.")
         for model, policy in _with_whole(blind, study).items():
@@ -129,7 +142,7 @@ def find_hindsight(settings: Foresight, name: str, study: Study, pool: Pool) -> 
             rows.append((model, name, instrument, wins, count, own.mean(), policy.mean(), *gain))
     columns = ["model", "problem", "instrument", "wins", "replicates", "hindsight_npv", "policy_npv", "value", "se"]
     information = pd.DataFrame(rows, columns=columns).astype({"wins": "Int64"})
-    return Finding({}, {"hindsight": optima.table, "information": information}, [], optima.failures)
+    return Finding({}, {"hindsight": optima.table, "information": information}, optima.cautions, optima.failures)
 
 
 def find_regret(settings: Foresight, name: str, study: Study, pool: Pool) -> Finding:
@@ -155,4 +168,4 @@ def find_regret(settings: Foresight, name: str, study: Study, pool: Pool) -> Fin
         f"{name}: in some futures the benchmark, {benchmark}, is beaten by {listed(beaten, most=5)}. "
         "A rule need not keep to its form or its caps, so regret can be negative."
     ]
-    return Finding({}, {"regret": table}, cautions * bool(beaten), optima.failures)
+    return Finding({}, {"regret": table}, optima.cautions + cautions * bool(beaten), optima.failures)

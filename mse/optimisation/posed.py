@@ -24,6 +24,9 @@ from mse_solvers.risk import tail_mean
 
 VALUE, STOCK, HELD = ("value", WHOLE), ("b_ratio", WHOLE), ("held", WHOLE)
 
+REMNANT = "remnant"
+"""The name of the solver's own floor under a yearly path."""
+
 Scores = dict[tuple[str, str], Array]
 """Futures run last. VALUE is each one's NPV or mean catch, HELD whether it met a ceiling, and the rest are by year."""
 
@@ -49,6 +52,10 @@ class Answer:
     rival: Array | None = None
     """A constant policy that meets the same requirements, and that the answer ought to beat."""
     pyomo: Any = None
+
+    @property
+    def on_remnant(self) -> bool:
+        return any(name == REMNANT for name, *_ in self.costs)
 
 
 class Block:
@@ -187,6 +194,10 @@ class Posed:
     def at(self, values: Array) -> Scores:
         """At one setting of the controls."""
         return {key: array[..., 0, :] for key, array in self.score(values[..., None]).items()}
+
+    def share_at_ceiling(self, values: Array) -> float:
+        """Of the futures. A solver stops just short of a ceiling, so this looks a little beyond the controls."""
+        return float(self.at(values * 1.002)[HELD] @ self.weights)
 
     def out_of_reach(self, values: Array, solver: str, others: str = "") -> Answer:
         """The answer when these controls come nearest to the requirements, and still miss."""

@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 from mse._base.arrays import Array
 from mse.evaluation.study import WHOLE
 from mse.models.ops import NumpyOps
-from mse.optimisation.posed import STOCK, VALUE, Block, Cost, Posed, Scores
+from mse.optimisation.posed import REMNANT, STOCK, VALUE, Block, Cost, Posed, Scores
 from mse.optimisation.projection import Projection, project
 from mse_solvers import bridge
 from mse_solvers.recording import Recorder
@@ -120,7 +120,7 @@ class Programme:
     def _keep_alive(self, stock: Array) -> None:
         level = min(_REMNANT, 0.1 * min(pyo.value(value) for value in stock.flat))
         for (year, _), value in np.ndenumerate(stock):
-            self.rows.append((self.model.inner.limits.add(value >= level), ("remnant", WHOLE, year, "b_ratio")))
+            self.rows.append((self.model.inner.limits.add(value >= level), (REMNANT, WHOLE, year, "b_ratio")))
 
     def _limit_change(self) -> None:
         if change := self.posed.statement.max_change:

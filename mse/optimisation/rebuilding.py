@@ -72,7 +72,9 @@ def _highest(posed: Posed) -> Answer:
         met = posed.margins(scores)[0].min(axis=0) >= 0
         if met.all() and not low and levels[-1] > size * 100:
             return Answer(
-                "unbounded", "The stock meets the target however hard it is fished, so no control is the highest"
+                "unbounded",
+                "The stock meets the target however hard it is fished, up to the model's cap on F or effort or 1,000 "
+                "times the level of MSY, so no control is the highest",
             )
         first = len(met) if met.all() else int(met.argmin())
         low, high = [low, *levels][first], [*levels, 2 * levels[-1] - levels[-2]][first]

@@ -29,6 +29,8 @@ class Range:
     high: float
     whole: bool
     log: bool
+    chosen: bool = True
+    """Whether the user gave the ends. Otherwise they are the parameter's declared bounds."""
 
     def value(self, share: float) -> float:
         if self.whole:
@@ -71,12 +73,20 @@ class Space:
         return True
 
     def edges(self, setting: Setting) -> list[str]:
-        """Clauses on the parameters that their range holds back, where the rule itself would let them go on."""
+        """Clauses on the parameters at an end of their range, unless the user chose it and the rule ends there too."""
         found = []
         for name, span in self.ranges.items():
-            step = 1 if span.whole else 1e-3 * (span.low if span.log else span.high - span.low)
-            for end, bound, beyond in (("lower", span.low, span.low - step), ("upper", span.high, span.high + step)):
-                if abs(setting[name] - bound) < step and self.allows(setting | {name: beyond}):
+            for end, bound, outwards in (("lower", span.low, -1), ("upper", span.high, 1)):
+                width = bound * math.log(span.high / span.low) if span.log else span.high - span.low
+                step = 1 if span.whole else 1e-3 * width
+                if abs(setting[name] - bound) >= step:
+                    continue
+                if not span.chosen:
+                    found.append(
+                        f"{name} is at the {end} end of what the rule allows, {bound:.4g}, so that bound sets it, and "
+                        "the search found no best value inside. Give the range that you would accept."
+                    )
+                elif self.allows(setting | {name: bound + outwards * step}):
                     found.append(f"{name} is at the {end} end of its range, so a better setting may lie beyond it.")
         return found
 
@@ -127,7 +137,7 @@ def _range(rule: Rule, name: str, ends: Any) -> Range:
         declared = owner._bounds(key) if isinstance(owner, Scaled) else bounds(type(owner), key)
         whole = not _admits(type(owner).model_fields[key].annotation, float)
     low, high = declared.get("ge", declared.get("gt", -math.inf)), declared.get("le", declared.get("lt", math.inf))
-    if ends is None:
+    if not (chosen := ends is not None):
         if high - low > 1e6:
             raise InputError(f"{name} has no natural bounds. Give its range, as in {{ {name} = [LOW, HIGH] }}.")
         ends = low, high
@@ -140,7 +150,7 @@ def _range(rule: Rule, name: str, ends: Any) -> Range:
         raise InputError(f"{name} is {list(ends)}, but the parameter is a whole number.")
     inset = 1 if whole else (ends[1] - ends[0]) * 1e-6
     first, last = ends[0] + inset * (ends[0] == declared.get("gt")), ends[1] - inset * (ends[1] == declared.get("lt"))
-    return Range(float(first), float(last), whole, log=not whole and ends[1] >= 100 * ends[0] > 0)
+    return Range(float(first), float(last), whole, log=not whole and ends[1] >= 100 * ends[0] > 0, chosen=chosen)
 
 
 def is_number(value: Any) -> bool:

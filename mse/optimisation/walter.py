@@ -56,7 +56,10 @@ class RecoveryPlan:
                 "with no fishing at all."
             )
         if self.x_bound is None or self.years_at_bound is None:
-            return "The stock is already at or above BMSY, where the effort of MSY keeps it."
+            return (
+                "The stock is already at or above BMSY, where the effort of MSY keeps it. "
+                "No higher effort is tried, since any would take it below in the end."
+            )
         if self.years_at_bound <= self.years * (1 + 1e-9):
             return "The deadline can be met only by closing the fishery."
         takes = "the stock never recovers"

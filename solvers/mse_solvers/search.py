@@ -18,6 +18,7 @@ BlackBox = Callable[[Array], Array]
 SLACK = 1e-5
 """A scaled constraint that is missed by less than this counts as met."""
 _MOST_FOR_DIRECT_SEARCH = 12
+_MOST_RAY_SCANS = 20
 _FIRST_STEP, _LAST_STEP = 0.02, 1e-4
 
 
@@ -139,12 +140,22 @@ def along_ray(function: BlackBox, found: Solution, upper: Array, count: int) -> 
         return found
     near = np.linspace(0.94, 1.06, count // 2)
     levels = np.unique([1, *near, *np.linspace(0.4, 0.94, count // 3), *np.linspace(1.06, 1.5, count // 6)])
-    for _ in range(4):
+    narrowings = 0
+    for _ in range(_MOST_RAY_SCANS):
         points = np.where(capped[:, None], upper[:, None], np.minimum(found.x[:, None] * levels, upper[:, None]))
         values = function(points)
         best = int(np.where(values[1:].min(axis=0, initial=0.0) < 0, merit(values) - 1e3, merit(values)).argmax())
         level, around = levels[best], levels[max(best - 1, 0) : best + 2]
-        levels = np.unique([level, *np.linspace(around[0], around[-1], max(count // 8, 6))])
+        at_end = not narrowings and best in (0, len(levels) - 1)
+        if at_end and merit(values[:, best]) > merit(values[:, 1 if best == 0 else -2]) + 1e-9:
+            # Still rising at an end of the scan, so look beyond it.
+            levels = np.unique([*around, *level * np.geomspace(1, 4 if best else 1 / 4, max(count // 4, 6))])
+        elif (narrowings := narrowings + 1) < 4:
+            levels = np.unique([level, *np.linspace(around[0], around[-1], max(count // 8, 6))])
+        else:
+            break
+    else:
+        return replace(found, status="unbounded", message="The objective still rose at the end of the widest scan")
     if not merit(values[:, best]) > rank(found)[1] + 1e-4 * abs(found.objective):
         return found
     better = _at(found, points[:, best], values[:, best])

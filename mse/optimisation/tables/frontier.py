@@ -15,7 +15,7 @@ from mse.loop.pool import Pool
 from mse.metrics.base import Metric
 from mse.metrics.objectives import Objective
 from mse.optimisation.problem import Finding
-from mse.optimisation.tables.tune import Searching, broken_line, is_broken, rule_in
+from mse.optimisation.tables.tune import OUT_OF_STEPS, Searching, broken_line, is_broken, rule_in
 from mse.optimisation.tuning_goals import Goals, goals_of, metric_of
 from mse.optimisation.tuning_search import RISKS, Tuner, training_problems
 from mse.optimisation.tuning_space import Space, in_words, space_of
@@ -103,6 +103,7 @@ class Frontier(Searching):
                     x, y = ((estimates[row].value, estimates[row].se) for row in (1 + first, 0))
                     limits = zip(goals.limits, estimates[1:], strict=False)
                     remarks = [broken_line(*pair) for pair in limits if is_broken(*pair)] + [f"{f}." for f in faults]
+                    remarks += [OUT_OF_STEPS] * (best.status == "iteration-limit")
                     lines += [f"at the level {number(level)}, {remark}" for remark in remarks]
                     lines += tuner.space.edges(settings[level])
                 words = in_words(settings.get(level, {}))

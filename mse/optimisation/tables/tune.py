@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ["metric", "role", "at_least", "at_most", "target", "value", "value_fresh", "se_fresh", "broken"]
+OUT_OF_STEPS = "the search ran out of steps while it was still improving, so this may not be the best."
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,7 +129,7 @@ class Tune(Searching):
             lines = [broken_line(goal, found) for (goal, _, found), bad in zip(demands, broken, strict=True) if bad]
             lines += space.edges(setting) + [f"at this setting, {fault}." for fault in faults]
         if best.status == "iteration-limit":
-            lines.append("the search ran out of steps while it was still improving, so this may not be the best.")
+            lines.append(OUT_OF_STEPS)
         cautions = [f"{heading}: {line}" for line in lines + tuner.cautions()]
         table = _table(goals, values, fresh, [False, *broken])
         rule = None if best.status == "infeasible" else space.rule_at(setting)
