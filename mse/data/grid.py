@@ -8,10 +8,15 @@ import re
 import zipfile
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mse._base.errors import InputError, suggest
+from mse.data.extent import farthest_cells
+from mse.data.names import holds_years, role_of
 from mse.data.numbers import Cell, is_number
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_CELLS = 1_000_000
 MAX_UNPACKED_BYTES = 100_000_000
@@ -120,22 +125,26 @@ def from_workbook(content: bytes, label: str, sheet: str | int | None, max_cells
     return grids
 
 
-def from_frame(frame: Any) -> Grid:
+def from_frame(frame: "pd.DataFrame") -> Grid:
     """A DataFrame's cells. Its rows are counted from 1, below the column names."""
     check_size("DataFrame", frame.size)
     index = frame.index
     if any(name is not None for name in index.names):
         if not set(index.names) & set(frame.columns):
             frame = frame.reset_index()
-    elif len(index) and (index.dtype.kind not in "iu" or index.min() > 1500) and "year" not in map(_lower, frame):
+    elif len(index) and (index.dtype.kind not in "iu" or index.min() > 1500) and not _has_years(frame):
         frame = frame.rename_axis("year").reset_index() if index.nlevels == 1 else frame
     values = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     header = Row(0, [_cell(name) for name in frame.columns])
     return Grid("DataFrame", [header, *(Row(i, [_cell(v) for v in row]) for i, row in enumerate(values, start=1))])
 
 
-def _lower(name: object) -> str:
-    return str(name).lower()
+def _has_years(frame: "pd.DataFrame") -> bool:
+    """Whether a column holds the years, so that the index is only what is left of a larger frame's row numbers."""
+    return any(
+        role_of(str(name)) == "year" or holds_years(str(name), [_cell(value) for value in column.dropna()])
+        for name, column in frame.items()
+    )
 
 
 def _clean(text: str) -> str:
@@ -180,16 +189,16 @@ def check_size(label: str, cells: int, limit: int = MAX_CELLS) -> None:
 
 def _check_unpacked(content: bytes, label: str, max_cells: int) -> None:
     """Refuse a workbook that would fill the memory. A sheet is loaded as a full rectangle, up to its farthest cell."""
-    if not content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limit = MAX_UNPACKED_BYTES * max_cells / MAX_CELLS
-        if sum(part.file_size for part in archive.infolist()) > limit:
-            raise InputError(f"{label}: unpacks to more than the limit of {limit / 1e6:g} MB. Save the table as CSV.")
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                filled = re.findall(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]+)(\d+)"[^<>/]*>', archive.read(name))
-                height = max((int(row) for _, row in filled), default=0)
-                last = max((letters for letters, _ in filled), key=lambda letters: (len(letters), letters), default=b"")
-                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last)))
-                check_size(label, height * width, max_cells)
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limit = MAX_UNPACKED_BYTES * max_cells / MAX_CELLS
+            if sum(part.file_size for part in archive.infolist()) > limit:
+                raise InputError(
+                    f"{label}: unpacks to more than the limit of {limit / 1e6:g} MB. Save the table as CSV."
+                )
+    for extent in farthest_cells(content):
+        if extent.cells > max_cells:
+            raise InputError(
+                f"{label}: with the value in {extent}, a sheet spans {extent.cells:,} cells, and the limit is "
+                f"{max_cells:,}. Delete what lies outside the table, or save the table as CSV."
+            )

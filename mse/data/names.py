@@ -1,61 +1,25 @@
 """What a column holds, told from its name in English, Spanish, French or Portuguese."""
 
 import re
+import shlex
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise, permutations
 
 from mse._base.errors import InputError, suggest
+from mse.data import vocabulary as known
+from mse.data.numbers import Cell, to_year
+from mse.data.vocabulary import AVERAGES as AVERAGES
+from mse.data.vocabulary import ROW_NAMES as ROW_NAMES
+from mse.data.vocabulary import TOTALS as TOTALS
 
-
-def vocabulary(text: str) -> frozenset[str]:
-    """Comma-separated names, as `key` writes them."""
-    return frozenset(name.strip() for name in text.split(","))
-
-
-_YEAR = vocabulary(
-    "year, years, yr, yrs, yyyy, ano, anos, anio, anno, annee, annees, an, fishing year, calendar year, data year,"
-    "catch year, ano de pesca, annee de peche"
-)
-_PERIOD = vocabulary("season, fishing season, temporada, saison, safra, campana, campagne, time, period, date, y")
-_CATCH = vocabulary(
-    "catch, catches, landings, landing, yield, harvest, removals, captura, capturas, capture, captures, prise, prises,"
-    "desembarque, desembarques, desembarco, desembarcos, descargas, debarquement, debarquements"
-)
-_EFFORT = vocabulary("effort, efforts, esfuerzo, esforco")
-_INDEX = vocabulary(
-    "cpue, lpue, pue, cpua, index, indices, indice, abundance, abundancia, abondance, survey, rendimiento, rendement,"
-    "rendimento"
-)
-_WHOLE_NAMES = {
-    "catch": vocabulary("c, ct, obs c, tonnes, tons, toneladas"),
-    "effort": vocabulary(
-        "e, obs e, days, days fished, fishing days, days at sea, boat days, vessel days, hours, hours fished, hooks,"
-        "trips, dias, dias de pesca, jours, jours de peche, jours de mer"
-    ),
-    "index": vocabulary("i, obs i, bt"),
-}
-_RATE = vocabulary("rate, rates, per, por, par, tasa, taxa, taux")
-_YEARLY = vocabulary("year, yr, y, a, an, ano, annee, annum")
-_UNIT = vocabulary("unit, units, unidad, unidades, unidade, unite, unites")
-_STOCK = vocabulary("stock, stocks, stockid, fishstock, estoque, species, especie, especies, espece, especes")
-_AREA = vocabulary(
-    "division, divisao, area, subarea, region, regiao, zone, zona, population, poblacion, fishery, pesqueria,"
-    "pecherie, pescaria, name, nombre, nom, nome"
-)
-_ERROR = vocabulary("se, sd, stdev, stderr, error, sigma")
-_SOMETHING_ELSE = vocabulary(
-    "price, precio, prix, preco, value, valor, valeur, revenue, cost, usd, eur, limit, tac, quota, cuota, advice,"
-    "cumulative, acumulada, log, ln, lower, upper, low, high, lo, hi, lcl, ucl, lci, uci, ci, min, max, var, variance,"
-    "pred, predicted, fitted, residual, residuals, recruitment, recruit, recruits, reclutamiento, recrutement, age,"
-    "length, nao, enso, soi, pdo, sst, temperature, upwelling, climate, note, notes, comment, comments, source, flag,"
-    "type, id, month, timing, date, vuln, percent, pct, share, change, by"
-)
-_MASS = vocabulary("t, mt, kt, kg, lb, lbs, tonnes, tons, toneladas")
-_TIME = vocabulary("h, hours, days, hooks, trips, dias, jours")
+SERIES = ("catch", "discards", "effort", "index")
+"""The roles of the columns that hold a stock's yearly figures."""
+PART_WORDS = known.REMAINDER.union(*known.PARTS.values())
+_PLAIN_WORDS = known.CATCH | known.DISCARDS | known.EFFORT | known.INDEX | known.MASS | known.FILLER | TOTALS
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-
-TOTALS = vocabulary("total, totals, totales, totais, totaux, sum, suma, soma, somme, subtotal, all")
-AVERAGES = vocabulary("mean, average, avg, median, media, promedio, moyenne, min, max, minimum, maximum")
+_QUANTILE = re.compile(r"\b(?:[lupq] (?:0?25|05|975|9[057])|2 5|97 5)\b")
 
 
 @lru_cache(maxsize=4096)
@@ -74,46 +38,138 @@ def key(name: str) -> str:
 def unit_of(name: str) -> str | None:
     """The unit in a name such as `Catch (t)` or `catch_t`."""
     if bracketed := _BRACKETS.findall(name[:200]):
-        return bracketed[-1].strip() or None
+        return None if is_part(bracketed[-1]) else bracketed[-1].strip() or None
     parts = words(name)
-    if len(parts) > 1 and parts[-1] in _MASS | _TIME:
+    if len(parts) > 1 and parts[-1] in known.MASS | known.TIME:
         return " ".join(parts[-2:]) if parts[-2].isdigit() else parts[-1]
     return None
 
 
+@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
-    """One of year, period, catch, effort, index, cv, se, unit, stock and area, or None for an unknown name."""
+    """What a name says that its column holds, or None if it says nothing.
+
+    A series is catch, discards, effort, index, cv or se. A label is year, period, unit, stock, area or part (a fleet,
+    a country, a quarter). A variant is a bound or a scenario of some series, and other is none of these.
+    """
     whole, parts = key(name), set(words(name))
     inside = set(words(" ".join(_BRACKETS.findall(name[:200]))))
-    if whole in _YEAR:
+    if whole in known.YEAR:
         return "year"
-    if whole in _PERIOD:
+    if whole in known.PERIOD:
         return "period"
-    if "cv" in parts | inside or parts & {"logse", "logsd", "sdlog", "selog"} or (parts & _ERROR and "log" in parts):
-        return None if parts & (_CATCH | _EFFORT) and not parts & _RATE else "cv"
-    if (parts | inside) & _ERROR:
+    rate = _is_rate(name, parts | inside)
+    if (
+        "cv" in parts | inside
+        or parts & {"logse", "logsd", "sdlog", "selog"}
+        or (parts & known.ERROR and "log" in parts)
+    ):
+        return "other" if parts & (known.CATCH | known.EFFORT) and not parts & known.RATE else "cv"
+    if (parts | inside) & known.ERROR:
         return "se"
-    if parts & _UNIT and not parts & _RATE:
+    if parts & known.UNIT and not parts & known.RATE:
         return "unit"
-    if whole in _STOCK | {"stock name", "stock id", "stock code", "stock key label"}:
-        return "stock"
-    if whole in _AREA:
-        return "area"
-    if parts & _SOMETHING_ELSE or inside & {"log", "ln", "usd", "eur"}:
-        return None
-    if parts & _CATCH and parts & {"survey"} and not _is_rate(name, parts | inside):
-        return None
-    if parts & _EFFORT and not parts & _CATCH:
-        return None if "survey" in parts else "effort"
-    if parts & _INDEX or "cpue" in whole or (parts & _CATCH and _is_rate(name, parts | inside)):
+    if label := _label_role(whole, parts - known.FILLER):
+        return label
+    if plain := next(
+        (role for role, names in known.WHOLE_NAMES.items() if re.sub(r"(?<=obs i) \d+$", "", whole) in names), None
+    ):
+        return plain
+    # A short note in brackets qualifies the name. A long one describes the series, in any words at all.
+    noted = inside if len(inside) <= 2 and not rate else inside & {"log", "ln", "usd", "eur"}
+    if parts & known.SOMETHING_ELSE or noted & {"log", "ln", "usd", "eur", "tac", "quota", "month", "time", "depth"}:
+        return "other"
+    if (parts | noted) & known.VARIANT or _QUANTILE.search(whole):
+        return "variant"
+    if parts & known.CATCH and "survey" in parts and not rate:
+        return "other"
+    if parts & known.EFFORT and not parts & known.CATCH:
+        return "other" if "survey" in parts else "effort"
+    if parts & known.SAMPLING and not (rate or (parts | inside) & known.MASS):
+        return "other"
+    if "survey" in parts and not rate and words(name)[-1] in known.DIMENSIONS | known.SEASONS | known.TIME | {"day"}:
+        return "other"
+    if parts & known.INDEX or "cpue" in whole or (parts & known.CATCH and rate):
         return "index"
-    if parts & _CATCH:
-        return None if parts & AVERAGES or "%" in name else "catch"
-    return next((role for role, known in _WHOLE_NAMES.items() if whole in known), None)
+    if parts & (known.CATCH | known.DISCARDS):
+        if parts & AVERAGES or "%" in name or rate or "ratio" in parts:
+            return "other"
+        return "catch" if parts & known.CATCH else "discards"
+    return None
+
+
+def _label_role(whole: str, parts: set[str]) -> str | None:
+    if parts and parts - {"asfis", "common", "scientific"} <= known.STOCK | {"fish"} and parts & known.STOCK:
+        return "stock"
+    if whole in known.AREA or (parts & known.AREA and parts <= known.AREA | {"fao", "ices", "nafo", "samp", "fish"}):
+        return "area"
+    if parts and parts <= known.DIMENSIONS | known.SEASONS | {"spc", "type"} and parts != {"type"}:
+        return "part"
+    return "part" if parts in ({"catch", "type"}, {"catch", "category"}) else None
+
+
+def hints_at_year(name: str) -> bool:
+    """Whether a name such as YearC or landing_year could head the years. That of an assessment or a cohort cannot."""
+    parts = set(words(name))
+    dated = parts & (known.YEAR - {"an"}) or key(name).startswith("year")
+    return bool(dated and not parts & {"assessment", "class", "birth", "per", "report", "publication"})
+
+
+def holds_years(name: str, cells: Sequence[Cell]) -> bool:
+    """Whether cells are calendar years: any, under a name that hints at it, or else ones that mostly rise by one."""
+    years = [to_year(cell) or 0 for cell in cells]
+    if not years or min(years) < 1500:
+        return False
+    steps = sum(abs(later - earlier) == 1 for earlier, later in pairwise(dict.fromkeys(years)))
+    return hints_at_year(name) or role_of(name) == "period" or steps >= len(set(years)) / 2
+
+
+def qualifiers(name: str) -> tuple[str, ...]:
+    """The words that tell a series from others of its kind: `trawl` in `Total trawl catch (t)`."""
+    return tuple(word for word in words(name) if word not in _PLAIN_WORDS)
+
+
+def is_total(name: str) -> bool:
+    """Whether a name says that it is the whole, as `Total` and `All gears` do, and `Total trawl` does not."""
+    rest = set(qualifiers(name)) - known.DIMENSIONS - known.SEASONS - {"areas", "quarters", "months"}
+    said = set(words(name)) & (TOTALS - {"subtotal"} | {"annual", "anual", "year"})
+    return bool(said and not rest) or rest in (
+        {"combined"},
+        {"world"},
+        {"international"},
+        {"overall"},
+        {"todos"},
+        {"todas"},
+    )
+
+
+def is_part(name: str) -> bool:
+    """Whether a name is that of a gear, a fleet, a country, a region or a season."""
+    parts = set(words(name))
+    return (
+        bool(parts & PART_WORDS)
+        and not parts & (known.VARIANT | known.SCENARIO | known.SOMETHING_ELSE | known.RATE | known.TIME)
+        and "/" not in name
+        and not is_total(name)
+    )
+
+
+def are_parts(names: Sequence[str]) -> bool:
+    """Whether names are plainly separate parts of one whole: split in the same way, and with none inside another."""
+    if not all(map(is_part, names)):
+        return False
+    marks = []
+    for name in names:
+        own = set(qualifiers(name))
+        # The number in LL2 tells fleets apart. Those in trawl_v2 and trawl_2024 tell versions apart.
+        numbers = {b for a, b in pairwise(words(name)) if a in PART_WORDS and b.isdigit() and len(b) < 4}
+        marks.append(own if own & known.DIMENSIONS else own & PART_WORDS | numbers)
+    alike = any(all(mark & (way | known.REMAINDER) for mark in marks) for way in known.PARTS.values())
+    return alike and not any(one <= other for one, other in permutations(marks, 2))
 
 
 def _is_rate(name: str, parts: set[str]) -> bool:
-    return bool((parts & _RATE or "/" in name) and not parts & _YEARLY)
+    return bool((parts & known.RATE or "/" in name) and not parts & known.YEARLY)
 
 
 def matching(names: list[str], wanted: object) -> list[int]:
@@ -127,7 +183,7 @@ def matching(names: list[str], wanted: object) -> list[int]:
 def find_column(names: list[str], wanted: object, label: str) -> int:
     found = matching(names, wanted)
     if not found:
-        raise InputError(f"{label}: has no column {wanted}. {suggest(wanted, [n[:40] for n in names[:40] if n])}")
+        raise InputError(f"{label}: has no column {wanted}. {suggest(wanted, [n[:200] for n in names[:100] if n])}")
     if len(found) > 1:
         raise InputError(f"{label}: {len(found)} columns are called {wanted}. Give each its own name.")
     return found[0]
@@ -135,5 +191,18 @@ def find_column(names: list[str], wanted: object, label: str) -> int:
 
 def listed(names: list[str], most: int = 12) -> str:
     """Names for a message, cut short if they are many or long."""
-    short = ["".join(c if c.isprintable() else " " for c in name[:40]) for name in names[:most]]
+    short = ["".join(c if c.isprintable() else " " for c in name[:200]) for name in names[:most]]
     return ", ".join(short) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def in_full(names: Sequence[str]) -> str:
+    """Names that the user must choose among."""
+    return listed(list(names), most=500)
+
+
+def option(flag: str, value: str) -> str:
+    """An option as it is typed at a shell."""
+    text = listed([value])
+    if re.fullmatch(r"[\w./]+", text):
+        return f"--{flag} {text}"
+    return f"--{flag} " + (shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"')

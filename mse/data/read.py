@@ -4,21 +4,27 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from mse._base.errors import InputError, suggest, warn
-from mse.data import grid, layouts
+from mse._base.errors import InputError, warn
+from mse.data import grid
 from mse.data.assembly import assemble
-from mse.data.columns import Choices, read_table
-from mse.data.names import key, listed, matching, role_of, words
+from mse.data.choices import Choices
+from mse.data.formats import aspic, spict
+from mse.data.names import are_parts, in_full, key, listed, matching, option, words
 from mse.data.numbers import check_decimal
-from mse.data.series import Reading, Series
+from mse.data.series import Reading
+from mse.data.several import has_catch, in_order, read_together
+from mse.data.sheets.find import NoTableError, find_table
+from mse.data.sheets.table import Table
 from mse.data.stock import StockData
-from mse.data.table import NoTableError, Table, find_table
 from mse.data.text import CODE_PAGE, decode, detect_encoding, read_bytes
+from mse.data.vocabulary import BIOMASS
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    Source = str | os.PathLike[str] | pd.DataFrame
 
 
 def read_data(
@@ -46,14 +52,14 @@ def read_data(
     choices = Choices(None if stock is None else str(stock).strip(), _text(catch), _text(effort), _names(index))
     choices = replace(choices, cv=_names(cv), decimal=decimal)
     labels = [str(source) if isinstance(source, str | os.PathLike) else "DataFrame" for source in sources]
-    loaded = [_load(source, choices, year, sheet, encoding) for source in sources]
-    readings = _read_all(loaded, labels, choices)
+    loaded = _load_all(sources, choices, year, sheet, encoding)
+    readings = read_together(loaded, labels, choices)
 
     series = [one for reading in readings for one in reading.series]
     if not any(one.role == "catch" for one in series):
-        found = [name for item in loaded if isinstance(item, Table) for name in item.names if name]
-        remedy = f" (found: {listed(found)}). Name it with --catch, or add its file" if found else ". Add it"
-        raise InputError(f"{', '.join(labels)}: has no catch{remedy}.")
+        raise _no_catch(loaded, readings, labels)
+    if all(one.role == "catch" for one in series):
+        _point_to_biomass(readings, labels)
     stocks = list(dict.fromkeys(reading.stock for reading in readings if reading.stock))
     if len({name.casefold() for name in stocks}) > 1 and choices.stock is None:
         raise InputError(f"{', '.join(labels)}: are of different stocks ({listed(stocks)}). Give those of one.")
@@ -64,22 +70,41 @@ def read_data(
         for label, reading in zip(labels, readings, strict=True)
         for note in reading.notes
     ]
-    main = next(label for label, item in zip(labels, readings, strict=True) if _has_catch(item, choices))
+    main = next(label for label, item in zip(labels, readings, strict=True) if has_catch(item, choices))
     name = stocks[0] if stocks else "stock" if main == "DataFrame" else Path(main).stem
-    return assemble(_chosen_indices(series, choices.index, labels[0]), notes, name=name, source=", ".join(labels))
+    return assemble(in_order(series, choices.index), notes, name=name, source=", ".join(labels))
 
 
 def _text(name: object) -> str | None:
     return None if name is None else str(name)
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _names(value: object) -> tuple[str, ...]:
     if value is None:
         return ()
     return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
 
 
-def _load(source: Any, choices: Choices, year: str | None, sheet: Any, encoding: str | None) -> Table | Reading:
+def _load_all(
+    sources: "Sequence[Source]", choices: Choices, year: str | None, sheet: str | int | None, encoding: str | None
+) -> list[Table | Reading]:
+    """`year` applies to the files that have that column, of which there must be one."""
+    loaded: list[Table | Reading] = []
+    failures = []
+    for source in sources:
+        try:
+            loaded.append(_load(source, choices, year, sheet, encoding))
+        except NoTableError as error:
+            failures.append(error)
+            if year is None or len(failures) == len(sources):
+                raise failures[0] from None
+            loaded.append(_load(source, choices, None, sheet, encoding))
+    return loaded
+
+
+def _load(
+    source: "Source", choices: Choices, year: str | None, sheet: str | int | None, encoding: str | None
+) -> Table | Reading:
     """A source's table, or its series if it has a layout of its own."""
     notes = []
     if isinstance(source, str | os.PathLike):
@@ -87,8 +112,8 @@ def _load(source: Any, choices: Choices, year: str | None, sheet: Any, encoding:
         if grid.is_workbook(content):
             return _best_sheet(grid.from_workbook(content, label, sheet), label, choices, year)
         text = decode(content, label, encoding)
-        if layouts.is_aspic(text):
-            return layouts.read_aspic(text, label)
+        if aspic.is_aspic(text):
+            return aspic.read_aspic(text, label)
         cells = grid.from_text(text, label)
         if encoding is None and detect_encoding(content) == CODE_PAGE:
             notes.append(f"the text is read as {CODE_PAGE}; if names look wrong, give --encoding")
@@ -102,9 +127,9 @@ def _load(source: Any, choices: Choices, year: str | None, sheet: Any, encoding:
 
 
 def _in_grid(cells: grid.Grid, choices: Choices, year: str | None) -> Table | Reading:
-    if header := layouts.spict_header(cells):
-        return layouts.read_spict(cells, header, choices.decimal)
-    return find_table(cells, year, choices.stock)
+    if header := spict.spict_header(cells):
+        return spict.read_spict(cells, header, choices.decimal)
+    return spict.list_as_table(cells, choices.decimal) or find_table(cells, year, choices.stock)
 
 
 def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices, year: str | None) -> Table | Reading:
@@ -118,8 +143,8 @@ def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices, year: str
         except NoTableError as error:
             failures += error.problems
     if not found:
-        raise InputError(*(failures[:5] or [f"{label}: has no visible sheet. Name one with --sheet."]))
-    best = {name: item for name, item in found.items() if _has_catch(item, choices)} or found
+        raise NoTableError(*(failures[:5] or [f"{label}: has no visible sheet. Name one with --sheet."]))
+    best = {name: item for name, item in found.items() if has_catch(item, choices)} or found
     if len(best) > 1:
         raise InputError(f"{label}: several sheets hold yearly data ({listed(list(best))}). Pick one with --sheet.")
     [(name, item)] = best.items()
@@ -130,83 +155,25 @@ def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices, year: str
     return item
 
 
-def _has_catch(item: Table | Reading, choices: Choices) -> bool:
-    if isinstance(item, Reading):
-        return any(one.role == "catch" for one in item.series)
-    return choices.found_in(item).catch is not None if choices.catch else "catch" in map(role_of, item.names)
+def _no_catch(loaded: list[Table | Reading], readings: list[Reading], labels: list[str]) -> InputError:
+    found = [name for item in loaded if isinstance(item, Table) for name in item.names if name]
+    if not found:
+        return InputError(f"{', '.join(labels)}: has no catch. Add it.")
+    remedy = "Name it with --catch, or add its file"
+    for reading in readings:
+        if matching(reading.spare, reading.stock):
+            remedy = "Put catch, effort or cpue in the name of each file"
+        elif len(reading.spare) == 1 or (len(readings) > 1 and reading.spare and are_parts(reading.spare)):
+            naming = option("catch", "+".join(reading.spare))
+            remedy = f"If it is {in_full(reading.spare)}, give {naming}. If not, add its file"
+    return InputError(f"{', '.join(labels)}: has no catch (found: {in_full(found)}). {remedy}.")
 
 
-def _read_all(loaded: list[Table | Reading], labels: list[str], choices: Choices) -> list[Reading]:
-    tables = [item for item in loaded if isinstance(item, Table)]
-    for item, label in zip(loaded, labels, strict=True):
-        if not tables and (choices.catch or choices.effort or choices.cv):
-            raise InputError(f"{label}: its layout fixes the meaning of each column. Only --index applies to it.")
-        if choices.stock and isinstance(item, Reading) and (item.stock or "").casefold() != choices.stock.casefold():
-            raise InputError(f"{label}: holds one stock only. Leave out --stock.")
-    if len(loaded) == 1:
-        return [read_table(item, choices) if isinstance(item, Table) else item for item in loaded]
-    for name in filter(None, (choices.catch and choices.catch.split("+")[0], choices.effort, *choices.cv)):
-        if not any(matching(table.names, name) for table in tables):
-            known = [column for table in tables for column in table.names if column]
-            raise InputError(f"{', '.join(labels)}: have no column {name}. {suggest(name, known)}")
-    readings: list[Reading] = []
-    for at, (item, label) in enumerate(zip(loaded, labels, strict=True)):
-        if isinstance(item, Reading):
-            readings.append(item)
-            continue
-        holds = _holds(item, label, [other for other in loaded[:at] if isinstance(other, Table)], choices)
-        own = choices.found_in(item)
-        readings.append(read_table(item, replace(own, index=()) if holds else own, holds))
-    _match_cvs([one for reading in readings for one in reading.series])
-    return readings
-
-
-def _holds(table: Table, label: str, earlier: list[Table], choices: Choices) -> str | None:
-    """The one kind of series in a file that is one of several, as JABBA has them: from its name, or its position."""
-    parts = words(Path(label).stem)
-    columns = [name for at, name in enumerate(table.names) if name and at != table.year_column]
-    roles = set(map(role_of, columns))
-    hints = {role_of(part) for part in parts if len(part) > 1}
-    if _has_catch(table, choices):
-        return None
-    if hints & {"se", "cv"}:
-        return "cv"
-    for role in ("index", "effort", "catch"):
-        if role in hints:
-            return role
-    if any(set(columns) <= set(other.names) for other in earlier):
-        warn(f"{label}: is read as the CVs of the indices in the file before it, as the columns are the same.")
-        return "cv"
-    if earlier and not roles & {"effort", "index"} and not choices.found_in(table).effort:
-        warn(f"{label}: its columns are read as indices, since neither their names nor the file's say what they are.")
-        return "index"
-    return None
-
-
-def _match_cvs(series: list[Series]) -> None:
-    """Give each series from a file of CVs the exact name of its index."""
-    indices = [one.name for one in series if one.role == "index"]
-    cvs = [one for one in series if one.role == "cv"]
-    for one in cvs:
-        bare = " ".join(word for word in words(one.name) if word not in ("se", "cv"))
-        found = matching(indices, one.name) or matching(indices, bare)
-        if not found and not key(bare) and len(indices) == len(cvs) == 1:
-            found = [0]
-        if len(found) != 1:
-            raise InputError(f"{one.source}: has CVs for {one.name}, but no one index has that name. Rename it.")
-        one.name = indices[found[0]]
-    if len({one.name for one in cvs}) < len(cvs):
-        raise InputError(f"{cvs[-1].source}: an index is given CVs twice. Keep one set.")
-
-
-def _chosen_indices(series: list[Series], wanted: tuple[str, ...], label: str) -> list[Series]:
-    if not wanted:
-        return series
-    indices = [one for one in series if one.role == "index"]
-    names = [one.name for one in indices]
-    chosen = []
-    for name in wanted:
-        if not (found := matching(names, name)):
-            raise InputError(f"{label}: has no index {name}. {suggest(name, names)}")
-        chosen += [indices[at] for at in found]
-    return [one for one in series if one.role != "index"] + chosen
+def _point_to_biomass(readings: list[Reading], labels: list[str]) -> None:
+    """A biomass may be a survey's or a model's, so it is an index only on request."""
+    for reading, label in zip(readings, labels, strict=True):
+        if likely := [name for name in reading.spare if set(words(name)) & BIOMASS or key(name) == "stock size"]:
+            warn(
+                f"{label}: no index was found. If one of {in_full(likely)} measures abundance, name it, "
+                f"as in {option('index', likely[0])}."
+            )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from mse._base.errors import InputError
 from mse.data.names import listed
+from mse.data.numbers import Cell, is_missing, quoted, shown
 
 
 @dataclass
@@ -19,10 +20,7 @@ class Series:
 
     def add(self, year: int, value: float, place: str) -> None:
         if year in self.values:
-            earlier = self.places[year].removeprefix(f"{self.source}, ")
-            raise InputError(
-                f"{place}: year {year} appears twice (also on {earlier}). Keep one value a year, or pick one stock."
-            )
+            raise repeated_year(year, place, self.places[year], self.source)
         self.values[year], self.places[year] = value, place
 
 
@@ -33,6 +31,29 @@ class Reading:
     series: list[Series]
     notes: list[str]
     stock: str | None = None
+    offered: list[str] = field(default_factory=list)
+    """The file's indices in order, chosen or not."""
+    spare: list[str] = field(default_factory=list)
+    """Columns of numbers that were not used, and could be a series."""
+
+
+def repeated_year(year: int, place: str, earlier: str, source: str) -> InputError:
+    return InputError(
+        f"{place}: year {year} appears twice (also on {earlier.removeprefix(f'{source}, ')}). "
+        "Keep one value a year, or pick one stock."
+    )
+
+
+def check_one_unit(what: str, cells: list[tuple[str, Cell]]) -> str | None:
+    """The unit that these cells, each given with its place, agree on."""
+    given = [(place, shown(cell)) for place, cell in cells if not is_missing(cell)]
+    for place, unit in given:
+        if unit.casefold() != given[0][1].casefold():
+            raise InputError(
+                f"{place}: the unit of {what} changes from {quoted(given[0][1])} to {quoted(unit)}. "
+                "Use one unit throughout."
+            )
+    return given[0][1] if given else None
 
 
 def total_catch(parts: list[Series]) -> Series:

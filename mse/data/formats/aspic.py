@@ -1,24 +1,16 @@
-"""The input files of ASPIC 5 and SPiCT, which are not one table of years."""
+"""The input file of ASPIC 5."""
 
 import math
 import re
-from collections import defaultdict
 from dataclasses import replace
-from itertools import pairwise
 
-from mse._base.errors import InputError, warn
-from mse.data.grid import Grid, Row
-from mse.data.names import key
-from mse.data.numbers import find_decimal, is_missing, quoted, shown, to_number, to_year
+from mse._base.errors import InputError
+from mse.data.numbers import quoted, to_number, to_year
 from mse.data.series import Reading, Series, total_catch
 
 _ASPIC_HEADER_LINES = 22
 _ASPIC_VALUES = {"CC": 2, "CE": 2, "B0": 1, "B1": 1, "B2": 1, "I0": 1, "I1": 1, "I2": 1}
 """Values after the year: an index (CC) or effort (CE) with the catch, or a biomass (B) or an index (I) alone."""
-
-_SPICT_COLUMNS = ("time start", "time end", "fleet", "obs")
-_SPICT_CATCH, _SPICT_EFFORT = 1, 999
-_DAY = 1 / 365
 
 
 def is_aspic(text: str) -> bool:
@@ -96,60 +88,3 @@ def _aspic_series(block: list[tuple[str, str]], name: str, label: str) -> tuple[
         if catch is not None:
             catch.add(year, values[1], place)
     return kind, first, catch
-
-
-def spict_header(grid: Grid) -> Row | None:
-    rows = (row for row in grid.rows[:500] if not row.comment)
-    return next((row for row in rows if {key(shown(cell)) for cell in row.cells} >= set(_SPICT_COLUMNS)), None)
-
-
-def read_spict(grid: Grid, header: Row, decimal: str | None) -> Reading:
-    names = [key(shown(cell)) for cell in header.cells]
-    columns = [names.index(name) for name in _SPICT_COLUMNS]
-    rows = [row for row in grid.rows if row.line > header.line and not (row.blank or row.comment)]
-    decimal = decimal or find_decimal(((grid.place(row), row[c]) for row in rows for c in columns), grid.separator)
-    fleets: dict[int, list[tuple[float, float, float, str]]] = defaultdict(list)
-    for row in rows:
-        start, end, fleet, value = (to_number(row[column], decimal) for column in columns)
-        value = math.nan if is_missing(row[columns[3]]) else value
-        if start is None or end is None or value is None or any(row.cells[len(names) :]):
-            raise InputError(f"{grid.place(row)}: needs one number each for time_start, time_end, fleet and obs.")
-        if fleet is None or fleet not in range(1, 1000) or not 0 <= start <= end < 3000:
-            raise InputError(f"{grid.place(row)}: fleet must be 1 to 999, and the times must be years in order.")
-        fleets[int(fleet)].append((start, end, value, grid.place(row)))
-    series = []
-    for fleet, observations in sorted(fleets.items()):
-        if fleet in (_SPICT_CATCH, _SPICT_EFFORT):
-            series.append(_yearly_totals("catch" if fleet == _SPICT_CATCH else "effort", observations, grid.label))
-        else:
-            series.append(_snapshots(f"fleet {fleet}", observations, grid.label))
-    notes = ["SPiCT layout: fleet 1 is the catch, 999 is effort and the others are indices"]
-    if "stdevfac" in names:
-        notes.append("ignored: stdevfac, which holds relative weights and not CVs")
-    return Reading(series, notes)
-
-
-def _yearly_totals(role: str, observations: list[tuple[float, float, float, str]], label: str) -> Series:
-    """Add up intervals, such as quarters, that together cover each calendar year once."""
-    by_year = defaultdict(list)
-    for observation in sorted(observations):
-        by_year[math.floor(observation[0])].append(observation)
-    series = Series(role, role, label)
-    for year, parts in by_year.items():
-        edges = [(year, parts[0][0]), *((a[1], b[0]) for a, b in pairwise(parts)), (parts[-1][1], year + 1)]
-        for (end, start), part in zip(edges, [*parts, parts[-1]], strict=True):
-            if abs(end - start) > 2 * _DAY:
-                raise InputError(f"{part[3]}: the {role} intervals must cover the calendar year {year} exactly once.")
-        lowest = min(part[2] for part in parts)
-        series.add(year, lowest if lowest < 0 else sum(part[2] for part in parts), parts[0][3])
-    return series
-
-
-def _snapshots(name: str, observations: list[tuple[float, float, float, str]], label: str) -> Series:
-    series = Series("index", name, label)
-    times = [(start + end) / 2 for start, end, _, _ in observations]
-    for time, (_, _, value, place) in zip(times, observations, strict=True):
-        series.add(math.floor(time), value if value >= 0 else math.nan, place)
-    if late := [time for time in times if time % 1]:
-        warn(f"{label}: {name} is timed within the year ({late[0]:g}), but is read as that year's index, untimed.")
-    return series

@@ -1,0 +1,1 @@
+"""The layouts of other tools, a module for each."""

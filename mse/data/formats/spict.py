@@ -1,0 +1,124 @@
+"""The input of SPiCT: its data file, and its list of times and observations saved as a table."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
+
+from mse._base.errors import InputError, warn
+from mse.data.grid import Grid, Row
+from mse.data.names import key, listed, role_of
+from mse.data.numbers import find_decimal, is_missing, is_number, shown, to_number
+from mse.data.series import Reading, Series
+from mse.data.sheets.table import Record, Table
+
+_SPICT_COLUMNS = ("time start", "time end", "fleet", "obs")
+_SPICT_CATCH, _SPICT_EFFORT = 1, 999
+_DAY = 1 / 365
+
+
+def spict_header(grid: Grid) -> Row | None:
+    rows = (row for row in grid.rows[:500] if not row.comment)
+    return next((row for row in rows if {key(shown(cell)) for cell in row.cells} >= set(_SPICT_COLUMNS)), None)
+
+
+def read_spict(grid: Grid, header: Row, decimal: str | None) -> Reading:
+    names = [key(shown(cell)) for cell in header.cells]
+    columns = [names.index(name) for name in _SPICT_COLUMNS]
+    rows = [row for row in grid.rows if row.line > header.line and not (row.blank or row.comment)]
+    decimal = decimal or find_decimal(((grid.place(row), row[c]) for row in rows for c in columns), grid.separator)
+    fleets: dict[int, list[tuple[float, float, float, str]]] = defaultdict(list)
+    for row in rows:
+        start, end, fleet, value = (to_number(row[column], decimal) for column in columns)
+        value = math.nan if is_missing(row[columns[3]]) else value
+        if start is None or end is None or value is None or any(row.cells[len(names) :]):
+            raise InputError(f"{grid.place(row)}: needs one number each for time_start, time_end, fleet and obs.")
+        if fleet is None or fleet not in range(1, 1000) or not 0 <= start <= end < 3000:
+            raise InputError(f"{grid.place(row)}: fleet must be 1 to 999, and the times must be years in order.")
+        fleets[int(fleet)].append((start, end, value, grid.place(row)))
+    series = []
+    for fleet, observations in sorted(fleets.items()):
+        if fleet in (_SPICT_CATCH, _SPICT_EFFORT):
+            series.append(_yearly_totals("catch" if fleet == _SPICT_CATCH else "effort", observations, grid.label))
+        else:
+            series.append(_snapshots(f"fleet {fleet}", observations, grid.label))
+    notes = ["SPiCT layout: fleet 1 is the catch, 999 is effort and the others are indices"]
+    if "stdevfac" in names:
+        notes.append("ignored: stdevfac, which holds relative weights and not CVs")
+    return Reading(series, notes)
+
+
+def _yearly_totals(role: str, observations: list[tuple[float, float, float, str]], label: str) -> Series:
+    """Add up intervals, such as quarters, that together cover each calendar year once."""
+    by_year = defaultdict(list)
+    for observation in sorted(observations):
+        by_year[math.floor(observation[0])].append(observation)
+    series = Series(role, role, label)
+    for year, parts in by_year.items():
+        edges = [(year, parts[0][0]), *((a[1], b[0]) for a, b in pairwise(parts)), (parts[-1][1], year + 1)]
+        for (end, start), part in zip(edges, [*parts, parts[-1]], strict=True):
+            if abs(end - start) > 2 * _DAY:
+                raise InputError(f"{part[3]}: the {role} intervals must cover the calendar year {year} exactly once.")
+        lowest = min(part[2] for part in parts)
+        series.add(year, lowest if lowest < 0 else sum(part[2] for part in parts), parts[0][3])
+    return series
+
+
+def _snapshots(name: str, observations: list[tuple[float, float, float, str]], label: str) -> Series:
+    series = Series("index", name, label)
+    times = [(start + end) / 2 for start, end, _, _ in observations]
+    for time, (_, _, value, place) in zip(times, observations, strict=True):
+        series.add(math.floor(time), value if value >= 0 else math.nan, place)
+    if late := [time for time in times if time % 1]:
+        warn(f"{label}: {name} is timed within the year ({late[0]:g}), but is read as that year's index, untimed.")
+    return series
+
+
+def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
+    """Columns such as timeC, obsC, timeI and obsI. Each series has times of its own, so a row need not be one year."""
+    header, *rows = [row for row in grid.rows if not (row.blank or row.comment)] or [Row(0, [])]
+    names = [shown(cell) for cell in header.cells]
+    keys = [key(name).replace(" ", "") for name in names]
+    pairs = {
+        column: keys.index(f"time{found[1]}")
+        for column, name in enumerate(keys)
+        if (found := re.fullmatch(r"obs([cie]\d*)", name)) and f"time{found[1]}" in keys
+    }
+    others = [name for column, name in enumerate(names) if name and column not in {*pairs, *pairs.values()}]
+    if not pairs or not set(map(role_of, others)) <= {None, "other", "se"}:
+        return None
+    if any(is_number(cell) for row in rows for cell in row.cells[len(names) :]):
+        return None
+    cells = ((grid.place(row), row[column]) for row in rows for column in pairs)
+    decimal = decimal or find_decimal(cells, grid.separator)
+    series = [_timed(grid, rows, names[column], column, time, decimal) for column, time in pairs.items()]
+    table = Table(grid.label, [names[next(iter(pairs.values()))], *(one.name for one in series)], [], 0, grid.separator)
+    for year in sorted({year for one in series for year in one.values}):
+        values = [one.values.get(year, math.nan) for one in series]
+        place = next(one.places[year] for one in series if year in one.places)
+        table.records.append(Record(year, Row(0, [float(year), *("" if math.isnan(v) else v for v in values)]), place))
+    table.notes.append("SPiCT's names: each value counts for the year of its own time, with catches added up by year")
+    if others:
+        table.notes.append(f"ignored: {listed(others)}")
+    return table
+
+
+def _timed(grid: Grid, rows: list[Row], name: str, column: int, times: int, decimal: str) -> Series:
+    observed = []
+    for row in rows:
+        time, value = to_number(row[times], decimal), to_number(row[column], decimal)
+        if is_missing(row[column]) and time is None:
+            continue
+        if time is None or not 0 <= time < 3000 or (value is None and not is_missing(row[column])):
+            raise InputError(f"{grid.place(row)}: {name} needs a number, and a year as its time. Mend it, or write NA.")
+        observed.append((time, math.nan if value is None else value, grid.place(row)))
+    starts = sorted(time for time, _, _ in observed)
+    step = min((later - earlier for earlier, later in pairwise(starts) if later > earlier), default=1.0)
+    if role_of(name) != "index" and step < 1 - 2 * _DAY:
+        intervals = [(time, time + step, value, place) for time, value, place in observed]
+        return replace(_yearly_totals(str(role_of(name)), intervals, grid.label), name=name)
+    series = Series(str(role_of(name)), name, grid.label)
+    for time, value, place in observed:
+        series.add(math.floor(time), value, place)
+    return series

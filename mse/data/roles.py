@@ -1,0 +1,171 @@
+"""What each column of a table holds, from its name and its values."""
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+from mse.data import vocabulary as known
+from mse.data.choices import Choices
+from mse.data.names import PART_WORDS, in_full, is_part, key, matching, option, qualifiers, role_of, words
+from mse.data.numbers import is_missing, shown
+from mse.data.sheets.table import Table
+
+Roles = list[str | None]
+"""For each column, a role of `role_of`; or `unnamed catch` and `unnamed index`, where only the file's name says so."""
+
+
+def find_roles(table: Table, choices: Choices) -> Roles:
+    named = {column: role for role, name in choices.named for column in matching(table.names, name)}
+    roles = [
+        "year" if column == table.year_column else named.get(column) or _role(table, column, choices.holds)
+        for column in range(len(table.names))
+    ]
+    if not {"catch", "unnamed catch"} & set(roles) and "part" in roles and choices.holds is None:
+        # Tonnes by country or by gear, as FAO and ICCAT list them.
+        units = {word for c in having(roles, "unit") for label in table.labels(c) for word in words(label)}
+        amounts = [c for c, name in enumerate(table.names) if is_amount(name) and table.has_numbers(c)]
+        if len(amounts) == 1 and (units | set(words(table.names[amounts[0]]))) & known.MASS and "index" not in roles:
+            rates = any(
+                "/" in label or "per" in words(label) for c in having(roles, "unit") for label in table.labels(c)
+            )
+            roles[amounts[0]] = roles[amounts[0]] if rates else "catch"
+    return roles
+
+
+def having(roles: Roles, *wanted: str | None) -> list[int]:
+    return [column for column, role in enumerate(roles) if role in wanted]
+
+
+def is_amount(name: str) -> bool:
+    """Whether a name says only that its column holds the figures, as `value` and `Qty_t` do."""
+    return bool(set(words(name)) & known.AMOUNT) and set(qualifiers(name)) <= known.AMOUNT
+
+
+def _role(table: Table, column: int, holds: str | None) -> str | None:
+    name = table.names[column]
+    if column in table.roles:
+        return table.roles[column]
+    if not name:
+        return "other"
+    role, cells = role_of(name), table.cells(column)
+    if not table.has_numbers(column):
+        if role == "index" and not all(map(is_missing, cells)):
+            return "series"  # The names of surveys, in a long table.
+        return None if role == "cv" and not all(map(is_missing, cells)) else role
+    if key(name) in known.ROW_NAMES | {"i", "id"} and _counts_rows([shown(cell) for cell in cells]):
+        return "other"
+    if role in (None, "index") and _is_timing(table, column):
+        return "other"
+    if role is None and _described_as_index(table, name):
+        return "index"
+    if (
+        role == "area"
+        and holds
+        and len(set(cells)) > len({record.year for record in table.records}) / 2
+        and not table.repeats_years
+    ):
+        role = None  # A series that is called `Fishery`.
+    if holds == "cv" and role in (None, "index", "se"):
+        return "cv"
+    if holds and (
+        role is None
+        or (is_amount(name) and role == "other")
+        or (role == "part" and not table.repeats_years and key(name) not in known.SEASONS)
+    ):
+        return holds if holds in ("effort", "cv") else f"unnamed {holds}"
+    return role
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))
+
+
+def _is_timing(table: Table, column: int) -> bool:
+    """Whether the values are dates: decimal years, or numbers such as 20010615."""
+    values, years = table.rough(column), np.array([record.year for record in table.records])
+    seen = ~np.isnan(values)
+    if seen.sum() < 3 or years.min() < 1500:
+        return False
+    return any(bool((np.abs(values[seen] / scale - years[seen] - 0.5) <= 1.5).all()) for scale in (1, 100, 10_000))
+
+
+def _described_as_index(table: Table, name: str) -> bool:
+    """Whether a column such as StockSizeDescription calls this one an index."""
+    for column in matching(table.names, f"{name} description"):
+        labels = set(filter(None, table.labels(column)))
+        return bool(labels) and all(role_of(label) == "index" for label in labels)
+    return False
+
+
+def sound_indices(table: Table, roles: Roles) -> list[int]:
+    """The columns that are indices. One whose name leaves that open must behave like those whose names do not."""
+    found = having(roles, "index", "unnamed index")
+    sure = [column for column in found if column in table.roles or not _unknown_words(table.names[column])]
+    sure = [column for column in sure if table.has_numbers(column)]
+    doubtful = [
+        column
+        for column in found
+        if column not in sure and sure and not any(_is_like(table, column, c, named=roles[c] == "index") for c in sure)
+    ]
+    doubtful += [column for index in found for column in _bounds(table, index, found) if column not in doubtful]
+    if doubtful:
+        sound = " ".join(option("index", table.names[column]) for column in found if column not in doubtful)
+        raise InputError(
+            f"{table.label}: the indices could be any of {in_full([table.names[c] for c in found])}, but neither the "
+            f"name nor the values of {in_full([table.names[c] for c in doubtful])} show abundance. "
+            f"Name each index that is one, as in {sound}."
+        )
+    return found
+
+
+def _unknown_words(name: str) -> list[str]:
+    """The words of a name that do not belong in an index's. A short code in capitals names a survey or a fleet."""
+    fitting = PART_WORDS | known.MEASURE | known.BIOMASS | known.RATE | known.TIME | known.UNIT | {"day"}
+    mixed = name != name.upper()
+    return [
+        word
+        for word in (*qualifiers(name), *({"weight", "code", "group"} & set(words(name))))
+        if word not in fitting
+        and not word.isdigit()
+        and (word == "n" or (len(word) > 1 and not (word.upper() in name and (mixed or len(word) < 5))))
+    ]
+
+
+def _bounds(table: Table, index: int, columns: list[int]) -> list[int]:
+    """Columns that extend an index's name and follow it closely, one always below it and one always above."""
+    values, own = table.rough(index), set(words(table.names[index]))
+    sides: dict[bool, list[int]] = {True: [], False: []}
+    for column in columns:
+        if own < set(words(table.names[column])) and not is_part(table.names[column]):
+            other = table.rough(column)
+            both = (values > 0) & (other > 0)
+            ratio = other[both] / values[both]
+            if both.sum() > 2 and len(set(ratio > 1)) == 1 and _spread(ratio) < _spread(values[both]) / 2:
+                sides[bool(ratio[0] > 1)].append(column)
+    return sides[False] + sides[True] if all(sides.values()) else []
+
+
+def _is_like(table: Table, column: int, index: int, *, named: bool) -> bool:
+    """Whether a column could be an index, as the other is. A count or a nearly level series must also follow it."""
+    name, values, other = table.names[column], table.rough(column), table.rough(index)
+    if (values > 0).sum() < 3 or (other > 0).sum() < 3:
+        return True
+    last = "".join(words(name)[-1:])
+    if last in known.INDEX | known.BIOMASS and last != "survey":
+        return True
+    counts = _is_whole(values) and not _is_whole(other) and np.nanmax(values) <= 366
+    if _spread(values) < _spread(other) / 4:
+        return False
+    both = (values > 0) & (other > 0)
+    if not counts and (not named or last not in _unknown_words(name) or both.sum() < 3):
+        return True
+    pair = np.log([values[both], other[both]])
+    return bool(both.sum() >= 3 and pair.std(axis=1).all() and np.corrcoef(pair)[0, 1] > (0.7 if counts else 0.5))
+
+
+def _is_whole(values: Array) -> bool:
+    return not (values % 1 > 0).any()
+
+
+def _spread(values: Array) -> float:
+    return float(np.log(values[values > 0]).std())

@@ -1,0 +1,96 @@
+"""A table of yearly records, wherever it was found."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+from mse.data.grid import Grid, Row, check_size
+from mse.data.numbers import Cell, find_decimal, is_missing, is_number, quoted, shown, to_number
+
+MAX_SERIES = 500
+
+
+@dataclass(frozen=True)
+class Record:
+    """One year's cells."""
+
+    year: int
+    cells: Row
+    place: str
+
+
+@dataclass
+class Table:
+    label: str
+    names: list[str]
+    records: list[Record]
+    year_column: int
+    separator: str | None
+    notes: list[str] = field(default_factory=list)
+    stock: str | None = None
+    catch_unit: str | None = None
+    lines: list[int] | None = None
+    """Where years run across, the line that each series is on."""
+    above: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    """The stock of each column, where stocks stand side by side."""
+    roles: dict[int, str | None] = field(default_factory=dict)
+    """What some columns hold, where the layout has settled it whatever their names."""
+    decimal: str | None = None
+
+    def cells(self, column: int) -> list[Cell]:
+        return [record.cells[column] for record in self.records]
+
+    def labels(self, column: int) -> list[str]:
+        return fill_down([shown(cell) for cell in self.cells(column)])
+
+    def has_numbers(self, column: int) -> bool:
+        return any(map(is_number, self.cells(column)))
+
+    def rough(self, column: int) -> Array:
+        """A column's values, for judging what it holds. NaN stands for text and for negative codes."""
+        cells = self.cells(column)
+        commas = any(to_number(cell, ".") is None and is_number(cell) for cell in cells)
+        mark = self.decimal or ("," if commas else ".")
+        values = np.array([to_number(cell, mark) for cell in cells], dtype=float)
+        return np.where((values >= 0) & (values < 1e100), values, np.nan)
+
+    def number(self, record: Record, column: int, decimal: str) -> float:
+        cell = record.cells[column]
+        value = math.nan if is_missing(cell) else to_number(cell, decimal)
+        if value is None:
+            mark = f" with the decimal mark '{decimal}'" if is_number(cell) else ""
+            raise InputError(
+                f"{self.place(record, column)}: {self.names[column]} is {quoted(cell)}, which is not a number{mark}. "
+                "Mend it, or write NA."
+            )
+        return value
+
+    def decimal_of(self, columns: list[int]) -> str:
+        cells = ((self.place(record, column), record.cells[column]) for record in self.records for column in columns)
+        return self.decimal or find_decimal(cells, self.separator)
+
+    @property
+    def repeats_years(self) -> bool:
+        return len({record.year for record in self.records}) < len(self.records)
+
+    def place(self, record: Record, column: int) -> str:
+        if self.lines is None:
+            return record.place
+        return f"{self.label}, {'line' if self.separator else 'row'} {self.lines[column]}, {record.place}"
+
+
+def check_count(grid: Grid, series: int, length: int) -> None:
+    check_size(grid.label, series * length)
+    if series > MAX_SERIES:
+        raise InputError(f"{grid.label}: has {series:,} series, and the limit is {MAX_SERIES}. Keep those you need.")
+
+
+def fill_down(labels: list[str]) -> list[str]:
+    """People write a stock's name on its first row only, or merge the cells."""
+    filled = labels[:1]
+    for label in labels[1:]:
+        filled.append(label or filled[-1])
+    return filled
