@@ -7,6 +7,8 @@ from pathlib import Path
 
 OUT_OF_MEMORY = "Memory ran out. Allow more, or ask for less: fewer replicates, a smaller keep, or a smaller file."
 
+_LIBRARIES = 250_000_000
+"""Address space kept back for libraries that are loaded later. OpenBLAS ends the process if it cannot have its own."""
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _GROUP_FILES = {
     "": ("memory.max", "memory.current", ""),
@@ -47,7 +49,8 @@ def _under_ulimit() -> Iterator[tuple[int, str]]:
             (resource.RLIMIT_DATA, "-d", getattr(used, "data", used.rss)),
         ):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                yield limit - taken, f" under ulimit {flag}"
+                left = limit - taken
+                yield left - min(_LIBRARIES, left // 2), f" under ulimit {flag}"
 
 
 def _under_cgroups() -> Iterator[tuple[int, str]]:

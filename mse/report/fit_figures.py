@@ -11,6 +11,7 @@ from mse._base.arrays import Array
 from mse._base.figures import COLOURS, INK, MUTED, drawing, rendered
 from mse._base.files import write_bytes, write_csv, write_text
 from mse._base.folder import OutputFolder, has_form
+from mse._base.text import savable
 from mse._base.words import number
 from mse.fitting.result import Fit
 from mse.fitting.summary import meanings, no_estimate, summary
@@ -28,7 +29,7 @@ _FORMS = {
     "diagnostics.json": r'\{"model": .*"estimates": ',
     "summary.txt": r"Read .*fitted to ",
     "estimates.csv": r"name,estimate,low,high,meaning\n",
-    "years.csv": r"year,[^\n]* fitted",
+    "years.csv": r"year,[^\n]*fitted",
 }
 """How each file begins, by which one that no ledger lists is told."""
 _FILES = ("diagnostics.json", "summary.txt", "estimates.csv", "years.csv", *(f"{name}.png" for name in _PICTURES))
@@ -233,7 +234,7 @@ def _values(values: Any) -> Array:
 
 
 def _short(text: str) -> str:
-    text = " ".join(text.split())
+    text = " ".join(savable(text).split())
     return text if len(text) <= 36 else text[:35] + "…"
 
 

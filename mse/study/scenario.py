@@ -67,6 +67,10 @@ def read_scenario(source: str | os.PathLike[str], **overrides: Any) -> Scenario:
         return _Reader(path).read(table)
     except InputError as error:
         raise error._prefixed(f"{source}: ") from None
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{source}: names the file {error.object}, which this locale cannot spell. Set PYTHONUTF8=1, or rename it."
+        ) from None
 
 
 class _Reader:
