@@ -98,8 +98,8 @@ def test_the_traced_step_agrees_with_the_simulator(name, instrument):
 @pytest.mark.parametrize("x", [-30, -1, -1e-4, 0, 1e-9, 1e-3, 2])
 def test_exprel_holds_at_and_near_zero(x):
     block = pyo.ConcreteModel()
-    block.x = pyo.Var(initialize=x)
-    traced = PyomoOps(block, Recorder(NumpyOps()), ComponentMap()).exprel(block.x)
+    block.x = pyo.Var([0], initialize=x)
+    traced = PyomoOps(block, Recorder(NumpyOps()), ComponentMap()).exprel(block.x[0])
     assert pyo.value(traced) == pytest.approx(np.expm1(x) / x if x else 1, rel=1e-8)
 
 
