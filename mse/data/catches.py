@@ -24,11 +24,17 @@ def catch_columns(table: Table, roles: Roles, choices: Choices, notes: list[str]
         return []
     found = _candidates(table, roles)
     if not found:
+        variants = [column for column in having(roles, "variant") if table.has_numbers(column)]
+        if variants and choices.holds == "catch":
+            raise _doubt(table, variants, [])
         return []
     landings = [column for column in found if _is_landings(table.names[column])]
     discards = [column for column in having(roles, "discards") if table.has_numbers(column)]
     chosen = _choose(table, [column for column in found if column not in landings], landings, "discards" in roles)
     if chosen is None or (len(chosen) > 1 and {roles[c] for c in chosen} - {"catch", "unnamed catch"}):
+        if choices.stock and not table.stock and not having(roles, "catch"):
+            stocks = in_full([table.names[column] for column in found])
+            raise InputError(f"{table.label}: has no stocks called {choices.stock}. Choose from: {stocks}.")
         raise _doubt(table, found, discards)
     names = [table.names[column] for column in chosen]
     if discards and (
@@ -63,7 +69,8 @@ def _is_catch_variant(name: str, *, bare: bool) -> bool:
 
 def _is_landings(name: str) -> bool:
     parts = set(words(name))
-    return bool(parts & known.LANDINGS) and not parts & (known.DISCARDS | (known.CATCH - known.LANDINGS))
+    more = known.DISCARDS if parts & known.KEPT else known.DISCARDS | (known.CATCH - known.LANDINGS)
+    return bool(parts & known.LANDINGS) and not parts & more
 
 
 def _choose(table: Table, catches: list[int], landings: list[int], has_discards: bool) -> list[int] | None:
@@ -135,8 +142,12 @@ def _doubt(table: Table, found: list[int], discards: list[int]) -> InputError:
     if total is None and len(parts) > 1 and are_parts([part.replace("(", " ").replace(")", " ") for part in parts]):
         remedy = f"If {in_full(parts)} are all its parts, add them up with {option('catch', '+'.join(parts))}"
     else:
-        best = min(range(len(found)), key=lambda at: (np.isnan(values[at]).sum(), role_of(names[at]) == "variant"))
-        remedy = f"Pick one, as in {option('catch', names[best if total is None else total])}"
+        lesser = [bool(set(words(name)) & (known.VARIANT | {"official"})) for name in names]
+        best = min(range(len(found)), key=lambda at: (np.isnan(values[at]).sum(), lesser[at]))
+        pick = names[best if total is None else total]
+        if all(map(_is_landings, names)) and len(discards) == 1 and not np.isnan(table.rough(discards[0])).any():
+            pick += f"+{table.names[discards[0]]}"
+        remedy = f"Pick one, as in {option('catch', pick)}"
         if total is None and not discards and not any(map(_is_landings, names)):
             remedy += ". Only if they are separate parts of one catch, join their names with +"
     return InputError(f"{table.label}: the catch could be any of {in_full(names)}. {remedy}.")

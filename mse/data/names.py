@@ -18,6 +18,7 @@ SERIES = ("catch", "discards", "effort", "index")
 """The roles of the columns that hold a stock's yearly figures."""
 PART_WORDS = known.REMAINDER.union(*known.PARTS.values())
 _PLAIN_WORDS = known.CATCH | known.DISCARDS | known.EFFORT | known.INDEX | known.MASS | known.FILLER | TOTALS
+_NOT_A_PART = known.VARIANT | known.SCENARIO | known.SOMETHING_ELSE | known.RATE | known.TIME
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _QUANTILE = re.compile(r"\b(?:[lupq] (?:0?25|05|975|9[057])|2 5|97 5)\b")
 
@@ -99,11 +100,12 @@ def role_of(name: str) -> str | None:
 
 
 def _label_role(whole: str, parts: set[str]) -> str | None:
-    if parts and parts - {"asfis", "common", "scientific"} <= known.STOCK | {"fish"} and parts & known.STOCK:
+    parts -= known.CODES
+    if (parts and parts <= known.STOCK) or whole in ("common name", "scientific name", "nmfs name"):
         return "stock"
-    if whole in known.AREA or (parts & known.AREA and parts <= known.AREA | {"fao", "ices", "nafo", "samp", "fish"}):
+    if whole in known.AREA or (parts and parts <= known.AREA):
         return "area"
-    if parts and parts <= known.DIMENSIONS | known.SEASONS | {"spc", "type"} and parts != {"type"}:
+    if parts - {"type"} and parts <= known.DIMENSIONS | known.SEASONS | {"type"}:
         return "part"
     return "part" if parts in ({"catch", "type"}, {"catch", "category"}) else None
 
@@ -144,14 +146,12 @@ def is_total(name: str) -> bool:
 
 
 def is_part(name: str) -> bool:
-    """Whether a name is that of a gear, a fleet, a country, a region or a season."""
+    """Whether a name is that of a gear, a fleet, a country, a region or a season. `Norway pout` is not."""
     parts = set(words(name))
-    return (
-        bool(parts & PART_WORDS)
-        and not parts & (known.VARIANT | known.SCENARIO | known.SOMETHING_ELSE | known.RATE | known.TIME)
-        and "/" not in name
-        and not is_total(name)
-    )
+    if not parts & PART_WORDS or parts & _NOT_A_PART or "/" in name or is_total(name):
+        return False
+    fishery = parts & (known.PARTS["gear"] | known.PARTS["sector"] | known.DIMENSIONS | known.REMAINDER)
+    return bool(fishery) or all(word in PART_WORDS or len(word) < 3 for word in qualifiers(name))
 
 
 def are_parts(names: Sequence[str]) -> bool:

@@ -4,14 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from mse._base.errors import InputError, warn
 from mse.data import grid
 from mse.data.assembly import assemble
 from mse.data.choices import Choices
 from mse.data.formats import aspic, spict
-from mse.data.names import are_parts, in_full, key, listed, matching, option, words
+from mse.data.names import are_parts, in_full, is_total, key, listed, matching, option, words
 from mse.data.numbers import check_decimal
 from mse.data.series import Reading
 from mse.data.several import has_catch, in_order, read_together
@@ -24,7 +24,7 @@ from mse.data.vocabulary import BIOMASS
 if TYPE_CHECKING:
     import pandas as pd
 
-    Source = str | os.PathLike[str] | pd.DataFrame
+    Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def read_data(
@@ -163,10 +163,17 @@ def _no_catch(loaded: list[Table | Reading], readings: list[Reading], labels: li
     for reading in readings:
         if matching(reading.spare, reading.stock):
             remedy = "Put catch, effort or cpue in the name of each file"
-        elif len(reading.spare) == 1 or (len(readings) > 1 and reading.spare and are_parts(reading.spare)):
-            naming = option("catch", "+".join(reading.spare))
-            remedy = f"If it is {in_full(reading.spare)}, give {naming}. If not, add its file"
+        elif likely := _likely_catch(reading, alone=len(readings) == 1):
+            naming = option("catch", "+".join(likely))
+            remedy = f"If it is {in_full(likely)}, give {naming}. If not, add its file"
     return InputError(f"{', '.join(labels)}: has no catch (found: {in_full(found)}). {remedy}.")
+
+
+def _likely_catch(reading: Reading, *, alone: bool) -> list[str]:
+    if len(reading.spare) < 2:
+        return reading.spare
+    parts = are_parts(reading.spare) and (reading.series or not alone)
+    return reading.spare if parts else list(filter(is_total, reading.spare))[:1]
 
 
 def _point_to_biomass(readings: list[Reading], labels: list[str]) -> None:

@@ -51,6 +51,10 @@ def _role(table: Table, column: int, holds: str | None) -> str | None:
     if not table.has_numbers(column):
         if role == "index" and not all(map(is_missing, cells)):
             return "series"  # The names of surveys, in a long table.
+        if key(name) in ("series", "serie") or (holds == "index" and key(name) == "name" and table.repeats_years):
+            return "series"
+        if role == "area" and all(set(words(label)) & known.PARTS["gear"] for label in table.labels(column)):
+            return "part" if key(name) in known.FISHERY else role
         return None if role == "cv" and not all(map(is_missing, cells)) else role
     if key(name) in known.ROW_NAMES | {"i", "id"} and _counts_rows([shown(cell) for cell in cells]):
         return "other"
@@ -58,13 +62,8 @@ def _role(table: Table, column: int, holds: str | None) -> str | None:
         return "other"
     if role is None and _described_as_index(table, name):
         return "index"
-    if (
-        role == "area"
-        and holds
-        and len(set(cells)) > len({record.year for record in table.records}) / 2
-        and not table.repeats_years
-    ):
-        role = None  # A series that is called `Fishery`.
+    if role in ("area", "stock") and len(set(cells)) > len(cells) / 2 and not table.repeats_years:
+        role = None  # A series that is called `Fishery`, or `Stock weight`.
     if holds == "cv" and role in (None, "index", "se"):
         return "cv"
     if holds and (
@@ -120,7 +119,9 @@ def sound_indices(table: Table, roles: Roles) -> list[int]:
 
 def _unknown_words(name: str) -> list[str]:
     """The words of a name that do not belong in an index's. A short code in capitals names a survey or a fleet."""
-    fitting = PART_WORDS | known.MEASURE | known.BIOMASS | known.RATE | known.TIME | known.UNIT | {"day"}
+    fitting = PART_WORDS | known.MEASURE | known.BIOMASS | known.RATE | known.UNIT | {"day"}
+    if set(words(name)) & (known.RATE | known.MASS):
+        fitting |= known.TIME
     mixed = name != name.upper()
     return [
         word

@@ -8,6 +8,7 @@ from mse.data.choices import Choices
 from mse.data.columns import read_table
 from mse.data.names import PART_WORDS, in_full, is_part, is_total, key, matching, option, role_of, words
 from mse.data.series import Reading, Series
+from mse.data.sheets.stocks import choose_stock
 from mse.data.sheets.table import Table
 
 
@@ -28,6 +29,8 @@ def read_together(loaded: list[Table | Reading], labels: list[str], choices: Cho
         if isinstance(item, Table):
             holds = _holds(item, labels[at], [tables[other] for other in tables if other < at], shares[at])
             readings.append(read_table(item, replace(shares[at], holds=holds)))
+            if holds == "index" and not readings[-1].series and not choices.index:
+                warn(f"{labels[at]}: none of its columns is plainly an index. If one is, name it with --index.")
         else:
             readings.append(_chosen(item, choices.index))
     known = [name for reading in readings for name in reading.offered]
@@ -80,6 +83,8 @@ def _stock_of_shared_columns(tables: list[Table], choices: Choices) -> Choices:
         shared = max(
             ([name for name in names if name in other] for other in unknown if other is not names), key=len, default=[]
         )
+        if choices.stock and shared and not table.repeats_years and any(matching(n, choices.stock) for n in unknown):
+            choose_stock([(name,) for name in names], choices.stock, table.label)
         if len(shared) < 2 or not holds_catch or choices.stock or "catch" in map(role_of, table.names):
             continue
         if choices.catch is None:

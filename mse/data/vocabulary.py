@@ -13,7 +13,8 @@ YEAR = vocabulary(
 PERIOD = vocabulary("season, fishing season, temporada, saison, safra, campana, campagne, time, period, date, y")
 CATCH = vocabulary(
     "catch, catches, landings, landing, yield, harvest, removals, captura, capturas, capture, captures, prise, prises,"
-    "desembarque, desembarques, desembarco, desembarcos, descargas, debarquement, debarquements"
+    "desembarque, desembarques, desembarco, desembarcos, descargas, debarquement, debarquements,"
+    "landed, retained"
 )
 EFFORT = vocabulary("effort, efforts, esfuerzo, esforco")
 INDEX = vocabulary(
@@ -31,22 +32,27 @@ WHOLE_NAMES = {
 RATE = vocabulary("rate, rates, per, por, par, tasa, taxa, taux")
 YEARLY = vocabulary("year, yr, y, a, an, ano, annee, annum")
 UNIT = vocabulary("unit, units, unidad, unidades, unidade, unite, unites")
-STOCK = vocabulary("stock, stocks, stockid, fishstock, estoque, species, especie, especies, espece, especes")
+STOCK = vocabulary("stock, stocks, stockid, fishstock, estoque, species, especie, especies, espece, especes, spp")
 AREA = vocabulary(
     "division, divisao, area, subarea, region, regiao, zone, zona, population, poblacion, fishery, pesqueria,"
     "pecherie, pescaria, name, nombre, nom, nome"
 )
+FISHERY = vocabulary("fishery, pesqueria, pecherie, pescaria")
 ERROR = vocabulary("se, sd, stdev, stderr, error, err, sem, rse, pse, sigma")
-LANDINGS = vocabulary(
+KEPT = vocabulary("landed, retained")
+LANDINGS = KEPT | vocabulary(
     "landings, landing, desembarque, desembarques, desembarco, desembarcos, descargas, debarquement, debarquements"
 )
 DISCARDS = vocabulary("discards, discard, discarded, descartes, descarte, rejets, rejet, rejeicoes, devolucoes")
+TONNES = vocabulary("t, mt, tonne, tonnes, metric tons, toneladas")
 BIOMASS = vocabulary("biomass, biomasa, biomasse, biomassa, ssb, tsb, density, densidad, densite, densidade")
 AMOUNT = vocabulary("value, values, valor, valeur, obs, qty, quantity, amount, weight, cantidad, quantite, peso, poids")
 MASS = vocabulary("t, mt, kt, kg, lb, lbs, tonnes, tons, toneladas, tonne, ton, pounds, tlw")
 TIME = vocabulary("h, hours, days, hooks, trips, dias, jours")
 TOTALS = vocabulary("total, totals, totales, totais, totaux, totale, tot, sum, suma, soma, somme, subtotal, all")
 AVERAGES = vocabulary("mean, average, avg, median, media, promedio, moyenne, min, max, minimum, maximum")
+CODES = vocabulary("asfis, common, scientific, fish, un, iso, alpha, 2, 3, fao, ices, nafo, samp, spc")
+"""Words that say how a column of labels is coded."""
 ROW_NAMES = vocabulary(", x, 1, v 1, unnamed 0, row names, rownames, rowname, rn, index")
 """What R and pandas call a column that had no name."""
 FILLER = vocabulary(
@@ -72,7 +78,7 @@ SOMETHING_ELSE = vocabulary(
     "comments, source, flag, type, id, month, mes, mois, timing, time, date, fecha, doy, julian, duration, vuln,"
     "percent, pct, share, proportion, prop, fraction, coverage, change, by, description, assessment, catchability,"
     "stdevfac, weighting, decade, sample, samples, sampled, nobs, mortality,"
-    "start, end, speed, distance, positive, zeros"
+    "start, end, speed, distance, positive, zeros, dollars, euros"
 )
 SAMPLING = vocabulary(
     "stations, station, hauls, tows, sets, records, vessels, boats, strata, transects, observations, week,"
@@ -95,6 +101,7 @@ DIMENSIONS = vocabulary(
 """Headings of a column whose rows are parts of one catch."""
 _ANY_FISHERY = (
     "recreational, rec, sport, artisanal, artesanal, industrial, subsistence, recreativa, charter, foreign, domestic,"
+    "scale,"
 )
 PARTS = {
     "gear": vocabulary(
@@ -114,7 +121,8 @@ PARTS = {
         "tunisia, libya, egypt, mauritania, senegal, ghana, angola, namibia, africa, canada, usa, us, states, mexico,"
         "cuba, panama, venezuela, brazil, brasil, uruguay, argentina, chile, peru, ecuador, colombia, japan, china,"
         "taiwan, taipei, korea, indonesia, philippines, thailand, vietnam, malaysia, india, iran, lanka, australia,"
-        "zealand, esp, spa, prt, por, fra, ita, gbr, irl, isl, nor, swe, dnk, deu, nld, bel, pol, rus, fro, can, mex,"
+        "zealand, united, republic, islands, federation,"
+        "esp, spa, prt, por, fra, ita, gbr, irl, isl, nor, swe, dnk, deu, nld, bel, pol, rus, fro, can, mex,"
         "ven, bra, ury, uru, arg, chl, jpn, jap, chn, twn, tai, kor, idn, aus, nzl, zaf, nam, sen, gha, es, pt, fr"
     ),
     "region": vocabulary(

@@ -49,7 +49,8 @@ def test_what_describes_a_survey_is_not_an_index(save, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "values"), [("survey_n", COUNTS), ("survey_wind", NOISE), ("grabs in survey", COUNTS)]
+    ("name", "values"),
+    [("survey_n", COUNTS), ("survey_wind", NOISE), ("cpue_trips", COUNTS), ("grabs in survey", COUNTS)],
 )
 def test_an_unknown_name_with_unlikely_values_is_asked_about(save, name, values):
     assert_is_the_stock(as_suggested(save(wide(catch=CATCH, index=INDEX, **{name: values})), naming=[name]))
@@ -97,6 +98,8 @@ WHOLE = {
         "total landings": TRAWL,
         "discards": LINE,
     },
+    "retained": {"retained catch": TRAWL, "discarded": LINE},
+    "one unit by two names": {"trawl_t": TRAWL, "line_tonnes": LINE},
     "bounds": {"catch_low": TRAWL, "catch": CATCH, "catch_high": CATCH * 2},
     "one unknown name": {"Hake": CATCH},
 }
@@ -113,6 +116,8 @@ DOUBTFUL = {
     "versions": {"reported": CATCH, "reconstructed": CATCH * 1.3},
     "versions of a gear": {"trawl_2023": CATCH, "trawl_2024": CATCH + 1},
     "numbered versions": {"trawl_v1": CATCH, "trawl_v2": CATCH + 1},
+    "species named for places": {"Norway pout": CATCH, "Greenland halibut": LINE},
+    "official landings": {"Official landings": TRAWL, "ICES landings": CATCH},
     "two ways of splitting": {"trawl": CATCH, "Spain": TRAWL, "France": LINE},
     "a total with no such name": {"Aland": TRAWL, "Bland": LINE, "Union": CATCH},
     "countries inside another": {"England": TRAWL, "Scotland": LINE, "UK": CATCH},

@@ -22,6 +22,14 @@ ADDED = {
     "numbered fleets": long("Flota,Captura (t)", ("1", TRAWL), ("2", LINE)),
     "gears under any heading": long("what,landings", ("trawl", TRAWL), ("longline", LINE)),
     "quarters": long("quarter,catch", *((str(q), CATCH / 4) for q in range(1, 5))),
+    "decimal times": text(
+        ["time", "catch"], *([y + q / 4, c / 4] for y, c in zip(YEARS, CATCH, strict=True) for q in range(4))
+    ),
+    "named times": text(
+        ["period", "catch"], *([f"{y}Q{q}", c / 2] for y, c in zip(YEARS, CATCH, strict=True) for q in (1, 3))
+    ),
+    "fisheries": long("fishery,catch", ("trawl", TRAWL), ("longline", LINE)),
+    "a total beside each part": long("fleet,catch,total_catch", ("A", TRAWL, CATCH), ("B", LINE, CATCH)),
     "seasons": long("season,catch", ("wet", TRAWL), ("dry", LINE)),
     "a total": long("gear,catch", ("A", TRAWL), ("B", LINE), ("All gears", CATCH)),
     "subtotals": long(
@@ -103,6 +111,20 @@ def test_index_rows_are_never_added(save, heading):
     assert_array_equal([data.indices["A"], data.indices["B"]], [INDEX, OTHER])
     assert [data.index_cvs[name][0] for name in "AB"] == [0.1, 0.3]
     assert_is_the_stock(read_data(*files, index="A"))
+
+
+def test_surveys_that_follow_one_another_are_not_joined(save):
+    data = read_data(save(wide(catch=CATCH, survey=["old"] * 4 + ["new"] * 4, index=INDEX)))
+    assert_array_equal(data.catch, CATCH)
+    assert_array_equal(list(data.indices.values()), [[*INDEX[:4], *[np.nan] * 4], [*[np.nan] * 4, *INDEX[4:]]])
+
+
+def test_a_stock_that_one_file_lacks_is_refused(save):
+    files = save(wide(Sole=CATCH, Dab=LINE), "catch.csv"), save(wide(Cod=INDEX, Dab=OTHER), "cpue.csv")
+    with pytest.raises(InputError, match=r"cpue\.csv: has no stocks called Sole"):
+        read_data(*files, stock="Sole")
+    with pytest.raises(InputError, match=r"catch\.csv: has no stocks called Sol\. Choose from: Sole, Dab"):
+        read_data(*files, stock="Sol")
 
 
 ONE_FILE = {

@@ -42,11 +42,11 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
         names = list(dict.fromkeys(label[at] for label in kept if not is_total(label[at])))
         suspects = [n for n in names if set(words(n)) & known.TOTALS and not set(words(n)) & known.REMAINDER]
         if not suspects and 2 < len(names) <= 500:
-            years = {year: n for n, year in enumerate({record.year for record in table.records})}
-            sums = {name: np.zeros(len(years)) for name in names}
+            order = {year: n for n, year in enumerate({record.year for record in table.records})}
+            sums = {name: np.zeros(len(order)) for name in names}
             for label, rows in kept.items():
                 for year, row in rows.items() if label[at] in sums else ():
-                    sums[label[at]][years[year]] += np.nan_to_num(table.number(row, column, str(table.decimal)))
+                    sums[label[at]][order[year]] += np.nan_to_num(table.number(row, column, str(table.decimal)))
             found = sum_of_the_rest(names, list(sums.values()))
             suspects = [] if found is None else [names[found]]
         if suspects and len(names) > len(suspects):

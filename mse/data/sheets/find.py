@@ -107,7 +107,7 @@ def _first_record(rows: list[Row], at: int, column: int, year: str | None) -> in
         row = rows[below]
         if row.blank or row.comment:
             continue
-        if sum(map(is_number, row.cells)) > 1 or to_year(row[column]) is not None:
+        if sum(map(is_number, row.cells)) > 1 or to_year(row[column]) is not None or _moment(row[column]):
             return below
         passed += 1
         if passed > _HEADER_ROWS or _year_column(row, year) is not None:
@@ -132,6 +132,10 @@ def _down(grid: Grid, top: int, header: Row, start: int, column: int, year: str 
     calendar = any((to_year(row[column]) or 0) >= 1000 for row in body)
     years = [to_year(row[column]) for row in body]
     years = [None if calendar and (found or 0) < 1000 else found for found in years]
+    moments = [_moment(row[column]) for row in body]
+    timed = sum(bool(moment and not found) for moment, found in zip(moments, years, strict=True)) > len(body) / 3
+    if timed:
+        years = [moment[0] if moment else found for moment, found in zip(moments, years, strict=True)]
     last = max((at for at, found in enumerate(years) if found is not None), default=-1)
     end = next((at for at in range(last + 1, len(body)) if body[at].blank), len(body))
     skipped = []
@@ -148,6 +152,30 @@ def _down(grid: Grid, top: int, header: Row, start: int, column: int, year: str 
         table.notes.append("a season such as 1990/91 counts as its first year")
     _check_widths(grid, header, table.records)
     _check_one_year_column(table)
+    return _with_seasons(table) if timed else table
+
+
+def _moment(cell: Cell) -> tuple[int, float] | None:
+    """The year of a time such as 1990.25 or 1990Q2, and how much of it has passed."""
+    found = re.fullmatch(r"([12]\d{3})(?:[.,](\d+)|[ _-]?[Qq]([1-4]))?", shown(cell))
+    if not found:
+        return None
+    return int(found[1]), (int(found[3]) - 1) / 4 if found[3] else float(f"0.{found[2] or 0}")
+
+
+def _with_seasons(table: Table) -> Table:
+    """Give times within the year a column of their own: the quarter or, if they are closer than that, the month."""
+    table.notes.append("a time within a year counts for that year")
+    if not table.repeats_years:
+        return table
+    passed = [(_moment(cell) or (0, 0.0))[1] for cell in table.cells(table.year_column)]
+    times = {(record.year, share) for record, share in zip(table.records, passed, strict=True)}
+    count = 4 if len({(year, int(share * 4 + 0.05)) for year, share in times}) == len(times) else 12
+    width = len(table.names)
+    for at, (record, share) in enumerate(zip(table.records, passed, strict=True)):
+        cells = [*(record.cells[column] for column in range(width)), str(int(share * count + 0.05) + 1)]
+        table.records[at] = Record(record.year, Row(record.cells.line, cells), record.place)
+    table.names.append("quarter" if count == 4 else "month")
     return table
 
 

@@ -22,15 +22,14 @@ _CATCHES = ("catch", "discards", "unnamed catch")
 
 def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
     """The wide table, and the choices that are left once those that name rows have been met."""
-    if table.lines is not None or not table.repeats_years:
+    if table.lines is not None:
         return table, choices
-    table = _series_to_columns(table, choices)
-    if not table.repeats_years:
-        return table, choices
+    if table.repeats_years:
+        table = _series_to_columns(table, choices)
     roles = find_roles(table, choices)
-    keys = _keys(table, roles)
-    if not keys or _is_a_slip(table, keys):
-        return table, choices  # The year that is there twice is refused when the series are read.
+    keys = _keys(table, roles) if table.repeats_years else _surveys_in_turn(table, roles, choices)
+    if not keys or (table.repeats_years and _is_a_slip(table, keys)):
+        return table, choices  # A year that is there twice is refused when the series are read.
     groups = _groups(table, keys)
     decimal = table.decimal_of(having(roles, *SERIES, "unnamed catch", "unnamed index", "cv"))
     table = replace(table, decimal=decimal, notes=list(table.notes))
@@ -39,7 +38,11 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
         roles = find_roles(table, choices)
     unclear = [] if picked else [key for key in keys if not _tells_parts(table, roles, key)]
     indices = having(roles, "index", "unnamed index")
-    surveys = choices.holds == "cv" or any(_once_a_year(table, column) is None for column in indices)
+    surveys = (
+        choices.holds == "cv"
+        or not table.repeats_years
+        or any(_once_a_year(table, column) is None for column in indices)
+    )
     columns: list[Column] = []
     for column, (name, role) in enumerate(zip(table.names, roles, strict=True)):
         if column in keys or column == table.year_column or not name:
@@ -47,15 +50,18 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
         once = _once_a_year(table, column)
         if role in _CATCHES and table.has_numbers(column) and _is_wanted(roles, column, choices):
             # The same catch on each of a year's rows may be the whole, copied beside each survey.
-            copied = once is not None and _fills_every_row(table, column)
-            if (unclear and once is None) or (copied and surveys and not unclear and not picked):
+            copied = once is not None and _fills_every_row(table, column) and not picked
+            beside_parts = copied and any(_once_a_year(table, c) is None for c in having(roles, "catch"))
+            if (unclear and once is None) or (copied and surveys and not unclear and not beside_parts):
                 raise _doubt(table, unclear or keys)
-            if not unclear:
+            if not unclear and not (beside_parts and role == "catch"):
                 once = added_by_year(table, column, keys, picked or without_totals(table, column, groups))
             columns.append((name, role, once or {}))
         elif role == "effort":
             columns += _effort(table, column, keys, groups, choices)
-        elif (column in indices and once is None) or (role == "cv" and (surveys or once is None)):
+        elif (column in indices and (once is None or not table.repeats_years)) or (
+            role == "cv" and (surveys or once is None)
+        ):
             if strange := [key for key in unclear if roles[key] != "series"]:
                 raise _doubt(table, strange)
             split = _split(table, column, role == "cv", groups, several=len(indices) > 1)
@@ -71,6 +77,16 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
     return _wide(table, columns), choices
 
 
+def _surveys_in_turn(table: Table, roles: Roles, choices: Choices) -> list[int]:
+    """The column that names surveys which follow one another. Each has its own scale, so they are not one index."""
+    fleets = [c for c in having(roles, "part") if set(words(table.names[c])) & known.PARTS["gear"]]
+    for column in having(roles, "series") + (fleets if choices.holds == "index" else []):
+        rows = Counter(table.labels(column))
+        if len(rows) > 1 and min(rows.values()) >= 3 and having(roles, "index", "unnamed index"):
+            return [column]
+    return []
+
+
 def _is_a_slip(table: Table, keys: list[int]) -> bool:
     """Whether so few years are repeated that a line was more likely entered twice, as when a figure is revised."""
     rows = Counter(record.year for record in table.records)
@@ -81,6 +97,8 @@ def _is_a_slip(table: Table, keys: list[int]) -> bool:
 def _effort(table: Table, column: int, keys: list[int], groups: Groups, choices: Choices) -> list[Column]:
     """Effort adds up over the parts of a year, but not over fleets, whose days at sea are not alike."""
     name, once = table.names[column], _once_a_year(table, column)
+    if not table.repeats_years:
+        return [(name, None, once or {})]
     if all(set(words(table.names[key])) & known.SEASONS for key in keys):
         return [(name, None, added_by_year(table, column, keys, without_totals(table, column, groups)))]
     if once is not None and (_fills_every_row(table, column) or not table.has_numbers(column)):

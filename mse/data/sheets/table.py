@@ -36,7 +36,7 @@ class Table:
     """Where years run across, the line that each series is on."""
     above: dict[int, tuple[str, ...]] = field(default_factory=dict)
     """The stock of each column, where stocks stand side by side."""
-    roles: dict[int, str | None] = field(default_factory=dict)
+    roles: dict[int, str] = field(default_factory=dict)
     """What some columns hold, where the layout has settled it whatever their names."""
     decimal: str | None = None
 
