@@ -12,7 +12,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
 from mse._base.words import counted, listed
-from mse.data.numbers import is_missing, quoted
+from mse.data.numbers import is_missing, quoted, to_number
 from mse.footprint.fields import UNREADABLE
 
 DAY = 86_400
@@ -24,7 +24,7 @@ _ROUND_DAYS = ("-01-01", "-12-30", "-12-31", "1980-01-06", "2038-01-19", "2079-0
 """The turn of a year, the start of GPS time, and the ends of 32-bit Unix time and of SQL's smalldatetime."""
 _SERIAL_OF_EPOCH, _LAST_SERIAL = 25_569, 51_501
 """A spreadsheet's numbers for 1970-01-01 and 2040-12-31. Modified Julian dates since 2000 are higher."""
-_NUMBER = re.compile(r"-?[0-9]{1,14}(?:\.[0-9]*)?")
+_PLAIN_NUMBER = re.compile(r"[0-9]{5,14}(?:\.[0-9]*)?")
 _PART_OF_DAY = re.compile(r"0|0?[.,][0-9]+|[1-9][.,]?[0-9]*E-0?[1-9]")
 NUMBERS_READ = "A number is read only as a spreadsheet's date of 1971 to 2040, or as seconds or milliseconds since 1970"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -76,10 +76,8 @@ def from_number(stamp: str) -> tuple[str, str]:
 
     The ranges do not overlap, and they stop short of 1990010100, where dates that are written as digits begin.
     """
-    text = stamp.strip().replace(",", ".")
-    if not _NUMBER.fullmatch(text):
+    if (number := _number(stamp)) is None:
         return stamp, ""
-    number = float(text)
     if _SERIAL_OF_EPOCH <= number < _LAST_SERIAL + 1:
         seconds, reading = round((number - _SERIAL_OF_EPOCH) * DAY), "a spreadsheet's days, with 1900 as year one"
     elif 1e8 <= number <= 1.99e9:
@@ -103,7 +101,15 @@ def clock_on(date: str, cell: str) -> str:
 
 
 def is_numeric(date: str) -> bool:
-    return bool(_NUMBER.fullmatch(date.strip().replace(",", ".")))
+    return _number(date) is not None
+
+
+def _number(cell: str) -> float | None:
+    text = cell.strip()
+    if _PLAIN_NUMBER.fullmatch(text):
+        return float(text)
+    # Of the two readings of 44,726 only the larger can be a time.
+    return max((number for mark in ".," if (number := to_number(text, mark)) is not None), default=None)
 
 
 def placeholders(time: Array, label: str) -> Array:

@@ -178,6 +178,8 @@ def test_a_spreadsheets_serial_dates(measure, frame, same, tmp_path):
         assert same(measure(table.to_csv(sep=";", decimal=",")))
         result = measure(table.to_csv(), first_month=6, last_month=6)
         assert same(result) and "times: read as a spreadsheet's days" in result.summary()
+    for form in ("{:,.6f}", "{:.10E}"):
+        assert same(measure(frame.assign(time=serial.map(form.format)).to_csv()))
     with pytest.raises(InputError, match="no times of day"):
         measure(frame.assign(time=serial // 1).to_csv())
 
