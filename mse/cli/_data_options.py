@@ -17,7 +17,9 @@ DataFiles = Annotated[
 ]
 Stock = Annotated[str | None, typer.Option(metavar="NAME", help="The stock to read, if the file holds several.")]
 Year = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of years, if its name is unusual.")]
-Catch = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of catches.")]
+Catch = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The column of catches. Join parts with +, as in trawl+line.")
+]
 Effort = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of fishing effort.")]
 Index = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN", help="A column with an abundance index. Repeat it for several.")

@@ -19,7 +19,9 @@ def catch_columns(table: Table, roles: Roles, choices: Choices, notes: list[str]
     if choices.catch is not None:
         whole = any(name.casefold() == choices.catch.casefold() for name in table.names)
         parts = [choices.catch] if whole else choices.catch_parts
-        return [find_column(table.names, part, table.label) for part in parts or [""]]
+        columns = [find_column(table.names, part, table.label) for part in parts or [""]]
+        _warn_of_overlap(table, columns)
+        return columns
     if "catch" in choices.elsewhere:
         return []
     found = _candidates(table, roles)
@@ -44,6 +46,20 @@ def catch_columns(table: Table, roles: Roles, choices: Choices, notes: list[str]
     if discards and not landings:
         notes.append(f"{in_full(names)} is taken to include the discards; if not, join their names with + in --catch")
     return chosen
+
+
+def _warn_of_overlap(table: Table, columns: list[int]) -> None:
+    names = [table.names[column] for column in columns]
+    for column, name in zip(columns, names, strict=True):
+        whole = is_total(name) or (role_of(name) == "catch" and not qualifiers(name))
+        inside = [other for other in names if other != name and (_is_landings(other) or is_part(other))]
+        if (
+            whole
+            and inside
+            and not _is_landings(name)
+            and all(_covers(table.rough(column), table.rough(c)) for c in columns)
+        ):
+            warn(f"{table.label}: {name} may already include {in_full(inside)}. If so, their sum counts fish twice.")
 
 
 def _candidates(table: Table, roles: Roles) -> list[int]:

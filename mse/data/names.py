@@ -73,7 +73,7 @@ def role_of(name: str) -> str | None:
     if label := _label_role(whole, parts - known.FILLER):
         return label
     if plain := next(
-        (role for role, names in known.WHOLE_NAMES.items() if re.sub(r"(?<=obs i) \d+$", "", whole) in names), None
+        (role for role, names in known.WHOLE_NAMES.items() if re.sub(r"^obs ?i \d+$", "obs i", whole) in names), None
     ):
         return plain
     # A short note in brackets qualifies the name. A long one describes the series, in any words at all.

@@ -33,8 +33,9 @@ def to_number(cell: Cell, decimal: str) -> float | None:
     if isinstance(cell, str):
         if len(cell) > 60:
             return None
-        # NFKC would also turn a footnote's raised digit into a plain one.
-        text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell)
+        text = cell
+        if not cell.isascii():  # NFKC would also turn a footnote's raised digit into a plain one.
+            text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell)
         text = text.replace("−", "-").removeprefix("'")
         match = _PATTERNS[decimal].fullmatch(text)
         if not match:

@@ -22,12 +22,12 @@ INDEX = vocabulary(
     "rendimento"
 )
 WHOLE_NAMES = {
-    "catch": vocabulary("c, ct, obs c, tonnes, tons, toneladas"),
+    "catch": vocabulary("c, ct, obs c, obsc, tonnes, tons, toneladas"),
     "effort": vocabulary(
-        "e, obs e, days, days fished, fishing days, days at sea, boat days, vessel days, hours, hours fished, hooks,"
-        "trips, dias, dias de pesca, jours, jours de peche, jours de mer"
+        "e, obs e, obse, days, days fished, fishing days, days at sea, boat days, vessel days, hours, hours fished,"
+        "hooks, trips, dias, dias de pesca, jours, jours de peche, jours de mer"
     ),
-    "index": vocabulary("i, obs i, bt"),
+    "index": vocabulary("i, obs i, obsi, bt"),
 }
 RATE = vocabulary("rate, rates, per, por, par, tasa, taxa, taux")
 YEARLY = vocabulary("year, yr, y, a, an, ano, annee, annum")

@@ -139,6 +139,11 @@ def test_discards_of_some_years_only_are_left_out_with_a_warning(save):
         assert_array_equal(read_data(save(wide(landings=TRAWL, discards=["", *LINE[1:]]))).catch, TRAWL)
 
 
+def test_a_sum_that_counts_fish_twice_is_warned_of(save):
+    with pytest.warns(MseWarning, match="catch may already include landings"):
+        read_data(save(wide(landings=TRAWL, catch=CATCH)), catch="landings+catch")
+
+
 def sag(description):
     return wide(
         AssessmentYear=[2025] * 8,
@@ -208,6 +213,7 @@ def test_spict_series_keep_their_own_times(save):
     quarters = [(year + q / 4, catch / 4) for year, catch in zip(YEARS, CATCH, strict=True) for q in range(4)]
     surveys = [f"{year + 0.7},{value}" for year, value in zip(YEARS[2:], INDEX[2:], strict=True)] + ["NA,NA"] * 26
     text = "timeC,obsC,timeI,obsI\n" + "".join(f"{t},{c},{s}\n" for (t, c), s in zip(quarters, surveys, strict=True))
+    assert_allclose(read_data(save("Hake\n" + text.upper())).catch, CATCH)
     for options in ({}, {"year": "timeC", "catch": "obsC", "index": "obsI"}):
         data = read_data(save(text), **options)
         assert_allclose(data.catch, CATCH)

@@ -97,6 +97,10 @@ def test_gaps_in_the_parts_are_not_passed_over(save, cpue):
         read_data(save(ADDED["quarters"].replace("2018,4,100.0\n", "")), cpue)
     with pytest.raises(InputError, match="line 5: catch of B is missing in 2012"):
         read_data(save(ADDED["fleets"].replace("2012,B,130", "2012,B,NA")), cpue)
+    with pytest.raises(InputError, match="line 3: catch of B is missing in 2011"):
+        read_data(save(ADDED["fleets"].replace("2011,B,90", "2011,B,")), cpue)
+    with pytest.warns(MseWarning, match="catch of B has no record in 2011"):
+        assert read_data(save(ADDED["fleets"].replace("2011,B,90", "2011,B,...")), cpue).catch[0] == 310
     with pytest.warns(MseWarning, match="fleet B has no row in 2012"):
         assert read_data(save(ADDED["fleets"].replace("2012,B,130\n", "")), cpue).catch[1] == 420
     with pytest.raises(InputError, match="unit of catch changes"):

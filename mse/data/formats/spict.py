@@ -77,7 +77,11 @@ def _snapshots(name: str, observations: list[tuple[float, float, float, str]], l
 
 def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
     """Columns such as timeC, obsC, timeI and obsI. Each series has times of its own, so a row need not be one year."""
-    header, *rows = [row for row in grid.rows if not (row.blank or row.comment)] or [Row(0, [])]
+    rows = [row for row in grid.rows if not (row.blank or row.comment)]
+    heads = (at for at, row in enumerate(rows[:20]) if any(key(shown(cell)).startswith("obs") for cell in row.cells))
+    if (top := next(heads, None)) is None:
+        return None
+    header, *rows = rows[top:]
     names = [shown(cell) for cell in header.cells]
     keys = [key(name).replace(" ", "") for name in names]
     pairs = {

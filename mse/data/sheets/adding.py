@@ -16,6 +16,8 @@ from mse.data.stock import spans
 
 Groups = dict[Label, dict[int, Record]]
 """The rows of each fleet, survey or quarter, by year."""
+_NO_RECORD = ("...", "…", "-", "–")
+"""What yearbooks print for a country that was not yet fishing or reporting."""
 
 
 def without_totals(table: Table, column: int, groups: Groups) -> Groups:
@@ -46,7 +48,8 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
             sums = {name: np.zeros(len(order)) for name in names}
             for label, rows in kept.items():
                 for year, row in rows.items() if label[at] in sums else ():
-                    sums[label[at]][order[year]] += np.nan_to_num(table.number(row, column, str(table.decimal)))
+                    value = table.number(row, column, str(table.decimal))
+                    sums[label[at]][order[year]] += 0 if math.isnan(value) else value
             found = sum_of_the_rest(names, list(sums.values()))
             suspects = [] if found is None else [names[found]]
         if suspects and len(names) > len(suspects):
@@ -90,10 +93,11 @@ def added_by_year(table: Table, column: int, keys: list[int], groups: Groups) ->
         given = [year for year, value in series.items() if not math.isnan(value)]
         blank = sorted(year for year in series.keys() - given if year in totals)
         who = f"{name} of {listed(['/'.join(label)])}"
-        if late := [year for year in blank if given and year > min(given)]:
+        unstarted = {year for year in blank if groups[label][year].cells[column] in _NO_RECORD}
+        if late := [year for year in blank if given and (year > min(given) or year not in unstarted)]:
             raise InputError(f"{groups[label][late[0]].place}: {who} is missing in {late[0]}. Write 0 for none.")
         if blank and given:
-            warn(f"{table.label}: {who} is blank in {spans(blank)}, before its first value, and counts as 0.")
+            warn(f"{table.label}: {who} has no record in {spans(blank)}, before its first value, and counts as 0.")
     for at, key in enumerate(keys):
         _check_complete(
             table, key, [(label[at], year) for label, rows in groups.items() for year in rows if year in totals]

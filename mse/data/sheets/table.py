@@ -44,10 +44,10 @@ class Table:
         return [record.cells[column] for record in self.records]
 
     def labels(self, column: int) -> list[str]:
-        return fill_down([shown(cell) for cell in self.cells(column)])
+        return fill_down([" ".join(shown(cell).split()) for cell in self.cells(column)])
 
     def has_numbers(self, column: int) -> bool:
-        return any(map(is_number, self.cells(column)))
+        return any(map(is_number, set(self.cells(column))))
 
     def rough(self, column: int) -> Array:
         """A column's values, for judging what it holds. NaN stands for text and for negative codes."""
