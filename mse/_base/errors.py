@@ -2,7 +2,12 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -15,9 +20,32 @@ class InputError(ValueError):
     def __str__(self) -> str:
         return "\n".join(self.problems)
 
-    def _prefixed(self, prefix: str) -> "InputError":
-        """The same problems, each led by the file or table that it was found in."""
-        return InputError(*(prefix + problem for problem in self.problems))
+
+@contextmanager
+def located(prefix: str) -> Iterator[None]:
+    """Lead each problem that is found inside with the file or table that it is in."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(prefix + problem for problem in error.problems)) from None
+
+
+class Problems(list[str]):
+    """Collects what is wrong, so that it can all be said at once."""
+
+    def attempt(self, prefix: str, make: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T | None:
+        try:
+            return make(*arguments, **keywords)
+        except InputError as error:
+            self.add(prefix, error.problems)
+            return None
+
+    def add(self, prefix: str, lines: Iterable[str]) -> None:
+        self.extend(prefix + line for line in lines)
+
+    def refuse(self) -> None:
+        if self:
+            raise InputError(*dict.fromkeys(self))
 
 
 class RunError(RuntimeError):

@@ -60,6 +60,14 @@ class Settings(BaseModel):
         # Pydantic's own copy would skip the checks and carry over values cached from the old parameters.
         return self.replace(**(update or {}))
 
+    def _bounds(self, name: str) -> dict[str, float]:
+        """The range of a field, which a subclass may narrow by the values of its other fields."""
+        return bounds(type(self), name)
+
+
+def allowed_range(settings: Settings, name: str) -> dict[str, float]:
+    return settings._bounds(name)
+
 
 S = TypeVar("S", bound=Settings)
 
@@ -103,7 +111,7 @@ def _explain(kind: type[BaseModel], detail: Any) -> list[str]:
     error, context, value = detail["type"], detail.get("ctx", {}), detail.get("input")
     cause = context.get("error")
     if isinstance(cause, InputError):
-        return list(cause._prefixed(f"{key}." if key else "").problems)
+        return [f"{key}.{line}" if key else line for line in cause.problems]
     if cause is not None:
         return [f"{key} {cause}".strip().rstrip(".?") + ("?" if str(cause).endswith("?") else ".")]
     if error == "extra_forbidden":

@@ -57,8 +57,8 @@ def stand_ins(about: About) -> list[str]:
             "No TAC in force was given, so the last catch stands for it in the first advice of "
             f"{listed(rules, most=12)}. Where the two differ, set the model's last_tac."
         )
-    models = dict.fromkeys(model for models in _with_event(about, Event.NO_PEAK).values() for model in models)
-    if models := [name for name in models if not any(NO_PEAK in line for line in about.models[name].limitations)]:
+    peakless = dict.fromkeys(model for models in _with_event(about, Event.NO_PEAK).values() for model in models)
+    if models := [name for name in peakless if not any(NO_PEAK in line for line in about.models[name].limitations)]:
         found.append(
             f"In some replicates or years of {listed(models, most=3)}, {EVENT_MEANINGS[Event.NO_PEAK]}. An "
             "age-structured model's fmsy_spr gives one proxy for them all."
@@ -85,10 +85,10 @@ def idleness(archive: Archive) -> list[str]:
             f"tenth of MSY, though the stock was at or above BMSY, in some years of: {listed(shares, most=12)}. "
             'Wrap the rule in one of the kind "least-tac", which has min_tac and reopen_tac.'
         )
-    for models, rules in idle.items():
-        if models:
+    for never, rules in idle.items():
+        if never:
             found.append(
-                f"Nothing is caught in any year under {listed(rules, most=12)}, on {listed(models, most=3)}, which "
+                f"Nothing is caught in any year under {listed(rules, most=12)}, on {listed(never, most=3)}, which "
                 "alone makes the stock look safe. A rule that scales past catches has nothing to scale if the stock "
                 "has not been fished: give such a model a base_catch, a history or a lower starting stock."
             )

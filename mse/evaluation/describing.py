@@ -1,7 +1,7 @@
 """From a study's objects to the plain data that is saved with its results."""
 
 import platform
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -14,9 +14,12 @@ from mse._version import __version__
 from mse.evaluation.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.doubts import doubts_about
 from mse.evaluation.study import Study
-from mse.loop.plan import first_year_of
+from mse.metrics.scoring import info_of
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
+from mse.models.exchange import ReferencePoints
 from mse.rules.base import Rule
+from mse.rules.sources import estimator_from
 
 FORMAT = 1
 """The version of scenario files and of `results.nc`."""
@@ -24,7 +27,7 @@ FORMAT = 1
 
 def describe(study: Study) -> About:
     plan, models = study.plan, study.models.values()
-    starts = {model._start_year for model in models if model._start_year is not None}
+    starts = {date for model in models if (date := Dynamics.of(model).date) is not None}
     return About(
         years=plan.years,
         replicates=plan.size,
@@ -37,7 +40,7 @@ def describe(study: Study) -> About:
         gears=list(dict.fromkeys(gear for model in models for gear in model.gears)),
         models={name: _model_info(name, model, study) for name, model in study.models.items()},
         rules={name: _rule_info(name, rule, study) for name, rule in study.rules.items()},
-        metrics={name: metric._info(plan.years) for name, metric in study.metrics.items()},
+        metrics={name: info_of(metric, plan.years) for name, metric in study.metrics.items()},
         objectives={n: ObjectiveInfo(o.metric.name, o.at_least, o.at_most) for n, o in study.objectives.items()},
         versions=dict(versions()),
         scenario=resolved(study),
@@ -64,24 +67,25 @@ def resolved(study: Study) -> dict[str, Any]:
 
 
 def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
+    dynamics = Dynamics.of(model)
     try:
         with np.errstate(all="ignore"):
-            points = {key: float(np.mean(value)) for key, value in model._references._levels.items()}
-            doubts = doubts_about(model, study.plan)
+            points = {f.name: float(np.mean(getattr(dynamics.references, f.name))) for f in fields(ReferencePoints)}
+            doubts = doubts_about(dynamics, study.plan)
     except Exception as error:
         raise RunError(f"The model {name} failed before its first year: {error} ({type(error).__name__})") from error
     units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
-    adapted = dict.fromkeys((rule.status or study.plan.status)._suited_to(model)[1] for rule in study.rules.values())
+    adapted = dict.fromkeys(estimator_from(rule.status or study.plan.status, model)[1] for rule in study.rules.values())
     return ModelInfo(
         table=as_table(model),
         weight=study.weights.get(name, 0.0),
-        first_year=first_year_of(model),
+        first_year=dynamics.first_year,
         gears=list(model.gears),
         nations=model.nations,
         has_biomass=model.has_biomass,
         has_prices=model.price is not None,
         effort_units=list(units),
-        limitations=[*model._limitations(), *doubts, *filter(None, adapted)],
+        limitations=[*dynamics.limitations(), *doubts, *filter(None, adapted)],
         reference_points=points,
         observation=study.plan.observation_of(model).model_dump(),
         management=study.plan.management_of(model).model_dump(),

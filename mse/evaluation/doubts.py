@@ -6,8 +6,8 @@ import numpy as np
 
 from mse._base.arrays import column
 from mse._base.words import number
-from mse.loop.plan import Plan, first_year_of, stages_in
-from mse.models.base import Model
+from mse.loop.plan import Plan
+from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, ProxyPoints
 from mse.models.variation import log_sd
 
@@ -17,21 +17,21 @@ _STRAY = 0.1
 """The fraction by which a stock may move under its base effort, and still be called steady."""
 
 
-def doubts_about(model: Model, plan: Plan) -> list[str]:
+def doubts_about(dynamics: Dynamics, plan: Plan) -> list[str]:
     checks = _jump_in_index, _late_changes, _proxy, _moving_yardstick, _unsteady_start, _base_catch_out_of_reach
-    return [line for check in checks for line in check(model, plan)]
+    return [line for check in checks for line in check(dynamics, plan)]
 
 
-def _jump_in_index(model: Model, plan: Plan) -> Iterator[str]:
+def _jump_in_index(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
     """A past index on another scale than the model's would look to a rule like a sudden change in the stock."""
-    if not (history := model.history):
+    if not (history := dynamics.model.history):
         return
     past = np.array(history.index or np.array(history.catch) / np.array(history.effort or np.nan, float), float)[-3:]
     if not (past := past[np.isfinite(past) & (past > 0)]).size:
         return
-    first = float(np.mean(model._index_scale() * model.biomass(model._first_state)))
+    first = float(np.mean(dynamics.index_scale() * dynamics.model.biomass(dynamics.first_state)))
     # A year's change in the stock, and the index's error, seldom give more.
-    cv = max(plan.observation_of(model).index_cv, history.index_cv or 0, history.effort_cv or 0)
+    cv = max(plan.observation_of(dynamics.model).index_cv, history.index_cv or 0, history.effort_cv or 0)
     jump = min(1.25 * np.exp(3 * log_sd(cv)), 3)
     if not past.min() / jump <= first <= past.max() * jump:
         yield (
@@ -40,14 +40,14 @@ def _jump_in_index(model: Model, plan: Plan) -> Iterator[str]:
         )
 
 
-def _late_changes(model: Model, plan: Plan) -> Iterator[str]:
-    for change in model.changes:
-        if change.year is not None and change.year >= first_year_of(model) + plan.years:
+def _late_changes(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
+    for change in dynamics.model.changes:
+        if change.year is not None and change.year >= dynamics.first_year + plan.years:
             yield f"The change in {change.parameter} from year {change.year} comes after the last year of fishing."
 
 
-def _proxy(model: Model, plan: Plan) -> Iterator[str]:
-    points = model._references
+def _proxy(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
+    points = dynamics.references
     if isinstance(points, ProxyPoints):
         stands = (
             f"{points.proxy} = {number(points.f_msy, 3)} stands for FMSY, and MSY and BMSY are those that it gives."
@@ -55,30 +55,30 @@ def _proxy(model: Model, plan: Plan) -> Iterator[str]:
         if not np.any(points.peakless):
             yield stands
         else:
-            other = " Set fmsy_spr to choose another proxy." * hasattr(model, "fmsy_spr")
+            other = " Set fmsy_spr to choose another proxy." * hasattr(dynamics.model, "fmsy_spr")
             yield (
                 f"{NO_PEAK} {stands} At F0.1, more fishing adds a tenth of the yield that it would add on an "
                 f"unfished stock.{other}"
             )
-    if points.f_msy > model._highest_f:
+    if points.f_msy > dynamics.highest_f:
         yield (
-            f"FMSY is {number(points.f_msy, 3)}, but the cap on F is {number(model._highest_f, 3)}, so no rule can "
+            f"FMSY is {number(points.f_msy, 3)}, but the cap on F is {number(dynamics.highest_f, 3)}, so no rule can "
             "reach MSY or be found to overfish. Raise max_f."
         )
 
 
-def _moving_yardstick(model: Model, plan: Plan) -> Iterator[str]:
-    first = first_year_of(model)
-    turns = {year - first for change in model.changes for year in (change.year or first, change.until or first)}
-    stages = dict.fromkeys(stages_in(model, year) for year in sorted({*turns, plan.years}) if year <= plan.years)
-    moving, start = model._with_values(reference_regime="current"), model._references
-    later = [moving._changed(stage)._references for stage in stages if any(stage)]
+def _moving_yardstick(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
+    first, changes = dynamics.first_year, dynamics.model.changes
+    turns = {year - first for change in changes for year in (change.year or first, change.until or first)}
+    moving, start = dynamics.with_values(reference_regime="current"), dynamics.references
+    stages = dict.fromkeys(moving.in_year(year) for year in sorted({*turns, plan.years}) if year <= plan.years)
+    later = [stage.references for stage in stages if stage is not moving]
     for key, name in (("b_msy", "BMSY"), ("f_msy", "FMSY")):
         was = getattr(start, key)
         furthest = max((float(np.mean(getattr(p, key))) for p in later), key=lambda v: abs(v - was), default=was)
         if abs(furthest - was) > 0.01 * was:
             moves = f"The changes take {name} from {number(was, 3)} to {number(furthest, 3)}"
-            if model.reference_regime == "start":
+            if dynamics.model.reference_regime == "start":
                 yield f"{moves}, but rules and metrics use the reference points of the start throughout."
             else:
                 yield (
@@ -89,28 +89,30 @@ def _moving_yardstick(model: Model, plan: Plan) -> Iterator[str]:
             return
 
 
-def _unsteady_start(model: Model, plan: Plan) -> Iterator[str]:
+def _unsteady_start(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
+    model = dynamics.model
     if model.history or model.base_effort is not None or model.base_catch is not None:
         return
-    state, control = model._first_state, Control(effort=model._baseline.effort)
-    path = [float(model.biomass(state)[0])]
+    state, effort = dynamics.first_state, dynamics.baseline.effort
+    path = [float(dynamics.model.biomass(state)[0])]
     for _ in range(_STEADY_YEARS):
-        state = model._expected(state, control).state
-        path.append(float(model.biomass(state)[0]))
+        state = dynamics.expected(state, Control(effort=effort)).state
+        path.append(float(dynamics.model.biomass(state)[0]))
     furthest = max(path, key=lambda biomass: abs(biomass - path[0]))
     if abs(furthest - path[0]) > _STRAY * path[0]:
         yield (
-            f"The start is not steady: under the base effort of {number(control.effort.item(), 3)}, biomass goes from "
+            f"The start is not steady: under the base effort of {number(effort.item(), 3)}, biomass goes from "
             f"{number(path[0], 3)} to {number(furthest, 3)} on the way to {number(path[-1], 3)} after {_STEADY_YEARS} "
             "years. Give base_effort or a history if the fishing of the past is known."
         )
 
 
-def _base_catch_out_of_reach(model: Model, plan: Plan) -> Iterator[str]:
-    if model.base_effort is not None or (model.history and model.history.effort and model.history.effort[-1]):
+def _base_catch_out_of_reach(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
+    history = dynamics.model.history
+    if dynamics.model.base_effort is not None or (history and history.effort and history.effort[-1]):
         return
-    wanted = float(column(model._baseline.catch).sum())
-    taken = float(model._expected(model._first_state, Control(tac=model._baseline.catch)).catch.sum())
+    wanted = float(column(dynamics.baseline.catch).sum())
+    taken = float(dynamics.expected(dynamics.first_state, Control(tac=dynamics.baseline.catch)).catch.sum())
     if taken < 0.999 * wanted:
         yield (
             f"The base year's catch of {number(wanted, 3)} is more than the initial stock can give, so the base effort "

@@ -16,9 +16,9 @@ from mse._base.errors import InputError, suggest
 from mse._base.text import all_savable
 from mse.evaluation import cautions, comparison, summaries
 from mse.evaluation.archive import About, Archive
-from mse.evaluation.tasks import score
 from mse.loop.record import VARIABLES
 from mse.metrics.base import Metric, as_metric, clashes
+from mse.metrics.scoring import applies, info_of, metric_problems, score
 from mse.metrics.series import Series
 
 if TYPE_CHECKING:
@@ -120,14 +120,19 @@ class Results:
                 continue
             metric = as_metric(value)
             metric = metric.replace(window=window) if window else metric
-            if problems := metric._problems(about.years, _fleets(about)):
+            if problems := metric_problems(metric, about.years, _fleets(about)):
                 raise InputError(*problems)
             if clashes(metric, scored):
                 raise InputError(f"Two of the metrics are called {metric.name}. Rename one.")
             scored.append(metric)
-            infos[metric.name], scores[metric.name] = metric._info(about.years), _rescored(archive, metric)
+            infos[metric.name], scores[metric.name] = info_of(metric, about.years), _rescored(archive, metric)
             names.append(metric.name)
         return Archive(replace(about, metrics=infos), archive.arrays, scores), names
+
+
+def archive_of(results: Results) -> Archive:
+    """The plain data behind results, which the report and real advice read."""
+    return results._archive
 
 
 def _is_built_in(kind: str) -> bool:
@@ -155,8 +160,8 @@ def _rescored(archive: Archive, metric: Metric) -> Array:
         )
     rows, fleets = [], _fleets(about)
     for model, info in about.models.items():
-        if not metric._applies_to(fleets[model]):
-            years = metric._info(about.years).window
+        if not applies(metric, fleets[model]):
+            years = info_of(metric, about.years).window
             shape = [years[1] - years[0] + 1] * (metric.statistic == "worst_year")
             rows += [np.full((*shape, about.replicates), np.nan)] * len(about.rules)
             continue

@@ -1,43 +1,25 @@
 """A study: models, rules, metrics and their shared plan, checked as a whole."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from mse._base.errors import InputError
+from mse._base.errors import InputError, Problems
 from mse._base.words import listed
 from mse.loop.plan import Plan
 from mse.metrics.base import Metric, as_metric, clashes
 from mse.metrics.objectives import Objective, as_objectives
+from mse.metrics.scoring import metric_problems
 from mse.metrics.standard import standard_metrics
 from mse.models.base import Model
 from mse.rules.base import Rule, as_rule
-
-T = TypeVar("T")
+from mse.rules.procedure import rule_problems
 
 WHOLE = "all"
 """The name of the weighted models together, and of the sum of gears."""
 MAX_MODELS = MAX_RULES = 2000
-
-
-class Problems(list[str]):
-    """Collects what is wrong, so that it can all be said at once."""
-
-    def attempt(self, prefix: str, make: Callable[..., T], *arguments: Any, **keywords: Any) -> T | None:
-        try:
-            return make(*arguments, **keywords)
-        except InputError as error:
-            self.add(prefix, error.problems)
-            return None
-
-    def add(self, prefix: str, lines: Iterable[str]) -> None:
-        self.extend(prefix + line for line in lines)
-
-    def refuse(self) -> None:
-        if self:
-            raise InputError(*dict.fromkeys(self))
 
 
 @dataclass(frozen=True)
@@ -81,7 +63,7 @@ def build_study(
     for name, value in given.items():
         if (rule := problems.attempt(f"rules.{name}.", as_rule, value)) is not None:
             named_rules[name] = rule
-            problems.add(f"rules.{name}.", rule._problems(named_models))
+            problems.add(f"rules.{name}.", rule_problems(rule, named_models))
     problems += _name_problems("rules", given, MAX_RULES)
 
     if not isinstance(objectives, Mapping | None):
@@ -95,7 +77,7 @@ def build_study(
     alone = isinstance(metrics, str | Metric | Mapping) or not isinstance(metrics, Iterable)
     for number, value in enumerate(() if metrics is None else [metrics] if alone else metrics, 1):
         if (metric := problems.attempt(f"metrics[{number}].", as_metric, value)) is not None:
-            problems.add(f"metrics[{number}].", metric._problems(plan.years, named_models))
+            problems.add(f"metrics[{number}].", metric_problems(metric, plan.years, named_models))
             if clashes(metric, chosen):
                 problems.append(f"metrics[{number}] is called {metric.name}, as another is. Rename it.")
             chosen.append(metric)

@@ -15,9 +15,11 @@ from mse.loop.futures import Futures, draw_futures, joined, likeness
 from mse.loop.plan import Plan
 from mse.loop.record import Event, Record
 from mse.metrics.base import Metric
+from mse.metrics.scoring import applies, score
 from mse.metrics.series import Series
 from mse.models.base import Model
 from mse.rules.base import Rule
+from mse.rules.procedure import rule_for
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,10 @@ def cut_into_tasks(study: Study) -> list[Task]:
                 stop = min(start + most, size)
                 kept = min(max(study.kept - start, 0), stop - start)
                 for rule_name, rule in study.rules.items():
-                    shared = all(rule._for_model(name) is rule for name in names)
+                    shared = all(rule_for(rule, name) is rule for name in names)
                     for group in [names] if shared else [[name] for name in names]:
                         models = {name: study.models[name] for name in group}
-                        own, batch = rule._for_model(group[0]), (token, start, *group)
+                        own, batch = rule_for(rule, group[0]), (token, start, *group)
                         tasks.append(Task(batch, models, rule_name, own, study.plan, study.metrics, start, stop, kept))
     return tasks
 
@@ -104,20 +106,7 @@ def run_task(task: Task, into: Record | None = None) -> dict[str, Block]:
         series = Series(own, model.gears, model.nations, task.plan.discount_rate, 1, task.plan.years)
         blocks[name] = Block(
             record={key: values[..., : task.kept] for key, values in own.items()} if task.kept else {},
-            scores={key: score(m, series, size) for key, m in task.metrics.items() if m._applies_to(model)},
+            scores={key: score(m, series, size) for key, m in task.metrics.items() if applies(m, model)},
             events=[int(np.count_nonzero(own["events"] & int(event))) for event in Event],
         )
     return blocks
-
-
-def score(metric: Metric, series: Series, replicates: int) -> Array:
-    by_year = metric.statistic == "worst_year"
-    try:
-        values = np.asarray(metric._score(series), dtype=None if by_year else float)
-    except Exception as error:
-        raise RunError(f"The metric {metric.name} failed: {error} ({type(error).__name__})") from error
-    if values.shape[by_year:] != (replicates,):
-        raise RunError(f"The metric {metric.name} gave the shape {values.shape}, but must give one value a replicate.")
-    if by_year and values.dtype != bool and not np.isin(values, (0, 1)).all():
-        raise RunError(f"The metric {metric.name} is of the worst year, so it must give true or false for each year.")
-    return values.astype(np.int8) if by_year else values

@@ -8,12 +8,12 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
-from mse.fitting.batch import Minimum, total
 from mse.fitting.likelihood import Likelihood, Series
-from mse.fitting.options import FitOptions
-from mse.fitting.regression import Pairs, inertia_model
-from mse.models.base import Model
-from mse.models.ops import NumpyOps
+from mse.fitting.options import FitOptions, curve_of, family_of
+from mse.fitting.regression import Pairs
+from mse.models.dynamics import Dynamics
+from mse.models.inertia import inertia_dynamics
+from mse.numerics.least_squares import Minimum, total
 
 _EFFORT: dict[str, Any] = {"tolerance": 1e-6, "iterations": 60}
 """Close enough that the estimates lie within a five-hundredth of a standard error of the maximum."""
@@ -22,9 +22,9 @@ _GRID_STARTS = 3
 
 @dataclass(frozen=True)
 class Assessed:
-    """Where `ok` is False, `model` and `state` hold finite placeholders that mean nothing."""
+    """Where `ok` is False, `dynamics` and `state` hold finite placeholders that mean nothing."""
 
-    model: Model
+    dynamics: Dynamics
     """Its parameters are arrays over replicates."""
     state: Array
     """(1, replicates), at the start of the year after the last catch."""
@@ -48,14 +48,16 @@ def assess(
     is missing. A fit fails if it has too few data, does not converge, ends on a bound, or finds no MSY.
     """
     chosen = FitOptions(model=model, **options)
-    if chosen._family == "gulland":
-        raise InputError(f"model is {model}, which has no dynamics to assess a stock by. Use inertia-{chosen._curve}.")
+    if family_of(chosen.model) == "gulland":
+        raise InputError(
+            f"model is {model}, which has no dynamics to assess a stock by. Use inertia-{curve_of(chosen.model)}."
+        )
     catch, effort, index = (np.asarray(values, dtype=float) for values in (catch, effort, index))
     if catch.ndim != 2 or not catch.size or not catch.shape == effort.shape == index.shape:
         raise InputError("catch, effort and index must have one shape, (years, replicates), with at least one year.")
     years = (np.isfinite(catch) * np.arange(1, len(catch) + 1)[:, None]).max(axis=0)
     with np.errstate(all="ignore"):
-        if chosen._family == "inertia":
+        if family_of(chosen.model) == "inertia":
             return _inertia(chosen, catch, effort, index, years)
         return _production(chosen, catch, effort, index, years, previous)
 
@@ -98,8 +100,8 @@ def _production(
         return found
 
     point[1] += np.log(likelihood.scale)
-    model = model._with_values(depletion=depletion, q=np.where(ok, q, 1.0))
-    return Assessed(model, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd)
+    fitted = Dynamics.of(model).with_values(depletion=depletion, q=np.where(ok, q, 1.0))
+    return Assessed(fitted, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd)
 
 
 def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) -> Minimum:
@@ -127,18 +129,18 @@ def _inertia(options: FitOptions, catch: Array, effort: Array, index: Array, yea
     pairs = Pairs.of(effort, rate)
     found = pairs.search(options)
     ok = found.has_msy & ~found.on_bound & (total(pairs.counts) >= 3)
-    model = inertia_model(
-        options._curve,
+    fitted = inertia_dynamics(
+        curve_of(options.model),
         a=np.where(ok, found.a, 1.0),
         b=np.where(ok, found.b, -1.0),
         inertia=np.where(ok, found.inertia, 0.0),
     )
     # Through closed years, the model carries the last catch rate forward.
-    state = np.asarray(model.a)
+    inertia, state = fitted.model.inertia, np.asarray(fitted.model.a)
     for year in range(len(catch)):
         fishing = np.where(np.isfinite(effort[year]), effort[year], np.nan_to_num(catch[year]) / (state + TINY))
-        carried = model.inertia * state + (1 - model.inertia) * model._equilibrium_rate(fishing, NumpyOps())
+        carried = inertia * state + (1 - inertia) * fitted.settled_rate(fishing)
         state = np.where(year >= years, state, np.where(np.isnan(rate[year]), np.maximum(carried, 0), rate[year]))
     highest = np.where(np.isfinite(effort), effort, 0).max(axis=0)
-    cap = np.maximum(highest, 3 * model._references.f_msy)
-    return Assessed(model._with_values(catch_rate=state, max_effort=cap), state[None], ok)
+    cap = np.maximum(highest, 3 * fitted.references.f_msy)
+    return Assessed(fitted.with_values(catch_rate=state, max_effort=cap), state[None], ok)

@@ -10,10 +10,9 @@ from mse._base.errors import InputError, RunError
 from mse._base.words import number
 from mse.data.stock import StockData, spans
 from mse.fitting.estimate import Estimate, Fitted, single
-from mse.fitting.options import FitOptions
-from mse.fitting.regression import GRID, Pairs, inertia_model, regress
-from mse.models.inertia import F01_OVER_FMSY
-from mse.models.ops import NumpyOps
+from mse.fitting.options import FitOptions, curve_of
+from mse.fitting.regression import GRID, Pairs, regress
+from mse.models.inertia import F01_OVER_FMSY, inertia_dynamics
 from mse.models.variation import log_sd
 
 
@@ -72,7 +71,7 @@ class RegressionFit(Estimate):
             raise InputError(f"{self.where}: has no effort, which {need}. {remedy}.")
         begun = np.cumsum(np.isfinite(effort)) > 0
         faults = {"effort is missing": np.isnan(effort), "effort is 0": effort == 0}
-        faults |= {"catch is 0": data.catch == 0} if self.options._curve == "fox" else {}
+        faults |= {"catch is 0": data.catch == 0} if curve_of(self.options.model) == "fox" else {}
         for fault, years in faults.items():
             if (years & begun).any():
                 raise InputError(
@@ -93,13 +92,13 @@ class RegressionFit(Estimate):
 
     def _settled(self, effort: Array) -> Array:
         """The equilibrium catch rate, which on a Schaefer curve may be negative."""
-        return inertia_model(self.options._curve, **self.parameters)._equilibrium_rate(effort, NumpyOps())
+        return inertia_dynamics(curve_of(self.options.model), **self.parameters).settled_rate(effort)
 
     def _estimates(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        model = inertia_model(self.options._curve, **parameters)
-        best, last = model._references, self.rate[-1]
-        f_01 = F01_OVER_FMSY[self.options._curve] * best.f_msy
-        yield_01 = model._equilibrium(f_01).catch
+        model = inertia_dynamics(curve_of(self.options.model), **parameters)
+        best, last = model.references, self.rate[-1]
+        f_01 = F01_OVER_FMSY[curve_of(self.options.model)] * best.f_msy
+        yield_01 = model.equilibrium(f_01).catch
         inertia = parameters.get("inertia", 1.0)  # Gulland's TAC keeps the last catch rate.
         return parameters | {
             "msy": best.msy,
@@ -241,7 +240,7 @@ class InertiaFit(RegressionFit):
         cv = np.sqrt((errors**2).sum() / max(known.sum() - 3, 1)) / self.rate[known].mean()
         return self.parameters | {
             "kind": "inertia",
-            "curve": self.options._curve,
+            "curve": curve_of(self.options.model),
             "process_sd": log_sd(cv),
             "history": {"effort": self.effort},
             "draws": {name: sample[name] for name in self.parameters} if sample else {},
@@ -264,7 +263,7 @@ class GullandFit(RegressionFit):
     def _regress(self) -> tuple[dict[str, Any], dict[str, Any]]:
         years = self.used[2:-1]
         a, b, correlation = self._line(np.ones((len(years), 1)))
-        expected = inertia_model(self.options._curve, a=a, b=b)._equilibrium_rate(self.effort[years], NumpyOps())
+        expected = inertia_dynamics(curve_of(self.options.model), a=a, b=b).settled_rate(self.effort[years])
         ss = np.mean(self._mean_effort[years] * (np.sqrt(self.rate[years]) - np.sqrt(np.abs(expected))) ** 2)
         return {"a": a, "b": b}, {"correlation": correlation, "ss": ss}
 
@@ -280,5 +279,6 @@ class GullandFit(RegressionFit):
 
     def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
         raise InputError(
-            f"model is {self.options.model}, which has no dynamics to simulate. Use inertia-{self.options._curve}."
+            f"model is {self.options.model}, which has no dynamics to simulate. "
+            f"Use inertia-{curve_of(self.options.model)}."
         )

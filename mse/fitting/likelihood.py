@@ -5,18 +5,19 @@ those are free. So it does not depend on units. Each series' catchability and va
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mse._base.arrays import TINY, Array
-from mse.fitting.batch import BLOCK, Minimum, minimise, total
 from mse.fitting.options import FitOptions
-from mse.fitting.trajectory import Trajectory, trajectory
-from mse.models.production import Fox, PellaTomlinson, Production, Schaefer
+from mse.models.production import Fox, PellaTomlinson, Production, ProductionDynamics, Schaefer
+from mse.models.production.trajectory import Trajectory, trajectory
 from mse.models.variation import log_sd
+from mse.numerics.least_squares import BLOCK, Minimum, minimise, total
 
 _SHORTFALL_WEIGHT = 100.0
 """Steers the search away from stocks too small to have given their catches."""
@@ -64,9 +65,9 @@ class Series:
 
 
 @cache
-def _template(model: str, step: str) -> Production:
-    keys: dict = {"r": 1.0, "k": 1.0, "time_step": step}
-    return PellaTomlinson(p=1.0, **keys) if model == "pella" else {"schaefer": Schaefer, "fox": Fox}[model](**keys)
+def _template(model: str, step: str) -> ProductionDynamics:
+    kinds: dict[str, Callable[..., Production]] = {"schaefer": Schaefer, "fox": Fox}
+    return ProductionDynamics(kinds.get(model, partial(PellaTomlinson, p=1.0))(r=1.0, k=1.0, time_step=step))
 
 
 @dataclass(frozen=True)
@@ -115,8 +116,8 @@ class Likelihood:
         values["depletion"] = values.pop("initial_depletion", self.options.initial_depletion)
         if self.options.p is not None:
             values["p"] = self.options.p
-        unit = _template(self.options.model, self.options.step)._with_values(**values)
-        return unit._with_values(k=msy * self.scale[which] / unit._equilibrium(unit._peak_f()).catch)
+        unit = _template(self.options.model, self.options.step).with_values(**values)
+        return unit.with_values(k=msy * self.scale[which] / unit.equilibrium(unit.f_msy).catch).model
 
     def path(self, point: Array, which: Array) -> Trajectory:
         model = self.model(point, which)
@@ -195,7 +196,7 @@ class Likelihood:
         flat, everyone = points.reshape(size, -1), np.tile(which, size + 1)
         model, residuals = self.model(flat, everyone), self(points, which)[1]
         left = self.path(flat, everyone).depletion[np.tile(years, size + 1), np.arange(len(everyone))]
-        logs = np.log(model._peak_f() * model.k * left + TINY).reshape(size + 1, -1)
+        logs = np.log(ProductionDynamics(model).f_msy * model.k * left + TINY).reshape(size + 1, -1)
         gradient, slopes = (logs[1:] - logs[0]).T / nudge, (residuals[:, 1:] - residuals[:, :1]) / nudge
         information = np.einsum("yin,yjn->nij", slopes, slopes) + 1e-9 * np.eye(size)
         return np.sqrt((gradient * np.linalg.solve(information, gradient[..., None])[..., 0]).sum(axis=1))

@@ -32,6 +32,15 @@ Prior = Annotated[tuple[float, ...], AfterValidator(_median_and_cv)]
 _LIKELIHOOD_KEYS = ("initial_depletion", "step", "r_prior", "initial_depletion_prior", "final_depletion_prior")
 
 
+def family_of(model: str) -> str:
+    """Which kind of fit a model's name asks for: production, inertia or gulland."""
+    return model.partition("-")[0] if "-" in model else "production"
+
+
+def curve_of(model: str) -> str:
+    return model.rpartition("-")[2]
+
+
 class FitOptions(Settings):
     """Which model is fitted, and how. Priors are lognormal."""
 
@@ -50,17 +59,9 @@ class FitOptions(Settings):
         "geometric-mean", description="The regression of the inertia and Gulland fits"
     )
 
-    @property
-    def _family(self) -> str:
-        return self.model.partition("-")[0] if "-" in self.model else "production"
-
-    @property
-    def _curve(self) -> str:
-        return self.model.rpartition("-")[2]
-
     @model_validator(mode="after")
     def _keys_apply(self) -> Self:
-        idle = ["regression"] if self._family == "production" else list(_LIKELIHOOD_KEYS)
+        idle = ["regression"] if family_of(self.model) == "production" else list(_LIKELIHOOD_KEYS)
         problems = [
             f"{key} does not apply to the {self.model} model. Leave it out."
             for key in idle + (["p"] if self.model != "pella" else [])

@@ -14,8 +14,9 @@ from mse.fitting.estimate import Estimate, Fitted, single
 from mse.fitting.indices import CATCH_RATE, bridged, catch_rate, choose_series, within_reach
 from mse.fitting.likelihood import Likelihood, Series
 from mse.fitting.options import FitOptions
-from mse.fitting.trajectory import Trajectory, disturbed
+from mse.models.dynamics import Dynamics
 from mse.models.production import Production
+from mse.models.production.trajectory import Trajectory, disturbed
 
 PROFILE_LIMIT = 1.92
 """The fall in log likelihood at the ends of a 95% interval: half of chi-squared with one degree of freedom."""
@@ -141,7 +142,7 @@ class ProductionFit(Estimate):
         """Everything that follows from a batch of models and their pasts, given the real catches and index."""
         which = np.zeros(len(path.shortfall), dtype=int)
         q = np.exp(self.index.misfit(path, which)[1][0]) / model.k
-        points_of = model._with_values(q=q)._references
+        points_of = Dynamics.of(model).with_values(q=q).references
         b_ratios = path.depletion * model.k / points_of.b_msy
         f_ratios = self.data.catch[:, None] / (path.fished * model.k + TINY) / points_of.f_msy
         values = {"r": model.r, "k": model.k, "q": q, "initial_depletion": path.depletion[0]}
@@ -239,7 +240,7 @@ class ProductionFit(Estimate):
                 "axis": "effort" if self.rate else "f",
                 "observed": effort,
                 "effort": axis / per_effort,
-                "catch": self.model._equilibrium(axis).catch,
+                "catch": Dynamics.of(self.model).equilibrium(axis).catch,
                 "effort_msy": f_msy / per_effort,
             },
         }

@@ -1,31 +1,21 @@
 """The regressions of Lleonart, Salat and Roel (1985), and their scan over the inertia G, for a batch of data sets."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mse._base.arrays import Array
-from mse.fitting.batch import total
-from mse.fitting.options import FitOptions
-from mse.models.inertia import Inertia
-from mse.models.ops import NumpyOps
+from mse.fitting.options import FitOptions, curve_of
+from mse.models.inertia import inertia_dynamics
+from mse.numerics.least_squares import total
 
 GRID = np.arange(1000) / 1000
 """The values of G that the paper tries."""
 
-_CURVES = {curve: {"curve": curve, "a": 1.0, "b": -1.0, "inertia": 0.0} for curve in ("schaefer", "fox")}
-
-
-def inertia_model(curve: str, **values: Any) -> Inertia:
-    """An unchecked model, whose parameters may be arrays."""
-    keys: dict[str, Any] = _CURVES[curve]
-    return Inertia(**keys)._with_values(**values)
-
 
 def regress(effort: Array, rate: Array, counts: Array, options: FitOptions) -> tuple[Array, Array, Array]:
     """The curve's a and b, and the correlation, over the first axis. Each pair is used `counts` times."""
-    y = np.log(rate) if options._curve == "fox" else rate
+    y = np.log(rate) if curve_of(options.model) == "fox" else rate
     shares = counts / total(counts)
     mean_x, mean_y = total(shares * effort), total(shares * y)
     dx, dy = effort - mean_x, y - mean_y
@@ -33,7 +23,7 @@ def regress(effort: Array, rate: Array, counts: Array, options: FitOptions) -> t
     correlation = np.where(sd_x > 1e-9 * mean_x, total(shares * dx * dy) / (sd_x * sd_y), np.nan)
     slope = (np.sign(correlation) if options.regression == "geometric-mean" else correlation) * sd_y / sd_x
     intercept = mean_y - slope * mean_x
-    return np.exp(intercept) if options._curve == "fox" else intercept, slope, correlation
+    return np.exp(intercept) if curve_of(options.model) == "fox" else intercept, slope, correlation
 
 
 @dataclass(frozen=True)
@@ -81,10 +71,10 @@ class Pairs:
             carried = inertia * before
             settled = np.where(counts > 0, (rate - carried) / (1 - inertia), 1.0)
             a, b, correlation = regress(effort, settled, counts, options)
-            curve = inertia_model(options._curve, a=a, b=b)._equilibrium_rate(np.where(counts, effort, 0), NumpyOps())
+            curve = inertia_dynamics(curve_of(options.model), a=a, b=b).settled_rate(np.where(counts, effort, 0))
             expected = effort * (carried + (1 - inertia) * curve)
             # A Fox curve needs the log of every settled rate, which is positive only while G < rate / before.
-            edge = (rate / before).min(axis=0, where=(counts > 0) & (options._curve == "fox"), initial=np.inf)
+            edge = (rate / before).min(axis=0, where=(counts > 0) & (curve_of(options.model) == "fox"), initial=np.inf)
             ss = total(counts * (np.sqrt(effort * rate) - np.sqrt(np.abs(expected))) ** 2) / total(counts)
         inertia, ss = inertia + np.zeros(ss.shape), np.where(np.isfinite(ss), ss, np.inf)
         return Scan(inertia, a, b, correlation, ss, inertia + GRID[1] >= edge)

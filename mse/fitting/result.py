@@ -18,7 +18,7 @@ from mse.fitting.bootstrap import Resampling, Sample, bootstrap
 from mse.fitting.estimate import Estimate
 from mse.fitting.indices import left_out
 from mse.fitting.inertia_fit import GullandFit, InertiaFit
-from mse.fitting.options import FitOptions
+from mse.fitting.options import FitOptions, family_of
 from mse.fitting.production_fit import ProductionFit
 from mse.models.base import Model
 
@@ -69,7 +69,7 @@ class Fit:
     on_bounds: tuple[str, ...]
 
     def __init__(self, data: StockData, options: FitOptions) -> None:
-        self._estimate = estimate = _KINDS[options._family](data, options)
+        self._estimate = estimate = _KINDS[family_of(options.model)](data, options)
         self._samples: dict[tuple[int, float], Sample] = {}
         self.data = data
         self.model = options.model
@@ -149,7 +149,7 @@ class Fit:
             "goodness": estimate.goodness,
             "replicates": asked.replicates,
             "level": asked.level,
-            "process_sd": asked.process_sd if estimate.options._family == "production" else None,
+            "process_sd": asked.process_sd if family_of(estimate.options.model) == "production" else None,
             "intervals": {name: band for name, band in bands.items() if band.ndim == 1},
             "bands": {name: band for name, band in bands.items() if band.ndim == 2},
             "series": [
@@ -205,7 +205,7 @@ class Fit:
         return from_table(Model, table)  # type: ignore[type-abstract]
 
     def _sample(self, asked: Resampling) -> Sample | None:
-        if asked.process_sd and self._estimate.options._family != "production":
+        if asked.process_sd and family_of(self._estimate.options.model) != "production":
             raise InputError(f"process_sd does not apply to the bootstrap of the {self.model} model. Leave it out.")
         if not asked.replicates:
             return None
@@ -217,7 +217,7 @@ class Fit:
 
 def past_process_sd(options: FitOptions, keys: dict[str, Any]) -> Any:
     """What a model's keys assume of its past. The inertia model's data show their own process error."""
-    return keys.get("process_sd", 0.0) if options._family == "production" else 0.0
+    return keys.get("process_sd", 0.0) if family_of(options.model) == "production" else 0.0
 
 
 def plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mse._base.words import listed, number
-from mse.fitting.options import FitOptions
+from mse.fitting.options import FitOptions, curve_of, family_of
 
 _CURVES = {"schaefer": "Schaefer", "fox": "Fox", "pella": "Pella-Tomlinson"}
 
@@ -47,15 +47,15 @@ _GOODNESS = {
 
 
 def title(options: FitOptions) -> str:
-    curve = _CURVES[options._curve]
-    if options._family == "production":
+    curve = _CURVES[curve_of(options.model)]
+    if family_of(options.model) == "production":
         return f"{curve} model with {'an annual step' if options.step == 'annual' else 'continuous time'}"
-    method = "Inertia model" if options._family == "inertia" else "Gulland's method"
+    method = "Inertia model" if family_of(options.model) == "inertia" else "Gulland's method"
     return f"{method} with a {curve} curve"
 
 
 def method(options: FitOptions) -> str:
-    if options._family != "production":
+    if family_of(options.model) != "production":
         return f"{options.regression} regression"
     priors = [f"{key} {list(value)}" for key, value in vars(options).items() if key.endswith("_prior") and value]
     return "observation-error likelihood" + (f" with {' and '.join(priors)}" if priors else "")

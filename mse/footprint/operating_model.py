@@ -7,6 +7,7 @@ import numpy as np
 
 from mse._base.errors import InputError
 from mse.models import Uncertainty
+from mse.models.dynamics import Dynamics
 from mse.models.production import Production
 
 M = TypeVar("M", bound=Production)
@@ -26,7 +27,7 @@ def with_f_range(model: M, *, low: float, high: float, log: bool = False) -> M:
         raise InputError("base_effort is missing, and catchability is F over it. Give the effort that the pings show.")
     if high > model.max_f:
         raise InputError(f"high is {high:g}, but the model caps F at {model.max_f:g}. Raise max_f.")
-    effort = float(np.ravel(model._baseline.effort)[0])
+    effort = float(np.ravel(Dynamics.of(model).baseline.effort)[0])
     if not effort > 0:
         raise InputError("base_effort is 0, but catchability is F over it. Give the effort that the pings show.")
     # With an annual step, q times effort is the fraction that is caught.

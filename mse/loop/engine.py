@@ -1,5 +1,6 @@
 """The loop itself."""
 
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -11,11 +12,30 @@ from mse.loop.futures import Futures
 from mse.loop.manager import Manager, TooShort
 from mse.loop.observer import Observer
 from mse.loop.record import Event, Record, empty_record, flag
-from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, Outcome, ProxyPoints
-from mse.models.ops import NumpyOps
+from mse.numerics.ops import NumpyOps, Ops
 from mse.rules.advice import Limits
 from mse.rules.base import Rule
+
+
+def forward(
+    futures: Futures,
+    control_in: Callable[[int, Array], Control],
+    ops: Ops,
+    carry: Callable[[Array], Array] = lambda state: state,
+) -> Iterator[tuple[Dynamics, Control, Outcome, Array]]:
+    """Step through the years, giving each one's dynamics, control and outcome, and the state that it leaves.
+
+    This is the only forward loop. It runs on numbers or on a solver's expressions, as `ops` does. `control_in` gets the
+    year, counted from 0, and its opening state, which a solver's `carry` has made a variable.
+    """
+    state = carry(futures.start)
+    for year in range(futures.years):
+        dynamics, control = futures.dynamics.in_year(year), control_in(year, state)
+        outcome = dynamics.model.step(state, control, futures.process[year], ops)
+        state = carry(outcome.state)
+        yield dynamics, control, outcome, state
 
 
 def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record:
@@ -34,26 +54,25 @@ def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record
 
 def _run(futures: Futures, rule: Rule, record: Record) -> Record:
     year = 0
+
+    def survey(state: Array) -> None:
+        _record_stock(record, year, futures.dynamics.in_year(year), state)
+        observer.survey(year, record["biomass"][year])
+
     # Numbers that go wrong are caught by value, and counted or refused, so NumPy's warnings would add nothing.
     with np.errstate(all="ignore"):
         try:
-            observer = Observer(futures)
+            observer, ops = Observer(futures), NumpyOps()
             manager, fleet = Manager(rule, futures, observer, record), Fleet(futures, record)
-            state = futures.start
-            for year in range(futures.years + 1):
-                model = futures.model_in(year)
-                _record_stock(record, year, model, state)
-                observer.survey(year, record["biomass"][year])
-                if year == futures.years:
-                    break
-                limits = manager.limits(year, state)
-                control, ops = fleet.control(year, limits), NumpyOps()
-                outcome = model.step(state, control, futures.process[year], ops)
-                _record_fishing(record, year, model, outcome)
-                _record_limits(record, year, limits, control, ops.bound)
-                _record_trap(record, year, model, manager.leaning)
+            survey(futures.start)
+            years = forward(futures, lambda year, state: fleet.control(year, manager.limits(year, state)), ops)
+            for dynamics, control, outcome, state in years:
+                _record_fishing(record, year, dynamics, outcome)
+                _record_limits(record, year, manager.advice[year], control, ops.bound)
+                _record_trap(record, year, dynamics, manager.leaning)
                 observer.report(year, record["total_catch"][year], record["total_effort"][year])
-                state = outcome.state
+                year, ops.bound = year + 1, {}
+                survey(state)
         except Exception as error:
             if isinstance(error, RunError) and error.__cause__:
                 raise
@@ -71,27 +90,28 @@ def _keep_memory_mapped() -> None:
     np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def _record_stock(record: Record, year: int, model: Model, state: Array) -> None:
-    record["biomass"][year] = model.biomass(state)
-    spawners = record["spawning_biomass"][year] = model.spawning_biomass(state)
-    ratio = np.divide(spawners, model._references.b_msy, out=record["b_ratio"][year])
+def _record_stock(record: Record, year: int, dynamics: Dynamics, state: Array) -> None:
+    record["biomass"][year] = dynamics.model.biomass(state)
+    spawners = record["spawning_biomass"][year] = dynamics.model.spawning_biomass(state)
+    ratio = np.divide(spawners, dynamics.references.b_msy, out=record["b_ratio"][year])
     if not _usable(ratio):
         _require(spawners, "biomass")
         raise ValueError("it has no MSY, since it cannot sustain itself even without fishing")
-    np.divide(spawners, model._references.b0, out=record["depletion"][year])
+    np.divide(spawners, dynamics.references.b0, out=record["depletion"][year])
 
 
-def _record_fishing(record: Record, year: int, model: Model, outcome: Outcome) -> None:
+def _record_fishing(record: Record, year: int, dynamics: Dynamics, outcome: Outcome) -> None:
     for name, values in (("catch", outcome.catch), ("effort", outcome.effort)):
-        if len(values) != len(model.gears):
-            raise ValueError(f"its {name} has {len(values)} rows, but there are {len(model.gears)} gears")
+        if len(values) != len(dynamics.gears):
+            raise ValueError(f"its {name} has {len(values)} rows, but there are {len(dynamics.gears)} gears")
         _require(values, name)
         record[name][year] = values
     record["catch"][year].sum(axis=0, out=record["total_catch"][year])
-    record["total_effort"][year] = model._baseline.total_effort(outcome.effort)
-    record["f_ratio"][year] = model._f_ratio(outcome)
-    if isinstance(points := model._references, ProxyPoints):
+    record["total_effort"][year] = dynamics.baseline.total_effort(outcome.effort)
+    record["f_ratio"][year] = dynamics.f_ratio(outcome)
+    if isinstance(points := dynamics.references, ProxyPoints):
         flag(record, year, Event.NO_PEAK, points.peakless)
+    model = dynamics.model
     record["profit"][year] = np.nan if model.price is None else model.profit(outcome.catch, outcome.effort)
     record["profit"][year].sum(axis=0, out=record["total_profit"][year])
 
@@ -99,7 +119,7 @@ def _record_fishing(record: Record, year: int, model: Model, outcome: Outcome) -
 def _record_limits(record: Record, year: int, limits: Limits, control: Control, bound: dict[str, Array]) -> None:
     for name, where in bound.items():
         flag(record, year, Event.STOCK_OUT if name == "stock_out" else Event.CEILING, where)
-    if limits.tac is None:
+    if limits.tac is None or control.tac is None:
         record["tac"][year], record["shortfall"][year] = np.nan, 0.0
         return
     advised, allowed, catch = limits.tac, control.tac, record["catch"][year]
@@ -114,9 +134,9 @@ def _record_limits(record: Record, year: int, limits: Limits, control: Control, 
     flag(record, year, Event.SHORTFALL, missed.any(axis=0))
 
 
-def _record_trap(record: Record, year: int, model: Model, leaning: Array | bool) -> None:
+def _record_trap(record: Record, year: int, dynamics: Dynamics, leaning: Array | bool) -> None:
     if leaning is not False:
-        idle = record["total_catch"][year] < 0.1 * model._references.msy
+        idle = record["total_catch"][year] < 0.1 * dynamics.references.msy
         flag(record, year, Event.TRAPPED, leaning & idle & (record["b_ratio"][year] >= 1))
 
 

@@ -12,8 +12,8 @@ from mse.rules.advice import Limits
 class Fleet:
     def __init__(self, futures: Futures, record: Record) -> None:
         self.futures, self.record = futures, record
-        model = futures.model
-        self._wanted = model._baseline.effort * column(model.first_effort_multiple) * np.ones(futures.size)
+        first = futures.dynamics.baseline.effort * column(futures.model.first_effort_multiple)
+        self._wanted = first * np.ones(futures.size)
         self._year = 0
         """The year for which `_wanted` is the effort that the fleet would choose."""
         self._staying = np.ones(self._wanted.shape, dtype=bool)
@@ -36,7 +36,7 @@ class Fleet:
     def _respond(self) -> None:
         """Move on a year. Effort steps from what was used, and a year without fishing leaves it as it was."""
         year, record = self._year, self.record
-        model = self.futures.model_in(year)
+        model = self.futures.dynamics.in_year(year).model
         used, profit, bound = record["effort"][year], record["profit"][year], column(model.profit_bound)
         revenue = column(model.price) * record["catch"][year]
         step = 1 + column(model.effort_adjustment) * ((profit >= bound) * 1.0 - (profit <= -bound))

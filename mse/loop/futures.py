@@ -1,17 +1,17 @@
 """Everything random about a model for a batch of replicates, drawn once and met by every rule."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mse._base.arrays import Array, column
+from mse._base.arrays import Array
 from mse.loop.noise import Streams, lognormal
-from mse.loop.plan import Plan, first_year_of, stages_in
+from mse.loop.plan import Plan
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
+from mse.models.dynamics import Dynamics
 from mse.models.variation import log_sd
 
 STANDING_YEARS = 10
@@ -23,7 +23,7 @@ _MOST_STANDING_YEARS = 1000
 class Futures:
     """All arrays have replicates last. Those of observation errors begin with the years of the history."""
 
-    model: Model
+    dynamics: Dynamics
     """With each replicate's own parameters, and before any changes."""
     plan: Plan
     observation: Observation
@@ -37,7 +37,10 @@ class Futures:
     """The source of any further draws, in the order of the replicates."""
     past: int
     """The years of history."""
-    _models: dict[tuple[int, ...], Model] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def model(self) -> Model:
+        return self.dynamics.model
 
     @property
     def size(self) -> int:
@@ -49,7 +52,7 @@ class Futures:
 
     @property
     def first_year(self) -> int:
-        return first_year_of(self.model)
+        return self.dynamics.first_year
 
     @cached_property
     def longer(self) -> "Futures | None":
@@ -60,15 +63,6 @@ class Futures:
         errors = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
         return replace(self, past=2 * self.past, errors=self.errors | errors)
 
-    def model_in(self, year: int) -> Model:
-        """The model in a year of the projection, counted from 0, with its changes."""
-        if not self.model.changes:
-            return self.model
-        stages = stages_in(self.model, year)
-        if stages not in self._models:
-            self._models[stages] = self.model._changed(stages)
-        return self._models[stages]
-
     @cached_property
     def status_draws(self) -> Array:
         return np.hstack([streams.around_start("status", self.past, self.years + 1) for streams in self.streams])
@@ -77,7 +71,7 @@ class Futures:
         """These replicates laid end to end, so that many settings of a rule can run as one batch."""
         return replace(
             self,
-            model=self.model._repeated(times),
+            dynamics=self.dynamics.repeated(times),
             start=np.tile(self.start, times),
             process=np.tile(self.process, times),
             errors={name: np.tile(values, times) for name, values in self.errors.items()},
@@ -92,21 +86,21 @@ def draw_futures(
     stop = plan.size if stop is None else stop
     streams, size, years = Streams(plan.seed, purpose, start, stop), stop - start, plan.years
     observation, management = plan.observation_of(model), plan.management_of(model)
-    process, initial = np.ones((years + 1, size)), np.ones((1, size))
+    dynamics, process, initial = Dynamics.of(model), np.ones((years + 1, size)), np.ones((1, size))
     past = len(model.history.catch) if model.history else STANDING_YEARS
     errors = _observation_errors(observation, plan, streams, past)
     if not plan.deterministic:
-        model = _with_own_parameters(model, streams)
-        process = _process_errors(model, streams, years)
+        dynamics = dynamics.drawn(range(start, stop), lambda name: streams.normal(f"parameter {name}", 1)[0])
+        process = _process_errors(dynamics, streams, years)
         if model.initial_sd:
-            normal = streams.normal("initial", len(column(model.initial_state())))
+            normal = streams.normal("initial", len(dynamics.first_state))
             initial = lognormal(normal, model.initial_sd, mean_one=model.bias_correction)
         if management.implementation_cv:
             errors["implementation"] = lognormal(
                 streams.normal("implementation", years), log_sd(management.implementation_cv)
             )
-    state = model._start(initial, process[0])
-    return Futures(model, plan, observation, management, state, process[1:], errors, (streams,), past)
+    state = dynamics.start(initial, process[0])
+    return Futures(dynamics, plan, observation, management, state, process[1:], errors, (streams,), past)
 
 
 def _observation_errors(observation: Observation, plan: Plan, streams: Streams, past: int) -> dict[str, Array]:
@@ -122,21 +116,12 @@ def _observation_errors(observation: Observation, plan: Plan, streams: Streams, 
     }
 
 
-def _with_own_parameters(model: Model, streams: Streams) -> Model:
-    values: dict[str, Any] = {}
-    for name, draws in model.draws.items():
-        values[name] = np.array([draws[replicate % len(draws)] for replicate in range(streams.start, streams.stop)])
-    for name, spread in model.uncertainty.items():
-        values[name] = spread._sample(getattr(model, name), streams.normal(f"parameter {name}", 1)[0])
-    return model._with_values(**values) if values else model
-
-
-def _process_errors(model: Model, streams: Streams, years: int) -> Array:
+def _process_errors(dynamics: Dynamics, streams: Streams, years: int) -> Array:
     """A row for the initial state, and one for the state that follows each year."""
-    logs = np.zeros((years + 1, streams.stop - streams.start))
+    model, logs = dynamics.model, np.zeros((years + 1, streams.stop - streams.start))
     if model.errors:
         given = np.array(model.errors[streams.start : streams.stop]).T
-        rows = logs if model._noise_at_start else logs[1:]
+        rows = logs if dynamics.noise_at_start else logs[1:]
         rows[: len(given)] = given[: len(rows)]
     elif model.process_sd:
         normal = streams.normal("process", years + 1)
@@ -144,20 +129,9 @@ def _process_errors(model: Model, streams: Streams, years: int) -> Array:
     return np.exp(logs)
 
 
-_SPENT = {
-    *("weight", "description", "cautions", "provenance", "nations", "observation", "management"),
-    *("process_sd", "process_autocorrelation", "bias_correction", "initial_sd", "errors", "uncertainty", "draws"),
-}
-"""Keys that are labels, or that have done their work once the futures are drawn."""
-
-
 def likeness(model: Model, plan: Plan) -> object:
-    """Models with equal likeness differ only in values that may differ by replicate, and so can run as one batch."""
-    if not type(model).__module__.startswith("mse."):
-        return id(model)  # A user's step need not cope with arrays of parameters.
-    variable = model._variable_parameters()
-    rest = [getattr(model, name) for name in type(model).model_fields if name not in _SPENT and name not in variable]
-    return repr((type(model), variable, rest, plan.observation_of(model), plan.management_of(model)))
+    """Models with equal likeness can run as one batch."""
+    return Dynamics.of(model).likeness, plan.observation_of(model), plan.management_of(model)
 
 
 def joined(parts: Sequence[Futures]) -> Futures:
@@ -165,16 +139,9 @@ def joined(parts: Sequence[Futures]) -> Futures:
     first = parts[0]
     if len(parts) == 1:
         return first
-    values: dict[str, Any] = {}
-    for name in first.model._variable_parameters():
-        each = [getattr(part.model, name) for part in parts]
-        if any(isinstance(value, np.ndarray) or value != each[0] for value in each):
-            rows = max(len(column(value)) for value in each)
-            stacked = np.hstack([np.broadcast_to(column(v), (rows, p.size)) for v, p in zip(each, parts, strict=True)])
-            values[name] = stacked[0] if rows == 1 else stacked
     return replace(
         first,
-        model=first.model._with_values(**values),
+        dynamics=Dynamics.joined([part.dynamics for part in parts], [part.size for part in parts]),
         start=np.hstack([part.start for part in parts]),
         process=np.hstack([part.process for part in parts]),
         errors={name: np.hstack([part.errors[name] for part in parts]) for name in first.errors},

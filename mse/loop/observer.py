@@ -1,10 +1,8 @@
 """From the truth to the data: the survey index, and reported catch and effort."""
 
-from typing import Any
-
 import numpy as np
 
-from mse._base.arrays import TINY, Array
+from mse._base.arrays import TINY, Array, Numbers, Parameter
 from mse.loop.futures import Futures
 from mse.models.conditions import History
 
@@ -18,7 +16,7 @@ class Observer:
         self.years = futures.first_year - self.past + np.arange(rows)
         self.index, self.catch, self.effort = np.full((3, rows, futures.size), np.nan)
         model = futures.model
-        self._scale = model._index_scale()
+        self._scale = futures.dynamics.index_scale()
         self._first_biomass = model.biomass(futures.start)
         if model.history:
             self._copy(model.history)
@@ -26,7 +24,7 @@ class Observer:
             self.index[: self.past] *= 1 + self.settings.index_bias
             self.catch[: self.past] *= 1 + self.settings.catch_bias
             return
-        base = model._baseline
+        base = futures.dynamics.baseline
         for year in range(-self.past, 0):
             self.survey(year, self._first_biomass)
             self.report(year, base.catch.sum(axis=0), base.total_effort(base.effort))
@@ -48,7 +46,7 @@ class Observer:
         # The cycle is timed so that the last year of the history has a survey.
         return (year + 1) % self.settings.survey_interval == 0
 
-    def index_error(self, year: int, biomass: Array) -> Any:
+    def index_error(self, year: int, biomass: Array) -> Parameter:
         """The index over its true value."""
         settings = self.settings
         error = self._noise("index", year) * (1 + settings.index_bias) * (1 + settings.index_drift) ** max(year + 1, 0)
@@ -56,7 +54,7 @@ class Observer:
             error = error * (biomass / self._first_biomass + TINY) ** (settings.hyperstability - 1)
         return error
 
-    def catch_error(self, year: int) -> Any:
+    def catch_error(self, year: int) -> Numbers:
         return self._noise("catch", year) * (1 + self.settings.catch_bias)
 
     def survey(self, year: int, biomass: Array) -> None:
@@ -70,7 +68,7 @@ class Observer:
         self.catch[self.past + year] = catch * self.catch_error(year)
         self.effort[self.past + year] = effort * self._noise("effort", year)
 
-    def seen(self, year: int) -> dict[str, Any]:
+    def seen(self, year: int) -> dict[str, Array]:
         """The series that the advice for a year may use. They are read-only, so that a rule cannot rewrite them."""
         end = self.past + year - self.settings.lag + 1
         series = {name: getattr(self, name)[:end] for name in ("years", "catch", "effort", "index")}
@@ -78,6 +76,6 @@ class Observer:
             values.flags.writeable = False
         return series
 
-    def _noise(self, name: str, year: int) -> Any:
+    def _noise(self, name: str, year: int) -> Numbers:
         errors = self.futures.errors.get(name)
         return 1.0 if errors is None else errors[max(self.past + year, 0)]

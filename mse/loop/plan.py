@@ -1,13 +1,11 @@
 """The settings that all runs of a study share."""
 
-from typing import Any
-
-import numpy as np
 from pydantic import Field
 
 from mse._base.settings import Settings
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
+from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS
 from mse.rules.sources import AnySource, Shortcut
 
@@ -42,7 +40,7 @@ class Plan(Settings):
 
     def problems(self, model: Model) -> list[str]:
         """Why a model cannot run under this plan. Each line starts with the model's key at fault."""
-        found, first_year = [], first_year_of(model)
+        found = []
         if model.errors and not self.deterministic:
             rows, columns = len(model.errors), len(model.errors[0])
             if rows < self.replicates:
@@ -52,35 +50,8 @@ class Plan(Settings):
         lag = self.observation_of(model).lag
         if model.history and len(model.history.catch) < lag:
             found.append(f"history is shorter than the lag of {lag} years, so the first advice has no data. Extend it.")
-        for number, change in enumerate(model.changes, 1):
-            for key, year in (("year", change.year), ("until", change.until)):
-                lead = f"changes[{number}].{key} is {year}, but"
-                if year is not None and year < first_year:
-                    found.append(f"{lead} the projection starts in {first_year}. Give a calendar year from then on.")
-                elif year is not None and year > MAX_YEARS and model._start_year is None:
-                    found.append(f"{lead} the model counts years from 1. Give it a first_year.")
-        if model.changes:
-            for stages in dict.fromkeys(stages_in(model, year) for year in range(self.years + 1)):
-                changed = model._changed(stages)
-                names = dict.fromkeys(change.parameter for change in model.changes)
-                if lines := [line for n in names for line in model._out_of_range("changes", n, getattr(changed, n))]:
-                    return found + lines
-        for name, spread in model.uncertainty.items():
-            if spread.cv and not self.deterministic:
-                likely = spread._sample(getattr(model, name), np.array([-4.0, 4.0]))
-                found += model._out_of_range(f"uncertainty.{name}.cv, in some replicates,", name, likely)
-        return found
+        return [*found, *Dynamics.of(model).variation_problems(self.years, deterministic=self.deterministic)]
 
 
-def first_year_of(model: Model) -> int:
-    return 1 if model._start_year is None else model._start_year
-
-
-def stages_in(model: Model, year: int) -> tuple[int, ...]:
-    """How far each of a model's changes has gone in a year of the projection, counted from 0."""
-    first_year = first_year_of(model)
-    return tuple(change._stage(first_year + year, first_year) for change in model.changes)
-
-
-def _given(settings: Settings | None) -> dict[str, Any]:
+def _given(settings: Settings | None) -> dict[str, object]:
     return {name: getattr(settings, name) for name in settings.model_fields_set} if settings else {}

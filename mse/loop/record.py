@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import Any
 
 import numpy as np
 
@@ -71,7 +70,7 @@ Record = dict[str, Array]
 
 
 def empty_record(years: int, gears: int, replicates: int) -> Record:
-    record: dict[str, Any] = {
+    record: Record = {
         name: np.empty((years + variable.stock, *[gears] * variable.by_gear, replicates))
         for name, variable in VARIABLES.items()
     }
@@ -79,6 +78,6 @@ def empty_record(years: int, gears: int, replicates: int) -> Record:
     return record
 
 
-def flag(record: Record, year: int, event: Event, where: Any) -> None:
-    if np.any(where):
+def flag(record: Record, year: int, event: Event, where: Array | bool) -> None:
+    if where is not False and np.any(where):
         record["events"][year] |= EVENTS_DTYPE(event) * where

@@ -2,20 +2,32 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Protocol
 
 from pydantic import Field, field_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.settings import as_table, from_table
+from mse._base.settings import from_table
 from mse.metrics.series import Series
-from mse.models.base import Model
 from mse.models.naming import Kinded
 
 Statistic = Literal["mean", "quantile", "worst_year"]
+
+
+class Fishery(Protocol):
+    """As much of a model, or of its saved description, as tells whether a metric applies to it."""
+
+    @property
+    def price(self) -> object: ...
+    @property
+    def gears(self) -> Sequence[str]: ...
+    @property
+    def nations(self) -> Mapping[str, Mapping[str, float]]: ...
+    @property
+    def has_biomass(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -86,18 +98,10 @@ class Metric(Kinded):
     def _title(self) -> str:
         return self.label or self._stem
 
-    def _applies_to(self, model: Model) -> bool:
+    def _applies_to(self, model: Fishery) -> bool:
         return True
 
-    def _info(self, years: int) -> MetricInfo:
-        facts = self.name, self._stem, self._title(), self.describe(), self.unit, self.better, self.statistic
-        return MetricInfo(*facts, self.quantile, self.window or (1, years), as_table(self._options))
-
-    def _score(self, whole: Series) -> Array:
-        return self.values(replace(whole, first=self.window[0], last=self.window[1]) if self.window else whole)
-
-    def _problems(self, years: int, models: Mapping[str, Model]) -> list[str]:
-        """Why the metric cannot be scored in a study. Each line starts with the key at fault."""
+    def _problems(self, years: int, models: Mapping[str, Fishery]) -> list[str]:
         if self.window and self.window[1] > years:
             return [f"window ends in year {self.window[1]}, but there are {years}. Count years from 1, not by date."]
         return []

@@ -8,9 +8,8 @@ from pydantic import Field, model_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import suggest
-from mse.metrics.base import Metric
+from mse.metrics.base import Fishery, Metric
 from mse.metrics.series import Series
-from mse.models.base import Model
 
 
 class Npv(Metric):
@@ -43,11 +42,11 @@ class Npv(Metric):
         part = self.gear or self.nation
         return f"{self.label}: {part}" if part else self.label
 
-    def _applies_to(self, model: Model) -> bool:
+    def _applies_to(self, model: Fishery) -> bool:
         nations = {nation for shares in model.nations.values() for nation in shares}
         return model.price is not None and self.gear in (None, *model.gears) and self.nation in (None, *nations)
 
-    def _problems(self, years: int, models: Mapping[str, Model]) -> list[str]:
+    def _problems(self, years: int, models: Mapping[str, Fishery]) -> list[str]:
         found = super()._problems(years, models)
         if not models:
             return found

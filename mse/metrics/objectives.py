@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from mse._base.errors import InputError, suggest
+from mse._base.errors import InputError, Problems, suggest
 from mse._base.settings import Settings, kinds
 from mse._base.words import listed
 from mse.metrics.base import Metric, as_metric
@@ -42,19 +42,15 @@ def as_objectives(tables: Any, years: int, models: Mapping[str, Model]) -> dict[
 
     The key names the metric, unless the table has a `metric` of its own.
     """
-    objectives, problems = {}, []
+    objectives, problems = {}, Problems()
     for name, table in tables.items():
         if not isinstance(table, Mapping):
             problems.append(f"{name} must be a table, such as {{ at_least = 0.6 }}.")
         elif "metric" not in table and name not in kinds(Metric):  # type: ignore[type-abstract]
             problems.append(f"{name} is not a known metric. {suggest(name, kinds(Metric))}")  # type: ignore[type-abstract]
-        else:
-            try:
-                objectives[name] = _objective(name, dict(table), years, models)
-            except InputError as error:
-                problems += error._prefixed(f"{name}.").problems
-    if problems:
-        raise InputError(*problems)
+        elif objective := problems.attempt(f"{name}.", _objective, name, dict(table), years, models):
+            objectives[name] = objective
+    problems.refuse()
     return objectives
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import ROUND_OFF, Array
-from mse.metrics.base import Metric, Statistic
+from mse.metrics.base import Fishery, Metric, Statistic
 from mse.metrics.series import Series
-from mse.models.base import Model
 from mse.models.scales import VARIABLES, RelativeTo, Scaled
 
 
@@ -63,7 +62,7 @@ class AgainstLevel(Metric, Scaled):
     def _stock(self, series: Series) -> Array:
         return getattr(series, VARIABLES[self._scale])
 
-    def _applies_to(self, model: Model) -> bool:
+    def _applies_to(self, model: Fishery) -> bool:
         return model.has_biomass or self._scale != "absolute"
 
 

@@ -6,9 +6,9 @@ from mse.models.catalogue import shipped
 from mse.models.conditions import History
 from mse.models.exchange import Control, Outcome, ReferencePoints
 from mse.models.inertia import Inertia
-from mse.models.ops import Ops
 from mse.models.production import Fox, PellaTomlinson, Schaefer
 from mse.models.variation import Change, Uncertainty
+from mse.numerics.ops import Ops
 
 __all__ = [
     "AgeStructured",

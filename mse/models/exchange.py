@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mse._base.arrays import TINY, Array, weighted_sum
+from mse._base.arrays import TINY, Array, Numbers, Parameter, weighted_sum
 
 
 @dataclass(frozen=True)
@@ -16,20 +15,20 @@ class Control:
     An optimiser gives only one of the two.
     """
 
-    tac: Any = None
-    effort: Any = None
+    tac: Array | None = None
+    effort: Array | None = None
 
-    def catch(self, catch_rate: Any) -> Any:
+    def catch(self, catch_rate: Array) -> Array:
         """The catch that the fleet goes for, when a unit of effort catches `catch_rate`."""
         if self.effort is None:
-            return self.tac
+            return np.asarray(self.tac)
         possible = self.effort * (catch_rate + TINY)
         return possible if self.tac is None else np.minimum(self.tac, possible)
 
-    def effort_used(self, catch_rate: Any) -> Any:
+    def effort_used(self, catch_rate: Array) -> Array:
         """The effort that goes with `catch`."""
         if self.tac is None:
-            return self.effort
+            return np.asarray(self.effort)
         needed = self.tac / (catch_rate + TINY)
         return needed if self.effort is None else np.minimum(self.effort, needed)
 
@@ -38,10 +37,10 @@ class Control:
 class Outcome:
     """One year's result: next year's state, and catch and effort by gear."""
 
-    state: Any
-    catch: Any
-    effort: Any
-    mortality: Any = None
+    state: Array
+    catch: Array
+    effort: Array
+    mortality: Parameter = None
     """F, on the scale of the model's `f_msy`. Total effort stands in when it is None. The age model gives survival."""
 
     def __post_init__(self) -> None:
@@ -54,20 +53,17 @@ class Outcome:
 class ReferencePoints:
     """Floats, or arrays over replicates. Biomass is spawning biomass at the start of the year."""
 
-    msy: Any
-    f_msy: Any
-    b_msy: Any
-    b0: Any
-    effort_msy: Any
+    msy: Parameter
+    f_msy: Parameter
+    b_msy: Parameter
+    b0: Parameter
+    effort_msy: Parameter
     """In total: absolute with one gear, and a multiple of the base year with several."""
 
     def __post_init__(self) -> None:
-        for name, value in self._levels.items():
-            object.__setattr__(self, name, float(np.ravel(value)[0]) if np.size(value) == 1 else np.ravel(value))
-
-    @property
-    def _levels(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(ReferencePoints)}
+        for level in fields(ReferencePoints):
+            value = np.ravel(getattr(self, level.name))
+            object.__setattr__(self, level.name, float(value[0]) if value.size == 1 else value)
 
 
 @dataclass(frozen=True)
@@ -76,7 +72,7 @@ class ProxyPoints(ReferencePoints):
 
     proxy: str
     """Its name, such as F0.1 or F40%."""
-    peakless: Any = field(default=False, repr=False)
+    peakless: Array | bool = field(default=False, repr=False)
     """The replicates in which it stands in unasked, since yield has no peak."""
 
 
@@ -84,11 +80,11 @@ class ProxyPoints(ReferencePoints):
 class Equilibrium:
     """Where a constant F leads."""
 
-    spawning_biomass: Any
-    catch: Any
-    spr: Any = None
+    spawning_biomass: Array
+    catch: Array
+    spr: Parameter = None
     """Spawning biomass per recruit over its unfished level, in a model that has recruits."""
-    biomass: Any = None
+    biomass: Parameter = None
     """In total, in a model where that differs from spawning biomass."""
 
 
@@ -103,7 +99,7 @@ class Baseline:
     def shares(self) -> Array:
         return np.ones((1, 1)) if len(self.catch) == 1 else self.catch / self.catch.sum(axis=0)
 
-    def total_effort(self, effort: Any) -> Any:
+    def total_effort(self, effort: Array) -> Array:
         """Gears differ in their units, so a total is a multiple of the base year, weighted by base-year catch."""
         return effort[0] if len(self.effort) == 1 else weighted_sum(self._effort_weights, effort)
 
@@ -111,5 +107,5 @@ class Baseline:
     def _effort_weights(self) -> Array:
         return self.shares / self.effort
 
-    def split_effort(self, total: Any) -> Any:
+    def split_effort(self, total: Numbers) -> Array:
         return (np.ones((1, 1)) if len(self.effort) == 1 else self.effort) * total

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo
 
+from mse._base.arrays import Parameter
 from mse._base.errors import suggest
 from mse._base.settings import branch
 
@@ -18,7 +19,7 @@ Share = Annotated[float, Field(ge=0, lt=1)]
 Year = Annotated[int, Field(ge=-10_000, le=10_000)]
 
 
-def _shape(value: Any) -> str:
+def _shape(value: object) -> str:
     return branch("list" if isinstance(value, list | tuple) else "one")
 
 
@@ -27,7 +28,7 @@ def _one_or_many(item: Any) -> Any:
     return Annotated[one | many, Discriminator(_shape)]
 
 
-def check_gears(named: Mapping[str, Any], gears: tuple[str, ...], *, complete: bool) -> None:
+def check_gears(named: Mapping[str, object], gears: tuple[str, ...], *, complete: bool) -> None:
     for name in named:
         if name not in gears:
             raise ValueError(f"names the gear {name}, which the model does not have. {suggest(name, gears)}")
@@ -35,7 +36,7 @@ def check_gears(named: Mapping[str, Any], gears: tuple[str, ...], *, complete: b
         raise ValueError(f"leaves out {', '.join(missing)}. Give a value for every gear")
 
 
-def _in_gear_order(value: Any, info: ValidationInfo) -> Any:
+def _in_gear_order(value: object, info: ValidationInfo) -> object:
     if not isinstance(value, Mapping):
         return value
     gears = info.data.get("gears", tuple(value))
@@ -43,7 +44,7 @@ def _in_gear_order(value: Any, info: ValidationInfo) -> Any:
     return tuple(value[gear] for gear in gears)
 
 
-def one_per_gear(value: Any, info: ValidationInfo) -> Any:
+def one_per_gear(value: object, info: ValidationInfo) -> object:
     gears = info.data.get("gears")
     if isinstance(value, tuple) and gears is not None and len(value) != len(gears):
         raise ValueError(
@@ -52,7 +53,7 @@ def one_per_gear(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
-def one_per_age(value: Any, info: ValidationInfo) -> Any:
+def one_per_age(value: object, info: ValidationInfo) -> object:
     weights = info.data.get("weight_at_age")
     if isinstance(value, tuple) and weights is not None and len(value) != len(weights):
         raise ValueError(f"has {len(value)} values, but weight_at_age has {len(weights)}. Give one for each age")
@@ -60,13 +61,12 @@ def one_per_age(value: Any, info: ValidationInfo) -> Any:
 
 
 if TYPE_CHECKING:
-    # A float or a tuple when declared, and an array over replicates in a simulation.
-    PositiveByGear = Any
-    NonNegativeByGear = Any
-    ShareByGear = Any
-    TextByGear = Any
-    PositiveByAge = Any
-    FractionByAge = Any
+    PositiveByGear = Parameter
+    NonNegativeByGear = Parameter
+    ShareByGear = Parameter
+    TextByGear = Parameter
+    PositiveByAge = Parameter
+    FractionByAge = Parameter
 else:
     PositiveByGear, NonNegativeByGear, ShareByGear, TextByGear = (
         Annotated[_one_or_many(item), BeforeValidator(_in_gear_order), AfterValidator(one_per_gear)]

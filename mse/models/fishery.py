@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse._base.errors import InputError, suggest
-from mse._base.settings import bounds, describe_range
+from mse._base.settings import describe_range
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
     Fraction,
@@ -173,9 +173,6 @@ class Fishery(Kinded):
             f"{name} is in both draws and uncertainty. Keep one." for name in self.draws.keys() & self.uncertainty
         ]
         return found
-
-    def _bounds(self, name: str) -> dict[str, float]:
-        return bounds(type(self), name)
 
     def _out_of_range(self, key: str, name: str, values: Any) -> list[str]:
         limits, values = self._bounds(name), np.asarray(values, dtype=float)

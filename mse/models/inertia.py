@@ -1,18 +1,53 @@
 """The inertia production model of Lleonart, Salat and Roel (1985)."""
 
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from mse._base.arrays import Array, column
+from mse._base.arrays import Array, Numbers, Parameter, column
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, Equilibrium, Outcome, ReferencePoints
-from mse.models.ops import NumpyOps, Ops
-from mse.models.roots import maximise, smallest_root
+from mse.numerics.ops import NumpyOps, Ops
+from mse.numerics.roots import maximise, smallest_root
 
 F01_OVER_FMSY = {"schaefer": 0.9, "fox": 0.7815207694296}
 """Where the slope of equilibrium yield is a tenth of that at zero effort. Fox's solves (1 - x) exp(-x) = 0.1."""
+
+
+class InertiaDynamics(Dynamics):
+    """In closed form. F is effort, and the catch rate stands in for biomass."""
+
+    model: "Inertia"
+
+    def settled_rate(self, effort: Numbers) -> Array:
+        """The equilibrium catch rate, which a Schaefer curve takes below zero."""
+        return self.model._equilibrium_rate(effort, NumpyOps())
+
+    def equilibrium(self, f: Numbers) -> Equilibrium:
+        rate = np.maximum(self.settled_rate(f), 0)
+        return Equilibrium(rate, f * rate)
+
+    def find_references(self) -> ReferencePoints:
+        best = self.equilibrium(f := self.model._f_msy)
+        return ReferencePoints(msy=best.catch, f_msy=f, b_msy=best.spawning_biomass, b0=self.model.a, effort_msy=f)
+
+    def index_scale(self) -> float:
+        return 1.0
+
+    def steady_effort(self) -> Array:
+        model = self.model
+        rate = np.minimum(model.initial_state()[0], model.a)
+        return np.abs((rate - model.a if model.curve == "schaefer" else np.log(rate / model.a)) / model.b)
+
+    def limitations(self) -> list[str]:
+        return [
+            "The inertia model has no biomass: its catch rate stands in for it. The stock always recovers when "
+            "fishing stops and cannot go extinct, so this model understates the risk of collapse.",
+            *self.model.cautions,
+        ]
 
 
 class Inertia(Model):
@@ -20,6 +55,7 @@ class Inertia(Model):
 
     kind: ClassVar[str] = "inertia"
     has_biomass: ClassVar[bool] = False
+    _dynamics_kind: ClassVar[type[Dynamics]] = InertiaDynamics
     _initial: ClassVar[frozenset[str]] = frozenset({"catch_rate"})
 
     curve: Literal["schaefer", "fox"] = Field(description="Equilibrium catch rate: a + b f, or a exp(b f)")
@@ -36,13 +72,6 @@ class Inertia(Model):
     def _problems(self) -> list[str]:
         return ["gears has several names, but the inertia model has one fleet."] if len(self.gears) > 1 else []
 
-    def _limitations(self) -> list[str]:
-        return [
-            "The inertia model has no biomass: its catch rate stands in for it. The stock always recovers when "
-            "fishing stops and cannot go extinct, so this model understates the risk of collapse.",
-            *self.cautions,
-        ]
-
     def state_names(self) -> list[str]:
         return ["catch rate"]
 
@@ -53,30 +82,30 @@ class Inertia(Model):
             return column(self.history.catch[-1] / self.history.effort[-1])
         return column(self.a)
 
-    def _equilibrium_rate(self, effort: Any, ops: Ops) -> Any:
+    def _equilibrium_rate(self, effort: Numbers, ops: Ops) -> Parameter:
         return self.a + self.b * effort if self.curve == "schaefer" else self.a * ops.exp(self.b * effort)
 
-    def step(self, state: Any, control: Control, noise: Any, ops: Ops) -> Outcome:
-        def rate(effort: Any) -> Any:
+    def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
+        def rate(effort: Numbers) -> Array:
             return (self.inertia * state[0] + (1 - self.inertia) * self._equilibrium_rate(effort, ops)) * noise
 
         cap = self._effort_cap
-        if control.tac is None:
-            effort = ops.limit("max_effort", control.effort[0], cap)
+        if (tac := control.tac) is None:
+            effort = ops.limit("max_effort", np.asarray(control.effort)[0], cap)
         else:
             effort, _ = ops.solve(
                 "max_effort",
-                lambda effort: effort * rate(effort) - control.tac[0],
+                lambda effort: effort * rate(effort) - tac[0],
                 upper=cap,
-                numeric=lambda: self._effort_for_tac(rate, control),
+                numeric=lambda: self._effort_for_tac(rate, tac[0], control.effort),
             )
         # A Schaefer curve turns negative at high effort.
         catch_rate = ops.keep("catch_rate", 0 - ops.limit("zero_catch_rate", -rate(effort), 0.0))
         return Outcome(catch_rate[None], (effort * catch_rate)[None], effort[None])
 
-    def _effort_for_tac(self, rate: Any, control: Control) -> tuple[Array, Array]:
+    def _effort_for_tac(self, rate: Callable[[Numbers], Array], tac: Array, limit: Array | None) -> tuple[Array, Array]:
         """The least effort that takes the TAC, or else the effort that takes the most."""
-        tac, allowed = control.tac[0], np.inf if control.effort is None else control.effort[0]
+        allowed = np.inf if limit is None else limit[0]
         cap = self._effort_cap + np.zeros(tac.shape)
 
         def catch(effort: Array) -> Array:
@@ -94,28 +123,17 @@ class Inertia(Model):
         return np.minimum(effort, allowed), reached | (allowed <= effort)
 
     @property
-    def _f_msy(self) -> Any:
+    def _f_msy(self) -> Numbers:
         return -self.a / (2 * self.b) if self.curve == "schaefer" else -1 / self.b
 
     @property
-    def _effort_cap(self) -> Any:
+    def _effort_cap(self) -> Numbers:
         if self.max_effort is not None:
             return self.max_effort
         seen = [effort for effort in (self.history and self.history.effort) or () if effort]
         return max(seen) if seen else 3 * self._f_msy
 
-    def _equilibrium(self, f: Any) -> Equilibrium:
-        rate = np.maximum(self._equilibrium_rate(f, NumpyOps()), 0)
-        return Equilibrium(rate, f * rate)
 
-    def reference_points(self) -> ReferencePoints:
-        f = self._f_msy
-        best = self._equilibrium(f)
-        return ReferencePoints(msy=best.catch, f_msy=f, b_msy=best.spawning_biomass, b0=self.a, effort_msy=f)
-
-    def _index_scale(self) -> float:
-        return 1.0
-
-    def _steady_effort(self) -> Any:
-        rate = np.minimum(self.initial_state()[0], self.a)
-        return np.abs((rate - self.a if self.curve == "schaefer" else np.log(rate / self.a)) / self.b)
+def inertia_dynamics(curve: str, **values: Numbers) -> InertiaDynamics:
+    """With parameters that are not checked, and may be arrays."""
+    return InertiaDynamics(Inertia(curve=curve, a=1.0, b=-1.0, inertia=0.0)).with_values(**values)

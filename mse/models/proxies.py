@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mse._base.arrays import Array
-from mse.models.roots import bisect
+from mse.numerics.roots import bisect
 
 F01 = "F0.1"
 _NUDGE = 1e-4

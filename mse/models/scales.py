@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from mse._base.errors import InputError
-from mse._base.settings import Settings, bounds, describe_range
+from mse._base.settings import Settings, describe_range
 from mse._base.words import listed, number
 
 Scale = Literal["bmsy", "b0", "absolute"]
@@ -51,7 +51,7 @@ class Scaled(Settings):
         return self.__dict__["relative_to"]
 
     def _bounds(self, name: str) -> dict[str, float]:
-        declared = bounds(type(self), name)
+        declared = super()._bounds(name)
         return declared | {"le": self._levels[name]} if name in self._levels and self._scale != "absolute" else declared
 
     def _in_words(self, level: float) -> str:

@@ -1,12 +1,12 @@
 """Parameters that differ between replicates, or that change over the years."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.arrays import Array, column
+from mse._base.arrays import Array, Numbers, Parameter, column
 from mse._base.settings import Settings
 from mse.models.fields import Year
 
@@ -32,7 +32,7 @@ class Uncertainty(Settings):
             raise ValueError(f"low is {self.low:g}, but must not exceed high, and must be above 0 on a log scale")
         return self
 
-    def _sample(self, value: Any, normal: Array) -> Array:
+    def _sample(self, value: Numbers | tuple[float, ...], normal: Array) -> Numbers:
         """One value for each standard normal draw."""
         if self.low is None or self.high is None:
             sd = log_sd(self.cv or 0.0)
@@ -67,11 +67,11 @@ class Change(Settings):
         end = year if self.until is None else min(year, self.until)
         return max(end - start + 1, 0) if self.drift is not None else int(start <= year == end)
 
-    def _apply(self, value: Any, stage: int) -> Any:
+    def _apply(self, value: Numbers | tuple[float, ...], stage: int) -> Numbers:
         if self.to is not None:
             return self.to
         return scaled(value, self.multiply if self.drift is None else (1 + self.drift) ** stage)
 
 
-def scaled(value: Any, factor: Any) -> Any:
+def scaled(value: Numbers | tuple[float, ...], factor: Parameter) -> Numbers:
     return (column(value) if isinstance(value, tuple) else value) * factor

@@ -11,6 +11,7 @@ from mse._base.words import listed
 from mse.evaluation.study import WHOLE
 from mse.loop.futures import Futures
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.optimisation.statement import Statement
 from mse.rules.base import Rule
 from mse.rules.fixed import ConstantEffort, ConstantTac, Schedule, absolute_effort_problems
@@ -44,9 +45,11 @@ class Controls:
         model = futures.model
         each = np.ones((futures.years, len(model.gears), futures.size))
         if self.key == "multiple":
-            each *= model._baseline.effort
+            each *= Dynamics.of(model).baseline.effort
         elif self.key == "tac":
-            each *= (model._baseline.shares if self.names == (WHOLE,) else 1) * (1 + futures.management.overshoot)
+            each *= (Dynamics.of(model).baseline.shares if self.names == (WHOLE,) else 1) * (
+                1 + futures.management.overshoot
+            )
         errors = futures.errors.get("implementation")
         return each if errors is None else each * errors[:, None]
 
@@ -70,7 +73,7 @@ def control_problems(statement: Statement, models: Mapping[str, Model]) -> list[
             f"instrument is effort, set as a multiple of the base year, in which the model {name} has no fishing. "
             "Give it a base_effort, or use tac."
             for name, model in models.items()
-            if not np.all(model._baseline.effort)
+            if not np.all(Dynamics.of(model).baseline.effort)
         ]
     return found
 
@@ -81,16 +84,20 @@ def controls_for(statement: Statement, models: Mapping[str, Model]) -> Controls:
 
     def size(model: Model) -> float:
         if key == "tac":
-            return model._references.msy
+            return Dynamics.of(model).references.msy
         alone = key == "multiple" and len(model.gears) == 1
-        return model._references.effort_msy / (model._baseline.effort.item() if alone else 1)
+        return Dynamics.of(model).references.effort_msy / (Dynamics.of(model).baseline.effort.item() if alone else 1)
 
     def cap(model: Model, gear: str) -> float:
         caps = model.max_catch if key == "tac" else model.max_effort_multiple
-        return caps[gear] * (model._baseline.effort.item() if key == "effort" else 1) if gear in caps else np.inf
+        return (
+            caps[gear] * (Dynamics.of(model).baseline.effort.item() if key == "effort" else 1)
+            if gear in caps
+            else np.inf
+        )
 
     with np.errstate(all="ignore"):
-        mix = first._baseline.shares[:, 0] if len(names) > 1 else np.ones(1)
+        mix = Dynamics.of(first).baseline.shares[:, 0] if len(names) > 1 else np.ones(1)
         sizes = np.median([size(model) for model in models.values()]) / (np.ones(len(mix)) if key == "tac" else mix)
     caps = np.array([min(cap(model, gear) for model in models.values()) for gear in names])
     unit = {

@@ -14,12 +14,14 @@ from mse.loop.futures import Futures, draw_futures
 from mse.loop.plan import Plan
 from mse.loop.record import Event
 from mse.models.base import Model
-from mse.models.ops import NumpyOps
+from mse.models.dynamics import Dynamics
+from mse.numerics.ops import NumpyOps
 from mse.optimisation.controls import Controls
 from mse.optimisation.projection import BATCH, Projection, project, yardsticks
 from mse.optimisation.requirements import Requirement
 from mse.optimisation.statement import Statement
 from mse.rules.base import Rule
+from mse.rules.procedure import rule_for
 from mse_solvers.risk import tail_mean
 
 VALUE, STOCK, HELD = ("value", WHOLE), ("b_ratio", WHOLE), ("held", WHOLE)
@@ -129,7 +131,9 @@ class Posed:
         if variable in ("b_ratio", "depletion"):
             return 1.0
         prices = {name: np.mean(m.price or 1.0) if variable == "profit" else 1.0 for name, m in self.models.items()}
-        return float(sum(self.shares[name] * prices[name] * m._references.msy for name, m in self.models.items()))
+        return float(
+            sum(self.shares[name] * prices[name] * Dynamics.of(m).references.msy for name, m in self.models.items())
+        )
 
     def measure(self, projection: Projection, levels: Mapping[str, Array], *, stock: bool = False) -> Scores:
         """`levels` are the yardsticks. The stock is measured if it is asked for or has a floor."""
@@ -161,7 +165,7 @@ class Posed:
         """In the simulator itself, with its whole loop."""
         parts = []
         for name, futures in self._futures():
-            record = simulate(futures, rule._for_model(name))
+            record = simulate(futures, rule_for(rule, name))
             flows = record["catch"], record["effort"], record["profit"]
             projection = Projection(futures.model.gears, *flows, record["spawning_biomass"][1:])
             held: Any = (record["events"] & int(Event.CEILING | Event.STOCK_OUT)).any(axis=0)
@@ -206,7 +210,7 @@ class Posed:
 
     @property
     def first_year(self) -> int:
-        starts = {model._start_year for model in self.models.values()} - {None}
+        starts = {Dynamics.of(model).date for model in self.models.values()} - {None}
         return int(starts.pop() or 0) if len(starts) == 1 else 1
 
 

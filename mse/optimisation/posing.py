@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse._base.errors import InputError, RunError
+from mse._base.errors import InputError, Problems, RunError
 from mse._base.words import listed
-from mse.evaluation.study import Problems, Study
+from mse.evaluation.study import Study
 from mse.loop.futures import draw_futures
 from mse.models.base import Model
-from mse.models.ops import NumpyOps
+from mse.numerics.ops import NumpyOps
 from mse.optimisation.controls import control_problems, controls_for
 from mse.optimisation.posed import Posed
 from mse.optimisation.projection import project

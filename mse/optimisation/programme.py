@@ -10,7 +10,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from mse._base.arrays import Array
 from mse.evaluation.study import WHOLE
-from mse.models.ops import NumpyOps
+from mse.numerics.ops import NumpyOps
 from mse.optimisation.posed import REMNANT, STOCK, VALUE, Block, Cost, Posed, Scores
 from mse.optimisation.projection import Projection, project
 from mse_solvers import bridge

@@ -116,7 +116,7 @@ def requirements_of(statement: Statement, models: Mapping[str, Model], years: in
     try:
         limits = as_objectives(statement.subject_to, years, models)
     except InputError as error:
-        raise InputError(*problems, *error._prefixed("subject_to.").problems) from None
+        raise InputError(*problems, *(f"subject_to.{line}" for line in error.problems)) from None
     for name, limit in limits.items():
         metric = limit.metric
         if not isinstance(metric, Risk) or metric.kind not in _RISKS:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mse._base.errors import InputError
+from mse._base.errors import InputError, Problems
 from mse._base.words import number
-from mse.evaluation.study import Problems, Study
+from mse.evaluation.study import Study
 from mse.metrics.base import Metric, as_metric
 from mse.metrics.objectives import Objective, as_objectives, unscored
+from mse.metrics.scoring import metric_problems
 from mse.optimisation.tuning_space import is_number
 
 
@@ -37,7 +38,7 @@ def goals_of(study: Study, objective: Any, subject_to: Any, target: Any) -> Goal
 
 def metric_of(study: Study, value: Any) -> Metric:
     metric = as_metric(value)
-    if problems := metric._problems(study.plan.years, study.models) or unscored(metric, study.models):
+    if problems := metric_problems(metric, study.plan.years, study.models) or unscored(metric, study.models):
         raise InputError(*problems)
     return metric
 

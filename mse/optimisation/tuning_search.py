@@ -14,12 +14,14 @@ from mse.loop.record import EVENT_MEANINGS, Event
 from mse.metrics.base import Metric
 from mse.metrics.estimates import Estimate, Mixture, estimate
 from mse.metrics.objectives import Objective
+from mse.metrics.scoring import info_of
 from mse.metrics.series import Series
 from mse.metrics.stock import RiskEver, RiskMean, RiskWorstYear
 from mse.models.scales import VARIABLES
 from mse.optimisation.tuning_goals import Goals
 from mse.optimisation.tuning_space import Setting, Space, in_words
 from mse.optimisation.tuning_trials import Internal, Scores, Trials
+from mse.rules.procedure import rule_problems
 from mse_solvers.tuning import Best, Limit, Search, Target
 
 RISKS = (RiskEver, RiskMean, RiskWorstYear)
@@ -156,7 +158,7 @@ class Tuner:
 
     def _estimate(self, metric: Metric, values: Array) -> Estimate:
         plan = self.study.plan
-        return estimate(metric._info(plan.years), values, self._weights, exact=plan.deterministic)
+        return estimate(info_of(metric, plan.years), values, self._weights, exact=plan.deterministic)
 
 
 def _clearance(risk: Metric) -> _Clearance:
@@ -169,4 +171,4 @@ def _clearance(risk: Metric) -> _Clearance:
 def training_problems(study: Study, spaces: Sequence[Space], replicates: int | None) -> list[str]:
     plan = study.plan.replace(replicates=replicates or study.plan.replicates)
     lines = [f"training, on {name}: {line}" for name in study.weights for line in plan.problems(study.models[name])]
-    return lines + [f"rule.{line}" for space in spaces for line in space.rule._problems(study.models)]
+    return lines + [f"rule.{line}" for space in spaces for line in rule_problems(space.rule, study.models)]

@@ -11,10 +11,8 @@ from typing import Any, get_args
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.errors import InputError, suggest
-from mse._base.settings import Settings, bounds, describe_range, unchecked
-from mse.evaluation.study import Problems
-from mse.models.scales import Scaled
+from mse._base.errors import InputError, Problems, suggest
+from mse._base.settings import Settings, allowed_range, describe_range, unchecked
 from mse.rules.base import FunctionRule, Rule
 from mse_solvers.tuning_surface import spread_out
 
@@ -134,7 +132,7 @@ def _range(rule: Rule, name: str, ends: Any) -> Range:
         owner, key = _owner(rule, name.rpartition(".")[0]), name.split(".")[-2]
     declared, whole = {}, False
     if not isinstance(owner, FunctionRule):
-        declared = owner._bounds(key) if isinstance(owner, Scaled) else bounds(type(owner), key)
+        declared = allowed_range(owner, key)
         whole = not _admits(type(owner).model_fields[key].annotation, float)
     low, high = declared.get("ge", declared.get("gt", -math.inf)), declared.get("le", declared.get("lt", math.inf))
     if not (chosen := ends is not None):

@@ -11,11 +11,12 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import RunError
 from mse.evaluation.study import Study
-from mse.evaluation.tasks import Task, block_size, cut_into_tasks, score
+from mse.evaluation.tasks import Task, block_size, cut_into_tasks
 from mse.loop.engine import simulate
 from mse.loop.futures import Futures, draw_futures, joined
 from mse.loop.pool import Pool
 from mse.metrics.base import Metric
+from mse.metrics.scoring import in_window, score
 from mse.metrics.series import Series
 from mse.optimisation.tuning_space import Setting, Space
 
@@ -147,4 +148,8 @@ class Internal(Metric):
 
 
 def _values(metric: Metric, series: Series, size: int) -> Array:
-    return np.array(metric._score(series)) if isinstance(metric, Internal) else score(metric, series, size)
+    return (
+        np.array(metric.values(in_window(metric, series)))
+        if isinstance(metric, Internal)
+        else score(metric, series, size)
+    )

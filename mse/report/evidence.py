@@ -11,7 +11,7 @@ from mse._base.errors import InputError
 from mse._base.words import number
 from mse.evaluation import comparison
 from mse.evaluation.archive import ModelInfo, ObjectiveInfo
-from mse.evaluation.results import Results
+from mse.evaluation.results import Results, archive_of
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
 from mse.metrics.objectives import meets
@@ -67,7 +67,7 @@ class Evidence:
     def __init__(self, results: Results) -> None:
         if not isinstance(results, Results):
             raise InputError(f"results is a {type(results).__name__}. Give what evaluate, run or load returns.")
-        self.results, self.archive, self.about = results, results._archive, results._archive.about
+        self.results, self.archive, self.about = results, archive_of(results), archive_of(results).about
         self._standings: dict[str, Standing] = {}
         self._places: dict[tuple[str, str], tuple[int, int]] = {}
         self._scales: dict[str, tuple[float, str]] = {}
@@ -80,7 +80,7 @@ class Evidence:
 
     @cached_property
     def _estimates(self) -> dict[tuple[str, ...], Estimate]:
-        rows = self.results._metric_table.dropna(subset="value").itertuples(index=False)
+        rows = self.results.metrics(intervals=True).dropna(subset="value").itertuples(index=False)
         return {(r.metric, r.model, r.rule): Estimate(r.value, r.se, r.low, r.high, _NO_INFLUENCE) for r in rows}
 
     def get(self, metric: str, model: str, rule: str) -> Estimate | None:

@@ -82,7 +82,7 @@ def _summary(evidence: Evidence, tables: dict[str, pd.DataFrame]) -> list[tuple[
 def _tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
     about, results, rules = evidence.about, evidence.results, evidence.standing().order
     units = {"money": about.currency, "catch": about.catch_unit}
-    years = results._trajectory_table
+    years = results.trajectories()
     tables = {
         "comparison": pd.DataFrame(
             {"rule": rules} | {metric: [evidence.value(metric, WHOLE, r) for r in rules] for metric in about.metrics}

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import Array
-from mse.fitting.options import FitOptions
+from mse.fitting.options import FitOptions, family_of
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.rules.data import Data, latest
-from mse.rules.sources import Estimator, Evidence, StatusSource
+from mse.rules.sources import Estimated, Estimator, Evidence, StatusSource
 from mse.rules.status import Status
 
 _NAMES = {"pella": "Pella-Tomlinson", "inertia-schaefer": "Schaefer inertia", "inertia-fox": "Fox inertia"}
@@ -37,7 +38,7 @@ class Assessment(StatusSource, FitOptions):
         return _Assessor({name: getattr(self, name) for name in FitOptions.model_fields})
 
     def _suited_to(self, model: Model) -> tuple[StatusSource, str]:
-        if model.history or self._family != "production" or "initial_depletion" in self.model_fields_set:
+        if model.history or family_of(self.model) != "production" or "initial_depletion" in self.model_fields_set:
             return self, ""
         priors = {"r_prior": self.r_prior or _WEAK_R, "initial_depletion_prior": _WEAK_DEPLETION}
         said = "; ".join(f"{key}: median {median:g}, CV {cv:g}" for key, (median, cv) in priors.items())
@@ -48,7 +49,7 @@ class Assessment(StatusSource, FitOptions):
 
     def describe(self) -> str:
         start = ""
-        if self._family == "production" and self.initial_depletion != "free":
+        if family_of(self.model) == "production" and self.initial_depletion != "free":
             level = (
                 "unfished" if self.initial_depletion == 1 else f"at {self.initial_depletion:.0%} of its unfished level"
             )
@@ -64,34 +65,34 @@ class _Assessor:
     def __init__(self, options: dict[str, Any]) -> None:
         self._options = options
         self._fit: Any = None
-        self._good: tuple[Model, Array, int, Array] | None = None
+        self._good: tuple[Dynamics, Array, int, Array] | None = None
         """Each replicate's last good model, its state at the start of a year, that year, and where there is one."""
         self._log_sd: Callable[[], Array] | None = None
 
-    def __call__(self, data: Data, evidence: Evidence) -> Status:
+    def __call__(self, data: Data, evidence: Evidence) -> Estimated:
         from mse.fitting.assessment import assess
 
         index = data.index * (data._rate_per_index if self._options["model"].startswith("inertia") else 1.0)
         fit = self._fit = assess(catch=data.catch, effort=data.effort, index=index, previous=self._fit, **self._options)
-        model, state, known = fit.model, fit.state, fit.ok
+        fitted, state, known = fit.dynamics, fit.state, fit.ok
         year = int(data.years[~np.isnan(data.catch[:, 0])][-1]) + 1
         self._log_sd = _or_else(fit.log_catch_sd, None if fit.ok.all() else self._log_sd)
         if self._good is not None and not fit.ok.all():
-            old_model, old_state, since, had_one = self._good
+            old, old_state, since, had_one = self._good
             for row in range(since - data.years[0], year - data.years[0]):
-                old_state = old_model._expected(old_state, Control(tac=data.catch[row][None])).state
-            merged = {name: np.where(fit.ok, new, getattr(old_model, name)) for name, new in model._arrays.items()}
-            model, state, known = model._with_values(**merged), np.where(fit.ok, state, old_state), fit.ok | had_one
-        self._good = model, state, year, known
+                old_state = old.expected(old_state, Control(tac=data.catch[row][None])).state
+            merged = {name: np.where(fit.ok, new, getattr(old.model, name)) for name, new in fitted.arrays.items()}
+            fitted, state, known = fitted.with_values(**merged), np.where(fit.ok, state, old_state), fit.ok | had_one
+        self._good = fitted, state, year, known
 
         for unseen in range(year, data.year):
-            state = model._expected(state, _fishing(data, evidence, unseen)).state
+            state = fitted.expected(state, _fishing(data, evidence, unseen)).state
         if not known.all():
-            model = model._with_values(
-                **{name: np.where(known, value, np.nan) for name, value in model._arrays.items()}
+            fitted = fitted.with_values(
+                **{name: np.where(known, value, np.nan) for name, value in fitted.arrays.items()}
             )
             state = np.where(known, state, np.nan)
-        return Status(model, state, failed=~fit.ok, _log_sd=self._log_sd)
+        return Status(fitted, state, self._log_sd), ~fit.ok
 
 
 def _or_else(new: Callable[[], Array] | None, old: Callable[[], Array] | None) -> Callable[[], Array] | None:

@@ -50,7 +50,6 @@ class Rule(Kinded):
         return None
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
-        """Why the rule cannot run on these models. Each line starts with the key at fault."""
         return [f"{key}.{line}" for key, rule in self._wrapped().items() for line in rule._problems(models)]
 
     def _wrapped(self) -> dict[str, "Rule"]:
@@ -58,21 +57,12 @@ class Rule(Kinded):
         return {name: value for name, value in values if isinstance(value, Rule)}
 
     def _for_model(self, name: str) -> "Rule":
-        """The rule to run on a model: itself, unless it is a policy that knows which model is true."""
         return self
 
     def _laid_down_for(self, year: int) -> bool:
         """Whether new advice for this calendar year was settled in advance, and so holds whatever the interval."""
         wrapped = self._wrapped().values()
         return bool(wrapped) and all(rule._laid_down_for(year) for rule in wrapped)
-
-    def _decision_years(self, years: range, interval: int) -> list[int]:
-        """Each piece of advice stands for the interval, unless new advice was laid down for an earlier year."""
-        due = [years[0]]
-        for year in years[1:]:
-            if year - due[-1] >= interval or self._laid_down_for(year):
-                due.append(year)
-        return due
 
     def _cap(self, data: Data) -> Array | float:
         """The TAC that the rule promises not to exceed, which a wrapper or a fallback must keep to as well."""

@@ -7,10 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import Array
-from mse._base.settings import unchecked
 from mse._base.words import number
 from mse.models.base import Model
-from mse.models.inertia import F01_OVER_FMSY, Inertia
+from mse.models.inertia import F01_OVER_FMSY, InertiaDynamics, inertia_dynamics
 from mse.models.production import Fox
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
@@ -75,7 +74,7 @@ class GullandTac(CorrectiveTac):
             return 1.0
         if self.curve is not None:
             return F01_OVER_FMSY[self.curve]
-        model = data.status._model
+        model = data.status._dynamics.model
         return F01_OVER_FMSY["fox" if isinstance(model, Fox) else getattr(model, "curve", "schaefer")]
 
     def response(self) -> Curve | None:
@@ -111,24 +110,26 @@ class InertiaTac(Rule):
         return {"curve": self.curve, "a": self.a, "b": self.b, "inertia": self.inertia}
 
     @property
-    def _believed(self) -> Inertia:
-        return unchecked(Inertia(curve=self.curve, a=1.0, b=-1.0, inertia=0.0), **self._estimates)
+    def _believed(self) -> InertiaDynamics:
+        return inertia_dynamics(**self._estimates)
 
     def advise(self, data: Data) -> Tac:
-        model = data.status._model if self.curve is None else self._believed
-        if not isinstance(model, Inertia):
+        believed = data.status._dynamics if self.curve is None else self._believed
+        if not isinstance(believed, InertiaDynamics):
             raise ValueError("it needs curve, a, b and inertia, since the status does not rest on an inertia model")
-        effort = model._references.f_msy * (1.0 if self.target == "msy" else F01_OVER_FMSY[model.curve])
-        settled = model._equilibrium(effort).catch
-        return Tac(model.inertia * effort * _last_catch_rate(data) + (1 - model.inertia) * settled)
+        effort, inertia = believed.references.f_msy * self._fraction(believed), believed.model.inertia
+        return Tac(inertia * effort * _last_catch_rate(data) + (1 - inertia) * believed.equilibrium(effort).catch)
+
+    def _fraction(self, believed: InertiaDynamics) -> float:
+        return 1.0 if self.target == "msy" else F01_OVER_FMSY[believed.model.curve]
 
     def response(self) -> Curve | None:
         if self.curve is None:
             return None
-        model = self._believed
-        fraction = 1.0 if self.target == "msy" else F01_OVER_FMSY[self.curve]
-        settled = model._equilibrium(fraction * model._references.f_msy).catch / model._references.msy
-        return _line((1 - model.inertia) * float(settled), model.inertia * fraction)
+        believed = self._believed
+        fraction, points, inertia = self._fraction(believed), believed.references, believed.model.inertia
+        settled = believed.equilibrium(fraction * points.f_msy).catch / points.msy
+        return _line((1 - inertia) * float(settled), inertia * fraction)
 
     def describe(self) -> str:
         curve = f" on a {self.curve.title()} curve" if self.curve else ""

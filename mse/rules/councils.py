@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.arrays import TINY, Array
+from mse._base.arrays import TINY, Array, Numbers
 from mse._base.words import number
 from mse.models.base import Model
 from mse.models.exchange import Control
@@ -23,7 +23,7 @@ _CATEGORY_3_SIGMA = 2.0
 """The Pacific council's sigma for a stock with no assessment, beyond which an old one's does not grow."""
 
 
-def _buffer(p_star: Any, sigma: Any) -> Array:
+def _buffer(p_star: Numbers, sigma: Numbers) -> Array:
     """The catch, over a lognormal overfishing limit's median, that exceeds the true limit with the chance P*."""
     from scipy.special import ndtri
 
@@ -54,7 +54,7 @@ class IcesMsy(ScaledRule):
             raise ValueError("sigma has no effect without fractile. Add that: ICES's is 0.35")
         return self
 
-    def _level(self, x: Any) -> Array:
+    def _level(self, x: Array) -> Array:
         return ramp(x, 0, self.trigger, 0, self.target) * reaches(x, self.limit)
 
     def _tac(self, data: Data, level: Array) -> Array:
@@ -107,10 +107,10 @@ class Pfmc4010(StatusRule):
             return super().advise(data)
         # Between assessments the council's projection stands, in which each year's TAC is taken to be caught.
         last = data._memory.get(id(self))
-        if last is not None and self._years_waited(data):
-            model, tac = last._model, data._last_tac
-            caught = Control(tac=tac if len(model.gears) > 1 else tac.sum(axis=0, keepdims=True))
-            data = replace(data, _estimate=lambda _: Status(model, model._expected(last._state, caught).state))
+        if isinstance(last, Status) and self._years_waited(data):
+            believed, tac = last._dynamics, data._last_tac
+            caught = Control(tac=tac if len(believed.gears) > 1 else tac.sum(axis=0, keepdims=True))
+            data = replace(data, _estimate=lambda _: Status(believed, believed.expected(last._state, caught).state))
         data._memory[id(self)] = data.status
         return super().advise(data)
 
@@ -145,7 +145,7 @@ class Pfmc4010(StatusRule):
     def _status(self, data: Data) -> Array:
         return data.status.depletion
 
-    def _level(self, x: Any) -> Array:
+    def _level(self, x: Array) -> Array:
         # The ABC already falls with the stock, so that part is divided out to leave a straight line in catch.
         adjustment = ramp(x, self.limit, self.trigger, 0, 1) * self.trigger / np.clip(x, TINY, self.trigger)
         return adjustment * _buffer(self.p_star, self.sigma)
@@ -185,7 +185,7 @@ class NpfmcTier3(StatusRule):
         settled = data.status._proxy(self.spr, per_recruit=True)[1].spawning_biomass
         return data.status.biomass / data.step("Proxy for BMSY", np.where(settled > 0, settled, np.nan))
 
-    def _level(self, x: Any) -> Array:
+    def _level(self, x: Array) -> Array:
         return ramp(x, self.limit, self.trigger, 0, 1)
 
     def _tac(self, data: Data, level: Array) -> Array:
@@ -219,7 +219,7 @@ class MafmcPStar(StatusRule):
             raise ValueError(f"p_star is {self.p_star:g}, which is above max_p_star. Lower it")
         return self
 
-    def _level(self, x: Any) -> Array:
+    def _level(self, x: Array) -> Array:
         p_star = ramp(x, self.limit, 1, 0, self.p_star) + ramp(x, 1, self.trigger, 0, self.max_p_star - self.p_star)
         return _buffer(p_star, np.sqrt(np.log1p(self.cv**2)))
 
@@ -269,11 +269,11 @@ class IotcSkipjack(StatusRule):
     def _status(self, data: Data) -> Array:
         return data.status.depletion
 
-    def _level(self, x: Any) -> Array:
+    def _level(self, x: Array) -> Array:
         return ramp(x, self.limit, self.trigger, 0, self.target)
 
     def _tac(self, data: Data, level: Array) -> Array:
-        rate = self.exploitation_rate
+        rate: Numbers | None = self.exploitation_rate
         if rate is None:
             settled = data.status._proxy(self.trigger, per_recruit=False)[1]
             rate = settled.catch / settled.spawning_biomass

@@ -13,6 +13,8 @@ from mse.rules.advice import Limits, by_gear
 from mse.rules.status import Status
 
 T = TypeVar("T")
+Step = tuple[str, object]
+"""A label, and a value on the way to the advice."""
 
 
 class TooFewYears(ValueError):
@@ -52,7 +54,7 @@ class Data:
     _baseline: Baseline = field(repr=False)
     _previous: Limits | None = field(repr=False)
     _estimate: Callable[["Data"], Status] = field(repr=False)
-    _steps: list[tuple[str, Any]] | None = field(default=None, repr=False)
+    _steps: list[Step] | None = field(default=None, repr=False)
     _rate_per_index: float = field(default=1.0, repr=False)
     """The factor that lets the index stand in for the catch rate. A simulation has them on one scale."""
     _own_past: Array | bool | None = field(default=None, repr=False)
@@ -136,7 +138,7 @@ class Data:
         """What a wrapper shows its inner rule. The status is estimated once, on the study's own clock."""
         return replace(self, _estimate=lambda _: self.status, **changes)
 
-    def _by_gear(self, advice: Any) -> Limits:
+    def _by_gear(self, advice: object) -> Limits:
         return by_gear(advice, self.gears, self._baseline, self.replicates)
 
 

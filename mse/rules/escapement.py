@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-import numpy as np
 from pydantic import Field
 
-from mse._base.arrays import TINY, Array
+from mse._base.arrays import Array
 from mse.models.exchange import Control
 from mse.models.scales import RelativeTo, Scaled
+from mse.numerics.roots import smallest_root
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data
@@ -27,29 +27,16 @@ class ConstantEscapement(Rule, Scaled):
     max_f: float = Field(2.0, gt=0, le=20, description="Cap on F, as a multiple of FMSY")
 
     def advise(self, data: Data) -> Tac:
-        status = data.status
-        model = status._model
+        status, believed = data.status, data.status._dynamics
         wanted = data.step("Spawning biomass to leave", amount_at(status, self.escapement, self._scale))
 
-        def surplus(tac: Array) -> Array:
-            left = model._expected(status._state, Control(tac=model._baseline.shares * tac)).state
-            return model.spawning_biomass(left) / wanted - 1
+        def left(tac: Array) -> Array:
+            after = believed.expected(status._state, Control(tac=believed.baseline.shares * tac)).state
+            return believed.model.spawning_biomass(after)
 
-        low, high = np.zeros(data.replicates), data.step("Catch at the cap on F", self._cap(data))
-        above, below = surplus(low), surplus(high)
-        data.step("Spawning biomass after a year without fishing", (1 + above) * wanted)
-        tac, searching = np.where(above > 0, high, 0 * high), (above > 0) & (below < 0)
-        # False position in its Illinois form, since what is left falls almost in a straight line with the catch.
-        for _ in range(40):
-            if not searching.any():
-                break
-            tac = np.where(searching, high - below * (high - low) / (below - above + TINY), tac)
-            found = surplus(tac)
-            crossed = found * below < 0
-            low, above = np.where(crossed, high, low), np.where(crossed, below, above / 2)
-            high, below = tac, found
-            searching &= np.abs(found) > 1e-10
-        return Tac(tac)
+        most = data.step("Catch at the cap on F", self._cap(data))
+        unfished = data.step("Spawning biomass after a year without fishing", left(0 * most))
+        return Tac(smallest_root(lambda tac: 1 - left(tac) / wanted, unfished - wanted, most)[0])
 
     def _cap(self, data: Data) -> Array:
         return data.status.tac(self.max_f)

@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from mse._base.settings import branch
 from mse._base.words import listed, number
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.models.fields import check_gears
 from mse.rules.advice import Advice, Effort, Tac
 from mse.rules.base import Rule
@@ -57,7 +58,7 @@ class _Fixed(Rule):
                     check_gears(dict.fromkeys(named), model.gears, complete=True)
             except ValueError as error:
                 found.append(f"{key}, on the model {name}, {str(error).rstrip('.')}.".replace("?.", "?"))
-            if "multiple" in amounts and not np.all(model._baseline.catch):
+            if "multiple" in amounts and not np.all(Dynamics.of(model).baseline.catch):
                 found.append(
                     f"multiple is of the base year, in which the model {name} has no fishing. "
                     "Give the model a base_effort, or give the rule an amount."

@@ -9,8 +9,8 @@ from pydantic import Field
 from mse._base.arrays import Array
 from mse._base.words import counted
 from mse.models.exchange import Control
-from mse.models.roots import smallest_root
 from mse.models.scales import RelativeTo, Scaled
+from mse.numerics.roots import smallest_root
 from mse.rules.advice import Advice, Effort, Tac
 from mse.rules.base import Rule
 from mse.rules.data import Data
@@ -32,21 +32,23 @@ class Recovery(Rule, Scaled):
 
     def advise(self, data: Data) -> Advice:
         status, elapsed = data.status, data.year - data.first_year
-        model, left = status._model, self.within - elapsed if elapsed < self.within else self.within
-        at_msy = status.effort_msy[None] if len(model.gears) == 1 else model._baseline.split_effort(status.effort_msy)
+        believed, left = status._dynamics, self.within - elapsed if elapsed < self.within else self.within
+        at_msy = (
+            status.effort_msy[None] if len(believed.gears) == 1 else believed.baseline.split_effort(status.effort_msy)
+        )
 
         def missed_by(fraction: Array) -> Array:
             state, control = status._state, Control(effort=fraction * at_msy)
             for _ in range(left):
-                state = model._expected(state, control).state
-            return 1 - model.spawning_biomass(state) / amount_at(status, self.target, self._scale)
+                state = believed.expected(state, control).state
+            return 1 - believed.model.spawning_biomass(state) / amount_at(status, self.target, self._scale)
 
         # With no root, the search gives the nearer end: a closure, or the effort of MSY.
         fraction = smallest_root(missed_by, np.full(data.replicates, 0.5), 1.0)[0]
         fraction = np.where(np.isfinite(status.b_ratio), fraction, np.nan)
         if self.instrument == "effort":
             return Effort(fraction * status.effort_msy)
-        catch = model._expected(status._state, Control(effort=np.nan_to_num(fraction * at_msy))).catch.sum(axis=0)
+        catch = believed.expected(status._state, Control(effort=np.nan_to_num(fraction * at_msy))).catch.sum(axis=0)
         return Tac(np.where(np.isnan(fraction), np.nan, catch))
 
     def describe(self) -> str:

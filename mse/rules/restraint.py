@@ -33,7 +33,7 @@ def is_open(data: Data, last: Array) -> Array:
 def within_band(data: Data, wanted: Array, last: Array, up: Any, down: Any, applies: Array) -> Array:
     limited = np.clip(wanted, None if down is None else last * (1 - down), None if up is None else last * (1 + up))
     limited = np.where(applies, limited, wanted)
-    data._reliance.on_past = data._reliance.on_past | np.atleast_2d(limited < wanted).any(axis=0)
+    data._reliance.on_past = np.logical_or(data._reliance.on_past, np.atleast_2d(limited < wanted).any(axis=0))
     return limited
 
 

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Annotated, ClassVar, Protocol
 
 from pydantic import BeforeValidator, Field, InstanceOf
 
 from mse._base.arrays import Array
 from mse._base.settings import Settings, from_table
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.models.variation import log_sd
 from mse.rules.data import Data
@@ -21,8 +22,8 @@ class Evidence(Protocol):
     def fishing(self, year: int) -> Control:
         """A projected year's fishing as managers know it: the reported catch, or the advice till that is in."""
 
-    def truth(self, year: int) -> tuple[Model, Array]:
-        """The true model and state at the start of a projected year."""
+    def truth(self, year: int) -> tuple[Dynamics, Array]:
+        """The true dynamics and state at the start of a projected year."""
 
     def last_survey(self, year: int) -> tuple[int, Array]:
         """The latest year up to this one that had a survey, and the factor by which the index then erred."""
@@ -34,7 +35,9 @@ class Evidence(Protocol):
         """A lognormal multiplier with mean 1, from a stream of its own."""
 
 
-Estimator = Callable[[Data, Evidence], Status]
+Estimated = tuple[Status, Array | bool]
+"""A status, and the replicates in which an assessment failed, so that a fallback stands in."""
+Estimator = Callable[[Data, Evidence], Estimated]
 
 
 class StatusSource(Settings):
@@ -48,8 +51,13 @@ class StatusSource(Settings):
     def describe(self) -> str: ...
 
     def _suited_to(self, model: Model) -> tuple["StatusSource", str]:
-        """The source to use on a model, and what readers must be told if that is not this one."""
         return self, ""
+
+
+def estimator_from(source: StatusSource, model: Model | None = None) -> tuple[Estimator, str]:
+    """A new estimator for a model, or for real data, and what readers must be told if it had to be adapted."""
+    source, caution = source._suited_to(model) if model else (source, "")
+    return source._estimator(), caution
 
 
 class Perfect(StatusSource):
@@ -58,7 +66,7 @@ class Perfect(StatusSource):
     kind: ClassVar[str] = "perfect"
 
     def _estimator(self) -> Estimator:
-        return lambda data, evidence: Status(*evidence.truth(data.year), _log_sd=lambda: 0.0)
+        return lambda data, evidence: (Status(*evidence.truth(data.year), lambda: 0.0), False)
 
     def describe(self) -> str:
         return "Managers know the stock and its reference points perfectly."
@@ -73,14 +81,14 @@ class Shortcut(StatusSource):
     autocorrelation: float = Field(0.0, gt=-1, lt=1, description="Lag-1 correlation of the log error; needs cv")
     bias: float = Field(0.0, gt=-1, le=9, description="Fraction by which the estimate is too high")
 
-    def model_post_init(self, context: Any) -> None:
+    def model_post_init(self, context: object) -> None:
         if self.autocorrelation and self.cv is None:
             raise ValueError("autocorrelation is given without cv. Add cv, or set the index's autocorrelation")
 
     def _estimator(self) -> Estimator:
         return self._estimate
 
-    def _estimate(self, data: Data, evidence: Evidence) -> Status:
+    def _estimate(self, data: Data, evidence: Evidence) -> Estimated:
         year = int(data.years[-1])
         if self.cv is None:
             year, error = evidence.last_survey(year)
@@ -88,11 +96,11 @@ class Shortcut(StatusSource):
             error = evidence.status_error(year, self.cv, self.autocorrelation)
         # The state before the projection is unknown, so the initial state stands for it.
         year = max(year, data.first_year)
-        model, state = evidence.truth(year)
+        dynamics, state = evidence.truth(year)
         state = state * (error * (1 + self.bias))
         for since in range(year, data.year):
-            state = model._expected(state, evidence.fishing(since)).state
-        return Status(model, state, _log_sd=lambda: log_sd(evidence.survey_cv() if self.cv is None else self.cv))
+            state = dynamics.expected(state, evidence.fishing(since)).state
+        return Status(dynamics, state, lambda: log_sd(evidence.survey_cv() if self.cv is None else self.cv)), False
 
     def describe(self) -> str:
         error = "the index's error" if self.cv is None else f"an error of CV {self.cv:g}"
@@ -100,7 +108,7 @@ class Shortcut(StatusSource):
         return f"Managers see the stock of the data year with {error}{bias}, and know its reference points."
 
 
-def _as_source(value: Any) -> Any:
+def _as_source(value: object) -> object:
     table = {"kind": value} if isinstance(value, str) else value
     if isinstance(table, Mapping):
         return from_table(StatusSource, {"kind": "shortcut", **table})  # type: ignore[type-abstract]

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from mse._base.arrays import Array
 from mse._base.words import number
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS, Year
 from mse.models.scales import Scale, level_in_words
 from mse.rules.advice import Advice, Limits
@@ -166,10 +167,11 @@ class Switch(_Wrapper):
         found = super()._problems(models)
         if self.year is None:
             return found
-        starts = [model._start_year for model in models.values() if model._start_year is not None]
+        dates = {name: Dynamics.of(model).date for name, model in models.items()}
+        starts = [date for date in dates.values() if date is not None]
         if starts and self.year < min(starts):
             found.append(f"year is {self.year}, but the projection starts in {min(starts)}. Give a calendar year.")
-        if self.year > MAX_YEARS and (undated := [name for name, model in models.items() if model._start_year is None]):
+        if self.year > MAX_YEARS and (undated := [name for name, date in dates.items() if date is None]):
             found.append(f"year is {self.year}, but the model {undated[0]} counts years from 1. Give it a first_year.")
         return found
 
@@ -200,6 +202,6 @@ class OpenAccess(_Wrapper):
         for name, model in models.items():
             if model.price is None:
                 found.append(f"kind is open-access, which follows profit, but the model {name} has no price. Add one.")
-            elif not np.all(model._baseline.effort):
+            elif not np.all(Dynamics.of(model).baseline.effort):
                 found.append(f"kind is open-access, but the model {name} starts with no fleet. Give it a base_effort.")
         return found

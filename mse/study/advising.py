@@ -1,7 +1,7 @@
 """Applying a rule to real data, through the same `Data` and the same formula as in the loop."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,13 +14,15 @@ from mse._base.words import counted, listed
 from mse.data import StockData, read_data
 from mse.data.stock import Records, on_years, records_of, spans
 from mse.fitting.indices import bridged, within_reach
-from mse.fitting.options import FitOptions
+from mse.fitting.options import FitOptions, family_of
 from mse.fitting.result import Fit
 from mse.models.exchange import Baseline, Control
 from mse.rules.advice import Limits
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
 from mse.rules.data import Data
+from mse.rules.procedure import Decision, Procedure
+from mse.rules.sources import estimator_from
 from mse.rules.status import Status
 from mse.study import advising_checks as checks
 from mse.study.advising_context import Context, context_of
@@ -132,32 +134,33 @@ class _Adviser:
 
     def advise(self, name: str, rule: Rule, assessment: Assessment, declared: bool) -> Advised:
         checks.refuse_undated(rule, self.stock)
-        data = self._data(lambda data: self._status(data, assessment, declared))
+        procedure, seen = self._procedure(rule, lambda data: self._status(data, assessment, declared))
+        in_force = None if self.last_tac is None else Limits(tac=procedure.baseline.shares * self.last_tac)
         try:
             with np.errstate(all="ignore"):
-                limits = data._by_gear(rule.advise(data))
+                decision = procedure.decide(self.year, seen, in_force)
         except (InputError, RunError):
             raise
         except ValueError as error:
             raise InputError(f"{self.label}: the rule {name} cannot be applied: {error}.") from None
         except Exception as error:
             raise RunError(f"The rule {name} failed: {error} ({type(error).__name__})") from error
-        tac, effort = self._checked(name, limits)
-        if data._reliance.stood_in and self.last_tac is None:
+        tac, effort = self._checked(name, decision)
+        if decision.stood_in and self.last_tac is None:
             self.cautions.append(
                 f"No last TAC was given, so the fishing of {self.stock.years[-1]} stands for the last advice."
             )
-        exceptional = self._exceptional(rule)
+        exceptional = self._exceptional(procedure)
         by_gear = {
             gear: {key: float(v[row]) for key, v in (("tac", tac), ("effort", effort)) if np.isfinite(v[row])}
-            for row, gear in enumerate(data.gears)
+            for row, gear in enumerate(procedure.gears)
         }
         return Advised(
             rule=name,
             description=rule.describe(),
             year=self.year,
             tac=float(tac[np.isfinite(tac)].sum()) if np.isfinite(tac).any() else None,
-            effort=float(data._baseline.total_effort(effort[:, None])[0]) if np.isfinite(effort).all() else None,
+            effort=float(procedure.baseline.total_effort(effort[:, None])[0]) if np.isfinite(effort).all() else None,
             by_gear=by_gear if len(by_gear) > 1 else {},
             catch_unit=self.stock.catch_unit,
             reference_year=int(self.reference_year),
@@ -166,7 +169,8 @@ class _Adviser:
             cautions=self.cautions,
         )
 
-    def _data(self, estimate: Any) -> Data:
+    def _procedure(self, rule: Rule, estimate: Callable[[Data], Status]) -> tuple[Procedure, dict[str, Array]]:
+        """And the series that it sees."""
         stock, info, index = self.records, self.context.info, self.index
         factor = checks.scale_to_history(info, stock.years, index) if info else None
         if factor is not None and abs(factor - 1) > 1e-9:
@@ -179,22 +183,17 @@ class _Adviser:
             )
         effort = np.full(len(stock.years), np.nan) if stock.effort is None else stock.effort
         gears, baseline = self.context.mixed_fleet() or (tuple(info.gears) if info else ("fleet",), self._base(effort))
-        return Data(
-            catch=stock.catch[:, None],
-            effort=effort[:, None],
-            index=index[:, None],
-            year=self.year,
-            years=stock.years,
+        return Procedure(
+            rule=rule,
+            estimate=estimate,
             gears=gears,
+            baseline=baseline,
             first_year=min(self.year, self.start or self.year),
             reference_year=int(self.reference_year),
-            _baseline=baseline,
-            _previous=None if self.last_tac is None else Limits(tac=baseline.shares * self.last_tac),
-            _estimate=estimate,
-            _steps=self.steps,
-            _interval=self.context.interval,
-            _rate_per_index=checks.rate_per_index(stock, index),
-        )
+            interval=self.context.interval,
+            rate_per_index=checks.rate_per_index(stock, index),
+            steps=self.steps,
+        ), {"years": stock.years, "catch": stock.catch[:, None], "effort": effort[:, None], "index": index[:, None]}
 
     def _base(self, effort: Array) -> Baseline:
         """The fishing of the year before the first decision. A study that had real catches has fixed it."""
@@ -208,7 +207,7 @@ class _Adviser:
     def _status(self, data: Data, assessment: Assessment, declared: bool) -> Status:
         interim = float(self.stock.catch[-1] if self.last_tac is None else self.last_tac)
         options = FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields})
-        stock, assumed = bridged(self.stock, interim) if options._family == "production" else (self.stock, [])
+        stock, assumed = bridged(self.stock, interim) if family_of(options.model) == "production" else (self.stock, [])
         # A fit of its own says what is wrong with the data, and runs the diagnostics, which a batched one does not.
         fit, years = Fit(stock, options), within_reach(stock).years
         # A catch rate that stands in for the index follows the year's mean biomass, and is fitted as what it is.
@@ -221,9 +220,9 @@ class _Adviser:
             catch=on_years(stock.catch, stock.years, years)[:, None],
             first_year=self.start or int(years[0]),
         )
-        status = assessment._estimator()(seen, _Record(np.full((1, 1), interim)))  # type: ignore[arg-type]
+        status, failed = estimator_from(assessment)[0](seen, _Record(np.full((1, 1), interim)))  # type: ignore[arg-type]
         remedy = "Look at it with mse fit, and choose another with --set status.KEY=VALUE."
-        if np.any(status._failed):
+        if np.any(failed):
             why = f": its search ended with {listed(fit.on_bounds)} on a bound" if fit.on_bounds else ""
             raise RunError(f"{self.label}: the {assessment.model} assessment found no usable fit{why}. {remedy}")
         self.cautions += assumed
@@ -235,30 +234,31 @@ class _Adviser:
                 f"The status comes from a {assessment.model} model fitted to the data{tested}. {remedy}"
             )
         self.cautions += fit.warnings
-        noun = "biomass" if status._model.has_biomass else "catch rate"
+        noun = "biomass" if family_of(options.model) == "production" else "catch rate"
         data.step(f"Assessed {noun} at the start of {data.year}", status.biomass)
         for label, value in ((f"{noun} at MSY", status.b_msy), ("FMSY", status.f_msy), ("MSY", status.msy)):
             data.step(f"Assessed {label}", value)
         return status
 
-    def _checked(self, name: str, limits: Limits) -> tuple[Array, Array]:
+    def _checked(self, name: str, decision: Decision) -> tuple[Array, Array]:
+        limits = decision.limits
         given = [amount for amount in (limits.tac, limits.effort) if amount is not None]
         if not given:
             raise InputError(f"The rule {name} sets no limit, so it gives no advice. Choose another.")
-        if np.isnan(given).any() and (unknown := self.records.years[~self.records.with_catch]).size:
+        if np.any(decision.invalid) and (unknown := self.records.years[~self.records.with_catch]).size:
             raise InputError(
                 f"{self.label}: the rule {name} gave no usable number, and the catch is missing in {spans(unknown)}. "
                 "Add the catch of the years that the rule needs."
             )
-        if np.isnan(given).any():
+        if np.any(decision.invalid):
             raise RunError(f"{self.label}: the rule {name} gave no usable number. Check that it has the data it needs.")
-        if np.min(given) < 0:
+        if np.any(decision.negative):
             self.cautions.append("The rule's advice was negative, and was taken as 0.")
         unlimited = np.full_like(given[0], np.inf)
-        tac, effort = (np.maximum(unlimited if v is None else v, 0)[:, 0] for v in (limits.tac, limits.effort))
+        tac, effort = ((unlimited if v is None else v)[:, 0] for v in (limits.tac, limits.effort))
         return tac, effort
 
-    def _exceptional(self, rule: Rule) -> list[str]:
+    def _exceptional(self, procedure: Procedure) -> list[str]:
         stock, archive, start = self.records, self.context.archive, self.start
         found = [] if self.last_tac is None else list(checks.above_tac(self.stock, self.last_tac))
         if not archive or start is None:
@@ -266,7 +266,7 @@ class _Adviser:
                 self.cautions.append(f"The index ends in {surveyed[-1]}, before the catch.")
             return found
         interval = self.context.interval
-        if self.year > start and (due := rule._decision_years(range(start, self.year + 1), interval)[-1]) < self.year:
+        if self.year > start and (due := procedure.decision_years(self.year)[-1]) < self.year:
             self.cautions.append(
                 f"In the study, the advice for {due} stood for {counted(interval, 'year')}, so there was none for "
                 f"{self.year}."
@@ -276,7 +276,7 @@ class _Adviser:
         if self.last_tac is None:
             self.cautions.append("No last TAC was given, so the catch was not checked against it.")
         found += checks.missing(stock.years, self.index, start, self.context.observation.survey_interval)
-        same = [name for name, info in archive.about.rules.items() if info.table == as_table(rule)]
+        same = [name for name, info in archive.about.rules.items() if info.table == as_table(procedure.rule)]
         if not same:
             self.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")
             return found

@@ -14,6 +14,7 @@ from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Mixture
 from mse.models.fields import MAX_YEARS
 from mse.rules.base import Rule
+from mse.rules.procedure import nested
 from mse.rules.wrappers import Switch
 
 _RANGE = (0.025, 0.975)
@@ -72,15 +73,14 @@ def _as_survey(catch: Array, effort: Array, has_biomass: bool) -> Array:
     return rate if has_biomass else np.append(np.nan, rate[:-1])
 
 
-def refuse_undated(rule: Rule, data: StockData, prefix: str = "") -> None:
+def refuse_undated(outer: Rule, data: StockData) -> None:
     """A switch in a year counted from 1 would seem long past."""
-    if isinstance(rule, Switch) and rule.year is not None and rule.year <= MAX_YEARS < data.years[0]:
-        raise InputError(
-            f"The rule switches in year {rule.year}, but the data have calendar years. "
-            f"Give the date with --set {prefix}year=YEAR."
-        )
-    for key, inner in rule._wrapped().items():
-        refuse_undated(inner, data, f"{prefix}{key}.")
+    for prefix, rule in nested(outer):
+        if isinstance(rule, Switch) and rule.year is not None and rule.year <= MAX_YEARS < data.years[0]:
+            raise InputError(
+                f"The rule switches in year {rule.year}, but the data have calendar years. "
+                f"Give the date with --set {prefix}year=YEAR."
+            )
 
 
 def above_tac(data: StockData, last_tac: float) -> Iterator[str]:

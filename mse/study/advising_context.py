@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mse._base.errors import InputError, suggest
+from mse._base.errors import InputError, located, suggest
 from mse._base.settings import Settings, as_table, from_table, kinds
 from mse.evaluation.archive import About, Archive, ModelInfo
 from mse.models.base import Model
 from mse.models.conditions import Observation
+from mse.models.dynamics import Dynamics
 from mse.models.exchange import Baseline
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule, as_rule
@@ -51,7 +52,7 @@ class Context:
         """The gears and their base year, where there are several."""
         if not self.info or len(self.info.gears) == 1:
             return None
-        return tuple(self.info.gears), from_table(Model, self.info.table)._baseline  # type: ignore[type-abstract]
+        return tuple(self.info.gears), Dynamics.of(from_table(Model, self.info.table)).baseline  # type: ignore[type-abstract]
 
     def rule(self, given: Any, settings: Mapping[str, Any]) -> Rule:
         known = kinds(Rule)  # type: ignore[type-abstract]
@@ -75,10 +76,8 @@ class Context:
         source = as_table(rule.status) or (self.about.scenario["status"] if self.about else {})
         declared = source.get("kind") == Assessment.kind
         options = source if declared else {} if "model" in settings else self._like_the_model()
-        try:
+        with located("status."):
             made = Assessment(**{key: value for key, value in {**options, **settings}.items() if key != "kind"})
-        except InputError as error:
-            raise error._prefixed("status.") from None
         if settings.get("kind", Assessment.kind) != Assessment.kind:
             raise InputError("status.kind must be assessment, since real data come without the truth.")
         return made, declared
@@ -96,9 +95,9 @@ def context_of(scenario: str | os.PathLike[str] | None, study: Any) -> Context:
     if scenario is not None and study is not None:
         raise InputError("A scenario and a study are both given. Choose one: a study holds its scenario's rules too.")
     if study is not None:
-        from mse.evaluation.results import Results, load
+        from mse.evaluation.results import Results, archive_of, load
 
-        archive = (study if isinstance(study, Results) else load(study))._archive
+        archive = archive_of(study if isinstance(study, Results) else load(study))
         return Context({name: info.table for name, info in archive.about.rules.items()}, archive.about, archive)
     if scenario is None:
         return Context({})

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from mse._base.errors import InputError, RunError
+from mse._base.errors import InputError, RunError, located
 from mse._base.settings import Settings
 from mse.data import StockData, read_data
 from mse.fitting.bootstrap import Resampling
-from mse.fitting.options import FitOptions
+from mse.fitting.options import FitOptions, curve_of, family_of
 from mse.fitting.result import Fit, past_process_sd
 from mse.models.base import Model
 
@@ -51,23 +51,20 @@ def fitted_model(table: dict[str, Any], *, folder: Path, replicates: int, seed: 
     keys = dict(table)
     if not isinstance(given := keys.pop("fit"), dict):
         raise InputError('fit must be a table, such as { data = "stock.csv", model = "schaefer" }.')
-    try:
+    with located("fit."):
         chosen = FitTable(**given)
-    except InputError as error:
-        raise error._prefixed("fit.") from None
-    if chosen._family == "gulland":
+    if family_of(chosen.model) == "gulland":
         raise InputError(
-            f"fit.model is {chosen.model}, which has no dynamics to simulate. Use inertia-{chosen._curve}."
+            f"fit.model is {chosen.model}, which has no dynamics to simulate. Use inertia-{curve_of(chosen.model)}."
         )
     if clashes := [key for key in ("base", "replicates", "seed", "self") if key in keys]:
         raise InputError(*(f"{key} does not belong in the table of a fitted model. Remove it." for key in clashes))
     size = max(replicates, LEAST_BOOTSTRAP)
     process_sd = Resampling(replicates=size, seed=seed, process_sd=past_process_sd(chosen, keys)).process_sd
     try:
-        fit = _fit(chosen.read(folder), {name: getattr(chosen, name) for name in FitOptions.model_fields})
-        diagnostics = fit.diagnostics(replicates=size, seed=seed, process_sd=process_sd)
-    except InputError as error:
-        raise error._prefixed("fit.data: ") from None
+        with located("fit.data: "):
+            fit = _fit(chosen.read(folder), {name: getattr(chosen, name) for name in FitOptions.model_fields})
+            diagnostics = fit.diagnostics(replicates=size, seed=seed, process_sd=process_sd)
     except RunError as error:
         raise RunError(f"fit: {error}") from None
     return fit.operating_model(replicates=size, seed=seed, **keys), diagnostics

@@ -7,20 +7,22 @@ from typing import Any
 
 from pydantic import Field
 
-from mse._base.errors import InputError, suggest
+from mse._base.errors import InputError, Problems, located, suggest
 from mse._base.settings import Settings, from_table
 from mse.evaluation.describing import FORMAT
 from mse.evaluation.runner import check_memory
-from mse.evaluation.study import MAX_MODELS, MAX_RULES, Problems, Study, build_study
-from mse.loop.plan import Plan, first_year_of
+from mse.evaluation.study import MAX_MODELS, MAX_RULES, Study, build_study
+from mse.loop.plan import Plan
 from mse.metrics.base import as_metric
 from mse.metrics.objectives import as_objectives
 from mse.models import Model
 from mse.models.catalogue import scenario_files, shipped_table
+from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS
 from mse.optimisation.problem import Problem, as_problem
 from mse.rules import Rule
 from mse.rules.base import as_rule
+from mse.rules.procedure import rule_problems
 from mse.study.error_table import read_errors
 from mse.study.grids import Table, crossed
 from mse.study.toml import read_toml
@@ -64,9 +66,8 @@ def read_scenario(source: str | os.PathLike[str], **overrides: Any) -> Scenario:
     path = locate(source)
     table = read_toml(path) | {key: value for key, value in overrides.items() if value is not None}
     try:
-        return _Reader(path).read(table)
-    except InputError as error:
-        raise error._prefixed(f"{source}: ") from None
+        with located(f"{source}: "):
+            return _Reader(path).read(table)
     except UnicodeEncodeError as error:
         raise InputError(
             f"{source}: names the file {error.object}, which this locale cannot spell. Set PYTHONUTF8=1, or rename it."
@@ -102,14 +103,14 @@ class _Reader:
 
         study, extra = None, heading.metrics if heading else ()
         if plan and models_are_whole:
-            options = {"metrics": extra, "objectives": sections["objectives"], "keep": heading and heading.keep}
-            study = found.attempt("", build_study, models, rules, plan, **options)
+            goals, keep = sections["objectives"], heading.keep if heading else None
+            study = found.attempt("", build_study, models, rules, plan, metrics=extra, objectives=goals, keep=keep)
         else:
             found.attempt("objectives.", as_objectives, sections["objectives"], plan.years if plan else MAX_YEARS, {})
             for number, value in enumerate(extra, 1):
                 found.attempt(f"metrics[{number}].", as_metric, value)
             for name, rule in rules.items():
-                found.add(f"rules.{name}.", rule._problems(models))
+                found.add(f"rules.{name}.", rule_problems(rule, models))
         if study and rules_are_whole:
             study = self._posed(study, problems)
         found.refuse()
@@ -168,14 +169,12 @@ class _Reader:
             model, self.fits[name] = fitted_model(table, folder=self.path.parent, replicates=replicates, seed=seed)
         else:
             if "base" in table:
-                try:
+                with located("base: "):
                     table = shipped_table(table.pop("base"), table)
-                except InputError as error:
-                    raise error._prefixed("base: ") from None
             model = from_table(Model, table)  # type: ignore[type-abstract]
-        if first_year not in (None, 1, first_year_of(model)):
+        if first_year not in (None, 1, Dynamics.of(model).first_year):
             raise InputError(
-                f"errors starts in year {first_year}, but the projection in {first_year_of(model)}. "
+                f"errors starts in year {first_year}, but the projection in {Dynamics.of(model).first_year}. "
                 "Make them agree, or count the years from 1."
             )
         return model

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mse._base.errors import InputError, RunError
+from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
 from mse._base.settings import as_table
@@ -63,9 +63,8 @@ def _finding(name: str, problem: Problem, study: Study, pool: Pool, checkpoint: 
     if checkpoint and (saved := checkpoint.get(key)):
         return _restored(saved[0])
     try:
-        finding = problem.solve(name, study, pool)
-    except InputError as error:
-        raise error._prefixed(f"optimise.{name}: ") from None
+        with located(f"optimise.{name}: "):
+            finding = problem.solve(name, study, pool)
     except RunError as error:
         if isinstance(error, WorkersLost) or is_out_of_memory(error):
             raise

@@ -14,7 +14,7 @@ from mse._base.folder import hand_over
 from mse._base.words import listed, number
 from mse.data.stock import StockData, portable_summary, spans
 from mse.fitting.estimate import Estimate
-from mse.fitting.options import FitOptions
+from mse.fitting.options import FitOptions, family_of
 from mse.fitting.rivals import PROCESS_SD, rivals
 from mse.fitting.summary import no_estimate, title
 from mse.models.catalogue import scenario_files
@@ -144,7 +144,7 @@ def _model_table(name: str, fit: Estimate, source: dict[str, Any]) -> str:
     for key, reason in _REASONS.items():
         if (value := getattr(fit.options, key)) != FitOptions.model_fields[key].default:
             lines.append(f"fit.{key} = {_toml(value)} # {reason}")
-    if fit.options._family == "production":
+    if family_of(fit.options.model) == "production":
         if fit.options.initial_depletion == 1:
             lines.append(
                 f'fit.initial_depletion = 1 # assumed: unfished in {fit.data.years[0]}; or a fraction, or "free"'

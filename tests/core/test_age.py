@@ -7,8 +7,9 @@ from scipy.optimize import minimize_scalar
 
 from mse import InputError
 from mse.models import Control, shipped
-from mse.models.baranov import Baranov
+from mse.models.age.baranov import Baranov
 from mse.models.catalogue import folder
+from mse.models.dynamics import Dynamics
 from mse.rules import ConstantEffort, ConstantTac, NoFishing, OpenAccess, Schedule
 
 
@@ -96,7 +97,7 @@ def test_msy_agrees_with_a_separate_yield_per_recruit_calculation(cod):
 def test_steepness_is_the_share_of_recruits_at_a_fifth_of_unfished_biomass(cod, run, keys):
     model = cod.replace(**keys)
     np.testing.assert_allclose(run(model, NoFishing()).biomass, model.biomass(model.initial_state()).item())
-    following = model._expected(0.2 * model.initial_state(), Control(effort=np.zeros((1, 1)))).state
+    following = Dynamics.of(model).expected(0.2 * model.initial_state(), Control(effort=np.zeros((1, 1)))).state
     assert following[0, 0] == pytest.approx(0.7 * 300)
 
 
@@ -105,7 +106,7 @@ def test_recruits_feel_a_year_of_fishing_after_the_lag(cod, lag):
     model = cod.replace(recruitment_lag=lag)
     state, recruits = model.initial_state(), []
     for effort in [50.0, 0, 0, 0, 0, 0]:
-        state = model._expected(state, Control(effort=np.array([[effort]]))).state
+        state = Dynamics.of(model).expected(state, Control(effort=np.array([[effort]]))).state
         recruits.append(state[0, 0])
     assert np.flatnonzero(np.array(recruits) < 299.9)[0] == lag
 

@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from mse.models import Change, Control, Model, Outcome, Schaefer
+from mse.models.dynamics import Dynamics
 from mse.rules import ConstantEffort, ConstantTac, NoFishing, OpenAccess
 
 
@@ -20,9 +21,9 @@ def test_with_ample_stock_catch_equals_the_tac(model, run):
 
 
 def test_the_effort_found_for_a_tac_takes_that_tac(model):
-    state, tac = model.initial_state(), 0.8 * model.reference_points().msy * model._baseline.shares
-    by_tac = model._expected(state, Control(tac=tac))
-    by_effort = model._expected(state, Control(effort=by_tac.effort))
+    state, tac = model.initial_state(), 0.8 * model.reference_points().msy * Dynamics.of(model).baseline.shares
+    by_tac = Dynamics.of(model).expected(state, Control(tac=tac))
+    by_effort = Dynamics.of(model).expected(state, Control(effort=by_tac.effort))
     np.testing.assert_allclose(by_effort.catch, tac, rtol=1e-9)
     np.testing.assert_allclose(by_effort.state, by_tac.state, rtol=1e-9)
 
@@ -57,9 +58,13 @@ def test_a_tac_above_the_stock_is_capped_and_reported(model):
 
 def test_results_move_smoothly_as_a_tac_passes_the_ceiling(model):
     state = model.initial_state()
-    most = model._expected(state, Control(tac=1e12 * model._baseline.shares)).catch.sum()
+    most = Dynamics.of(model).expected(state, Control(tac=1e12 * Dynamics.of(model).baseline.shares)).catch.sum()
     tacs = most * np.linspace(0.5, 1.5, 2001)
-    catch = model._expected(state * np.ones(2001), Control(tac=tacs * model._baseline.shares)).catch.sum(axis=0)
+    catch = (
+        Dynamics.of(model)
+        .expected(state * np.ones(2001), Control(tac=tacs * Dynamics.of(model).baseline.shares))
+        .catch.sum(axis=0)
+    )
     rises = np.diff(catch) / np.diff(tacs)
     assert rises.min() > -1e-6 and rises.max() < 1 + 1e-6
     # Gears that select different ages reach their ceilings one after another.

@@ -6,6 +6,7 @@ import pytest
 import mse
 from mse._base.settings import kinds
 from mse.models import AgeStructured, Control, Schaefer
+from mse.models.dynamics import Dynamics
 from mse.rules import ChangeLimit, ConstantTac, LeastTac, OpenAccess, Rule, Switch
 
 RATIO_RULES = ["ices-2-over-3", "ices-rb", "ices-chr", "ismooth", "islope", "itarget", "index-harvest-rate"]
@@ -34,10 +35,10 @@ def random_age_model(random, **keys):
 def assert_more_fishing_never_leaves_more(model, random):
     gears, points = len(model.gears), model.reference_points()
     state = model.initial_state() * np.ones(200)
-    for name, unit in (("tac", points.msy), ("effort", model._baseline.split_effort(points.effort_msy))):
+    for name, unit in (("tac", points.msy), ("effort", Dynamics.of(model).baseline.split_effort(points.effort_msy))):
         amounts = unit * 10 ** random.uniform(-2, 2.5, (gears, 200))
         more = amounts * np.where(random.integers(0, gears, 200) == np.arange(gears)[:, None], 3, 1)
-        before, after = (model._expected(state, Control(**{name: each})).state for each in (amounts, more))
+        before, after = (Dynamics.of(model).expected(state, Control(**{name: each})).state for each in (amounts, more))
         assert (after <= before * (1 + 1e-8)).all()
 
 
@@ -63,8 +64,10 @@ def test_reference_points_do_not_depend_on_the_cap_on_f(seed):
 @pytest.mark.parametrize("history", [False, True])
 def test_a_constant_factor_on_the_index_changes_no_ratio_rule(model, history):
     if history:
-        base = float(model._baseline.catch.sum())
-        index = float(np.mean(model._index_scale() * model.biomass(model._first_state))) * np.linspace(1.2, 1, 12)
+        base = float(Dynamics.of(model).baseline.catch.sum())
+        index = float(
+            np.mean(Dynamics.of(model).index_scale() * model.biomass(Dynamics.of(model).first_state))
+        ) * np.linspace(1.2, 1, 12)
         model = model.replace(history={"last_year": 1995, "catch": [base] * 12, "index": index})
     models = {
         str(bias): model.replace(process_sd=0.1, observation={"index_cv": 0.2, "index_bias": bias}) for bias in (0, 0.7)
@@ -84,7 +87,7 @@ def test_a_history_of_standing_still_is_the_same_as_none():
 
 @pytest.mark.parametrize("name", CAPPED)
 def test_a_wrapper_keeps_its_inner_rules_cap(model, name):
-    cap = 0.3 * float(model._baseline.catch.sum())
+    cap = 0.3 * float(Dynamics.of(model).baseline.catch.sum())
     inner = kinds(Rule)[name](max_tac=cap)
     if name == "iotc-skipjack":
         inner = inner.replace(down=1)  # Its own limit on change comes after its cap, as in the commission's code.

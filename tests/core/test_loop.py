@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from mse.models import Schaefer, shipped
+from mse.models.dynamics import Dynamics
 from mse.rules import ChangeLimit, ConstantEffort, ConstantTac, CorrectiveTac, GullandTac, InertiaTac, NoFishing, Switch
 
 
@@ -143,9 +144,11 @@ def test_with_several_gears_f_is_measured_by_spawning_potential(run):
         for gear in ("bait_boat", "longline")
     ]
     assert 0 < ratios[0] < 1 and 0 < ratios[1] < 1 and ratios[0] != pytest.approx(ratios[1], rel=0.05)
-    survival = east._expected(
-        east.initial_state(), mse.models.Control(tac=np.array([[0, 0, 0, 3000.0, 0]]).T)
-    ).mortality
+    survival = (
+        Dynamics.of(east)
+        .expected(east.initial_state(), mse.models.Control(tac=np.array([[0, 0, 0, 3000.0, 0]]).T))
+        .mortality
+    )
 
     def spawners(survival):
         alive = np.r_[1, np.cumprod(survival[:-1])] / np.r_[np.ones(9), 1 - survival[-1]]

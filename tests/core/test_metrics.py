@@ -4,6 +4,7 @@ import pytest
 import mse
 from mse import metrics
 from mse.metrics.estimates import estimate
+from mse.metrics.scoring import in_window
 from mse.models import Schaefer, shipped
 from mse.rules import ConstantEffort, ConstantTac, NoFishing, Schedule
 
@@ -13,7 +14,7 @@ def scored(metric, **arrays):
     record = {name: np.array(values, dtype=float).T for name, values in arrays.items()}
     years = len(next(iter(record.values())))
     record = {name: np.vstack([v[:1] * np.nan, v]) if name == "b_ratio" else v for name, v in record.items()}
-    values = metric._score(metrics.Series(record, ("fleet",), {}, 0.1, 1, years))
+    values = metric.values(in_window(metric, metrics.Series(record, ("fleet",), {}, 0.1, 1, years)))
     return estimate(metric._info(years), np.asarray(values, float)[None], np.ones(1), exact=False)
 
 

@@ -6,13 +6,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from mse.models import Control, Fox, Inertia, PellaTomlinson, Schaefer
+from mse.models.dynamics import Dynamics
 from mse.rules import ConstantEffort, ConstantTac
 
 PUBLISHED = Path(__file__).parent / "published"
 
 
 def year(model, **control):
-    return model._expected(model.initial_state(), Control(**{k: np.array([[v]], float) for k, v in control.items()}))
+    return Dynamics.of(model).expected(
+        model.initial_state(), Control(**{k: np.array([[v]], float) for k, v in control.items()})
+    )
 
 
 def test_schaefer_agrees_with_the_integrated_year():
@@ -60,7 +63,7 @@ def test_the_annual_step_is_the_textbook_difference_equation():
 def test_a_tac_takes_the_smaller_effort_and_stops_where_catch_peaks():
     model = Schaefer(r=2, k=100, depletion=0.01)
     efforts = np.linspace(0, 3, 3001)
-    catches = model._expected(np.ones((1, 3001)), Control(effort=efforts[None])).catch[0]
+    catches = Dynamics.of(model).expected(np.ones((1, 3001)), Control(effort=efforts[None])).catch[0]
     assert catches[-1] < 0.97 * catches.max()
     assert year(model, tac=0.98 * catches.max()).effort.item() < efforts[catches.argmax()]
     assert year(model, tac=50).catch.item() == pytest.approx(catches.max(), rel=1e-6)

@@ -4,14 +4,15 @@ import pytest
 from mse.data import StockData, read_data
 from mse.models import Control, Schaefer
 from mse.models.catalogue import folder
+from mse.models.dynamics import Dynamics
 
 
 def fished(model, years=40):
     """Catch, effort and start-of-year biomass as effort rises to 1.8 times that of MSY and falls back."""
     multiples = np.interp(np.linspace(0, 1, years), [0, 0.45, 0.6, 0.7, 1], [0.2, 1.8, 1.8, 0.5, 0.7])
     state, rows = model.initial_state(), []
-    for effort in multiples * model._references.effort_msy:
-        outcome = model._expected(state, Control(effort=np.array([[effort]])))
+    for effort in multiples * Dynamics.of(model).references.effort_msy:
+        outcome = Dynamics.of(model).expected(state, Control(effort=np.array([[effort]])))
         rows.append((outcome.catch.item(), effort, state.item()))
         state = outcome.state
     return np.array(rows).T

@@ -5,7 +5,7 @@ from scipy.optimize import least_squares
 from mse.data import StockData
 from mse.fitting import fit
 from mse.fitting.assessment import assess
-from mse.fitting.batch import minimise
+from mse.numerics.least_squares import minimise
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")
 
@@ -51,7 +51,9 @@ def test_the_batch_reaches_scipys_optimum_from_cold_and_from_last_years_fit(seen
     expected = np.array([by_scipy(model, seen["catch"][:, n], seen["index"][:, n]) for n in range(12)]).T
     for found in (assess(model, **seen), assess(model, **seen, previous=previous)):
         assert found.ok.all()
-        assert np.array([found.model.r, found.model.k, found.state[0]]) == pytest.approx(expected, rel=1e-3)
+        assert np.array([found.dynamics.model.r, found.dynamics.model.k, found.state[0]]) == pytest.approx(
+            expected, rel=1e-3
+        )
 
 
 @pytest.mark.parametrize("model", ["inertia-schaefer", "inertia-fox"])
@@ -59,7 +61,9 @@ def test_the_inertia_assessment_finds_the_best_g_of_the_whole_grid(seen, model):
     found = assess(model, **seen)
     for n in range(12):
         alone = fit(StockData(years=np.arange(40), catch=seen["catch"][:, n], effort=seen["effort"][:, n]), model=model)
-        assert {name: getattr(found.model, name)[n] for name in alone.parameters} == pytest.approx(alone.parameters)
+        assert {name: getattr(found.dynamics.model, name)[n] for name in alone.parameters} == pytest.approx(
+            alone.parameters
+        )
     assert found.state == pytest.approx(seen["catch"][-1:] / seen["effort"][-1:])
 
 
@@ -88,14 +92,14 @@ def test_gaps_zeros_and_closed_years_give_a_defined_result(seen, model):
     seen["catch"][20, 0] = np.nan
     found = assess(model, **seen)
     assert found.ok.all() and (found.state > 0).all()
-    assert found.model._references.msy == pytest.approx(100, rel=0.3)
+    assert found.dynamics.references.msy == pytest.approx(100, rel=0.3)
 
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("years", [1, 3])
 def test_too_few_years_fail_with_finite_placeholders(seen, model, years):
     found = assess(model, **part(seen, slice(years)))
-    assert not found.ok.any() and np.isfinite(found.state * found.model._references.msy).all()
+    assert not found.ok.any() and np.isfinite(found.state * found.dynamics.references.msy).all()
 
 
 def test_without_a_lag_the_state_is_that_of_the_last_index(history, truth):
@@ -103,7 +107,7 @@ def test_without_a_lag_the_state_is_that_of_the_last_index(history, truth):
     catch[-1] = effort[-1] = np.nan
     found = assess("schaefer", catch=catch, effort=effort, index=7 * biomass)
     assert found.state.item() == pytest.approx(biomass[-1, 0], rel=1e-5)
-    assert found.model._references.effort_msy == pytest.approx(200, rel=1e-4)
+    assert found.dynamics.references.effort_msy == pytest.approx(200, rel=1e-4)
 
 
 def test_the_search_slides_along_a_wall_that_its_slopes_do_not_show():

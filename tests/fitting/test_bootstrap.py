@@ -8,6 +8,7 @@ from mse._base.errors import InputError, RunError
 from mse.data import StockData
 from mse.fitting import fit
 from mse.models import Control, Inertia
+from mse.models.dynamics import Dynamics
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")
 
@@ -63,7 +64,7 @@ def test_least_squares_intervals_hold_the_inertia_models_msy(history):
             catch.append(f * state)
         data = StockData(years=np.arange(30), catch=catch, effort=effort)
         msy = fit(data, model="inertia-schaefer", regression="least-squares").intervals(replicates=200).loc["msy"]
-        held.append(msy.low <= model._references.msy <= msy.high)
+        held.append(msy.low <= Dynamics.of(model).references.msy <= msy.high)
     assert np.mean(held) == pytest.approx(0.9, abs=0.1)
 
 
@@ -84,11 +85,11 @@ def test_a_replicates_draws_do_not_depend_on_how_many_there_are(hake, model):
 def test_each_replicate_starts_where_its_own_parameters_and_the_real_catches_lead(hake, step):
     data = hake()
     model = fit(data, model="fox", step=step, initial_depletion=0.9).operating_model(replicates=20)
-    each = model._with_values(**{name: np.array(values) for name, values in model.draws.items()})
-    state = 0.9 * each.k[None]
+    each = Dynamics.of(model).with_values(**{name: np.array(values) for name, values in model.draws.items()})
+    state = 0.9 * each.model.k[None]
     for catch in data.catch:
-        state = each._expected(state, Control(tac=np.full((1, 20), catch))).state
-    assert state == pytest.approx(each.initial_state(), rel=1e-9)
+        state = each.expected(state, Control(tac=np.full((1, 20), catch))).state
+    assert state == pytest.approx(each.first_state, rel=1e-9)
     assert len(set(each.depletion)) == 20
 
 
@@ -97,7 +98,7 @@ def test_the_data_become_the_history_and_the_residuals_its_error(surveyed):
     model = fit(data).operating_model(replicates=0, price=3, provenance={"price": "assumed"})
     assert model.history.catch == tuple(data.catch) and model.history.index == tuple(data.indices["survey"])
     assert model.history.index_cv == pytest.approx(0.2, rel=0.2)
-    assert model._index_scale() == pytest.approx(0.02, rel=0.2)
+    assert Dynamics.of(model).index_scale() == pytest.approx(0.02, rel=0.2)
     assert model.provenance["r"].startswith("fitted: ") and model.provenance["price"] == "assumed"
     assert any("process_sd" in line for line in model.cautions)
 
@@ -166,4 +167,4 @@ def test_ragged_data_give_a_usable_fit_or_a_clear_error(seed):
         assert str(error).startswith("stock: ")
     else:
         assert None not in found["estimates"].values()
-        assert model._references.msy == pytest.approx(found["estimates"]["msy"])
+        assert Dynamics.of(model).references.msy == pytest.approx(found["estimates"]["msy"])

@@ -9,6 +9,7 @@ from mse._base.errors import InputError, MseWarning, RunError
 from mse.data import StockData
 from mse.fitting import fit
 from mse.models import Control, Inertia
+from mse.models.dynamics import Dynamics
 from mse.papers import lleonart
 from mse.papers.figure import MISPRINTED
 
@@ -41,7 +42,9 @@ def test_exact_data_give_back_the_inertia_model(history, curve, b):
 def test_the_operating_model_catches_the_tac_at_the_effort_of_msy(hake, curve):
     result = fit(hake(), model=f"inertia-{curve}")
     model = result.operating_model(replicates=50)
-    outcome = model._expected(model.initial_state(), Control(effort=np.array([[result.reference_points["f_msy"]]])))
+    outcome = Dynamics.of(model).expected(
+        model.initial_state(), Control(effort=np.array([[result.reference_points["f_msy"]]]))
+    )
     assert outcome.catch.item() == pytest.approx(result.status["tac_msy"], rel=1e-9)
     assert model._start_year == 1985 and len(set(model.draws["a"])) == 50 and model.process_sd > 0.1
 

@@ -7,8 +7,9 @@ import pytest
 from mse._base.errors import InputError
 from mse.data import StockData
 from mse.fitting import fit
-from mse.fitting.trajectory import trajectory
 from mse.models import Control, Fox, PellaTomlinson, Schaefer
+from mse.models.dynamics import Dynamics
+from mse.models.production.trajectory import trajectory
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")
 
@@ -20,14 +21,16 @@ KINDS = [(Schaefer, {}), (Fox, {}), (PellaTomlinson, {"p": 2.0})]
 @pytest.mark.parametrize(("kind", "keys"), KINDS)
 def test_the_fitted_past_is_the_models_own_step(kind, keys, step):
     rng = np.random.default_rng(1)
-    model = kind(r=1, k=1, time_step=step, **keys)._with_values(
-        r=rng.uniform(0.05, 1.5, 60), depletion=rng.uniform(0.2, 1.8, 60)
+    model = (
+        Dynamics.of(kind(r=1, k=1, time_step=step, **keys))
+        .with_values(r=rng.uniform(0.05, 1.5, 60), depletion=rng.uniform(0.2, 1.8, 60))
+        .model
     )
     catch = rng.uniform(0, 0.25, (20, 60)) * (rng.random((20, 60)) > 0.1)
     path, state = trajectory(model, catch), model.initial_state()
     caught = np.ones(60, dtype=bool)
     for year in range(20):
-        outcome = model._expected(state, Control(tac=catch[year][None]))
+        outcome = Dynamics.of(model).expected(state, Control(tac=catch[year][None]))
         state, caught = outcome.state, caught & (outcome.catch[0] == catch[year])
         assert path.depletion[year + 1, caught] == pytest.approx(state[0, caught], rel=1e-9)
     # A stock that could not give its catches is never a fit, and need only be recognised.

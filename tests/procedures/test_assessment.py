@@ -50,8 +50,8 @@ def failing_from(monkeypatch, rows):
     def assess(**arguments):
         fit = real(**arguments)
         ok = (np.arange(len(fit.ok)) != 1) | (len(arguments["catch"]) < rows)
-        model = fit.model._with_values(k=np.where(ok, fit.model.k, 1e9))
-        return replace(fit, ok=ok, model=model, state=np.where(ok, fit.state, 1e9))
+        model = fit.dynamics.with_values(k=np.where(ok, fit.dynamics.model.k, 1e9))
+        return replace(fit, ok=ok, dynamics=model, state=np.where(ok, fit.state, 1e9))
 
     monkeypatch.setattr(assessment, "assess", assess)
 

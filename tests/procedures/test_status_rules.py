@@ -4,6 +4,7 @@ from scipy.optimize import brentq
 
 import mse
 from mse import rules
+from mse.models.dynamics import Dynamics
 
 
 def stock(b_msy=100.0, f_msy=0.3):
@@ -69,7 +70,7 @@ def test_tier_3_settles_where_the_spawning_potential_is_40_percent():
 
     f40 = brentq(lambda f: spawners(f) / spawners(0) - 0.4, 0, 3)
     last = mse.evaluate(model, rules.NpfmcTier3(), years=80, deterministic=True, status="perfect").data.isel(year=-2)
-    assert last.f_ratio.item() * model._references.f_msy == pytest.approx(f40, rel=1e-5)
+    assert last.f_ratio.item() * Dynamics.of(model).references.f_msy == pytest.approx(f40, rel=1e-5)
 
 
 @pytest.mark.parametrize(("b", "cv", "abc"), [(0.5, 1, 496.24), (2, 0.6, 986.20), (0.1, 1, 0), (1.25, 1, 939.26)])

@@ -10,7 +10,7 @@ from mse.evaluation.study import build_study
 from mse.loop.engine import simulate
 from mse.loop.plan import Plan
 from mse.models import AgeStructured, Fox, Inertia, Model, Outcome, PellaTomlinson, Schaefer
-from mse.models.ops import NumpyOps
+from mse.numerics.ops import NumpyOps
 from mse.optimisation.posing import pose
 from mse.optimisation.programme import Programme
 from mse.optimisation.statement import Statement

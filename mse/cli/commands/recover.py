@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mse._base.errors import InputError, RunError
+from mse._base.errors import RunError, located
 
 
 def command(
@@ -21,10 +21,8 @@ def command(
     """The effort that rebuilds a Schaefer stock to BMSY in N years."""
     from mse.optimisation.walter import plan_for
 
-    try:
+    with located("--"):
         plan = plan_for(r=r, depletion=depletion, years=years, k=k, q=q)
-    except InputError as error:
-        raise error._prefixed("--") from None
     if as_json:
         print(json.dumps(plan.to_dict(), indent=2, allow_nan=False))
     if plan.status != "optimal":

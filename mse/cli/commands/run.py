@@ -21,6 +21,7 @@ def command(
     import mse
     from mse.evaluation.cautions import alarms
     from mse.evaluation.comparison import as_text
+    from mse.evaluation.results import archive_of
 
     name = Path(scenario).name.removesuffix(".toml")
     folder = out or Path("results", name)
@@ -38,8 +39,8 @@ def command(
     except KeyboardInterrupt:
         print("Interrupted. The same command will go on where this one stopped.", file=sys.stderr)
         raise typer.Exit(130) from None
-    print(as_text(results._archive), f"Report: {folder / 'report.html'}", sep="\n\n", flush=True)
-    already_said = alarms(results._archive.about)
+    print(as_text(archive_of(results)), f"Report: {folder / 'report.html'}", sep="\n\n", flush=True)
+    already_said = alarms(archive_of(results).about)
     for line in results.cautions:
         if line not in already_said:
             print(f"Note: {line}", file=sys.stderr)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from mse._base.errors import InputError
+from mse._base.errors import InputError, Problems
 from mse._base.words import listed, number
-from mse.evaluation.study import Problems, Study
+from mse.evaluation.study import Study
 from mse.loop.pool import Pool
 from mse.metrics.base import Metric
 from mse.metrics.objectives import Objective

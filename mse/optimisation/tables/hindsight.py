@@ -4,7 +4,8 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from mse.evaluation.study import Problems, Study
+from mse._base.errors import Problems
+from mse.evaluation.study import Study
 from mse.loop.pool import Pool
 from mse.optimisation.foresight import Foresight, find_hindsight, find_regret
 from mse.optimisation.problem import Finding, Problem

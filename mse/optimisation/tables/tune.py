@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
-from mse._base.errors import InputError, suggest
+from mse._base.errors import InputError, Problems, located, suggest
 from mse._base.words import listed, number, with_error
-from mse.evaluation.study import WHOLE, Problems, Study
+from mse.evaluation.study import WHOLE, Study
 from mse.loop.plan import MAX_REPLICATES
 from mse.loop.pool import Pool
 from mse.metrics.base import Metric
@@ -62,10 +62,8 @@ def rule_in(study: Study, key: str, value: Any) -> Rule:
         if value not in study.rules:
             raise InputError(f"{key} is {value}, which is not a rule of this study. {suggest(value, study.rules)}")
         return study.rules[value]
-    try:
+    with located(f"{key}."):
         return as_rule(value)
-    except InputError as error:
-        raise error._prefixed(f"{key}.") from None
 
 
 class Tune(Searching):

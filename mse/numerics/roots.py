@@ -4,19 +4,18 @@ Each replicate stops when it has itself converged, so that its answer does not d
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from mse._base.arrays import TINY, Array
+from mse._base.arrays import TINY, Array, Numbers
 from mse._base.errors import RunError
 
-Function = Callable[[Any], Any]
+Function = Callable[[Array], Array]
 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def maximise(function: Function, low: Any, high: Any, *, steps: int = 45) -> Array:
+def maximise(function: Function, low: Array, high: Array, *, steps: int = 45) -> Array:
     """Golden-section search. Ties go left, since yield is flat at zero beyond a collapse."""
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
     at_left, at_right = function(left), function(right)
@@ -40,7 +39,7 @@ def bisect(holds: Function, low: Array, high: Array, *, steps: int) -> Array:
     return np.where(found, low, np.nan)
 
 
-def smallest_root(residual: Function, guess: Any, upper: Any) -> tuple[Array, Array]:
+def smallest_root(residual: Function, guess: Numbers, upper: Numbers) -> tuple[Array, Array]:
     """The first zero in [0, upper] of a residual that rises, and perhaps then falls.
 
     Where there is none, the point that comes closest is returned, with False beside it.
@@ -55,7 +54,7 @@ def smallest_root(residual: Function, guess: Any, upper: Any) -> tuple[Array, Ar
     return _bracketed(residual, guess, upper, at_upper), at_upper >= 0
 
 
-def _bracketed(residual: Function, guess: Any, high: Array, at_high: Array) -> Array:
+def _bracketed(residual: Function, guess: Numbers, high: Array, at_high: Array) -> Array:
     """The secant method, bisecting whenever it would leave the bracket."""
     low = previous = np.zeros(high.shape)
     at_previous = residual(low)
@@ -77,7 +76,7 @@ def _bracketed(residual: Function, guess: Any, high: Array, at_high: Array) -> A
     raise RunError("the catch equation could not be solved")
 
 
-def fixed_point(update: Function, start: Array, *, tolerance: Any) -> Array:
+def fixed_point(update: Function, start: Array, *, tolerance: Numbers) -> Array:
     """Solve x = update(x) for positive x of shape (rows, replicates), with Anderson's one-step acceleration."""
     x = update(start)
     previous_image, previous_gap = x, x - start

@@ -4,50 +4,53 @@ With `NumpyOps` a step simulates. The solvers pass their own, and the same step 
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from mse._base.arrays import TINY, Array
-from mse.models.roots import smallest_root
+from mse._base.arrays import TINY, Array, Numbers, Parameter
+from mse.numerics.roots import Function, smallest_root
+
+Holds = Array | bool
+"""Where a ceiling holds, or an equation has a root. For an optimiser that is everywhere."""
 
 
 class Ops(Protocol):
     """A step must make the same calls in the same order, whatever the values."""
 
-    def exp(self, x: Any) -> Any: ...
+    def exp(self, x: Numbers) -> Array: ...
 
-    def log(self, x: Any) -> Any: ...
+    def log(self, x: Numbers) -> Array: ...
 
-    def log1p(self, x: Any) -> Any: ...
+    def log1p(self, x: Numbers) -> Array: ...
 
-    def exprel(self, x: Any) -> Any:
+    def exprel(self, x: Numbers) -> Array:
         """(exp(x) - 1) / x, which is 1 at 0."""
 
-    def minimum(self, a: Any, b: Any) -> Any:
+    def minimum(self, a: Numbers, b: Numbers) -> Array:
         """The smaller of two values. An optimiser sees it smoothed."""
 
-    def keep(self, name: str, value: Any) -> Any:
+    def keep(self, name: str, value: Array) -> Array:
         """Name an intermediate. An optimiser makes it a variable, which keeps its expressions small."""
 
-    def within(self, name: str, value: Any, ceiling: Any) -> Any:
+    def within(self, name: str, value: Numbers, ceiling: Numbers) -> Holds:
         """Whether a ceiling holds. A simulation counts the breaches; an optimiser must avoid them, and gets True."""
 
-    def where(self, holds: Any, value: Any, otherwise: Callable[[], Any]) -> Any:
+    def where(self, holds: Holds, value: Array, otherwise: Callable[[], Numbers]) -> Array:
         """`value` where a result of `within` or `solve` holds. `otherwise` is called only if needed."""
 
-    def limit(self, name: str, value: Any, ceiling: Any) -> Any:
+    def limit(self, name: str, value: Parameter, ceiling: Numbers) -> Array:
         """The value, held to a ceiling as by `within`."""
 
     def solve(
         self,
         name: str,
-        residual: Callable[[Any], Any],
+        residual: Function,
         *,
-        guess: Any = 0.0,
-        upper: Any = None,
-        numeric: Callable[[], tuple[Array, Any]] | None = None,
-    ) -> tuple[Any, Any]:
+        guess: Numbers = 0.0,
+        upper: Numbers | None = None,
+        numeric: Callable[[], tuple[Array, Holds]] | None = None,
+    ) -> tuple[Array, Holds]:
         """The smallest x in [0, upper] at which a rising residual is zero, and whether there is one.
 
         A simulation takes the closest x where there is none, and counts it. `numeric` is the model's own solver for
@@ -55,49 +58,48 @@ class Ops(Protocol):
         """
 
 
-class NumpyOps:
+class NumpyOps(Ops):
     """Simulates, and notes in `bound` the replicates in which each ceiling bound."""
 
-    exp = staticmethod(np.exp)
-    log = staticmethod(np.log)
-    log1p = staticmethod(np.log1p)
-    minimum = staticmethod(np.minimum)
+    exp, log, log1p, minimum = np.exp, np.log, np.log1p, np.minimum  # type: ignore[assignment]
 
     def __init__(self) -> None:
-        self.bound: dict[str, Any] = {}
+        self.bound: dict[str, Parameter] = {}
 
-    @staticmethod
-    def exprel(x: Any) -> Any:
+    def exprel(self, x: Numbers) -> Array:
         x = x + TINY
         return np.expm1(x) / x
 
-    def keep(self, name: str, value: Any) -> Any:
+    def keep(self, name: str, value: Array) -> Array:
         return value
 
-    def within(self, name: str, value: Any, ceiling: Any) -> Any:
+    def within(self, name: str, value: Numbers, ceiling: Numbers) -> Holds:
         return self._note(name, ~np.greater(value, ceiling))
 
-    def where(self, holds: Any, value: Any, otherwise: Callable[[], Any]) -> Any:
+    def where(self, holds: Holds, value: Array, otherwise: Callable[[], Numbers]) -> Array:
         return value if np.asarray(holds).all() else np.where(holds, value, otherwise())
 
-    def limit(self, name: str, value: Any, ceiling: Any) -> Any:
+    def limit(self, name: str, value: Parameter, ceiling: Numbers) -> Array:
         return self.where(self.within(name, value, ceiling), value, lambda: ceiling)
 
     def solve(
         self,
         name: str,
-        residual: Callable[[Any], Any],
+        residual: Function,
         *,
-        guess: Any = 0.0,
-        upper: Any = None,
-        numeric: Callable[[], tuple[Array, Any]] | None = None,
-    ) -> tuple[Any, Any]:
-        if numeric is None and upper is None:
+        guess: Numbers = 0.0,
+        upper: Numbers | None = None,
+        numeric: Callable[[], tuple[Array, Holds]] | None = None,
+    ) -> tuple[Array, Holds]:
+        if numeric:
+            root, solved = numeric()
+        elif upper is None:
             raise TypeError("ops.solve needs upper=, the largest value to search")
-        root, solved = numeric() if numeric else smallest_root(residual, guess, upper)
+        else:
+            root, solved = smallest_root(residual, guess, upper)
         return root, self._note(name, np.asarray(solved))
 
-    def _note(self, name: str, holds: Any) -> Any:
+    def _note(self, name: str, holds: Array) -> Array:
         if not holds.all():
             self.bound[name] = self.bound.get(name, False) | ~np.atleast_2d(holds).all(axis=0)
         return holds

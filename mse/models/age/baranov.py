@@ -10,7 +10,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import RunError
-from mse.models import capped
+from mse.models.age import capped
 
 _ERROR = 2e-11
 """The relative error that may be left. After a Newton step, that is at most about the square of the step."""
@@ -41,8 +41,8 @@ class Baranov:
         f, beyond = self._uncapped(catch, biomass, natural, cap)
         met = np.ones(f.shape, dtype=bool)
         if cap is not None and (rows := np.flatnonzero(beyond)).size:
-            some = (_some(values, rows) for values in (catch, biomass, natural))
-            f[:, rows], met[:, rows] = capped.solve(self.selectivity, *some, cap)
+            catch, biomass, natural = (_some(values, rows) for values in (catch, biomass, natural))
+            f[:, rows], met[:, rows] = capped.solve(self.selectivity, catch, biomass, natural, cap)
         return f, met
 
     def _uncapped(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> tuple[Array, Array]:

@@ -1,17 +1,20 @@
 """An age-structured stock fished by several gears, after Brasão (2000)."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from mse._base.arrays import TINY, Array, column, weighted_sum
-from mse.models import capped, proxies
-from mse.models.baranov import Baranov
+from mse.models.age import capped
+from mse.models.age.baranov import Baranov
+from mse.models.age.dynamics import FAR_F, AgeDynamics
+from mse.models.age.per_recruit import PerRecruit
+from mse.models.age.recruitment import Curve, HockeyStick, Ricker, Shepherd
 from mse.models.base import Model
-from mse.models.exchange import Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
+from mse.models.dynamics import Dynamics
+from mse.models.exchange import Control, Outcome
 from mse.models.fields import (
     Fraction,
     FractionByAge,
@@ -23,16 +26,10 @@ from mse.models.fields import (
     one_per_age,
     one_per_gear,
 )
-from mse.models.ops import NumpyOps, Ops
-from mse.models.per_recruit import PerRecruit
-from mse.models.recruitment import Curve, HockeyStick, Ricker, Shepherd
-from mse.models.roots import maximise
+from mse.numerics.ops import Holds, Ops
 
 _STOCK_OUT = 0.999
 """The share of the biomass whose catch ends the stock. Beyond it, F grows without bound."""
-
-_FAR_F = 50.0
-"""The highest apical F at which a peak in yield, or a level of spawning potential, is looked for."""
 
 _CURVE_KEYS = {
     "hockey-stick": ("r_max", "ssb_min"),
@@ -46,7 +43,8 @@ class AgeStructured(Model):
     """Numbers at age, with a plus group. A gear's catch is q E B^alpha, taken by the Baranov equation."""
 
     kind: ClassVar[str] = "age"
-    _noise_at_start: ClassVar[bool] = True
+    _dynamics_kind: ClassVar[type[Dynamics]] = AgeDynamics
+    _dynamics: ClassVar[AgeDynamics]
     _fixed: ClassVar[frozenset[str]] = frozenset({"selectivity", "max_f", "fmsy_spr"})
     _initial: ClassVar[frozenset[str]] = frozenset({"numbers", "initial_scale"})
 
@@ -90,7 +88,7 @@ class AgeStructured(Model):
 
     @field_validator("selectivity", mode="before")
     @classmethod
-    def _rows(cls, value: Any, info: ValidationInfo) -> Any:
+    def _rows(cls, value: object, info: ValidationInfo) -> object:
         value = value.tolist() if isinstance(value, np.ndarray) else value
         return [value] if isinstance(value, list | tuple) and value and isinstance(value[0], int | float) else value
 
@@ -129,10 +127,10 @@ class AgeStructured(Model):
 
     def _proxy_problems(self) -> list[str]:
         # The shares of several gears come from the base year, which needs no reference points.
-        least = float(self._at_shares()(np.array([_FAR_F])).spr[0])
-        if least >= self.fmsy_spr:
+        least = float(self._dynamics.at_shares()(np.array([FAR_F])).spr[0])
+        if least >= (self.fmsy_spr or 0):
             return [f"fmsy_spr is {self.fmsy_spr:g}, but no F leaves less than {least:.3g} of the potential. Raise it."]
-        if not self._references.b_msy > 0:
+        if not self._dynamics.references.b_msy > 0:
             return [f"fmsy_spr is {self.fmsy_spr:g}, but the stock dies out at that spawning potential. Raise it."]
         return []
 
@@ -157,7 +155,7 @@ class AgeStructured(Model):
         if self.recruitment == "hockey-stick":
             return HockeyStick(self.r_max, self.ssb_min)
         # A later change in mortality or growth moves the stock along the curve, not the curve itself.
-        b0 = self.r0 * self._origin._per_recruit.unfished_spawners
+        b0 = self.r0 * self._dynamics.origin.life.unfished_spawners
         if self.recruitment == "ricker":
             return Ricker(self.r0, b0, self.steepness)
         return Shepherd(self.r0, b0, self.steepness, 1.0 if self.shape is None else self.shape)
@@ -178,23 +176,18 @@ class AgeStructured(Model):
             numbers = column(self.numbers)
         return self._with_past(numbers * self.initial_scale)
 
-    def _start(self, errors: Array, noise: Any) -> Array:
-        numbers = (self.initial_state() * errors)[: self._ages]
-        numbers[0] *= noise
-        return self._with_past(numbers)
-
     def _with_past(self, numbers: Array) -> Array:
         """A lag of several years needs past spawning biomass in the state. It is taken to equal the first year's."""
         spawners = self.spawning_biomass(numbers)
         return np.vstack([numbers * np.ones(spawners.shape), *[spawners] * (self.recruitment_lag - 1)])
 
-    def biomass(self, state: Any) -> Any:
+    def biomass(self, state: Array) -> Array:
         return weighted_sum(self._per_recruit.weight, state[: self._ages])
 
-    def spawning_biomass(self, state: Any) -> Any:
+    def spawning_biomass(self, state: Array) -> Array:
         return weighted_sum(self._per_recruit.mature_weight, state[: self._ages])
 
-    def step(self, state: Any, control: Control, noise: Any, ops: Ops) -> Outcome:
+    def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
         life, numbers = self._per_recruit, state[: self._ages]
         selectivity = life.baranov.selectivity
         at_age = numbers * life.weight
@@ -203,10 +196,11 @@ class AgeStructured(Model):
         catch_rate = self._catch_rate(followed, ops)
         wanted = control.catch(catch_rate)
 
-        def baranov(f: Any) -> Any:
+        def baranov(f: Array) -> Array:
             return f * (selectivity @ (at_age * ops.exprel(-(life.natural + selectivity.T @ f))))
 
-        alive, cap = True, None if self.stock_out else self.max_f
+        alive: Holds = True
+        cap = None if self.stock_out else self.max_f
         if self.stock_out:
             total = wanted.sum(axis=0)
             alive = ops.within("stock_out", total, _STOCK_OUT * biomass)
@@ -218,20 +212,20 @@ class AgeStructured(Model):
         fishing = ops.keep("f_at_age", selectivity.T @ f)
         if self.stock_out:
             met = alive
-            catch = ops.where(alive, wanted, lambda: wanted * (np.minimum(total, biomass) / (total + TINY)))
+            catch = ops.where(alive, wanted, lambda: wanted * (ops.minimum(total, biomass) / (total + TINY)))
         else:
             fishing = ops.limit("max_f", fishing, self.max_f)
-            catch = ops.where(met, wanted, lambda: capped.catch(selectivity, f, at_age, life.natural, self.max_f))
+            catch = ops.where(met, wanted, lambda: capped.catch(selectivity, f, at_age, life.natural, self.max_f, ops))
         effort = ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
 
         survival = ops.exp(-(life.natural + fishing))
         following = ops.where(alive, self._aged(state, numbers * survival, noise, ops), lambda: 0.0)
-        return Outcome(following, catch, effort, ops.where(alive, survival, lambda: _left(catch)))
+        return Outcome(following, catch, effort, ops.where(alive, survival, lambda: 1 - _STOCK_OUT))
 
-    def _catch_rate(self, biomass: Any, ops: Ops) -> Any:
+    def _catch_rate(self, biomass: Array, ops: Ops) -> Array:
         return column(self.q) * ops.exp(column(self.stock_elasticity) * ops.log(biomass + 1e-60))
 
-    def _aged(self, state: Any, survivors: Any, noise: Any, ops: Ops) -> Any:
+    def _aged(self, state: Array, survivors: Array, noise: Array, ops: Ops) -> Array:
         """Next year's state: survivors a year older, new recruits, and the spawning biomass that is yet to recruit."""
         ages, lag = self._ages, self.recruitment_lag
         following = np.empty(state.shape, dtype=survivors.dtype)
@@ -243,125 +237,3 @@ class AgeStructured(Model):
             following[ages], following[ages + 1 :], spawners = spawners, state[ages:-1], state[-1]
         following[0] = self._curve.recruits(spawners, ops) * noise
         return following
-
-    @property
-    def _highest_f(self) -> float:
-        return np.inf if self.stock_out else self.max_f
-
-    def _limitations(self) -> list[str]:
-        life, found = self._per_recruit, super()._limitations()
-        at_age = column(self.initial_state())[: self._ages] * life.weight
-        shares = np.where(column(self.stock_elasticity) > 0, life.baranov.selectivity @ at_age / at_age.sum(), 1)[:, 0]
-        shares = shares / life.baranov.selectivity.max(axis=1)
-        if "catch_follows" not in self.model_fields_set and shares.min() < 0.75:
-            gear = "the gear" if len(self.gears) == 1 else self.gears[int(shares.argmin())]
-            found.append(
-                f"The catch of a unit of effort follows the total biomass, though {gear} can catch only "
-                f"{shares.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
-                '"vulnerable" to count only the rest, or to "total" if this is meant.'
-            )
-        return found
-
-    def _f_ratio(self, outcome: Outcome) -> Array:
-        life, yardstick = self._per_recruit, self._yardstick
-        if len(self.gears) == 1:
-            f = -np.log(outcome.mortality + TINY) - life.natural
-            return np.where(outcome.catch[0] > 0, f.max(axis=0), 0) / self._references.f_msy
-        survival = outcome.mortality
-        if yardstick is not self:
-            survival = survival * np.exp(life.natural - yardstick._per_recruit.natural)
-        lost = np.where(outcome.catch.any(axis=0), 1 - yardstick._per_recruit.spr(survival), 0)
-        return lost / (1 - yardstick._spr_at_msy)
-
-    @cached_property
-    def _spr_at_msy(self) -> Array:
-        return self._equilibrium(self._references.f_msy).spr
-
-    @property
-    def _shares(self) -> Array:
-        return np.ones((1, 1)) if len(self.gears) == 1 else self._baseline.shares
-
-    def _at_shares(self) -> Callable[[Array], Equilibrium]:
-        """Where each apical F leads, when gears keep their base-year shares of the catch."""
-        pattern = np.ones((len(self.gears), self._width))
-
-        def settled(f: Array) -> Equilibrium:
-            nonlocal pattern
-            pattern = self._per_recruit.pattern(f, self._shares, pattern)
-            return self._settled(pattern * f)
-
-        return settled
-
-    @cached_property
-    def _msy_fishing(self) -> tuple[Array, Array, Array]:
-        """The apical F of MSY or its proxy, F by gear for each unit of it, and where yield has no peak."""
-        settled, far = self._at_shares(), np.full(self._width, _FAR_F)
-        peakless = np.zeros(self._width, dtype=bool)
-
-        def peak(top: Array, span: float, steps: int) -> tuple[Array, Array]:
-            """The F of the highest yield below `top`, and whether it lies on an end of the search."""
-            low, high = np.log(top) - span, np.log(top)
-            log_f = maximise(lambda log_f: settled(np.exp(log_f)).catch, low, high, steps=steps)
-            return np.exp(log_f), np.minimum(log_f - low, high - log_f) < 1e-3
-
-        if self.fmsy_spr is not None:
-            f = proxies.f_leaving(lambda f: settled(f).spr, self.fmsy_spr, far)
-        else:
-            # The cap bounds a first, quick search. What lies beyond it must not depend on it.
-            f, on_end = peak(np.full(self._width, self.max_f), 9, 36)
-            if on_end.any():
-                wide, on_far_end = peak(far, 22, 38)
-                f, peakless = np.where(on_end, wide, f), on_end & on_far_end & (wide > 1)
-            if peakless.any():
-                f = np.where(peakless, proxies.f01(lambda f: settled(f).catch, far * 1e-9, far), f)
-        if np.isnan(f).any():
-            raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
-        return f, self._per_recruit.pattern(f, self._shares, np.ones((len(self.gears), self._width))), peakless
-
-    def _settled(self, f: Array) -> Equilibrium:
-        life = self._per_recruit
-        spawners = life.spawners(life.survival(f)) + TINY
-        recruits = self._curve.equilibrium(spawners)
-        catch = recruits * (f * life.available(f)).sum(axis=0)
-        return Equilibrium(recruits * spawners, catch, spawners / life.unfished_spawners)
-
-    def _equilibrium(self, f: Any) -> Equilibrium:
-        return self._settled(self._msy_fishing[1] * f)
-
-    def _steady(self, f: Array) -> tuple[Array, Array]:
-        """The biomass at which F by gear settles, and the effort by gear that exerts it there."""
-        life = self._per_recruit
-        recruits = self._curve.equilibrium(life.spawners(life.survival(f)))
-        at_age = recruits * life.numbers(life.survival(f)) * life.weight
-        followed = at_age.sum(axis=0) if self.catch_follows == "total" else life.baranov.selectivity @ at_age
-        return at_age.sum(axis=0), recruits * f * life.available(f) / self._catch_rate(followed, NumpyOps())
-
-    def reference_points(self) -> ReferencePoints:
-        apical, pattern, peakless = self._msy_fishing
-        best, effort = self._equilibrium(apical), self._steady(pattern * apical)[1]
-        effort = effort if len(self.gears) == 1 else self._baseline.total_effort(effort)
-        levels = best.catch, apical, best.spawning_biomass, self._equilibrium(0.0).spawning_biomass, effort
-        if self.fmsy_spr is not None:
-            return ProxyPoints(*levels, f"F{100 * self.fmsy_spr:g}%")
-        return ProxyPoints(*levels, proxies.F01, peakless) if peakless.any() else ReferencePoints(*levels)
-
-    def _steady_effort(self) -> Any:
-        start, pattern = self.biomass(self._first_state), self._msy_fishing[1]
-        most = np.full(self._width, min(self._highest_f, _FAR_F))
-        f = proxies.f_leaving(lambda f: self._steady(pattern * f)[0] / start, 1 + 1e-12, most)
-        effort = self._steady(pattern * np.nan_to_num(f))[1][0] * (f > most * 1e-11)
-        return np.where(np.isnan(f), self._references.effort_msy, effort)
-
-    def _catch_at(self, state: Array, f: Any) -> Array:
-        life = self._per_recruit
-        biomass = state[: self._ages] * life.weight
-        by_gear = self._yardstick._msy_fishing[1] * np.minimum(f, self.max_f)
-        if len(self.gears) > 1:
-            by_gear = self._yardstick._per_recruit.matching(by_gear, self._baseline.shares, biomass, life.natural)
-        by_gear = by_gear * np.ones(state.shape[-1])
-        return (by_gear * life.baranov.available(by_gear, biomass, life.natural)).sum(axis=0)
-
-
-def _left(catch: Array) -> Array:
-    """The survival that is recorded in the year of a stock-out."""
-    return np.where(catch.any(axis=0), 1 - _STOCK_OUT, 1.0)

@@ -9,22 +9,21 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import RunError
+from mse.numerics.ops import NumpyOps, Ops
 
 _ERROR = 1e-12
 """The relative error in a catch that may be left."""
 
 
-def catch(selectivity: Array, f: Array, biomass: Array, natural: Array, cap: float) -> Array:
+def catch(selectivity: Array, f: Array, biomass: Array, natural: Array, cap: float, ops: Ops) -> Array:
     """By gear, when the gears exert `f`."""
-    return f * (selectivity @ _open(selectivity.T @ f, biomass, natural, cap)[0])
+    return f * (selectivity @ _open(selectivity.T @ f + TINY, biomass, natural, cap, ops))
 
 
-def _open(exerted: Array, biomass: Array, natural: Array, cap: float) -> tuple[Array, Array]:
-    """At each age, the catch for each unit of F that is exerted, and how fast that falls as more is."""
-    exerted = exerted + TINY
-    z = natural + np.minimum(exerted, cap)
-    mean = -np.expm1(-z) / z * biomass * np.minimum(cap / exerted, 1)
-    return mean, np.where(exerted < cap, mean - np.exp(-z) * biomass, mean) / np.where(exerted < cap, z, exerted)
+def _open(exerted: Array, biomass: Array, natural: Array, cap: float, ops: Ops) -> Array:
+    """At each age, the catch for each unit of F that is exerted."""
+    suffered = ops.minimum(exerted, cap)
+    return ops.exprel(-natural - suffered) * biomass * (suffered / exerted)
 
 
 def solve(selectivity: Array, wanted: Array, biomass: Array, natural: Array, cap: float) -> tuple[Array, Array]:
@@ -40,7 +39,9 @@ def solve(selectivity: Array, wanted: Array, biomass: Array, natural: Array, cap
     def towards(log_f: Array) -> tuple[Array, Array, Array]:
         """The gap to the F that each gear would then choose, Newton's step, and whether that F is under the cap."""
         f = np.exp(log_f)
-        mean, fall = _open(selectivity.T @ f, biomass, natural, cap)
+        exerted = selectivity.T @ f + TINY
+        mean, z = _open(exerted, biomass, natural, cap, NumpyOps()), natural + exerted
+        fall = np.where(exerted < cap, (mean - np.exp(-z) * biomass) / z, mean / exerted)  # Of that, with more F.
         available = selectivity @ mean + TINY
         needed = log_wanted - np.log(available)
         gap, free = np.minimum(needed, top) - log_f, needed <= top

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mse._base.arrays import TINY, Array
-from mse.fitting.batch import total
 from mse.models.exchange import Control
-from mse.models.ops import NumpyOps
-from mse.models.production import Production
+from mse.models.production.model import Production
+from mse.numerics.least_squares import total
+from mse.numerics.ops import NumpyOps
 
 _OPS = NumpyOps()
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mse._base.arrays import TINY, Array
-from mse.models.baranov import Baranov
-from mse.models.roots import fixed_point
+from mse.models.age.baranov import Baranov
+from mse.numerics.roots import fixed_point
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,45 @@
+"""What a study and a search ask of a metric."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import RunError
+from mse._base.settings import as_table
+from mse.metrics.base import Fishery, Metric, MetricInfo
+from mse.metrics.series import Series
+
+
+def info_of(metric: Metric, years: int) -> MetricInfo:
+    facts = metric.name, metric._stem, metric._title(), metric.describe(), metric.unit, metric.better, metric.statistic
+    return MetricInfo(*facts, metric.quantile, metric.window or (1, years), as_table(metric._options))
+
+
+def applies(metric: Metric, model: Fishery) -> bool:
+    """Whether the model has what the metric needs, such as prices."""
+    return metric._applies_to(model)
+
+
+def metric_problems(metric: Metric, years: int, models: Mapping[str, Fishery]) -> list[str]:
+    """Why a metric cannot be scored in a study. Each line starts with the key at fault."""
+    return metric._problems(years, models)
+
+
+def in_window(metric: Metric, whole: Series) -> Series:
+    return replace(whole, first=metric.window[0], last=metric.window[1]) if metric.window else whole
+
+
+def score(metric: Metric, whole: Series, replicates: int) -> Array:
+    """The metric's values over its window, checked, since it may be a user's own."""
+    by_year = metric.statistic == "worst_year"
+    try:
+        values = np.asarray(metric.values(in_window(metric, whole)), dtype=None if by_year else float)
+    except Exception as error:
+        raise RunError(f"The metric {metric.name} failed: {error} ({type(error).__name__})") from error
+    if values.shape[by_year:] != (replicates,):
+        raise RunError(f"The metric {metric.name} gave the shape {values.shape}, but must give one value a replicate.")
+    if by_year and values.dtype != bool and not np.isin(values, (0, 1)).all():
+        raise RunError(f"The metric {metric.name} is of the worst year, so it must give true or false for each year.")
+    return values.astype(np.int8) if by_year else values

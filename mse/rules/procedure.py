@@ -1,0 +1,99 @@
+"""A rule at work. The loop and real advice both ask it here, so they cannot read the same data differently."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse.models.base import Model
+from mse.models.exchange import Baseline
+from mse.rules.advice import Limits
+from mse.rules.base import Rule
+from mse.rules.data import Data, Step
+from mse.rules.status import Status
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A mask has a value for each replicate."""
+
+    limits: Limits
+    leaning: Array | bool
+    """Where the advice was built on, or held down by, the last advice or a past catch."""
+    stood_in: set[str]
+    """Holds tac or effort, if the last fishing stood for a last advice of that kind."""
+    negative: Array | bool = False
+    """Where the rule gave a negative number, which was taken as 0."""
+    invalid: Array | bool = False
+    """Where it gave no usable number, so that the advice in force stands."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Procedure:
+    """A rule with all that stays the same from one of its decisions to the next. `Data` explains these fields."""
+
+    rule: Rule
+    estimate: Callable[[Data], Status]
+    gears: tuple[str, ...]
+    baseline: Baseline
+    first_year: int
+    reference_year: int
+    interval: int
+    rate_per_index: float = 1.0
+    steps: list[Step] | None = None
+    _memory: dict[int, object] = field(default_factory=dict)
+
+    def decision_years(self, last_year: int) -> list[int]:
+        """Each piece of advice stands for the interval, unless new advice was laid down for an earlier year."""
+        due = [self.first_year]
+        for year in range(self.first_year + 1, last_year + 1):
+            if year - due[-1] >= self.interval or self.rule._laid_down_for(year):
+                due.append(year)
+        return due
+
+    def decide(self, year: int, seen: Mapping[str, Array], in_force: Limits | None) -> Decision:
+        """`seen` holds the years, catch, effort and index. Whatever the rule raises is passed on."""
+        data = Data(
+            **seen,  # type: ignore[arg-type]
+            year=year,
+            gears=self.gears,
+            first_year=self.first_year,
+            reference_year=self.reference_year,
+            _baseline=self.baseline,
+            _previous=in_force,
+            _estimate=self.estimate,
+            _steps=self.steps,
+            _rate_per_index=self.rate_per_index,
+            _interval=self.interval,
+            _memory=self._memory,
+        )
+        limits = data._by_gear(self.rule.advise(data))
+        decision = Decision(limits, data._reliance.on_past, set(data._reliance.stood_in))
+        given = {name: amount for name in ("tac", "effort") if (amount := getattr(limits, name)) is not None}
+        if all(amount.min() >= 0 for amount in given.values()):
+            return decision
+        rows = np.vstack(list(given.values()))
+        negative, invalid = np.fmin.reduce(rows) < 0, np.isnan(rows.sum(axis=0))
+        if in_force is None:
+            in_force = Limits(effort=data._last_effort) if limits.tac is None else Limits(tac=data._last_tac)
+        limits = replace(limits, **{name: np.maximum(amount, 0) for name, amount in given.items()})
+        limits = limits.where(~invalid, in_force.capped(self.rule._cap(data)))
+        return replace(decision, limits=limits, negative=negative, invalid=invalid)
+
+
+def rule_problems(rule: Rule, models: Mapping[str, Model]) -> list[str]:
+    """Why a rule cannot run on these models. Each line starts with the key at fault."""
+    return rule._problems(models)
+
+
+def rule_for(rule: Rule, model: str) -> Rule:
+    """The rule to run on a model: itself, unless it is a policy that knows which model is true."""
+    return rule._for_model(model)
+
+
+def nested(rule: Rule, prefix: str = "") -> Iterator[tuple[str, Rule]]:
+    """A rule and all those inside it, each with the prefix of its keys."""
+    yield prefix, rule
+    for key, inner in rule._wrapped().items():
+        yield from nested(inner, f"{prefix}{key}.")
