@@ -4,7 +4,7 @@ import pytest
 import mse
 from mse import metrics
 from mse.metrics.estimates import estimate
-from mse.metrics.scoring import in_window
+from mse.metrics.scoring import in_window, info_of
 from mse.models import Schaefer, shipped
 from mse.rules import ConstantEffort, ConstantTac, NoFishing, Schedule
 
@@ -15,7 +15,7 @@ def scored(metric, **arrays):
     years = len(next(iter(record.values())))
     record = {name: np.vstack([v[:1] * np.nan, v]) if name == "b_ratio" else v for name, v in record.items()}
     values = metric.values(in_window(metric, metrics.Series(record, ("fleet",), {}, 0.1, 1, years)))
-    return estimate(metric._info(years), np.asarray(values, float)[None], np.ones(1), exact=False)
+    return estimate(info_of(metric, years), np.asarray(values, float)[None], np.ones(1), exact=False)
 
 
 def value(results, metric, model="all"):

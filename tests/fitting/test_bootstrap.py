@@ -90,7 +90,7 @@ def test_each_replicate_starts_where_its_own_parameters_and_the_real_catches_lea
     for catch in data.catch:
         state = each.expected(state, Control(tac=np.full((1, 20), catch))).state
     assert state == pytest.approx(each.first_state, rel=1e-9)
-    assert len(set(each.depletion)) == 20
+    assert len(set(each.model.depletion)) == 20
 
 
 def test_the_data_become_the_history_and_the_residuals_its_error(surveyed):

@@ -46,7 +46,7 @@ def test_the_operating_model_catches_the_tac_at_the_effort_of_msy(hake, curve):
         model.initial_state(), Control(effort=np.array([[result.reference_points["f_msy"]]]))
     )
     assert outcome.catch.item() == pytest.approx(result.status["tac_msy"], rel=1e-9)
-    assert model._start_year == 1985 and len(set(model.draws["a"])) == 50 and model.process_sd > 0.1
+    assert Dynamics.of(model).date == 1985 and len(set(model.draws["a"])) == 50 and model.process_sd > 0.1
 
 
 @pytest.mark.parametrize(
