@@ -7,11 +7,13 @@ from ._base.errors import InputError as InputError
 from ._base.errors import MseWarning as MseWarning
 from ._base.errors import RunError as RunError
 from ._version import __version__ as __version__
+from .advice.adviser import advise as advise
+from .advice.result import Advised as Advised
 from .data import StockData as StockData
 from .data import read_data as read_data
 from .evaluation.evaluate import evaluate as evaluate
-from .evaluation.results import Results as Results
-from .evaluation.results import load as load
+from .evaluation.results.results import Results as Results
+from .evaluation.results.results import load as load
 from .fitting import Fit as Fit
 from .fitting import fit as fit
 from .models.conditions import Management as Management
@@ -28,7 +30,7 @@ from .optimisation.tables.tune import Tuned as Tuned
 from .optimisation.tuning import tune as tune
 from .optimisation.walter import RecoveryPlan as RecoveryPlan
 from .papers import reproduce as reproduce
-from .report.fit_figures import write_fit as write_fit
+from .report.figures.fit import write_fit as write_fit
 from .report.page import write_report as write_report
 from .rules.advice import Advice as Advice
 from .rules.advice import Effort as Effort
@@ -38,8 +40,6 @@ from .rules.data import Data as Data
 from .rules.sources import Perfect as Perfect
 from .rules.sources import Shortcut as Shortcut
 from .rules.status import Status as Status
-from .study.advising import advise as advise
-from .study.advising_result import Advised as Advised
 from .study.running import check as check
 from .study.running import rebuild_report as rebuild_report
 from .study.running import run as run

@@ -13,16 +13,16 @@ from matplotlib.figure import Figure
 from mse._base.errors import InputError, suggest
 from mse._base.figures import house_style
 from mse._base.settings import as_table
-from mse.evaluation.results import Results
+from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
 from mse.fitting.result import Fit
-from mse.report.candidates import MOST_LISTED
 from mse.report.evidence import Evidence
 from mse.report.figures import curves as rule_curves
 from mse.report.figures import economics, scores, series, status
+from mse.report.figures.fit import fit_figures
 from mse.report.figures.sheet import HALF, Sheet
-from mse.report.fit_figures import fit_figures
 from mse.report.marks import mark
+from mse.report.sections.candidates import MOST_LISTED
 from mse.rules.base import Rule
 
 __all__ = [

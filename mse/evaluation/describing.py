@@ -11,8 +11,8 @@ import numpy as np
 from mse._base.errors import RunError
 from mse._base.settings import as_table
 from mse._version import __version__
-from mse.evaluation.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.doubts import doubts_about
+from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.study import Study
 from mse.metrics.scoring import info_of
 from mse.models.base import Model

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from mse._base.errors import InputError, warn
-from mse.evaluation.cautions import alarms
-from mse.evaluation.results import Results
+from mse.evaluation.backends.pool import Pool
+from mse.evaluation.results.cautions import alarms
+from mse.evaluation.results.results import Results
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
 from mse.loop.plan import Plan
-from mse.loop.pool import Pool
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.rules.advice import Advice

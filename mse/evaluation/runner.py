@@ -10,12 +10,12 @@ from mse._base.memory import free_memory
 from mse._base.progress import progress
 from mse._base.settings import as_table
 from mse._base.words import number as shown
-from mse.evaluation.archive import Archive
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import describe
+from mse.evaluation.results.archive import Archive
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import Block, Task, cut_into_tasks, run_task
-from mse.loop.pool import Pool
 from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, Record
 
 

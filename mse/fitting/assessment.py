@@ -8,9 +8,9 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
-from mse.fitting.likelihood import Likelihood, Series
+from mse.fitting.inertia.regression import Pairs
 from mse.fitting.options import FitOptions, curve_of, family_of
-from mse.fitting.regression import Pairs
+from mse.fitting.production.likelihood import Likelihood, Series
 from mse.models.dynamics import Dynamics
 from mse.models.inertia import inertia_dynamics
 from mse.numerics.least_squares import Minimum, total

@@ -7,7 +7,7 @@ import numpy as np
 from mse._base.errors import InputError, RunError
 from mse._base.words import listed, number
 from mse.fitting.estimate import Estimate
-from mse.fitting.production_fit import ProductionFit
+from mse.fitting.production.estimate import ProductionFit
 
 PEELS = 5
 

@@ -7,7 +7,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.words import number
 from mse.data.stock import Records, StockData, records_of, spans, with_records
-from mse.fitting.likelihood import Series
+from mse.fitting.production.likelihood import Series
 
 CATCH_RATE = "catch rate"
 MOST_ASSUMED = 3

@@ -17,9 +17,9 @@ from mse.fitting import checks, summary
 from mse.fitting.bootstrap import Resampling, Sample, bootstrap
 from mse.fitting.estimate import Estimate
 from mse.fitting.indices import left_out
-from mse.fitting.inertia_fit import GullandFit, InertiaFit
+from mse.fitting.inertia.estimate import GullandFit, InertiaFit
 from mse.fitting.options import FitOptions, family_of
-from mse.fitting.production_fit import ProductionFit
+from mse.fitting.production.estimate import ProductionFit
 from mse.models.base import Model
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from mse._base.errors import InputError, RunError
 from mse.data.stock import StockData
 from mse.fitting.bootstrap import Resampling, bootstrap
 from mse.fitting.estimate import Estimate
-from mse.fitting.inertia_fit import InertiaFit
+from mse.fitting.inertia.estimate import InertiaFit
 from mse.fitting.options import FitOptions
-from mse.fitting.production_fit import CREDIBLE_HARVEST, PROFILE_LIMIT, ProductionFit
+from mse.fitting.production.estimate import CREDIBLE_HARVEST, PROFILE_LIMIT, ProductionFit
 
 PROCESS_SD = 0.1
 """Assumed for the models with biomass, whose fits cannot estimate it."""

@@ -12,8 +12,8 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError, RunError
 from mse._base.settings import Settings
 from mse._base.words import counted, listed
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import WHOLE, Study
-from mse.loop.pool import Pool
 from mse.optimisation import by_simulation
 from mse.optimisation.checking import attempt, by_route
 from mse.optimisation.posed import VALUE, Answer, Posed

@@ -6,11 +6,11 @@ from typing import Any
 
 from mse._base.errors import InputError, warn
 from mse._base.progress import progress
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.evaluate import RuleLike, alarms, plan_from
-from mse.evaluation.results import Results
+from mse.evaluation.results.results import Results
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
-from mse.loop.pool import Pool
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.optimisation.tables.frontier import Frontier

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from mse._base.errors import InputError, warn
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.evaluate import RuleLike, plan_from
 from mse.evaluation.study import Study, build_study
-from mse.loop.pool import Pool
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.optimisation.problem import Problem

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from mse._base.errors import InputError, warn
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.evaluate import plan_from
 from mse.evaluation.study import build_study
-from mse.loop.pool import Pool
 from mse.models.base import Model
 from mse.models.conditions import Management
 from mse.optimisation.checking import assess, attempt, by_route

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from mse._base.settings import Settings, from_table, kinds
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
-from mse.loop.pool import Pool
 from mse.metrics.base import Metric
 from mse.optimisation import tables
 from mse.rules.base import Rule

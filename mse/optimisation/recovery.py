@@ -47,9 +47,9 @@ def rebuild(
     The stock must be at `target` times BMSY, with at least this `probability`, after `within` years and in each
     later year of the projection. The result is as that of `mse.optimise`.
     """
+    from mse.evaluation.backends.pool import Pool
     from mse.evaluation.evaluate import plan_from
     from mse.evaluation.study import build_study
-    from mse.loop.pool import Pool
     from mse.optimisation.rebuilding import Rebuilding
 
     goal = {"within": within, "probability": probability, "target": target, "objective": objective}

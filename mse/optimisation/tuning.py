@@ -5,9 +5,9 @@ from typing import Any
 
 from mse._base.errors import warn
 from mse._base.progress import progress
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.evaluate import RuleLike, plan_from
 from mse.evaluation.study import build_study
-from mse.loop.pool import Pool
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.optimisation.tables.tune import Tune, Tuned

@@ -8,8 +8,8 @@ import numpy as np
 from mse._base.arrays import ROUND_OFF, Array
 from mse._base.errors import RunError
 from mse._base.words import counted, listed
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
-from mse.loop.pool import Pool
 from mse.loop.record import EVENT_MEANINGS, Event
 from mse.metrics.base import Metric
 from mse.metrics.estimates import Estimate, Mixture, estimate

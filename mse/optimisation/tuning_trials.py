@@ -10,11 +10,11 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import RunError
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import Task, block_size, cut_into_tasks
 from mse.loop.engine import simulate
 from mse.loop.futures import Futures, draw_futures, joined
-from mse.loop.pool import Pool
 from mse.metrics.base import Metric
 from mse.metrics.scoring import in_window, score
 from mse.metrics.series import Series

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mse._base.errors import InputError
 from mse._base.words import number
-from mse.evaluation import comparison
-from mse.evaluation.archive import ModelInfo, ObjectiveInfo
-from mse.evaluation.results import Results, archive_of
+from mse.evaluation.results import comparison
+from mse.evaluation.results.archive import ModelInfo, ObjectiveInfo
+from mse.evaluation.results.results import Results, archive_of
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
 from mse.metrics.objectives import meets

@@ -6,12 +6,12 @@ import pandas as pd
 
 from mse._base.figures import house_style
 from mse._base.files import write_bytes, write_csv, write_text
-from mse.evaluation.results import Results
+from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.figures import scores
-from mse.report.gallery import Gallery
 from mse.report.page import page
+from mse.report.sections.gallery import Gallery
 from mse.report.workbook import workbook
 
 

@@ -9,13 +9,13 @@ from mse._base.errors import InputError
 from mse._base.figures import house_style
 from mse._base.files import write_text
 from mse._base.words import counted
-from mse.evaluation.cautions import FEW_REPLICATES
-from mse.evaluation.results import Results
+from mse.evaluation.results.cautions import FEW_REPLICATES
+from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
-from mse.report import candidates, economics, quilt, robustness, small_print
 from mse.report.evidence import Evidence
-from mse.report.gallery import Gallery
-from mse.report.verdict import named, verdict
+from mse.report.sections import candidates, economics, quilt, robustness, small_print
+from mse.report.sections.gallery import Gallery
+from mse.report.sections.verdict import named, verdict
 
 UNTITLED = "Management strategy evaluation"
 

@@ -13,8 +13,8 @@ from mse._base.text import savable
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.page import UNTITLED, facts
-from mse.report.small_print import all_cautions
-from mse.report.verdict import verdict
+from mse.report.sections.small_print import all_cautions
+from mse.report.sections.verdict import verdict
 
 _MOST_ROWS = 1_048_575
 

@@ -12,8 +12,8 @@ from mse._base.errors import InputError
 from mse._base.files import csv_text
 from mse._base.folder import OutputFolder, has_form
 from mse._base.ledger import Ledger, as_names, read_json
-from mse.evaluation import storage
-from mse.evaluation.results import load
+from mse.evaluation.results import storage
+from mse.evaluation.results.results import load
 from mse.report.files import csv_tables
 
 _REBUILT = ("report.html", "tables.xlsx", "metrics.csv", "trajectories.csv", "figures/quilt.svg")

@@ -11,12 +11,12 @@ import mse_solvers
 from mse._base.errors import RunError, warn
 from mse._base.settings import as_table
 from mse._base.words import counted
-from mse.evaluation import cautions, storage
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import resolved, versions
-from mse.evaluation.results import Results, load
+from mse.evaluation.results import cautions, storage
+from mse.evaluation.results.results import Results, load
 from mse.evaluation.runner import run_study
-from mse.loop.pool import Pool
 from mse.report.files import write_files
 from mse.study.folder import run_folder
 from mse.study.plugins import Paths, code_digest, load_plugins

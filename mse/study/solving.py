@@ -11,12 +11,12 @@ from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
 from mse._base.settings import as_table
-from mse.evaluation.archive import Archive
+from mse.evaluation.backends.cluster import WorkersLost
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
-from mse.evaluation.storage import plain_table, restored_table, to_json
+from mse.evaluation.results.archive import Archive
+from mse.evaluation.results.storage import plain_table, restored_table, to_json
 from mse.evaluation.study import Study
-from mse.loop.cluster import WorkersLost
-from mse.loop.pool import Pool
 from mse.optimisation.problem import Finding, Problem
 from mse.rules import NoFishing
 from mse.rules.base import as_rule

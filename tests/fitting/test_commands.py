@@ -11,7 +11,7 @@ import mse
 from mse._base.errors import InputError, MseWarning
 from mse.cli import main
 from mse.models.catalogue import scenario_files
-from mse.report.fit_figures import fit_figures
+from mse.report.figures.fit import fit_figures
 from mse.study.fitted import fitted_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 import mse
 from mse.fitting.assessment import assess
-from mse.report.fit_figures import fit_figures
+from mse.report.figures.fit import fit_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.MseWarning")
 

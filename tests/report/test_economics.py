@@ -6,9 +6,9 @@ import warnings
 import pytest
 
 import mse
-from mse.report.contrasts import contrasts
 from mse.report.evidence import Evidence
-from mse.report.verdict import verdict
+from mse.report.sections.contrasts import contrasts
+from mse.report.sections.verdict import verdict
 
 BLUEFIN = """
 format = 1

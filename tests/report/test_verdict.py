@@ -5,7 +5,7 @@ import pytest
 import mse
 from mse.report.evidence import Evidence
 from mse.report.rounding import in_column, rounded
-from mse.report.verdict import verdict
+from mse.report.sections.verdict import verdict
 
 GREEN = {"p_green": {"at_least": 0.5}}
 

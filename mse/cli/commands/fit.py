@@ -52,7 +52,7 @@ def command(
     from mse.fitting import summary
     from mse.fitting.options import FitOptions
     from mse.fitting.result import Fit
-    from mse.report.fit_figures import fit_folder, write_fit
+    from mse.report.figures.fit import fit_folder, write_fit
     from mse.study.fitted import Source
 
     options = FitOptions(**{name: given[name] for name in FitOptions.model_fields})

@@ -19,9 +19,9 @@ def command(
 ) -> None:
     """Run a scenario, compare its rules, and write the report."""
     import mse
-    from mse.evaluation.cautions import alarms
-    from mse.evaluation.comparison import as_text
-    from mse.evaluation.results import archive_of
+    from mse.evaluation.results.cautions import alarms
+    from mse.evaluation.results.comparison import as_text
+    from mse.evaluation.results.results import archive_of
 
     name = Path(scenario).name.removesuffix(".toml")
     folder = out or Path("results", name)

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from mse._base.errors import InputError, Problems
 from mse._base.words import listed, number
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
-from mse.loop.pool import Pool
 from mse.metrics.base import Metric
 from mse.metrics.objectives import Objective
 from mse.optimisation.problem import Finding

@@ -5,8 +5,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from mse._base.errors import Problems
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
-from mse.loop.pool import Pool
 from mse.optimisation.foresight import Foresight, find_hindsight, find_regret
 from mse.optimisation.problem import Finding, Problem
 from mse.optimisation.statement import Gears, Timing

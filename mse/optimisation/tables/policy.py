@@ -6,8 +6,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from mse._base.errors import Problems
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import WHOLE, Study
-from mse.loop.pool import Pool
 from mse.optimisation.by_model import ByModel
 from mse.optimisation.checking import assess, attempt, by_route
 from mse.optimisation.findings import finding_of, merged

@@ -3,8 +3,8 @@
 from typing import ClassVar
 
 from mse._base.errors import Problems
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import WHOLE, Study
-from mse.loop.pool import Pool
 from mse.optimisation.findings import finding_of
 from mse.optimisation.problem import Finding, Problem
 from mse.optimisation.rebuilding import Rebuilding

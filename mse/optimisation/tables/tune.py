@@ -7,9 +7,9 @@ from pydantic import Field
 
 from mse._base.errors import InputError, Problems, located, suggest
 from mse._base.words import listed, number, with_error
+from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import WHOLE, Study
 from mse.loop.plan import MAX_REPLICATES
-from mse.loop.pool import Pool
 from mse.metrics.base import Metric
 from mse.metrics.estimates import Estimate
 from mse.metrics.objectives import Objective, meets

@@ -6,12 +6,12 @@ import pandas as pd
 from mse._base.figures import INK, MUTED
 from mse._base.words import counted, number
 from mse.evaluation.study import WHOLE
-from mse.report.contrasts import contrasts, shares_of_npv
 from mse.report.evidence import Evidence
 from mse.report.figures.scores import RULED_OUT, metric_axis, scatter
 from mse.report.figures.series import rule_key
 from mse.report.figures.sheet import HALF, SMALL, Key, Sheet, name_points, rows_sheet, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
+from mse.report.sections.contrasts import contrasts, shares_of_npv
 
 _MOST_PANELS = 24
 _LINES = [mark for ink in (INK, "#9aa5b1") for mark in (Mark(ink, "line"), Mark(ink, "dashed"), Mark(ink, "dotted"))]

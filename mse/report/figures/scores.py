@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from mse._base.figures import FAINT, INK, MUTED
+from mse.evaluation.results.summaries import QUANTILES
 from mse.evaluation.study import WHOLE
-from mse.evaluation.summaries import QUANTILES
 from mse.metrics.estimates import Mixture
-from mse.report import quilt as quilts
 from mse.report.blocks import Cell
 from mse.report.evidence import Evidence
 from mse.report.figures.series import rule_key, titled
@@ -26,6 +25,7 @@ from mse.report.figures.sheet import (
     wrapped,
 )
 from mse.report.marks import OTHER, Mark
+from mse.report.sections import quilt as quilts
 
 RULED_OUT = Mark(MUTED, "area", opacity=0.13)
 MOST_ROWS = 12

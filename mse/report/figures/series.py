@@ -8,8 +8,8 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.figures import INK, MUTED
 from mse._base.words import number
-from mse.evaluation.archive import ModelInfo
-from mse.evaluation.summaries import bands
+from mse.evaluation.results.archive import ModelInfo
+from mse.evaluation.results.summaries import bands
 from mse.loop.record import VARIABLES
 from mse.report.evidence import Evidence
 from mse.report.figures.sheet import HALF, SMALL, Key, Sheet, ruled, span, with_unit, yearly

@@ -1,0 +1,1 @@
+"""Next year's advice, from a rule and real data."""

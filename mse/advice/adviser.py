@@ -1,0 +1,290 @@
+"""Applying a rule to real data, through the same `Data` and the same formula as in the loop."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError, RunError, warn
+from mse._base.settings import as_table
+from mse._base.words import counted, listed
+from mse.advice import checks
+from mse.advice.context import Context, context_of
+from mse.advice.result import Advised
+from mse.data import StockData, read_data
+from mse.data.stock import Records, on_years, records_of, spans
+from mse.fitting.indices import bridged, within_reach
+from mse.fitting.options import FitOptions, family_of
+from mse.fitting.result import Fit
+from mse.models.exchange import Baseline, Control
+from mse.rules.advice import Limits
+from mse.rules.assessed import Assessment
+from mse.rules.base import Rule
+from mse.rules.data import Data
+from mse.rules.procedure import Decision, Procedure
+from mse.rules.sources import estimator_from
+from mse.rules.status import Status
+from mse.study.plugins import Paths, load_plugins
+
+
+def advise(
+    data: Any,
+    rule: Any,
+    *,
+    study: Any = None,
+    scenario: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    last_tac: float | None = None,
+    reference_year: int | None = None,
+    plugins: Paths = (),
+) -> Advised:
+    """The advice that a rule gives for the year after the newest catch or survey, or as the study's lag has it.
+
+    `data` is what `read_data` returns, or what it reads. `rule` is a rule, a kind, or the name of a rule in the
+    `scenario` or in the finished `study`, which is a folder or `Results`. `settings` replace its parameters; those
+    under `status.` choose the assessment. Baselines rest on the data up to `reference_year`: by default the study's, or
+    else that of the last catch. The result's `cautions` are also issued as warnings.
+    """
+    load_plugins(plugins)
+    if not isinstance(data, StockData):
+        data = read_data(*data) if isinstance(data, list | tuple) else read_data(data)
+    if last_tac is not None and not (isinstance(last_tac, int | float | np.number) and 0 <= last_tac < 1e18):
+        raise InputError(f"The last TAC is {last_tac!r}, but must be a number, 0 or more.")
+    context, own = context_of(scenario, study), dict(settings or {})
+    status = {key.removeprefix("status."): own.pop(key) for key in list(own) if key.startswith("status.")}
+    chosen = context.rule(rule, own)
+    name = rule if isinstance(rule, str) else getattr(rule, "__name__", chosen.kind)
+    advised = _Adviser(data, context, last_tac, reference_year).advise(
+        name, chosen, *context.assessment(chosen, status)
+    )
+    for line in advised.cautions:
+        warn(line)
+    return advised
+
+
+@dataclass(frozen=True)
+class _Record:
+    """The `Evidence` of a real fishery, which has no truth: the years whose catch is not in yet take the last TAC."""
+
+    tac: Array
+
+    def fishing(self, year: int) -> Control:
+        return Control(tac=self.tac)
+
+
+class _Adviser:
+    def __init__(self, stock: StockData, context: Context, last_tac: float | None, reference_year: Any) -> None:
+        self.stock, self.context, self.last_tac = stock, context, last_tac
+        self.cautions: list[str] = []
+        self.steps: list[tuple[str, Any]] = []
+        self.label = stock.source or stock.name
+        if len(stock.indices) > 1:
+            raise InputError(f"{self.label}: has the indices {listed(stock.indices)}. Choose one with --index.")
+        self.start, lag = context.start, max(context.observation.lag, 1)
+        self.records = self._seen(records_of(stock))
+        self.year = int(self.records.years[-1]) + context.observation.lag
+        self.index = checks.index_of(self.records, context.info)
+        first, last = int(self.records.years[0]), int(self.records.years[-1])
+        if last_tac is None and self.year == self.start and context.info and "last_tac" in context.info.table:
+            in_force = context.info.table["last_tac"]
+            self.last_tac = None if in_force is None else float(np.sum(in_force))
+        self.has_own_baseline = reference_year is not None or not context.archive
+        self.reference_year, whose = reference_year, "The reference year"
+        if reference_year is None and context.archive and context.start is not None:
+            self.reference_year, whose = context.start - lag, "The study's reference year"
+        elif reference_year is None:
+            self.reference_year = int(stock.years[-1])
+        if not (isinstance(self.reference_year, int | np.integer) and first <= self.reference_year <= last):
+            raise InputError(
+                f"{whose} is {self.reference_year}, but {self.label} covers {first}-{last}. "
+                "Give one of those years as --reference-year."
+            )
+        if self.start is None and reference_year is not None:
+            self.start = reference_year + lag
+        due = (self.year - (self.start or self.year + 1) + 1) % context.observation.survey_interval == 0
+        if context.observation.lag == 0 and due and np.isnan(self.index[-1]):
+            self.cautions.append(
+                f"The rule was set up with a lag of 0, and so to see the index of {self.year}, but the data end in "
+                f"{stock.years[-1]}. Add that survey, or test the rule with a lag of 1."
+            )
+        # A survey that is a year ahead is usual, but a simulated rule had the catch of any year before the advice.
+        unknown = np.arange(stock.years[-1] + 1, min(last + 1, self.year))
+        if len(unknown) > (0 if context.info else 1):
+            self.cautions.append(
+                f"The catch of {spans(unknown)} is not known, so a rule that uses recent catches has older ones."
+            )
+        if context.archive and self.start is None:
+            self.cautions.append(
+                "The study has no calendar years, so baselines rest on all the data, and new data were not checked "
+                "against its range. Give the last year of the data that it stood for as --reference-year."
+            )
+
+    def _seen(self, records: Records) -> Records:
+        """The years that the rule is shown, as in the loop: with a lag of 0 they include the advice year."""
+        info, first = self.context.info, int(records.years[0])
+        if info and (history := info.table.get("history")):
+            first = max(first, min(history["last_year"] - len(history["catch"]) + 1, int(self.stock.years[0])))
+        if first > records.years[0]:
+            self.cautions.append(f"The index before {first} is left out, as the rule was tested without those years.")
+        surveyed = [year for values in records.indices.values() for year in records.years[~np.isnan(values)]]
+        return records.between(first, max([self.stock.years[-1] + (self.context.observation.lag == 0), *surveyed]))
+
+    def advise(self, name: str, rule: Rule, assessment: Assessment, declared: bool) -> Advised:
+        checks.refuse_undated(rule, self.stock)
+        procedure, seen = self._procedure(rule, lambda data: self._status(data, assessment, declared))
+        in_force = None if self.last_tac is None else Limits(tac=procedure.baseline.shares * self.last_tac)
+        try:
+            with np.errstate(all="ignore"):
+                decision = procedure.decide(self.year, seen, in_force)
+        except (InputError, RunError):
+            raise
+        except ValueError as error:
+            raise InputError(f"{self.label}: the rule {name} cannot be applied: {error}.") from None
+        except Exception as error:
+            raise RunError(f"The rule {name} failed: {error} ({type(error).__name__})") from error
+        tac, effort = self._checked(name, decision)
+        if decision.stood_in and self.last_tac is None:
+            self.cautions.append(
+                f"No last TAC was given, so the fishing of {self.stock.years[-1]} stands for the last advice."
+            )
+        exceptional = self._exceptional(procedure)
+        by_gear = {
+            gear: {key: float(v[row]) for key, v in (("tac", tac), ("effort", effort)) if np.isfinite(v[row])}
+            for row, gear in enumerate(procedure.gears)
+        }
+        return Advised(
+            rule=name,
+            description=rule.describe(),
+            year=self.year,
+            tac=float(tac[np.isfinite(tac)].sum()) if np.isfinite(tac).any() else None,
+            effort=float(procedure.baseline.total_effort(effort[:, None])[0]) if np.isfinite(effort).all() else None,
+            by_gear=by_gear if len(by_gear) > 1 else {},
+            catch_unit=self.stock.catch_unit,
+            reference_year=int(self.reference_year),
+            steps={str(label): _plain(value) for label, value in self.steps},
+            exceptional_circumstances=exceptional,
+            cautions=self.cautions,
+        )
+
+    def _procedure(self, rule: Rule, estimate: Callable[[Data], Status]) -> tuple[Procedure, dict[str, Array]]:
+        """And the series that it sees."""
+        stock, info, index = self.records, self.context.info, self.index
+        factor = checks.scale_to_history(info, stock.years, index) if info else None
+        if factor is not None and abs(factor - 1) > 1e-9:
+            index = index * factor
+            self.steps.append(("Factor that puts the index on the study's scale", factor))
+        if info and abs(checks.catch_scale(info, stock) / (1 + (bias := info.observation["catch_bias"])) - 1) > 1e-6:
+            self.cautions.append(
+                f"The study's catch_bias of {bias:g} showed the rule other past catches than these, so advice that "
+                "rests on them differs from the study's."
+            )
+        effort = np.full(len(stock.years), np.nan) if stock.effort is None else stock.effort
+        gears, baseline = self.context.mixed_fleet() or (tuple(info.gears) if info else ("fleet",), self._base(effort))
+        return Procedure(
+            rule=rule,
+            estimate=estimate,
+            gears=gears,
+            baseline=baseline,
+            first_year=min(self.year, self.start or self.year),
+            reference_year=int(self.reference_year),
+            interval=self.context.interval,
+            rate_per_index=checks.rate_per_index(stock, index),
+            steps=self.steps,
+        ), {"years": stock.years, "catch": stock.catch[:, None], "effort": effort[:, None], "index": index[:, None]}
+
+    def _base(self, effort: Array) -> Baseline:
+        """The fishing of the year before the first decision. A study that had real catches has fixed it."""
+        records, table = self.records, self.context.info.table if self.context.info else {}
+        year = min(self.reference_year + max(self.context.observation.lag, 1) - 1, self.stock.years[-1])
+        catch, effort = (values[None, [year - records.years[0]]] for values in (records.catch, effort))
+        if not self.has_own_baseline and (history := table.get("history")):
+            catch = np.full((1, 1), history["catch"][-1] if table.get("base_catch") is None else table["base_catch"])
+        return Baseline(catch, effort)
+
+    def _status(self, data: Data, assessment: Assessment, declared: bool) -> Status:
+        interim = float(self.stock.catch[-1] if self.last_tac is None else self.last_tac)
+        options = FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields})
+        stock, assumed = bridged(self.stock, interim) if family_of(options.model) == "production" else (self.stock, [])
+        # A fit of its own says what is wrong with the data, and runs the diagnostics, which a batched one does not.
+        fit, years = Fit(stock, options), within_reach(stock).years
+        # A catch rate that stands in for the index follows the year's mean biomass, and is fitted as what it is.
+        index = data.index[:, 0] * (1 if stock.indices else np.nan)
+        seen = replace(
+            data,
+            index=on_years(index, data.years, years)[:, None],
+            effort=on_years(data.effort[:, 0], data.years, years)[:, None],
+            years=years,
+            catch=on_years(stock.catch, stock.years, years)[:, None],
+            first_year=self.start or int(years[0]),
+        )
+        status, failed = estimator_from(assessment)[0](seen, _Record(np.full((1, 1), interim)))  # type: ignore[arg-type]
+        remedy = "Look at it with mse fit, and choose another with --set status.KEY=VALUE."
+        if np.any(failed):
+            why = f": its search ended with {listed(fit.on_bounds)} on a bound" if fit.on_bounds else ""
+            raise RunError(f"{self.label}: the {assessment.model} assessment found no usable fit{why}. {remedy}")
+        self.cautions += assumed
+        for year in range(stock.years[-1] + 1, data.year):
+            data.step(f"Catch assumed for {year}", interim if year >= seen.first_year else stock.catch[-1])
+        if not declared:
+            tested = ", which is not how the study gave it" if self.context.archive else ""
+            self.cautions.append(
+                f"The status comes from a {assessment.model} model fitted to the data{tested}. {remedy}"
+            )
+        self.cautions += fit.warnings
+        noun = "biomass" if family_of(options.model) == "production" else "catch rate"
+        data.step(f"Assessed {noun} at the start of {data.year}", status.biomass)
+        for label, value in ((f"{noun} at MSY", status.b_msy), ("FMSY", status.f_msy), ("MSY", status.msy)):
+            data.step(f"Assessed {label}", value)
+        return status
+
+    def _checked(self, name: str, decision: Decision) -> tuple[Array, Array]:
+        limits = decision.limits
+        given = [amount for amount in (limits.tac, limits.effort) if amount is not None]
+        if not given:
+            raise InputError(f"The rule {name} sets no limit, so it gives no advice. Choose another.")
+        if np.any(decision.invalid) and (unknown := self.records.years[~self.records.with_catch]).size:
+            raise InputError(
+                f"{self.label}: the rule {name} gave no usable number, and the catch is missing in {spans(unknown)}. "
+                "Add the catch of the years that the rule needs."
+            )
+        if np.any(decision.invalid):
+            raise RunError(f"{self.label}: the rule {name} gave no usable number. Check that it has the data it needs.")
+        if np.any(decision.negative):
+            self.cautions.append("The rule's advice was negative, and was taken as 0.")
+        unlimited = np.full_like(given[0], np.inf)
+        tac, effort = ((unlimited if v is None else v)[:, 0] for v in (limits.tac, limits.effort))
+        return tac, effort
+
+    def _exceptional(self, procedure: Procedure) -> list[str]:
+        stock, archive, start = self.records, self.context.archive, self.start
+        found = [] if self.last_tac is None else list(checks.above_tac(self.stock, self.last_tac))
+        if not archive or start is None:
+            if (surveyed := stock.years[~np.isnan(self.index)]).size and surveyed[-1] < self.stock.years[-1]:
+                self.cautions.append(f"The index ends in {surveyed[-1]}, before the catch.")
+            return found
+        interval = self.context.interval
+        if self.year > start and (due := procedure.decision_years(self.year)[-1]) < self.year:
+            self.cautions.append(
+                f"In the study, the advice for {due} stood for {counted(interval, 'year')}, so there was none for "
+                f"{self.year}."
+            )
+        if stock.years[-1] < start:
+            return found
+        if self.last_tac is None:
+            self.cautions.append("No last TAC was given, so the catch was not checked against it.")
+        found += checks.missing(stock.years, self.index, start, self.context.observation.survey_interval)
+        same = [name for name, info in archive.about.rules.items() if info.table == as_table(procedure.rule)]
+        if not same:
+            self.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")
+            return found
+        strays, remarks = checks.outside(archive, same[0], stock, self.index, start)
+        self.cautions += remarks
+        return found + strays
+
+
+def _plain(value: Any) -> float | bool:
+    single = np.ravel(value)[0]
+    return bool(single) if single.dtype == bool else float(single)

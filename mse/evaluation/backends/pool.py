@@ -1,0 +1,187 @@
+"""Where tasks run: in this process, in local workers, or on any executor such as Dask's."""
+
+import os
+import pickle
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import ExitStack
+from functools import cached_property, lru_cache
+from typing import Any, Self, TypeVar
+
+from mse._base import user_code
+from mse._base.errors import InputError, RunError
+from mse._version import __version__
+from mse.evaluation.backends.cluster import Cluster, WorkersLost, connect
+
+T = TypeVar("T")
+
+MAX_WORKERS = 1024
+_RESTARTS = 3
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool:
+    """Runs the same tasks anywhere, with the same results. Use it as a context manager.
+
+    `executor` is anything with `submit`, a Dask client, or the address of a Dask scheduler.
+    """
+
+    def __init__(self, workers: int = 1, executor: Any = None) -> None:
+        if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= MAX_WORKERS:
+            raise InputError(f"workers is {workers!r}, but must be a whole number from 1 to {MAX_WORKERS}.")
+        if executor is not None and workers > 1:
+            raise InputError("workers and a scheduler or executor are both given. Choose one.")
+        if executor is not None and not (isinstance(executor, str) or hasattr(executor, "submit")):
+            raise InputError("executor must have a submit method, or be the address of a Dask scheduler.")
+        self.workers, self._given = workers, executor
+        self.processes: set[str] = set()
+        """The processes that really ran a task."""
+        self._executor: Any = None
+        self._cluster: Cluster | None = None
+        self._in_flight = 2 * workers
+        self._cleanup = ExitStack()
+
+    @property
+    def parallel(self) -> bool:
+        return self.workers > 1 or self._given is not None
+
+    @cached_property
+    def _code(self) -> user_code.Parcel | None:
+        return user_code.packed()
+
+    def __enter__(self) -> Self:
+        # Batches fit one core's cache, and sums split over threads could differ in their last bits.
+        self._cleanup.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+        if self._given is not None:
+            self._connect()
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._cleanup.close()
+
+    def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+        done = dict(self.run(function, tasks))
+        return [done[number] for number in range(len(tasks))]
+
+    def run(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[tuple[int, T]]:
+        """Yield each task's position and result, as they finish. A killed worker's task is run again."""
+        if not self.parallel:
+            for number, task in enumerate(tasks):
+                self.processes.add(_process_name())
+                yield number, function(task)
+            return
+        left, restarts = dict(enumerate(tasks)), 0
+        while left:
+            try:
+                for number, result in self._attempt(function, dict(left)):
+                    del left[number]
+                    restarts = 0
+                    yield number, result
+            except BrokenExecutor as error:
+                restarts += 1
+                if self._given is not None or restarts > _RESTARTS:
+                    raise WorkersLost(
+                        "The workers keep dying, perhaps for want of memory. Try fewer workers."
+                    ) from error
+                self._executor = None
+
+    def _attempt(self, function: Callable[[Any], T], tasks: dict[int, Any]) -> Iterator[tuple[int, T]]:
+        executor, waiting = self._executor or self._start_workers(), iter(tasks.items())
+        running: dict[Future[Any], int] = {}
+        try:
+            while True:
+                # Only a few tasks are out at a time, so that finished blocks do not pile up in memory.
+                while len(running) < self._in_flight and (entry := next(waiting, None)):
+                    running[executor.submit(_work, __version__, self._code, _pickled(function, entry[1]))] = entry[0]
+                if not running:
+                    return
+                done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+                if self._cluster and not done:
+                    self._cluster.check()
+                for future in done:
+                    process, result = _outcome(future)
+                    self.processes.add(process)
+                    yield running.pop(future), result
+        except Exception:
+            if self._cluster and self._cluster.answers:
+                self._cluster.threads()  # A lost scheduler first shows as a cancelled task, or one that cannot be sent.
+            raise
+        finally:
+            if self._given is not None and (not self._cluster or self._cluster.answers):
+                for future in running:
+                    future.cancel()
+
+    def _start_workers(self) -> Any:
+        from loky import ProcessPoolExecutor
+
+        self._executor = ProcessPoolExecutor(self.workers, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
+        self._cleanup.callback(self._executor.shutdown, kill_workers=True)
+        return self._executor
+
+    def _connect(self) -> None:
+        executor = connect(self._given, self._cleanup) if isinstance(self._given, str) else self._given
+        self._in_flight = 64
+        if hasattr(executor, "get_executor"):
+            self._cluster = Cluster(executor)
+            self._in_flight = max(4 * self._cluster.threads(), 16)
+            executor = executor.get_executor(pure=False)
+        self._executor = executor
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes a tenth of a small study's time, so it is done again only when more has been imported."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _pickled(function: Callable[[Any], Any], task: Any) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps((function, task))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"A rule, model or metric cannot be sent to workers ({error}). Use one worker.") from None
+
+
+def _outcome(future: Future[Any]) -> Any:
+    try:
+        return future.result()
+    except (BrokenExecutor, InputError, RunError, MemoryError):
+        raise
+    except Exception as error:
+        raise RunError(f"A worker could not finish its task: {error} ({type(error).__name__})") from error
+
+
+def _process_name() -> str:
+    return f"{socket.gethostname()}:{os.getpid()}"
+
+
+def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[str, Any]:
+    if version != __version__:
+        raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
+    user_code.unpack(code)
+    function, task = pickle.loads(payload)
+    return _process_name(), function(task)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the main process, and end when that process does, even if it is killed."""
+    import psutil
+
+    def watch() -> None:
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,145 @@
+"""What a reader must know before trusting a study's numbers, as sentences."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from mse._base.words import counted, listed
+from mse.evaluation.doubts import NO_PEAK
+from mse.evaluation.results.archive import About, Archive
+from mse.loop.futures import STANDING_YEARS
+from mse.loop.record import EVENT_MEANINGS, Event
+
+FEW_REPLICATES = 100
+_MAY_BE_IDLE = ("no-fishing", "constant-tac", "constant-effort", "schedule")
+FAULTS = Event.INVALID_ADVICE | Event.NEGATIVE_ADVICE | Event.FAILED_ASSESSMENT
+"""The fallbacks that point to a fault in a rule, and not to a finding."""
+_SAID_APART = Event.TRAPPED | Event.NO_LAST_TAC | Event.NO_PEAK
+
+
+def failures(about: About) -> list[str]:
+    models = defaultdict(list)
+    for model, rules in about.failed_runs.items():
+        for rule, message in rules.items():
+            models[rule, message].append(model)
+    runs = [f"The rule {rule}, on {listed(names, most=3)}, {message}." for (rule, message), names in models.items()]
+    return runs + about.failed_solves
+
+
+def fallbacks(about: About, events: Event = ~_SAID_APART) -> list[str]:
+    """A sentence for each kind of fallback, with its share of each rule's years over all models."""
+    total = about.replicates * about.years * len(about.models)
+    meanings = defaultdict(list)
+    for position, event in enumerate(Event):
+        counts = {rule: sum(runs[rule][position] for runs in about.events.values()) for rule in about.rules}
+        shares = tuple(f"{rule} ({_share(count, total)})" for rule, count in counts.items() if count)
+        if shares and event in events:
+            # A shortfall and the ceiling that caused it are said together.
+            meanings[shares, event if event in FAULTS else None].append(EVENT_MEANINGS[event])
+    return [
+        f"In some simulated years {', and '.join(said)}: {listed(shares, most=12)}."
+        for (shares, _), said in meanings.items()
+    ]
+
+
+def _with_event(about: About, event: Event) -> dict[str, list[str]]:
+    """For each rule that met an event, the models on which it did."""
+    position = list(Event).index(event)
+    found = {rule: [model for model, runs in about.events.items() if runs[rule][position]] for rule in about.rules}
+    return {rule: models for rule, models in found.items() if models}
+
+
+def stand_ins(about: About) -> list[str]:
+    """What stood in for a TAC in force, and for FMSY in models that have one as they were declared."""
+    found = []
+    if rules := _with_event(about, Event.NO_LAST_TAC):
+        found.append(
+            "No TAC in force was given, so the last catch stands for it in the first advice of "
+            f"{listed(rules, most=12)}. Where the two differ, set the model's last_tac."
+        )
+    peakless = dict.fromkeys(model for models in _with_event(about, Event.NO_PEAK).values() for model in models)
+    if models := [name for name in peakless if not any(NO_PEAK in line for line in about.models[name].limitations)]:
+        found.append(
+            f"In some replicates or years of {listed(models, most=3)}, {EVENT_MEANINGS[Event.NO_PEAK]}. An "
+            "age-structured model's fmsy_spr gives one proxy for them all."
+        )
+    return found
+
+
+def idleness(archive: Archive) -> list[str]:
+    """Rules that look safe only because they do not fish."""
+    about, found, shares = archive.about, [], []
+    idle = defaultdict(list)
+    for rule in (rule for rule, info in about.rules.items() if info.table.get("kind") not in _MAY_BE_IDLE):
+        never = tuple(m for m in about.models if (archive.select(archive.scores["mean_catch"], m, rule) == 0).all())
+        idle[never].append(rule)
+    for rule, models in _with_event(about, Event.TRAPPED).items():
+        if any(rule in rules and set(models) <= set(never) for never, rules in idle.items()):
+            continue
+        events = np.vstack([archive.select(archive.arrays["events"], model, rule) for model in models])
+        trapped = int((events & int(Event.TRAPPED)).any(axis=1).sum())
+        shares.append(f"{rule} ({trapped:,} of {counted(archive.kept * len(about.models), 'future')})")
+    if shares:
+        found.append(
+            "Advice that builds on the last TAC or on past catches can be trapped near zero. The catch was under a "
+            f"tenth of MSY, though the stock was at or above BMSY, in some years of: {listed(shares, most=12)}. "
+            'Wrap the rule in one of the kind "least-tac", which has min_tac and reopen_tac.'
+        )
+    for never, rules in idle.items():
+        if never:
+            found.append(
+                f"Nothing is caught in any year under {listed(rules, most=12)}, on {listed(never, most=3)}, which "
+                "alone makes the stock look safe. A rule that scales past catches has nothing to scale if the stock "
+                "has not been fished: give such a model a base_catch, a history or a lower starting stock."
+            )
+    return found
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count / total:.0%} of years" if count >= total / 100 else f"{counted(count, 'year')} of {total:,}"
+
+
+def limitations(archive: Archive) -> list[str]:
+    """Those of the models and of the study's size."""
+    about, models = archive.about, defaultdict(list)
+    for name, info in about.models.items():
+        lines = list(info.limitations)
+        if not info.table.get("history"):
+            lines.append(
+                f"There are no past data, so rules first see {STANDING_YEARS} years of a stock standing still, or more "
+                "if they need more."
+            )
+        draws = min(map(len, info.table.get("draws", {}).values()), default=about.replicates)
+        if draws < about.replicates:
+            lines.append(
+                f"The replicates reuse {counted(draws, 'draw')} of the parameters, which add no error shown here."
+            )
+        for line in lines:
+            models[line].append(name)
+    found = [
+        line if len(names) == len(about.models) else f"{listed(names, most=3)}: {line}"
+        for line, names in models.items()
+    ]
+    if about.deterministic:
+        found.append("This run has no noise of any kind, so it says nothing about risk.")
+    elif about.replicates < FEW_REPLICATES:
+        found.append(f"With only {counted(about.replicates, 'replicate')}, small risks cannot be measured well.")
+    if archive.kept < about.replicates:
+        found.append(
+            f"Time series rest on the first {archive.kept:,} replicates, and metrics on all {about.replicates:,}."
+        )
+    if about.first_year == 1 and any(info.first_year != 1 for info in about.models.values()):
+        found.append("The models start in different years, so years are counted from 1.")
+    return found
+
+
+def cautions(archive: Archive) -> list[str]:
+    about = archive.about
+    return (
+        failures(about) + about.notes + fallbacks(about) + idleness(archive) + stand_ins(about) + limitations(archive)
+    )
+
+
+def alarms(about: About) -> list[str]:
+    """The cautions that are also issued as warnings."""
+    return failures(about) + fallbacks(about, FAULTS)

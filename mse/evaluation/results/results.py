@@ -1,0 +1,181 @@
+"""What a study gives back."""
+
+import html
+import os
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError, suggest
+from mse._base.text import all_savable
+from mse.evaluation.results import cautions, comparison, summaries
+from mse.evaluation.results.archive import About, Archive
+from mse.loop.record import VARIABLES
+from mse.metrics.base import Metric, as_metric, clashes
+from mse.metrics.scoring import applies, info_of, metric_problems, score
+from mse.metrics.series import Series
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Results:
+    """Every rule's run on every model. In each table the model `all` is the weighted whole."""
+
+    def __init__(self, archive: Archive) -> None:
+        archive.about = all_savable(archive.about)
+        self._archive = archive
+
+    @cached_property
+    def data(self) -> "xr.Dataset":
+        """Trajectories by model, rule, replicate, year and gear. Flows such as catch are NaN in the extra last year."""
+        from mse.evaluation.results.storage import as_dataset
+
+        return as_dataset(self._archive).transpose("model", "rule", "replicate", "year", "gear")
+
+    def metrics(self, *metrics: Any, window: tuple[int, int] | None = None, intervals: bool = False) -> pd.DataFrame:
+        """The study's metrics, or those given, with their Monte Carlo standard errors.
+
+        `window` scores other years, counted from 1. `intervals` adds 95% limits as `low` and `high`.
+        """
+        if metrics or window:
+            archive, names = self._scored(metrics, window)
+            table = summaries.metric_table(archive, names)
+        else:
+            table = self._metric_table.copy()
+        return table if intervals else table.drop(columns=["low", "high"])
+
+    def differences(self, baseline: str) -> pd.DataFrame:
+        """Each rule's metrics less the baseline rule's. They met the same futures, so the errors are paired."""
+        if baseline not in self._archive.about.rules:
+            raise InputError(f"{baseline} is not a rule of this study. {suggest(baseline, self._archive.about.rules)}")
+        return summaries.difference_table(self._archive, baseline)
+
+    def objectives(self) -> pd.DataFrame:
+        """Whether each rule meets each objective, and whether that is `close` enough for chance to decide."""
+        return summaries.objective_table(self._archive)
+
+    def trajectories(self) -> pd.DataFrame:
+        """The mean and quantiles of each variable in each year."""
+        return self._trajectory_table.copy()
+
+    def events(self) -> pd.DataFrame:
+        """How often each fallback was used, in replicate-years."""
+        return summaries.event_table(self._archive)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What the study's optimisations found, such as `optima`."""
+        return {name: table.copy() for name, table in self._archive.tables.items()}
+
+    @property
+    def failures(self) -> list[str]:
+        """The rules, models and solves that failed outright."""
+        return cautions.failures(self._archive.about)
+
+    @property
+    def cautions(self) -> list[str]:
+        """All that a reader should be told, failures first."""
+        return cautions.cautions(self._archive)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write `results.nc` into a folder, or to a file whose name ends in .nc. `mse.load` reads it back."""
+        from mse.evaluation.results import storage
+
+        storage.save(self._archive, file := storage.locate(path))
+        return file
+
+    def __repr__(self) -> str:
+        return "\n".join([comparison.as_text(self._archive), *(f"- {line}" for line in self.cautions)])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{html.escape(line)}</li>" for line in self.cautions)
+        title = html.escape(comparison.heading(self._archive.about))
+        table = comparison.comparison(self._archive).to_html()
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p>{table}<ul>{items}</ul></div>'
+
+    @cached_property
+    def _metric_table(self) -> pd.DataFrame:
+        return summaries.metric_table(self._archive, self._archive.about.metrics)
+
+    @cached_property
+    def _trajectory_table(self) -> pd.DataFrame:
+        return summaries.trajectory_table(self._archive)
+
+    def _scored(self, wanted: tuple[Any, ...], window: tuple[int, int] | None) -> tuple[Archive, list[str]]:
+        """An archive that has these metrics, worked out from the trajectories where the study had not."""
+        archive, about, names = self._archive, self._archive.about, []
+        infos, scores = dict(about.metrics), dict(archive.scores)
+        standard = [name for name, info in about.metrics.items() if name == info.kind and _is_built_in(name)]
+        scored: list[Metric] = []
+        for value in wanted or standard:
+            if isinstance(value, str) and value in infos and window is None:
+                names.append(value)
+                continue
+            metric = as_metric(value)
+            metric = metric.replace(window=window) if window else metric
+            if problems := metric_problems(metric, about.years, _fleets(about)):
+                raise InputError(*problems)
+            if clashes(metric, scored):
+                raise InputError(f"Two of the metrics are called {metric.name}. Rename one.")
+            scored.append(metric)
+            infos[metric.name], scores[metric.name] = info_of(metric, about.years), _rescored(archive, metric)
+            names.append(metric.name)
+        return Archive(replace(about, metrics=infos), archive.arrays, scores), names
+
+
+def archive_of(results: Results) -> Archive:
+    """The plain data behind results, which the report and real advice read."""
+    return results._archive
+
+
+def _is_built_in(kind: str) -> bool:
+    from mse import metrics
+
+    return any(getattr(getattr(metrics, name), "kind", None) == kind for name in metrics.__all__)
+
+
+def _fleets(about: About) -> dict[str, Any]:
+    """As much of each model as tells whether a metric applies to it."""
+    return {
+        name: SimpleNamespace(
+            price=info.has_prices or None, gears=info.gears, nations=info.nations, has_biomass=info.has_biomass
+        )
+        for name, info in about.models.items()
+    }
+
+
+def _rescored(archive: Archive, metric: Metric) -> Array:
+    about = archive.about
+    if archive.kept < about.replicates:
+        raise InputError(
+            f"{metric.name} was not scored in this study, and only {archive.kept:,} of its replicates were kept. "
+            "Add it to the study's metrics, and run that again."
+        )
+    rows, fleets = [], _fleets(about)
+    for model, info in about.models.items():
+        if not applies(metric, fleets[model]):
+            years = info_of(metric, about.years).window
+            shape = [years[1] - years[0] + 1] * (metric.statistic == "worst_year")
+            rows += [np.full((*shape, about.replicates), np.nan)] * len(about.rules)
+            continue
+        gears = [about.gears.index(gear) for gear in info.gears]
+        for rule in about.rules:
+            record = {name: archive.select(values, model, rule)[0] for name, values in archive.arrays.items()}
+            record |= {name: record[name][:, gears] for name, variable in VARIABLES.items() if variable.by_gear}
+            series = Series(record, tuple(info.gears), info.nations, about.discount_rate, 1, about.years)
+            rows.append(score(metric, series, about.replicates))
+    return np.reshape(rows, (len(about.models), len(about.rules), *rows[0].shape))
+
+
+def load(path: str | os.PathLike[str]) -> Results:
+    """Open the results that a run saved, from its folder or its `results.nc`."""
+    from mse.evaluation.results import storage
+
+    return Results(storage.read(storage.locate(path)))

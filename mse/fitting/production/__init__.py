@@ -1,0 +1,1 @@
+"""Fitting a production model by its observation-error likelihood."""
