@@ -30,8 +30,7 @@ def test_no_package_reaches_into_the_underscore_members_of_another():
                     used.append((package, node.attr, f"{file.name}:{node.lineno}"))
             elif isinstance(node, ast.keyword) and private(node.arg or ""):
                 used.append((package, node.arg, f"{file.name}:{node.lineno}"))
-            elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("mse."):
-                if node.module.split(".")[1] != package:
-                    used += [("", name.name, f"{file.name}:{node.lineno}") for name in node.names if private(name.name)]
+            elif isinstance(node, ast.ImportFrom) and not (node.module or "").startswith(f"mse.{package}"):
+                used += [("", name.name, f"{file.name}:{node.lineno}") for name in node.names if private(name.name)]
     assert len(used) > 50, "the search has stopped finding anything"
     assert [(place, name) for package, name, place in used if name not in declared[package]] == []
