@@ -42,6 +42,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: has a name that this locale cannot spell. Set PYTHONUTF8=1, or rename it.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from None
 

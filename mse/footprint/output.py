@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,11 +10,8 @@ from mse._base.files import write_csv, write_text
 from mse._base.folder import OutputFolder, has_form
 from mse.footprint.example import INVENTED
 from mse.footprint.figures import corners
+from mse.footprint.measured import Measured
 from mse.footprint.report import page
-
-if TYPE_CHECKING:
-    from mse.footprint.result import Footprint
-
 
 _HEADINGS = {
     "totals": "period,vessels,pings,cells,swept_nm2,",
@@ -46,7 +42,7 @@ def footprint_folder(folder: Path) -> OutputFolder:
     return OutputFolder(folder, "footprint", _FORMS, is_ours)
 
 
-def write(footprint: "Footprint", folder: Path, keep: tuple[Path, ...]) -> Path:
+def write(footprint: Measured, folder: Path, keep: tuple[Path, ...]) -> Path:
     """`keep` are the files that the footprint was read from."""
     counts = pd.DataFrame(footprint.pings.items(), columns=["pings", "count"])
     tables = footprint.tables | {"cells": footprint.cells, "ping_counts": counts}
@@ -61,7 +57,7 @@ def write(footprint: "Footprint", folder: Path, keep: tuple[Path, ...]) -> Path:
     return folder / "report.html"
 
 
-def _geojson(footprint: "Footprint") -> str:
+def _geojson(footprint: Measured) -> str:
     """RFC 7946. The date line is an edge of the grid, so no cell crosses it."""
     cells = footprint.cells.assign(data="invented") if footprint.invented else footprint.cells
     rings = corners(cells["longitude"], cells["latitude"], footprint.settings.cell_minutes / 60).round(7).tolist()

@@ -77,7 +77,7 @@ def test_a_deadline_for_recovery_is_not_taken_for_the_limit(stock, study):
     evidence = Evidence(
         study(stock(), {"a": 100}, objectives={"in time": rebuilt, "risk_ever": {"limit": 0.3, "at_most": 1}})
     )
-    assert evidence.limit == 0.3
+    assert evidence.limit.value == 0.3
     assert evidence.label(evidence.about.objectives["in time"].metric) == "Risk of being below BMSY (year 5)"
 
 
