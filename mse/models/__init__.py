@@ -7,6 +7,7 @@ from mse.models.conditions import History
 from mse.models.exchange import Control, Outcome, ReferencePoints
 from mse.models.inertia import Inertia
 from mse.models.production import Fox, PellaTomlinson, Schaefer
+from mse.models.surveys import Survey
 from mse.models.variation import Change, Uncertainty
 from mse.numerics.ops import Ops
 
@@ -23,6 +24,7 @@ __all__ = [
     "PellaTomlinson",
     "ReferencePoints",
     "Schaefer",
+    "Survey",
     "Uncertainty",
     "shipped",
 ]

@@ -12,6 +12,7 @@ from mse._base.words import number
 from mse.models import proxies
 from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
 from mse.models.fields import MAX_YEARS
+from mse.models.surveys import Survey, drawn_key
 from mse.numerics.ops import NumpyOps
 from mse.numerics.roots import maximise, smallest_root
 
@@ -72,7 +73,8 @@ class Dynamics:
     def drawn(self, replicates: range, normal: Callable[[str], Array]) -> Self:
         """With each replicate's own `draws` and `uncertainty`. `normal` gives the standard draws for a parameter."""
         model = self.model
-        values: dict[str, Numbers] = {n: np.take(draws, replicates, mode="wrap") for n, draws in model.draws.items()}
+        own = (name for name in model.draws if not drawn_key(name))
+        values: dict[str, Numbers] = {name: np.take(model.draws[name], replicates, mode="wrap") for name in own}
         for name, spread in model.uncertainty.items():
             values[name] = spread._sample(getattr(model, name), normal(name))
         return self.with_values(**values) if values else self
@@ -190,6 +192,16 @@ class Dynamics:
             return self.baseline.catch.sum(axis=0) / biomass
         effort = 1e-6 * column(self.references.effort_msy) * np.ones(self.width)
         return self.expected(state, Control(effort=effort)).catch[0] / effort[0] / biomass
+
+    def surveyed(self, survey: Survey, state: Array, outcome: Outcome | None) -> Array:
+        """What a survey sees in the year that opens with this state, before its catchability and error.
+
+        `outcome` is that year's, or None for a survey at its start. Within the year the stock changes geometrically.
+        """
+        measure = self.model.spawning_biomass if survey.measure == "spawning" else self.model.biomass
+        if outcome is None:
+            return measure(state)
+        return measure(state) ** (1 - survey.time) * measure(outcome.state) ** survey.time
 
     def limitations(self) -> list[str]:
         """What must be said wherever this model's results are shown."""

@@ -1,12 +1,14 @@
 """The keys that every operating model has, whatever its biology."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
-from mse._base.settings import describe_range
+from mse._base.settings import bounds, describe_range
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
     Fraction,
@@ -18,6 +20,7 @@ from mse.models.fields import (
     check_gears,
 )
 from mse.models.naming import Kinded
+from mse.models.surveys import DRAWN_KEYS, Survey, drawn_key, real_values
 from mse.models.variation import Change, Uncertainty
 
 _COMPARE = {"gt": np.greater, "ge": np.greater_equal, "lt": np.less, "le": np.less_equal}
@@ -34,6 +37,7 @@ class Fishery(Kinded):
     weight: float = Field(1.0, ge=0, le=1e12, description="Plausibility among models; 0 makes it a robustness test")
     first_year: Year | None = Field(None, description="Calendar year in which the projection starts")
     history: History | None = Field(None, description="Real data that rules see; by default ten years standing still")
+    surveys: dict[str, Survey] = Field({}, description="Further indices by name, each with its own timing and error")
 
     gears: tuple[str, ...] = Field(("fleet",), min_length=1, max_length=100, description="Names of the gears")
     base_effort: NonNegativeByGear | None = Field(
@@ -120,13 +124,48 @@ class Fishery(Kinded):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if problems := self._fleet_problems() + self._variation_problems() + self._problems():
+        problems = [*self._fleet_problems(), *self._variation_problems(), *self._problems(), *self._survey_problems()]
+        if problems:
             raise InputError(*problems)
         return self
 
     def _problems(self) -> list[str]:
         """A subclass's checks across its own keys."""
         return []
+
+    def _selection_problems(self, survey: Survey) -> Iterator[str]:
+        """Why the model cannot give what a survey selects. Each line starts with a key of the survey."""
+        if survey.selectivity is not None:
+            yield "selectivity is given, but only an age model has ages to select. Remove it."
+        if survey.measure == "numbers":
+            yield 'measure is "numbers", but only an age model counts fish. Use "biomass" or "spawning".'
+
+    def _survey_problems(self) -> Iterator[str]:
+        start = self.history.last_year + 1 if self.history else self.first_year
+        for name, survey in self.surveys.items():
+            if not (name.strip() and name.isprintable()):
+                yield f"surveys has the name {name!r}. Give each survey a printable name."
+            yield from (f"surveys.{name}.{line}" for line in self._selection_problems(survey))
+            if (real := real_values(survey)) and start is None:
+                yield f"surveys.{name}.years are dates, but the model has none. Give it a history or a first_year."
+            elif real and start is not None and max(real) > start:
+                yield (
+                    f"surveys.{name}.years goes on to {max(real)}, but the projection starts in {start}. "
+                    "Leave out the later values."
+                )
+        for key, values in self.draws.items():
+            if drawn := drawn_key(key):
+                yield from self._survey_draw_problems(f"draws.{key}", *drawn, values)
+
+    def _survey_draw_problems(self, key: str, name: str, part: str, values: tuple[float, ...]) -> Iterator[str]:
+        if name not in self.surveys:
+            yield f"{key}: the model has no survey {name}. {suggest(name, self.surveys)}"
+        elif part not in DRAWN_KEYS:
+            yield f"{key}: {part} is not a key of a survey that can vary. {suggest(part, DRAWN_KEYS)}"
+        elif part == "last_error" and not real_values(self.surveys[name]):
+            yield f"{key}: the survey has no real value for it to belong to. Add years and values."
+        else:
+            yield from _outside(key, part, values, bounds(Survey, part))
 
     def _fleet_problems(self) -> list[str]:
         found = []
@@ -151,7 +190,7 @@ class Fishery(Kinded):
         return [name for name in names if np.asarray(getattr(self, name)).dtype == float]
 
     def _variation_problems(self) -> list[str]:
-        uses: list[tuple[str, str, Any]] = [(f"draws.{name}", name, values) for name, values in self.draws.items()]
+        uses: list[tuple[str, str, Any]] = [(f"draws.{n}", n, v) for n, v in self.draws.items() if not drawn_key(n)]
         for name, spread in self.uncertainty.items():
             uses.append((f"uncertainty.{name}", name, None if spread.cv is not None else (spread.low, spread.high)))
         uses += [(f"changes[{n}]", change.parameter, change.to) for n, change in enumerate(self.changes, 1)]
@@ -175,8 +214,12 @@ class Fishery(Kinded):
         return found
 
     def _out_of_range(self, key: str, name: str, values: Any) -> list[str]:
-        limits, values = self._bounds(name), np.asarray(values, dtype=float)
-        for side, limit in limits.items():
-            if not (inside := _COMPARE[side](values, limit)).all():
-                return [f"{key} takes {name} to {values[~inside][0]:g}, but it must be {describe_range(limits)}."]
-        return []
+        return _outside(key, name, values, self._bounds(name))
+
+
+def _outside(key: str, name: str, values: Array | tuple[float, ...], limits: dict[str, float]) -> list[str]:
+    values = np.asarray(values, dtype=float)
+    for side, limit in limits.items():
+        if not (inside := _COMPARE[side](values, limit)).all():
+            return [f"{key} takes {name} to {values[~inside][0]:g}, but it must be {describe_range(limits)}."]
+    return []

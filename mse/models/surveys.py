@@ -1,0 +1,85 @@
+"""Surveys by name, each with its own real series, timing, selectivity and error."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from mse._base.errors import InputError
+from mse._base.settings import Settings, branch
+from mse.models.conditions import MAX_SURVEY_INTERVAL, Gappy
+from mse.models.fields import NonNegative, Year
+
+DRAWN_KEYS = ("catchability", "cv", "autocorrelation", "last_error")
+"""The keys that a model's `draws` may give for each replicate, as surveys.NAME.KEY."""
+
+
+def _layout(value: object) -> str:
+    return branch("table" if isinstance(value, Mapping) else "list")
+
+
+Selectivity = Annotated[
+    Annotated[tuple[NonNegative, ...], Tag(branch("list"))]
+    | Annotated[dict[str, tuple[NonNegative, ...]], Tag(branch("table"))],
+    Discriminator(_layout),
+]
+
+
+class Survey(Settings):
+    """An index of abundance, which rules see as `data.indices[name]`. Its error is lognormal with mean 1."""
+
+    years: tuple[Year, ...] = Field((), description="Calendar years of the real values, in order")
+    values: tuple[Gappy, ...] = Field((), description="The real series, which rules see as it is; a gap is nan")
+    catchability: float | None = Field(
+        None, gt=0, description="Index over what is surveyed; by default it continues the last real values, or is 1"
+    )
+    time: float = Field(0.0, ge=0, le=1, description="Fraction of the year that has passed when the survey is made")
+    cv: float | None = Field(None, ge=0, le=3, description="CV of its error; by default the study's index_cv")
+    autocorrelation: float | None = Field(
+        None, gt=-1, lt=1, description="Correlation of log errors a year apart; by default index_autocorrelation"
+    )
+    last_error: float | None = Field(
+        None, ge=-10, le=10, description="Log of the last real value over its fitted one, from which errors go on"
+    )
+    interval: int | None = Field(
+        None,
+        ge=1,
+        le=MAX_SURVEY_INTERVAL,
+        description="Years between surveys, in step with the last real one; by default the study's survey_interval",
+    )
+    until: Year | None = Field(None, description="Last year in which the survey is run; by default it never ends")
+    measure: Literal["biomass", "numbers", "spawning"] = Field(
+        "biomass", description="What is surveyed: biomass, numbers of fish, or spawning biomass"
+    )
+    selectivity: Selectivity | None = Field(
+        None, description="In an age model, a list by age, or a table of such lists by group; by default all fish"
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.values) != len(self.years):
+            raise InputError(f"values has {len(self.values)} values, but years has {len(self.years)}. Give one a year.")
+        if problems := list(self._problems()):
+            raise InputError(*problems)
+        return self
+
+    def _problems(self) -> Iterator[str]:
+        real = real_values(self)
+        if wrong := [(before, after) for before, after in pairwise(self.years) if after <= before]:
+            yield f"years has {wrong[0][1]} after {wrong[0][0]}. Give each year once, in order."
+        if self.last_error is not None and not real:
+            yield "last_error is given, but there is no real value for it to belong to. Add years and values."
+        if real and self.until is not None and self.until < max(real):
+            yield f"until is {self.until}, but there is a value for {max(real)}. Give that year or a later one."
+
+
+def real_values(survey: Survey) -> dict[int, float]:
+    """By year, without the gaps."""
+    return {year: value for year, value in zip(survey.years, survey.values, strict=True) if value is not None}
+
+
+def drawn_key(name: str) -> tuple[str, str] | None:
+    """The survey and its key, if a name in `draws` is of the form surveys.NAME.KEY."""
+    survey, _, key = name.removeprefix("surveys.").rpartition(".")
+    return (survey, key) if name.startswith("surveys.") else None
