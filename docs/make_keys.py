@@ -64,6 +64,7 @@ def reference() -> str:
         section("`[models.NAME.fit]`", FitTable),
         section("`[models.NAME.history]`", mse.models.History),
         section("`[models.NAME.surveys.NAME]`", mse.models.Survey),
+        section("`[models.NAME.groups.NAME]`", mse.models.Group),
         section("`[models.NAME.uncertainty.PARAMETER]`", mse.models.Uncertainty),
         section("`[[models.NAME.changes]]`", mse.models.Change),
         section("`[rules.NAME]`", mse.rules.Rule, mse.rules.Rule),

@@ -16,7 +16,8 @@ from mse.evaluation.describing import describe
 from mse.evaluation.results.archive import Archive
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import Block, Task, cut_into_tasks, run_task
-from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, Record
+from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, Record, Variable, variables
+from mse.models.dynamics import Dynamics
 
 
 def run_study(study: Study, pool: Pool, checkpoint: Checkpoint | None = None) -> Archive:
@@ -49,10 +50,14 @@ def _key(task: Task) -> str:
     return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:24]
 
 
+def _variables(study: Study) -> dict[str, Variable]:
+    return variables(discards=any(Dynamics.of(model).has_discards for model in study.models.values()))
+
+
 def check_memory(study: Study, rules: int) -> None:
     gears = len({gear for model in study.models.values() for gear in model.gears})
     runs, years = len(study.models) * rules, study.plan.years + 1
-    trajectory = runs * years * 8 * sum(gears if variable.by_gear else 1 for variable in VARIABLES.values())
+    trajectory = runs * years * 8 * sum(gears if variable.by_gear else 1 for variable in _variables(study).values())
     scores = runs * study.plan.size * sum(years if m.statistic == "worst_year" else 8 for m in study.metrics.values())
     free, limit = free_memory()
     needed, room = trajectory * study.kept + scores, 0.8 * free
@@ -72,7 +77,7 @@ class _Gathering:
         runs, years = (len(study.models), len(study.rules)), about.years + 1
         arrays = {
             name: np.empty((*runs, years, *[len(about.gears)] * variable.by_gear, study.kept))
-            for name, variable in VARIABLES.items()
+            for name, variable in _variables(study).items()
         }
         arrays["events"] = np.zeros(arrays["events"].shape, dtype=EVENTS_DTYPE)
         scores = {
@@ -105,6 +110,8 @@ class _Gathering:
                 self._failures[model, rule] = min(self._failures.get((model, rule), failure), failure)
                 continue
             gears = [about.gears.index(gear) for gear in about.models[model].gears]
+            if block.record and "landings" in archive.arrays.keys() - block.record.keys():
+                block.record |= {"landings": block.record["catch"], "discards": 0 * block.record["catch"]}
             for name, values in block.record.items():
                 target = archive.select(archive.arrays[name], model, rule)[0, ..., task.start : task.start + task.kept]
                 if VARIABLES[name].by_gear and gears != list(range(len(about.gears))):

@@ -52,7 +52,8 @@ class Block:
 
 def block_size(model: Model) -> int:
     """Replicates in a batch: enough to outweigh Python's overhead, and few enough to stay in the cache."""
-    return 8192 if len(column(model.initial_state())) < 4 else 5120
+    rows = len(column(model.initial_state()))
+    return 8192 if rows < 4 else 5120 if rows <= 20 else 256 * max(320 // rows, 1)
 
 
 def cut_into_tasks(study: Study) -> list[Task]:

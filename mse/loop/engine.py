@@ -42,7 +42,8 @@ def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record
     """Run one rule through a batch of futures. A rule or model that fails outright raises `RunError`."""
     _keep_memory_mapped()
     while True:
-        record = dict(into) if into else empty_record(futures.years, len(futures.model.gears), futures.size)
+        shape = futures.years, len(futures.model.gears), futures.size
+        record = dict(into) if into else empty_record(*shape, discards=futures.dynamics.has_discards)
         try:
             return _run(futures, rule, record)
         except TooShort:
@@ -111,8 +112,10 @@ def _record_fishing(record: Record, year: int, dynamics: Dynamics, outcome: Outc
     record["f_ratio"][year] = dynamics.f_ratio(outcome)
     if isinstance(points := dynamics.references, ProxyPoints):
         flag(record, year, Event.NO_PEAK, points.peakless)
-    model = dynamics.model
-    record["profit"][year] = np.nan if model.price is None else model.profit(outcome.catch, outcome.effort)
+    if "landings" in record:
+        record["landings"][year] = outcome.catch if outcome.landings is None else outcome.landings
+        record["discards"][year] = np.maximum(outcome.catch - record["landings"][year], 0)
+    record["profit"][year] = np.nan if dynamics.model.price is None else dynamics.profit(outcome)
     record["profit"][year].sum(axis=0, out=record["total_profit"][year])
 
 
@@ -123,6 +126,8 @@ def _record_limits(record: Record, year: int, limits: Limits, control: Control, 
         record["tac"][year], record["shortfall"][year] = np.nan, 0.0
         return
     advised, allowed, catch = limits.tac, control.tac, record["catch"][year]
+    if len(allowed) < len(catch):
+        advised, catch = advised.sum(axis=0, keepdims=True), record["total_catch"][year, None]
     if control.effort is None:
         record["tac"][year] = advised.sum(axis=0)
     else:

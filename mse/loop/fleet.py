@@ -31,14 +31,14 @@ class Fleet:
                 self._respond()
             wanted = np.where(limits.open_access, self._wanted, np.inf)
             effort = wanted if effort is None else np.minimum(effort, wanted)
-        return Control(tac, effort)
+        return self.futures.dynamics.baseline.pooled(Control(tac, effort)) if limits.pooled else Control(tac, effort)
 
     def _respond(self) -> None:
         """Move on a year. Effort steps from what was used, and a year without fishing leaves it as it was."""
         year, record = self._year, self.record
         model = self.futures.dynamics.in_year(year).model
         used, profit, bound = record["effort"][year], record["profit"][year], column(model.profit_bound)
-        revenue = column(model.price) * record["catch"][year]
+        revenue = column(model.price) * record.get("landings", record["catch"])[year]
         step = 1 + column(model.effort_adjustment) * ((profit >= bound) * 1.0 - (profit <= -bound))
         self._staying &= ~((-profit > column(model.exit_threshold) * revenue) & self._free.get(year, False))
         self._wanted = np.where(used > 0, used * step, self._wanted) * self._staying

@@ -90,7 +90,7 @@ def draw_futures(
     past = len(model.history.catch) if model.history else STANDING_YEARS
     errors = _observation_errors(observation, plan, streams, past)
     if not plan.deterministic:
-        dynamics = dynamics.drawn(range(start, stop), lambda name: streams.normal(f"parameter {name}", 1)[0])
+        dynamics = dynamics.drawn(range(start, stop), streams.normal, years)
         process = _process_errors(dynamics, streams, years)
         if model.initial_sd:
             normal = streams.normal("initial", len(dynamics.first_state))

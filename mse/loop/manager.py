@@ -88,7 +88,8 @@ class Manager:
         if np.any(advice.open_access):
             # Nothing was advised that would tell the catch, so managers go by the landings.
             advice = Limits(tac=reported).where(advice.open_access, advice)
-        return Control(advice.tac, advice.effort)
+        control = Control(advice.tac, advice.effort)
+        return self.futures.dynamics.baseline.pooled(control) if advice.pooled else control
 
     def truth(self, year: int) -> tuple[Dynamics, Array]:
         year -= self.futures.first_year

@@ -57,6 +57,8 @@ VARIABLES = {
     "tac": Variable("TAC advised, summed over the gears that have one", "catch"),
     "shortfall": Variable("Part of the TAC, after implementation error, that was not caught", "catch"),
     "catch": Variable("Catch by gear", "catch", by_gear=True),
+    "landings": Variable("Part of the catch that is landed, by gear", "catch", by_gear=True),
+    "discards": Variable("Part of the catch that is discarded dead, by gear", "catch", by_gear=True),
     "effort": Variable("Effort by gear", "effort", by_gear=True),
     "profit": Variable("Profit by gear, not discounted", "money", by_gear=True),
     "total_catch": Variable("Catch of all gears", "catch"),
@@ -69,10 +71,15 @@ Record = dict[str, Array]
 """An array for each of `VARIABLES`, of the shape (years, replicates) or (years, gears, replicates)."""
 
 
-def empty_record(years: int, gears: int, replicates: int) -> Record:
+def variables(*, discards: bool) -> dict[str, Variable]:
+    """Landings and discards are kept only where a model tells them apart."""
+    return {name: each for name, each in VARIABLES.items() if discards or name not in ("landings", "discards")}
+
+
+def empty_record(years: int, gears: int, replicates: int, *, discards: bool = False) -> Record:
     record: Record = {
         name: np.empty((years + variable.stock, *[gears] * variable.by_gear, replicates))
-        for name, variable in VARIABLES.items()
+        for name, variable in variables(discards=discards).items()
     }
     record["events"] = np.zeros((years, replicates), dtype=EVENTS_DTYPE)
     return record

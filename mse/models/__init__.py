@@ -1,6 +1,7 @@
 """Operating models: hypotheses about the truth. Subclass `Model` to add your own."""
 
 from mse.models.age import AgeStructured
+from mse.models.age.schedules import Group
 from mse.models.base import Model
 from mse.models.catalogue import shipped
 from mse.models.conditions import History
@@ -16,6 +17,7 @@ __all__ = [
     "Change",
     "Control",
     "Fox",
+    "Group",
     "History",
     "Inertia",
     "Model",

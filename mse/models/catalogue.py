@@ -7,6 +7,7 @@ from typing import Any
 
 from mse._base.errors import InputError, suggest
 from mse._base.settings import from_table
+from mse.models.age.recruitment import CURVE_KEYS
 from mse.models.base import Model
 
 
@@ -39,7 +40,7 @@ def shipped_table(name: str, overrides: dict[str, Any]) -> dict[str, Any]:
     table = dict(_tables()[name])
     table["provenance"] = {key: text for key, text in table.get("provenance", {}).items() if key not in overrides}
     if "recruitment" in overrides and overrides["recruitment"] != table.get("recruitment"):
-        for key in ("r_max", "ssb_min", "r0", "steepness", "shape"):
+        for key in CURVE_KEYS:
             table.pop(key, None)
             table["provenance"].pop(key, None)
     if isinstance(overrides.get("provenance"), dict):

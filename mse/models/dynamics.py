@@ -42,6 +42,8 @@ class Dynamics:
         self.model, self.gears = model, model.gears
         self.origin = self
         """The same replicates before any of the model's `changes`."""
+        self.declared = model
+        """The model before any of its parameters were drawn or changed."""
         self._stages: dict[tuple[int, ...], Self] = {}
         self._left: dict[tuple[bytes, bool], tuple[Array, Equilibrium]] = {}
 
@@ -67,16 +69,16 @@ class Dynamics:
         """With other parameters, which are not checked and may be arrays over replicates."""
         copy = type(self)(unchecked(self.model, **values))
         vars(copy.model)["_dynamics"] = copy
-        copy.origin = copy if self.origin is self else self.origin
+        copy.origin, copy.declared = copy if self.origin is self else self.origin, self.declared
         return copy
 
-    def drawn(self, replicates: range, normal: Callable[[str], Array]) -> Self:
-        """With each replicate's own `draws` and `uncertainty`. `normal` gives the standard draws for a parameter."""
+    def drawn(self, replicates: range, normal: Callable[[str, int], Array], years: int) -> Self:
+        """With each replicate's own `draws` and `uncertainty`. `normal` gives rows of standard draws, by source."""
         model = self.model
         own = (name for name in model.draws if not drawn_key(name))
         values: dict[str, Numbers] = {name: np.take(model.draws[name], replicates, mode="wrap") for name in own}
         for name, spread in model.uncertainty.items():
-            values[name] = spread._sample(getattr(model, name), normal(name))
+            values[name] = spread._sample(getattr(model, name), normal(f"parameter {name}", 1)[0])
         return self.with_values(**values) if values else self
 
     def repeated(self, times: int) -> Self:
@@ -165,6 +167,10 @@ class Dynamics:
         """The initial state of each replicate, from multipliers for its rows and the process error at the start."""
         return column(self.model.initial_state()) * errors
 
+    def scaled(self, state: Array, factor: Numbers) -> Array:
+        """The state of a stock that is so many times as large."""
+        return state * factor
+
     def expected(self, state: Array, control: Control) -> Outcome:
         """One year without noise."""
         return self.model.step(state, control, np.ones(state.shape[-1]), NumpyOps())
@@ -184,6 +190,15 @@ class Dynamics:
     def highest_f(self) -> float:
         """The cap on F, on the scale of `f_msy`."""
         return np.inf
+
+    @property
+    def has_discards(self) -> bool:
+        """Whether landings and discards are to be recorded beside the catch."""
+        return False
+
+    def profit(self, outcome: Outcome) -> Array:
+        """By gear. Only landings earn anything."""
+        return self.model.profit(outcome.catch if outcome.landings is None else outcome.landings, outcome.effort)
 
     def index_scale(self) -> Numbers:
         """The survey's catchability: by default the base year's catch per unit of total effort and of biomass."""

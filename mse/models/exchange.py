@@ -41,7 +41,9 @@ class Outcome:
     catch: Array
     effort: Array
     mortality: Parameter = None
-    """F, on the scale of the model's `f_msy`. Total effort stands in when it is None. The age model gives survival."""
+    """F, on the scale of the model's `f_msy`. Total effort stands in when it is None."""
+    landings: Array | None = None
+    """By gear, the part of the catch that is sold, if that is not all of it. The rest is dead discards."""
 
     def __post_init__(self) -> None:
         for name in ("state", "catch", "effort"):
@@ -94,6 +96,8 @@ class Baseline:
 
     catch: Array
     effort: Array
+    directed: Array | None = None
+    """Where the model itself splits a total by a mix of F: 1 for the gears that follow the total, and 0 for bycatch."""
 
     @cached_property
     def shares(self) -> Array:
@@ -105,7 +109,15 @@ class Baseline:
 
     @cached_property
     def _effort_weights(self) -> Array:
-        return self.shares / self.effort
+        shares = self.shares if self.directed is None else self.shares * self.directed
+        return shares / (1 if self.directed is None else shares.sum(axis=0)) / self.effort
+
+    def pooled(self, control: Control) -> Control:
+        """The control for limits that were set as totals: a single row, where the model splits them itself."""
+        if self.directed is None:
+            return control
+        tac = None if control.tac is None else control.tac.sum(axis=0, keepdims=True)
+        return Control(tac, None if control.effort is None else self.total_effort(control.effort)[None])
 
     def split_effort(self, total: Numbers) -> Array:
         return (np.ones((1, 1)) if len(self.effort) == 1 else self.effort) * total

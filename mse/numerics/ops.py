@@ -36,7 +36,7 @@ class Ops(Protocol):
     def within(self, name: str, value: Numbers, ceiling: Numbers) -> Holds:
         """Whether a ceiling holds. A simulation counts the breaches; an optimiser must avoid them, and gets True."""
 
-    def where(self, holds: Holds, value: Array, otherwise: Callable[[], Numbers]) -> Array:
+    def where(self, holds: Holds, value: Parameter, otherwise: Callable[[], Numbers]) -> Array:
         """`value` where a result of `within` or `solve` holds. `otherwise` is called only if needed."""
 
     def limit(self, name: str, value: Parameter, ceiling: Numbers) -> Array:
@@ -76,7 +76,7 @@ class NumpyOps(Ops):
     def within(self, name: str, value: Numbers, ceiling: Numbers) -> Holds:
         return self._note(name, ~np.greater(value, ceiling))
 
-    def where(self, holds: Holds, value: Array, otherwise: Callable[[], Numbers]) -> Array:
+    def where(self, holds: Holds, value: Parameter, otherwise: Callable[[], Numbers]) -> Array:
         return value if np.asarray(holds).all() else np.where(holds, value, otherwise())
 
     def limit(self, name: str, value: Parameter, ceiling: Numbers) -> Array:

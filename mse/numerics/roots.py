@@ -77,11 +77,21 @@ def _bracketed(residual: Function, guess: Numbers, high: Array, at_high: Array) 
 
 
 def fixed_point(update: Function, start: Array, *, tolerance: Numbers) -> Array:
-    """Solve x = update(x) for positive x of shape (rows, replicates), with Anderson's one-step acceleration."""
+    x, unsettled = settle(update, start, tolerance=tolerance, iterations=2000)
+    if unsettled.any():
+        raise RunError("the gears' fishing mortalities could not be balanced")
+    return x
+
+
+def settle(update: Function, start: Array, *, tolerance: Numbers, iterations: int) -> tuple[Array, Array]:
+    """Solve x = update(x) for positive x of shape (rows, replicates), with Anderson's one-step acceleration.
+
+    The replicates that have not settled are given too.
+    """
     x = update(start)
     previous_image, previous_gap = x, x - start
     active = np.ones(x.shape[-1], dtype=bool)
-    for iteration in range(2000):
+    for iteration in range(iterations):
         image = update(x)
         gap = image - x
         scale = 1 / (image + TINY)
@@ -91,6 +101,42 @@ def fixed_point(update: Function, start: Array, *, tolerance: Numbers) -> Array:
         x = np.where(active, np.where((leap >= image / 2).all(axis=0) & (iteration < 50), leap, image), x)
         active &= np.abs(relative).max(axis=0) > tolerance
         if not active.any():
-            return x
+            break
         previous_image, previous_gap = image, gap
-    raise RunError("the gears' fishing mortalities could not be balanced")
+    return x, active
+
+
+def held_fixed_point(update: Callable[[Array, Array], Array], top: Array) -> Array:
+    """Solve x = min(update(x), top), where `update` rises with x, but perhaps nearly as fast as x itself.
+
+    `update` is also told the replicate of each column. Newton's method works on a log scale, and shortens any step
+    that leaves it further off.
+    """
+    (rows, size), nudge = top.shape, 1e-7
+    log_top, columns = np.log(top + TINY), np.tile(np.arange(size), rows + 1)
+    nudges = np.repeat(nudge * np.eye(rows + 1)[1:], size, axis=1)
+
+    def towards(log_x: Array) -> tuple[Array, Array]:
+        """The gap to the image of x, and Newton's step."""
+        images = np.log(np.clip(update(np.exp(np.tile(log_x, rows + 1) - nudges), columns), 1e-250, 1e250))
+        images = images.reshape(rows, rows + 1, size)
+        gap, free = np.minimum(images[:, 0], log_top) - log_x, images[:, 0] <= log_top
+        # Where the image rises just as fast as x the Jacobian is singular, so the coupling is eased by a hair.
+        coupling = (images[:, :1] - images[:, 1:]) * (free * (1 - 1e-6) / nudge)[:, None]
+        return gap, np.linalg.solve(np.eye(rows) - coupling.transpose(2, 0, 1), gap.T[..., None])[..., 0].T
+
+    log_x = log_top + towards(log_top)[0]
+    (gap, step), reach = towards(log_x), np.ones(size)
+    for _ in range(500):
+        error = np.abs(gap).max(axis=0)
+        if not (moving := error > 1e-12).any():
+            return np.exp(log_x)
+        # The plain step to the image never widens the gap, so it is what remains of a step that is cut short.
+        extra = step - gap
+        extra *= np.minimum(1, reach / (np.abs(extra).max(axis=0) + TINY))
+        trial = np.minimum(log_x + gap + extra, log_top)
+        found = towards(trial)
+        better = moving & (np.abs(found[0]).max(axis=0) <= error * (1 + 1e-6))
+        reach = np.where(better, np.minimum(2 * reach, 2), np.abs(extra).max(axis=0) / 4)
+        log_x, gap, step = (np.where(better, *pair) for pair in zip((trial, *found), (log_x, gap, step), strict=True))
+    raise RunError("the fishing mortality that takes the catch could not be found")

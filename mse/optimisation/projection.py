@@ -40,7 +40,7 @@ def project(
     fishing = forward(futures, lambda year, _: Control(**{instrument: amounts[year]}), ops, carry)
     for year, (dynamics, _, outcome, state) in enumerate(islice(fishing, len(amounts))):
         model, after = dynamics.model, futures.dynamics.in_year(year + 1).model
-        profit = 0 * amounts[year] if model.price is None else model.profit(outcome.catch, outcome.effort)
+        profit = 0 * amounts[year] if model.price is None else dynamics.profit(outcome)
         years.append((outcome.catch, outcome.effort, profit, after.spawning_biomass(state)))
     return Projection(futures.model.gears, *map(np.array, zip(*years, strict=True)))
 

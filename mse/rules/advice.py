@@ -45,6 +45,8 @@ class Limits(Advice):
 
     open_access: Any = False
     """Whether the fleet chooses its own effort, within the limits."""
+    pooled: bool = False
+    """Whether the limits were set as totals, which a model with a mix of F splits for itself."""
 
     def where(self, keep: Array, other: "Limits") -> "Limits":
         """These limits for the replicates in `keep`, and the other's for the rest."""
@@ -55,7 +57,12 @@ class Limits(Advice):
             return np.where(keep, np.inf if ours is None else ours, np.inf if theirs is None else theirs)
 
         free = np.where(keep, self.open_access, other.open_access)
-        return Limits(mixed(self.tac, other.tac), mixed(self.effort, other.effort), open_access=free)
+        return Limits(
+            mixed(self.tac, other.tac),
+            mixed(self.effort, other.effort),
+            open_access=free,
+            pooled=self.pooled and other.pooled,
+        )
 
     def capped(self, total: Array | float) -> "Limits":
         """With the gears' TACs cut alike where together they exceed a total."""
@@ -94,7 +101,8 @@ def by_gear(advice: Any, gears: tuple[str, ...], baseline: Baseline, replicates:
     effort = None if advice.effort is None else spread(advice.effort, baseline.split_effort(1.0), None)
     if (multiple := spread(advice.multiple, baseline.effort, baseline.effort)) is not None:
         effort = multiple if effort is None else np.minimum(effort, multiple)
-    return Limits(spread(advice.tac, baseline.shares, None), effort)
+    pooled = not any(isinstance(amount, Mapping) for amount in given)
+    return Limits(spread(advice.tac, baseline.shares, None), effort, pooled=pooled)
 
 
 def _both_by_gear(advice: Advice) -> bool:

@@ -39,6 +39,9 @@ class IcesMsy(ScaledRule):
     trigger: Level = Field(0.5, description="MSY Btrigger")
     relative_to: RelativeTo = "bmsy"
     target: Target = 1.0
+    fmsy: float | None = Field(
+        None, gt=0, le=50, description="The FMSY in force, on the scale of the model's F; by default the status's own"
+    )
     fractile: float = Field(
         0.5, ge=0.01, le=0.5, description="Percentile of the predicted catch, as a fraction; ICES's is 0.35 for SPiCT"
     )
@@ -58,7 +61,7 @@ class IcesMsy(ScaledRule):
         return ramp(x, 0, self.trigger, 0, self.target) * reaches(x, self.limit)
 
     def _tac(self, data: Data, level: Array) -> Array:
-        median = data.status.tac(level)
+        median = data.status.tac(level if self.fmsy is None else level * self.fmsy / data.status.f_msy)
         if np.all(self.fractile == 0.5):
             return median
         sigma: Array | float | None = self.sigma
@@ -75,8 +78,9 @@ class IcesMsy(ScaledRule):
     def describe(self) -> str:
         spread = "" if self.sigma is None else f", whose log has a standard deviation of {number(self.sigma, 3)}"
         caution = f" The TAC is the {percent(self.fractile)} point of the predicted catch{spread}."
+        fmsy = "FMSY" if self.fmsy is None else f"an FMSY of {number(self.fmsy, 3)}"
         return (
-            f"The ICES rule: fish at {times(self.target, 'FMSY')} while the stock is at or above "
+            f"The ICES rule: fish at {times(self.target, fmsy)} while the stock is at or above "
             f"{self._in_words(self.trigger)}, reduce F in proportion to the stock below that, and close the fishery "
             f"below {self._in_words(self.limit)}.{caution * (self.fractile != 0.5)}"
             f"{in_words(self.up, self.down, when='From the trigger up')}"
@@ -109,7 +113,9 @@ class Pfmc4010(StatusRule):
         last = data._memory.get(id(self))
         if isinstance(last, Status) and self._years_waited(data):
             believed, tac = last._dynamics, data._last_tac
-            caught = Control(tac=tac if len(believed.gears) > 1 else tac.sum(axis=0, keepdims=True))
+            caught = believed.baseline.pooled(
+                Control(tac=tac if len(believed.gears) > 1 else tac.sum(axis=0, keepdims=True))
+            )
             data = replace(data, _estimate=lambda _: Status(believed, believed.expected(last._state, caught).state))
         data._memory[id(self)] = data.status
         return super().advise(data)

@@ -31,7 +31,9 @@ class ConstantEscapement(Rule, Scaled):
         wanted = data.step("Spawning biomass to leave", amount_at(status, self.escapement, self._scale))
 
         def left(tac: Array) -> Array:
-            after = believed.expected(status._state, Control(tac=believed.baseline.shares * tac)).state
+            after = believed.expected(
+                status._state, believed.baseline.pooled(Control(tac=believed.baseline.shares * tac))
+            ).state
             return believed.model.spawning_biomass(after)
 
         most = data.step("Catch at the cap on F", self._cap(data))

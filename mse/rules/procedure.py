@@ -78,7 +78,7 @@ class Procedure:
         if in_force is None:
             in_force = Limits(effort=data._last_effort) if limits.tac is None else Limits(tac=data._last_tac)
         limits = replace(limits, **{name: np.maximum(amount, 0) for name, amount in given.items()})
-        limits = limits.where(~invalid, in_force.capped(self.rule._cap(data)))
+        limits = limits.where(~invalid, replace(in_force.capped(self.rule._cap(data)), pooled=True))
         return replace(decision, limits=limits, negative=negative, invalid=invalid)
 
 

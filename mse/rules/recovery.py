@@ -38,7 +38,7 @@ class Recovery(Rule, Scaled):
         )
 
         def missed_by(fraction: Array) -> Array:
-            state, control = status._state, Control(effort=fraction * at_msy)
+            state, control = status._state, believed.baseline.pooled(Control(effort=fraction * at_msy))
             for _ in range(left):
                 state = believed.expected(state, control).state
             return 1 - believed.model.spawning_biomass(state) / amount_at(status, self.target, self._scale)
@@ -48,7 +48,9 @@ class Recovery(Rule, Scaled):
         fraction = np.where(np.isfinite(status.b_ratio), fraction, np.nan)
         if self.instrument == "effort":
             return Effort(fraction * status.effort_msy)
-        catch = believed.expected(status._state, Control(effort=np.nan_to_num(fraction * at_msy))).catch.sum(axis=0)
+        catch = believed.expected(
+            status._state, believed.baseline.pooled(Control(effort=np.nan_to_num(fraction * at_msy)))
+        ).catch.sum(axis=0)
         return Tac(np.where(np.isnan(fraction), np.nan, catch))
 
     def describe(self) -> str:

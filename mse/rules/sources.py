@@ -97,7 +97,7 @@ class Shortcut(StatusSource):
         # The state before the projection is unknown, so the initial state stands for it.
         year = max(year, data.first_year)
         dynamics, state = evidence.truth(year)
-        state = state * (error * (1 + self.bias))
+        state = dynamics.scaled(state, error * (1 + self.bias))
         for since in range(year, data.year):
             state = dynamics.expected(state, evidence.fishing(since)).state
         return Status(dynamics, state, lambda: log_sd(evidence.survey_cv() if self.cv is None else self.cv)), False

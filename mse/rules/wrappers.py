@@ -143,7 +143,7 @@ class Switch(_Wrapper):
             for rule, own in zip((self.before, self.after), been, strict=True)
         )
         been |= [~above, above]
-        unknown = Limits(tac=np.full((len(data.gears), data.replicates), np.nan))
+        unknown = Limits(tac=np.full((len(data.gears), data.replicates), np.nan), pooled=True)
         chosen = after.where(above, before)
         return unknown.where(np.isnan(height), chosen) if np.isnan(height).any() else chosen
 
@@ -192,7 +192,7 @@ class OpenAccess(_Wrapper):
 
     def advise(self, data: Data) -> Advice:
         limits = Limits() if self.rule is None else data._by_gear(self.rule.advise(data))
-        return replace(limits, open_access=True)
+        return replace(limits, open_access=True, pooled=False)
 
     def describe(self) -> str:
         return super().describe() + (f" The fleet stops at a limit. {self.rule.describe()}" if self.rule else "")

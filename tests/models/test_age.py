@@ -7,7 +7,8 @@ from scipy.optimize import minimize_scalar
 
 from mse import InputError
 from mse.models import Control, shipped
-from mse.models.age.baranov import Baranov
+from mse.models.age.life import Life, Season
+from mse.models.age.solving import fishing_for
 from mse.models.catalogue import folder
 from mse.models.dynamics import Dynamics
 from mse.rules import ConstantEffort, ConstantTac, NoFishing, OpenAccess, Schedule
@@ -46,8 +47,10 @@ def test_with_the_printed_errors_mean_east_biomass_is_near_the_papers(run):
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 2**32), st.integers(1, 7), st.integers(2, 25), st.sampled_from([None, 0.5, 3.0, 50.0]))
-def test_fishing_mortalities_take_the_catches_or_sit_on_the_cap(seed, gears, ages, cap):
+@given(
+    st.integers(0, 2**32), st.integers(1, 7), st.integers(2, 25), st.sampled_from([None, 0.5, 3.0, 50.0]), st.booleans()
+)
+def test_fishing_mortalities_take_the_catches_or_sit_on_the_cap(seed, gears, ages, cap, slowly):
     random = np.random.default_rng(seed)
     selectivity = random.uniform(0.05, 1, (gears, ages)) ** random.uniform(0, 3)
     if cap:
@@ -56,7 +59,13 @@ def test_fishing_mortalities_take_the_catches_or_sit_on_the_cap(seed, gears, age
     shares = random.dirichlet(np.ones(gears), 40).T * (random.random((gears, 40)) < 0.8)
     catch = shares * biomass.sum(axis=0) * (10 ** random.uniform(-3, 3, 40) if cap else random.uniform(0, 0.999, 40))
 
-    f, met = Baranov(selectivity).solve(catch, biomass, natural, cap)
+    season = Season(
+        1.0, natural, selectivity, selectivity.copy() if slowly else selectivity, None, np.ones((ages, 1)), None
+    )
+    life = Life(ages, (season,), season.weight, season.weight, np.ones((1, 1)), False, (0, 0.0, 0.0), None)
+    top = (cap or 1e9) / selectivity.max(axis=1, keepdims=True)
+    f = fishing_for(catch, life, biomass, cap or np.inf, top, None)
+    met = f < top * (1 - 1e-12)
 
     exerted = selectivity.T @ f
     suffered = np.minimum(exerted, cap or np.inf)

@@ -168,7 +168,9 @@ def _rescored(archive: Archive, metric: Metric) -> Array:
         gears = [about.gears.index(gear) for gear in info.gears]
         for rule in about.rules:
             record = {name: archive.select(values, model, rule)[0] for name, values in archive.arrays.items()}
-            record |= {name: record[name][:, gears] for name, variable in VARIABLES.items() if variable.by_gear}
+            record |= {
+                name: record[name][:, gears] for name, each in VARIABLES.items() if each.by_gear and name in record
+            }
             series = Series(record, tuple(info.gears), info.nations, about.discount_rate, 1, about.years)
             rows.append(score(metric, series, about.replicates))
     return np.reshape(rows, (len(about.models), len(about.rules), *rows[0].shape))

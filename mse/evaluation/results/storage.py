@@ -22,6 +22,7 @@ from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event
 from mse.metrics.base import MetricInfo
 
 FILE_NAME = "results.nc"
+_OPTIONAL = ("depletion", "landings", "discards")
 
 
 def as_dataset(archive: Archive) -> xr.Dataset:
@@ -175,7 +176,7 @@ def _archive(dataset: xr.Dataset) -> Archive:
     about = json.loads(dataset.attrs["study"])
     for metric in about["metrics"].values():
         metric["window"] = tuple(metric["window"])
-    arrays = {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset or name != "depletion"}
+    arrays = {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset or name not in _OPTIONAL}
     _fill_in_newer_facts(about, arrays)
     for key, kind in (
         ("models", ModelInfo),

@@ -1,4 +1,4 @@
-"""The fishing mortalities at which all gears together take their catches, by Newton's method over a whole batch.
+"""The quick way to the F that takes each gear's catch in a single season, by Newton's method over a whole batch.
 
 Gear g catches F[g] V[g], where V = selectivity @ (biomass (1 - exp(-Z)) / Z) is the mean biomass open to it.
 """
@@ -10,7 +10,6 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import RunError
-from mse.models.age import capped
 
 _ERROR = 2e-11
 """The relative error that may be left. After a Newton step, that is at most about the square of the step."""
@@ -36,17 +35,8 @@ class Baranov:
         z -= natural
         return z
 
-    def solve(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> tuple[Array, Array]:
-        """F by gear, and whether each gear takes its catch. See `capped` for what happens at the cap on F."""
-        f, beyond = self._uncapped(catch, biomass, natural, cap)
-        met = np.ones(f.shape, dtype=bool)
-        if cap is not None and (rows := np.flatnonzero(beyond)).size:
-            catch, biomass, natural = (_some(values, rows) for values in (catch, biomass, natural))
-            f[:, rows], met[:, rows] = capped.solve(self.selectivity, catch, biomass, natural, cap)
-        return f, met
-
-    def _uncapped(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> tuple[Array, Array]:
-        """F by gear, and the replicates that were given up because they passed the cap."""
+    def solve(self, catch: Array, biomass: Array, natural: Array, cap: float) -> tuple[Array, Array]:
+        """F by gear, and the replicates that were given up because some age passed the cap on F."""
         f = self._first_guess(catch, biomass, natural, cap)
         result, beyond, rows = f, np.zeros(f.shape[-1], dtype=bool), None
         fished = catch > 0
@@ -77,12 +67,12 @@ class Baranov:
                 f, catch, biomass, natural = (_some(values, left) for values in (f, catch, biomass, natural))
         raise RunError("the fishing mortality that takes the catch could not be found")
 
-    def _passes(self, f: Array, cap: float | None) -> Array | bool:
-        return False if cap is None or f.max() * len(f) <= cap else ~((self._by_age @ f).max(axis=0) <= cap)
+    def _passes(self, f: Array, cap: float) -> Array | bool:
+        return False if f.max() * len(f) <= cap else ~((self._by_age @ f).max(axis=0) <= cap)
 
-    def _first_guess(self, catch: Array, biomass: Array, natural: Array, cap: float | None) -> Array:
+    def _first_guess(self, catch: Array, biomass: Array, natural: Array, cap: float) -> Array:
         """Two substitutions from zero, with the rest of their roughly geometric series added on."""
-        ceiling = 1e4 if cap is None else cap
+        ceiling = 1e4 if cap == np.inf else cap
         first = self._held(catch / (self.selectivity @ (biomass * (-np.expm1(-natural) / natural)) + TINY), ceiling)
         second = catch / self.available(first, biomass, natural)
         rise = np.minimum(second / (first + TINY) - 1, 0.7)

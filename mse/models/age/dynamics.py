@@ -1,158 +1,357 @@
-"""The equilibrium and the reference points of an age-structured stock."""
+"""The age-structured model, made ready for a block of replicates."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from mse._base.arrays import TINY, Array, Numbers, column
+from mse._base.arrays import TINY, Array, Numbers, column, weighted_sum
 from mse.models import proxies
-from mse.models.age.per_recruit import PerRecruit
+from mse.models.age.equilibria import PerRecruit, Settling, peak
+from mse.models.age.fishing import Fishing, Path
+from mse.models.age.keys import AgeKeys
+from mse.models.age.life import BIOLOGY, Life, exerted_by, gathered_by, life_of
+from mse.models.age.recruitment import CURVES, Curve
+from mse.models.age.schedules import Schedules
 from mse.models.dynamics import Dynamics
-from mse.models.exchange import Equilibrium, Outcome, ProxyPoints, ReferencePoints
-from mse.numerics.ops import NumpyOps
-from mse.numerics.roots import maximise
+from mse.models.exchange import Baseline, Equilibrium, Outcome, ProxyPoints, ReferencePoints
+from mse.models.surveys import Survey
+from mse.numerics.ops import Holds, NumpyOps, Ops
 
-if TYPE_CHECKING:
-    from mse.models.age.model import AgeStructured
+STOCK_OUT = 0.999
+"""The share of the biomass whose catch ends the stock. Beyond it, F grows without bound."""
+_BYCATCH_RAMP = 1e-3
+"""The multiple of the base year below which bycatch falls away too, so that no fishing means none."""
 
-FAR_F = 50.0
-"""The highest apical F at which a peak in yield, or a level of spawning potential, is looked for."""
+
+@dataclass(frozen=True)
+class AgeYear:
+    """What an age model's `Outcome` has for its mortality."""
+
+    fishing: Fishing
+    path: Path
+    alive: Holds = True
 
 
 class AgeDynamics(Dynamics):
-    """F is that of the most heavily fished age."""
+    """F is that of the most heavily fished age, or the mean over the model's `f_ages`."""
 
-    model: "AgeStructured"
+    model: AgeKeys
+    declared: AgeKeys
     origin: "AgeDynamics"
-    yardstick: "AgeDynamics"
     noise_at_start: ClassVar[bool] = True
 
-    @property
-    def life(self) -> PerRecruit:
-        return self.model._per_recruit
+    _picks: dict[str, Array] | None = None
+    """For each set of past years, the one that each replicate takes in each year, as (years, replicates)."""
+    _year: tuple["AgeDynamics", dict[str, Array]] | None = None
+    """In a year that takes such picks: the dynamics without them, and the picks."""
 
-    def start(self, errors: Array, noise: Array) -> Array:
-        numbers = (self.model.initial_state() * errors)[: self.model._ages]
-        numbers[0] *= noise
-        return self.model._with_past(numbers)
+    @cached_property
+    def life(self) -> Life:
+        return life_of(self.model, self.declared, self._year[1] if self._year else {})
 
-    @property
-    def highest_f(self) -> float:
-        return np.inf if self.model.stock_out else self.model.max_f
+    @cached_property
+    def per_recruit(self) -> PerRecruit:
+        return PerRecruit(self.life)
+
+    @cached_property
+    def curve(self) -> Curve:
+        kind, keys = CURVES[self.model.recruitment]
+        values = {key: getattr(self.model, key) for key in keys}
+        if "r0" in keys:
+            # A later change in mortality or growth moves the stock along the curve, not the curve itself.
+            b0 = self.model.curve_ssb0
+            values["b0"] = values["r0"] * self.origin.per_recruit.unfished_spawners if b0 is None else b0
+        return kind(**values)
+
+    def problems(self, *, with_proxy: bool) -> list[str]:
+        """Those that show only once the keys are put together."""
+        model, life = self.model, self.life
+        if not life.fecundity.any() or not self.per_recruit.unfished_spawners.any():
+            return ["maturity is 0 at every age, so nothing spawns. Give the mature ages."]
+        if model.recruitment_lag == 0 and life.fecundity[:: life.ages].any():
+            return ["recruitment_lag is 0, but the first age is mature and would spawn itself. Use a lag of 1."]
+        if not life.selectivity.any(axis=1).all():
+            return ["selectivity has a row of zeros, so that gear can catch nothing. Remove the gear."]
+        if model.stock_out and not life.selectivity.all():
+            return ["stock_out needs every age to be open to every gear. Give selectivities above 0."]
+        if model.stock_out and (not life.baranov or model.resampled or model.catch_follows == "mortality"):
+            return ["stock_out is for a catch of q E B^alpha in one season, with no weights of its own. Remove it."]
+        if model.recruitment == "survival" and self.per_recruit.unfished_spawners <= 1:
+            return ["fecundity must count the young, since survival recruitment lets only some of them live."]
+        if not self.curve.equilibrium(self.per_recruit.unfished_spawners).all():
+            if model.recruitment == "hockey-stick":
+                return ["ssb_min is above the spawning biomass of the unfished stock, which would die out. Lower it."]
+            return ["recruitment is too low for the stock to replace itself even without fishing. Check its keys."]
+        key, proxy = ("fmsy", model.fmsy) if model.fmsy_spr is None else ("fmsy_spr", model.fmsy_spr)
+        if proxy is None or not with_proxy:
+            return []
+        if model.fmsy_spr and (least := float(self._settling()(np.array([self.per_recruit.far])).spr[0])) >= proxy:
+            return [f"fmsy_spr is {proxy:g}, but no F leaves less than {least:.3g} of the potential. Raise it."]
+        what = "that F. Lower it" if key == "fmsy" else "that spawning potential. Raise it"
+        return [] if self.references.b_msy > 0 else [f"{key} is {proxy:g}, but the stock dies out at {what}."]
 
     def limitations(self) -> list[str]:
-        life, found = self.life, super().limitations()
-        at_age = column(self.model.initial_state())[: self.model._ages] * life.weight
-        shares = np.where(column(self.model.stock_elasticity) > 0, life.baranov.selectivity @ at_age / at_age.sum(), 1)[
-            :, 0
-        ]
-        shares = shares / life.baranov.selectivity.max(axis=1)
-        if "catch_follows" not in self.model.model_fields_set and shares.min() < 0.75:
+        model, life, found = self.model, self.life, super().limitations()
+        at_age = self.first_numbers * life.weight
+        shares = life.selectivity @ at_age / at_age.sum() / life.selectivity.max(axis=1, keepdims=True)
+        shares = np.where(column(model.stock_elasticity) > 0, shares, 1)[:, 0]
+        if "catch_follows" not in model.model_fields_set and shares.min() < 0.75:
             gear = "the gear" if len(self.gears) == 1 else self.gears[int(shares.argmin())]
             found.append(
                 f"The catch of a unit of effort follows the total biomass, though {gear} can catch only "
                 f"{shares.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
                 '"vulnerable" to count only the rest, or to "total" if this is meant.'
             )
+        if model.bycatch:
+            found.append(
+                f"The bycatch of {' and '.join(model.bycatch)} counts against the TAC, and is cut only by a TAC "
+                "below it. If it would go on through a closure, the risks are higher than they are shown."
+            )
         return found
 
-    def f_ratio(self, outcome: Outcome) -> Array:
-        life, yardstick = self.life, self.yardstick
-        if len(self.gears) == 1:
-            f = -np.log(outcome.mortality + TINY) - life.natural
-            return np.where(outcome.catch[0] > 0, f.max(axis=0), 0) / self.references.f_msy
-        survival = outcome.mortality
-        if yardstick is not self:
-            survival = survival * np.exp(life.natural - yardstick.life.natural)
-        lost = np.where(outcome.catch.any(axis=0), 1 - yardstick.life.spr(survival), 0)
-        return lost / (1 - yardstick._spr_at_msy)
+    # Years that are resampled from the past
+
+    @property
+    def likeness(self) -> object:
+        # Groups and weights in the catch follow the biology's change from what was declared, so that must be alike.
+        own = self.model.groups or any(
+            getattr(self.model, key) for key in ("fecundity", "catch_weight", "discard_weight")
+        )
+        declared = [getattr(self.declared, key) for key in BIOLOGY if own]
+        return id(self.model) if self.model.resampled else (super().likeness, repr(declared))
+
+    def drawn(self, replicates: range, normal: Callable[[str, int], Array], years: int) -> Self:
+        drawn = super().drawn(replicates, normal, years)
+        if sets := self.model.resampled:
+            from scipy.special import ndtr
+
+            drawn = drawn.with_values()
+            shares = {name: ndtr(normal(f"past years {name}", years + 1)) for name in sets}
+            drawn._picks = {name: (shares[name] * (len(sets[name]) - 1e-9)).astype(int) for name in sets}
+        return drawn
+
+    def repeated(self, times: int) -> Self:
+        repeated = super().repeated(times)
+        if self._picks:
+            repeated = repeated.with_values()
+            repeated._picks = {name: np.tile(picks, times) for name, picks in self._picks.items()}
+        return repeated
+
+    def in_year(self, year: int) -> Self:
+        usual = super().in_year(year)
+        if not self._picks:
+            return usual
+        if year not in self._recent:
+            this = usual.with_values()
+            this.origin, this._year = self, (usual, {name: picks[year] for name, picks in self._picks.items()})
+            self._recent = {known: each for known, each in self._recent.items() if known == year - 1} | {year: this}
+        return self._recent[year]
 
     @cached_property
-    def _spr_at_msy(self) -> Array:
-        return self.equilibrium(self.references.f_msy).spr
+    def _recent(self) -> dict[int, Self]:
+        return {}
+
+    @property
+    def yardstick(self) -> "AgeDynamics":
+        usual = self._year[0] if self._year else self
+        return usual.origin if self.model.reference_regime == "start" else usual
+
+    # The stock, and a year's fishing
+
+    @property
+    def first_numbers(self) -> Array:
+        model, life, unfished = self.model, self.life, self.per_recruit.unfished.per_recruit()[0]
+        if own := [value for group in model.groups.values() for value in group.numbers or ()]:
+            numbers = column(own)
+        elif model.numbers is None:
+            numbers = unfished * self.curve.equilibrium(self.per_recruit.unfished_spawners)
+        else:  # The groups share each age as they would if unfished.
+            by_group = unfished.reshape(-1, life.ages, unfished.shape[-1])
+            numbers = (column(model.numbers) * (by_group / (by_group.sum(axis=0) + TINY))).reshape(life.cells, -1)
+        return numbers * model.initial_scale
+
+    def state_of(self, numbers: Array) -> Array:
+        """The state that opens the first year with these numbers."""
+        model, life, lag = self.model, self.life, self.model.recruitment_lag
+        spawners, escaped = weighted_sum(life.potential, numbers), []
+        if life.spawns_late:
+            known = model.catch_follows == "mortality" and model.base_effort is not None
+            f = column(model.q) * column(model.base_effort if known else 0.0) * np.ones((len(self.gears), 1))
+            fishing = Fishing(life, f, model.max_f)
+            escaped = [fishing.spawners(fishing.path(numbers)) / (spawners + TINY)]
+            spawners = spawners * escaped[0]
+        past = [0 * spawners + value for value in (model.past_spawning_biomass or [spawners] * lag)[::-1]]
+        return np.vstack([numbers * np.ones(spawners.shape), *past[: max(lag - 1, 0)], *escaped])
+
+    def start(self, errors: Array, noise: Array) -> Array:
+        numbers = self.first_numbers * errors[: self.life.cells] * np.ones(len(noise))
+        numbers[:: self.life.ages] *= noise
+        return self.state_of(numbers)
+
+    def scaled(self, state: Array, factor: Numbers) -> Array:
+        scaled = state * factor
+        if self.life.spawns_late:
+            scaled[-1] = state[-1]
+        return scaled
+
+    def surveyed(self, survey: Survey, state: Array, outcome: Outcome | None) -> Array:
+        life, groups = self.life, self.model.groups or [""]
+        if survey.measure == "spawning" and survey.selectivity is None and outcome is None:
+            return self.model.spawning_biomass(state)
+        numbers = state[: life.cells]
+        if outcome is not None:
+            year = outcome.mortality
+            numbers = year.fishing.numbers_at(year.path, survey.time) * year.alive
+        seen = survey.selectivity or (1.0,) * life.ages
+        seen = seen if isinstance(seen, dict) else dict.fromkeys(groups, seen)
+        selected = column([value for group in groups for value in seen.get(group, (0.0,) * life.ages)])
+        each = {"biomass": life.weight, "spawning": life.fecundity, "numbers": 1.0}[survey.measure]
+        return weighted_sum(selected * each, numbers)
+
+    @property
+    def has_discards(self) -> bool:
+        model = self.model
+        owners: list[AgeKeys | Schedules] = [model, *model.groups.values(), *(y[0] for y in model.resampled.values())]
+        return any(owner.retention is not None for owner in owners)
+
+    def catch_rate(self, numbers: Array, biomass: Array, ops: Ops) -> Array:
+        """By gear, q B^alpha."""
+        if self.model.catch_follows == "vulnerable":
+            biomass = ops.keep("vulnerable", gathered_by(self.life.selectivity, numbers * self.life.weight))
+        return column(self.model.q) * ops.exp(column(self.model.stock_elasticity) * ops.log(biomass + 1e-60))
+
+    @cached_property
+    def _directed(self) -> Array:
+        return column([gear not in self.model.bycatch for gear in self.gears])
+
+    @cached_property
+    def _mix(self) -> Array:
+        """F by gear under the base year's effort."""
+        return column(self.model.q) * column(self.model.base_effort) * np.ones((len(self.gears), 1))
+
+    def mixed(self, multiple: Array, ops: Ops, mix: Array | None = None) -> Array:
+        """F by gear at a multiple of the base year."""
+        if self.model.bycatch:
+            multiple = self._directed * multiple + (1 - self._directed) * ops.minimum(multiple / _BYCATCH_RAMP, 1.0)
+        return (self._mix if mix is None else mix) * multiple
+
+    def mixed_for(self, multiple: Array, replicates: Array) -> Array:
+        return self.mixed(multiple, NumpyOps(), self._mix[:, replicates] if self._mix.shape[1] > 1 else None)
+
+    @property
+    def _pools(self) -> bool:
+        return self.model.split == "f" and len(self.gears) > 1
+
+    def top(self, pooled: bool) -> Array:
+        """The F at which each gear alone would reach the cap on some age, or that multiple of the base year."""
+        life, max_f = self.life, np.inf if self.model.stock_out else self.model.max_f
+        if pooled:
+            return life.ceiling(max_f) / exerted_by(life.selectivity, self._mix * self._directed).max(axis=0)[None]
+        return life.ceiling(max_f) / life.selectivity.max(axis=1).reshape(len(self.gears), -1)
+
+    @property
+    def highest_f(self) -> float:
+        if self.life.f_ages is None or self.model.stock_out:
+            return np.inf if self.model.stock_out else self.life.ceiling(self.model.max_f)
+        return float(self.life.level(self.top(pooled=False)).max())
+
+    def catch_at(self, state: Array, f: Array) -> Array:
+        def available(by_gear: Array) -> Array:
+            fishing = Fishing(self.life, by_gear)
+            return fishing.available(fishing.path(state[: self.life.cells]))
+
+        yardstick = self.yardstick
+        by_gear = yardstick.by_gear(np.minimum(f, min(yardstick.highest_f, self.model.max_f)))
+        if len(self.gears) > 1 and not self._pools:
+            by_gear = yardstick.per_recruit.matching(by_gear, self.baseline.shares, available, state.shape[-1])
+        return (by_gear * available(by_gear)).sum(axis=0)
+
+    def f_ratio(self, outcome: Outcome) -> Array:
+        """With several gears, by the spawning potential that is lost, since a policy may change their mix."""
+        year, yardstick = outcome.mortality, self.yardstick
+        fishing, fished = year.fishing, outcome.catch.any(axis=0)
+        if len(self.gears) == 1:
+            emptied = -np.log(1 - STOCK_OUT) - self.life.seasons[0].natural.min(axis=0)
+            return np.where(year.alive, yardstick.life.level(fishing.f), emptied) * fished / self.references.f_msy
+        if yardstick is not self:
+            fishing = Fishing(yardstick.life, fishing.f, np.inf if self.model.stock_out else self.model.max_f)
+        if not np.all(year.alive):
+            fishing.survivals[0] = np.where(year.alive, fishing.survival(0), 1 - STOCK_OUT)
+        return np.where(fished, 1 - yardstick.per_recruit.spr(fishing), 0) / (1 - yardstick._spr_at_msy)
+
+    # Equilibrium and reference points
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        baseline = super().baseline
+        return replace(baseline, directed=self._directed) if self._pools else baseline
+
+    def by_gear(self, f: Numbers) -> Array:
+        """F by gear at a level of F, in the mix of MSY."""
+        if self._pools:
+            return self.mixed(f / self.life.level(self._mix * self._directed), NumpyOps())
+        return self._msy_fishing[1] * f
+
+    def equilibrium(self, f: Numbers) -> Equilibrium:
+        return self.per_recruit.settled(self.by_gear(f), self.curve)[0]
+
+    def _settling(self) -> Settling:
+        """For the search for MSY, in which the gears keep their shares at every F."""
+        pattern = np.ones((len(self.gears), self.width))
+
+        def settled(f: Array) -> Equilibrium:
+            nonlocal pattern
+            pattern = self.per_recruit.pattern(f, self._shares, pattern)
+            return self.per_recruit.settled(pattern * f, self.curve)[0]
+
+        return self.equilibrium if self._pools else settled
 
     @property
     def _shares(self) -> Array:
         return np.ones((1, 1)) if len(self.gears) == 1 else self.baseline.shares
 
-    def at_shares(self) -> Callable[[Array], Equilibrium]:
-        """Where each apical F leads, when gears keep their base-year shares of the catch."""
-        pattern = np.ones((len(self.gears), self.width))
-
-        def settled(f: Array) -> Equilibrium:
-            nonlocal pattern
-            pattern = self.life.pattern(f, self._shares, pattern)
-            return self._settled(pattern * f)
-
-        return settled
-
     @cached_property
     def _msy_fishing(self) -> tuple[Array, Array, Array]:
-        """The apical F of MSY or its proxy, F by gear for each unit of it, and where yield has no peak."""
-        settled, far = self.at_shares(), np.full(self.width, FAR_F)
-        peakless = np.zeros(self.width, dtype=bool)
-
-        def peak(top: Array, span: float, steps: int) -> tuple[Array, Array]:
-            """The F of the highest yield below `top`, and whether it lies on an end of the search."""
-            low, high = np.log(top) - span, np.log(top)
-            log_f = maximise(lambda log_f: settled(np.exp(log_f)).catch, low, high, steps=steps)
-            return np.exp(log_f), np.minimum(log_f - low, high - log_f) < 1e-3
-
-        if self.model.fmsy_spr is not None:
-            f = proxies.f_leaving(lambda f: settled(f).spr, self.model.fmsy_spr, far)
+        """The F of MSY or its proxy, F by gear for each unit of it, and where yield has no peak."""
+        model, settled, each = self.model, self._settling(), np.ones(self.width)
+        peakless, pattern = np.zeros(self.width, dtype=bool), np.ones((len(self.gears), self.width))
+        if model.fmsy is not None:
+            f = model.fmsy * each
+        elif model.fmsy_spr is not None:
+            f = proxies.f_leaving(lambda f: settled(f).spr, model.fmsy_spr, self.per_recruit.far * each)
         else:
-            # The cap bounds a first, quick search. What lies beyond it must not depend on it.
-            f, on_end = peak(np.full(self.width, self.model.max_f), 9, 36)
-            if on_end.any():
-                wide, on_far_end = peak(far, 22, 38)
-                f, peakless = np.where(on_end, wide, f), on_end & on_far_end & (wide > 1)
-            if peakless.any():
-                f = np.where(peakless, proxies.f01(lambda f: settled(f).catch, far * 1e-9, far), f)
+            f, peakless = peak(settled, model.max_f * each, self.per_recruit.far * each)
         if np.isnan(f).any():
             raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
-        return f, self.life.pattern(f, self._shares, np.ones((len(self.gears), self.width))), peakless
+        return f, pattern if self._pools else self.per_recruit.pattern(f, self._shares, pattern), peakless
 
-    def _settled(self, f: Array) -> Equilibrium:
-        life = self.life
-        spawners = life.spawners(life.survival(f)) + TINY
-        recruits = self.model._curve.equilibrium(spawners)
-        catch = recruits * (f * life.available(f)).sum(axis=0)
-        return Equilibrium(recruits * spawners, catch, spawners / life.unfished_spawners)
+    @cached_property
+    def _spr_at_msy(self) -> Array:
+        return self.equilibrium(self.references.f_msy).spr
 
-    def equilibrium(self, f: Numbers) -> Equilibrium:
-        return self._settled(self._msy_fishing[1] * f)
-
-    def _steady(self, f: Array) -> tuple[Array, Array]:
-        """The biomass at which F by gear settles, and the effort by gear that exerts it there."""
-        life = self.life
-        recruits = self.model._curve.equilibrium(life.spawners(life.survival(f)))
-        at_age = recruits * life.numbers(life.survival(f)) * life.weight
-        followed = at_age.sum(axis=0) if self.model.catch_follows == "total" else life.baranov.selectivity @ at_age
-        return at_age.sum(axis=0), recruits * f * life.available(f) / self.model._catch_rate(followed, NumpyOps())
+    def _steady(self, f: Numbers) -> tuple[Array, Array]:
+        """The biomass at which a level of F settles, and the effort by gear that exerts it there."""
+        _, numbers, catch = self.per_recruit.settled(by_gear := self.by_gear(f), self.curve)
+        biomass = weighted_sum(self.life.weight, numbers)
+        if self.model.catch_follows == "mortality":
+            return biomass, by_gear / column(self.model.q)
+        return biomass, catch / self.catch_rate(numbers, biomass, NumpyOps())
 
     def find_references(self) -> ReferencePoints:
-        apical, pattern, peakless = self._msy_fishing
-        best, effort = self.equilibrium(apical), self._steady(pattern * apical)[1]
+        model, (f, _, peakless) = self.model, self._msy_fishing
+        best, effort = self.equilibrium(f), self._steady(f)[1]
         effort = effort if len(self.gears) == 1 else self.baseline.total_effort(effort)
-        levels = best.catch, apical, best.spawning_biomass, self.equilibrium(0.0).spawning_biomass, effort
-        if self.model.fmsy_spr is not None:
-            return ProxyPoints(*levels, f"F{100 * self.model.fmsy_spr:g}%")
+        levels = best.catch, f, best.spawning_biomass, self.equilibrium(0.0).spawning_biomass, effort
+        if model.fmsy is not None or model.fmsy_spr is not None:
+            return ProxyPoints(*levels, f"F{100 * model.fmsy_spr:g}%" if model.fmsy_spr else "The given F")
         return ProxyPoints(*levels, proxies.F01, peakless) if peakless.any() else ReferencePoints(*levels)
 
     def steady_effort(self) -> Array:
-        start, pattern = self.model.biomass(self.first_state), self._msy_fishing[1]
-        most = np.full(self.width, min(self.highest_f, FAR_F))
-        f = proxies.f_leaving(lambda f: self._steady(pattern * f)[0] / start, 1 + 1e-12, most)
-        effort = self._steady(pattern * np.nan_to_num(f))[1][0] * (f > most * 1e-11)
+        start = self.model.biomass(self.first_state)
+        most = np.full(self.width, min(self.highest_f, self.per_recruit.far))
+        f = proxies.f_leaving(lambda f: self._steady(f)[0] / start, 1 + 1e-12, most)
+        effort = self._steady(np.nan_to_num(f))[1][0] * (f > most * 1e-11)
         return np.where(np.isnan(f), self.references.effort_msy, effort)
-
-    def catch_at(self, state: Array, f: Array) -> Array:
-        life = self.life
-        biomass = state[: self.model._ages] * life.weight
-        by_gear = self.yardstick._msy_fishing[1] * np.minimum(f, self.model.max_f)
-        if len(self.gears) > 1:
-            by_gear = self.yardstick.life.matching(by_gear, self.baseline.shares, biomass, life.natural)
-        by_gear = by_gear * np.ones(state.shape[-1])
-        return (by_gear * life.baranov.available(by_gear, biomass, life.natural)).sum(axis=0)

@@ -1,239 +1,138 @@
-"""An age-structured stock fished by several gears, after Brasão (2000)."""
+"""An age-structured stock fished by several gears, after Brasão (2000) and Methot and Wetzel (2013)."""
 
-from functools import cached_property
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from mse._base.arrays import TINY, Array, column, weighted_sum
-from mse.models.age import capped
-from mse.models.age.baranov import Baranov
-from mse.models.age.dynamics import FAR_F, AgeDynamics
-from mse.models.age.per_recruit import PerRecruit
-from mse.models.age.recruitment import Curve, HockeyStick, Ricker, Shepherd
-from mse.models.base import Model
+from mse.models.age.dynamics import STOCK_OUT, AgeDynamics, AgeYear
+from mse.models.age.fishing import Fishing, Path
+from mse.models.age.keys import AgeKeys
+from mse.models.age.solving import fishing_for
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, Outcome
-from mse.models.fields import (
-    Fraction,
-    FractionByAge,
-    NonNegative,
-    NonNegativeByGear,
-    Positive,
-    PositiveByAge,
-    PositiveByGear,
-    one_per_age,
-    one_per_gear,
-)
 from mse.numerics.ops import Holds, Ops
 
-_STOCK_OUT = 0.999
-"""The share of the biomass whose catch ends the stock. Beyond it, F grows without bound."""
 
-_CURVE_KEYS = {
-    "hockey-stick": ("r_max", "ssb_min"),
-    "beverton-holt": ("r0", "steepness"),
-    "ricker": ("r0", "steepness"),
-    "shepherd": ("r0", "steepness", "shape"),
-}
+class AgeStructured(AgeKeys):
+    """Numbers at age with a plus group, perhaps by sex, area and season, fished by several gears.
 
-
-class AgeStructured(Model):
-    """Numbers at age, with a plus group. A gear's catch is q E B^alpha, taken by the Baranov equation."""
+    A state holds the numbers, group after group. Then come the spawning biomass of earlier years, if recruits are that
+    slow, and the share of last year's spawners that escaped fishing until they spawned, if spawning is not at once.
+    """
 
     kind: ClassVar[str] = "age"
     _dynamics_kind: ClassVar[type[Dynamics]] = AgeDynamics
     _dynamics: ClassVar[AgeDynamics]
-    _fixed: ClassVar[frozenset[str]] = frozenset({"selectivity", "max_f", "fmsy_spr"})
-    _initial: ClassVar[frozenset[str]] = frozenset({"numbers", "initial_scale"})
-
-    weight_at_age: tuple[Positive, ...] = Field(
-        min_length=2, max_length=200, description="Weight of a fish in units of catch; the last age is a plus group"
-    )
-    maturity: FractionByAge = Field(description="Fraction that spawns, by age")
-    natural_mortality: PositiveByAge = Field(description="Natural mortality per year, by age")
-    numbers: Annotated[tuple[NonNegative, ...], AfterValidator(one_per_age)] | None = Field(
-        None, description="Fish at the start of the first year, by age; by default those of the unfished stock"
-    )
-    initial_scale: float = Field(1.0, gt=0, le=100, description="Factor on the initial numbers")
-    selectivity: Annotated[
-        tuple[Annotated[tuple[Fraction, ...], AfterValidator(one_per_age)], ...], AfterValidator(one_per_gear)
-    ] = Field(description="Share of a gear's F that each age suffers: a row a gear")
-    q: PositiveByGear = Field(description="Catchability, by gear")
-    stock_elasticity: NonNegativeByGear = Field(1.0, description="Power alpha of biomass in the catch, by gear")
-    catch_follows: Literal["total", "vulnerable"] = Field(
-        "total", description="Biomass B in a gear's catch q E B^alpha: all of it, or the part that the gear selects"
-    )
-
-    recruitment: Literal["hockey-stick", "beverton-holt", "ricker", "shepherd"] = Field(
-        description="Stock-recruitment curve"
-    )
-    recruitment_lag: int = Field(1, ge=0, le=50, description="Years from the spawning biomass to its recruits")
-    r_max: float | None = Field(None, gt=0, description="Hockey stick: recruits on the plateau")
-    ssb_min: float | None = Field(None, gt=0, description="Hockey stick: spawning biomass at which recruits fall")
-    r0: float | None = Field(None, gt=0, description="Other curves: recruits of the unfished stock")
-    steepness: float | None = Field(
-        None, gt=0.2, le=5, description="Other curves: recruits at a fifth of unfished spawning biomass, over r0"
-    )
-    shape: float | None = Field(None, ge=0.1, le=10, description="Shepherd: 1 is Beverton-Holt, and more is domed")
-
-    fmsy_spr: float | None = Field(
-        None, ge=0.01, le=0.99, description="Spawning potential whose F stands for FMSY, such as 0.4 for F40%"
-    )
-    max_f: float = Field(3.0, gt=0, le=50, description="Cap on the F of all gears together, at any age")
-    stock_out: bool = Field(
-        False, description="In place of the cap on F, a catch of the whole biomass ends the stock for good"
-    )
-
-    @field_validator("selectivity", mode="before")
-    @classmethod
-    def _rows(cls, value: object, info: ValidationInfo) -> object:
-        value = value.tolist() if isinstance(value, np.ndarray) else value
-        return [value] if isinstance(value, list | tuple) and value and isinstance(value[0], int | float) else value
 
     def _problems(self) -> list[str]:
-        needed = _CURVE_KEYS[self.recruitment]
-        found = [
-            f"{key} is missing, and {self.recruitment} recruitment needs it. Add it."
-            if key in needed
-            else f"{key} has no part in {self.recruitment} recruitment, which takes {' and '.join(needed)}. Remove it."
-            for key in ("r_max", "ssb_min", "r0", "steepness", "shape")
-            if (getattr(self, key) is None) == (key in needed)
-        ]
-        if not np.any(self.maturity):
-            found.append("maturity is 0 at every age, so nothing spawns. Give the mature ages.")
-        if self.recruitment_lag == 0 and np.ravel(self.maturity)[0] > 0:
-            found.append("recruitment_lag is 0, but the first age is mature and would spawn itself. Use a lag of 1.")
-        if self.numbers is not None and not any(self.numbers):
-            found.append("numbers is 0 at every age. Give the initial stock.")
-        if not all(any(row) for row in self.selectivity):
-            found.append("selectivity has a row of zeros, so that gear can catch nothing. Remove the gear.")
-        if self.stock_out and not np.all(self.selectivity):
-            found.append("stock_out needs every age to be open to every gear. Give selectivities above 0.")
-        if not 1e-4 <= np.min(self.natural_mortality) <= np.max(self.natural_mortality) <= 10:
-            found.append("natural_mortality must lie between 0.0001 and 10. Give it as a rate per year.")
-        if np.max(self.stock_elasticity) > 3:
-            found.append("stock_elasticity is above 3. It is a power, usually between 0 and 1.")
-        return found or self._recruitment_problems()
-
-    def _recruitment_problems(self) -> list[str]:
-        curve = self._curve
-        if isinstance(curve, Shepherd) and curve.steepness > (most := 0.2 ** (1 - curve.shape)):
-            return [f"steepness is {self.steepness:g}, but this curve allows at most {most:.3g}. Lower it."]
-        if not curve.equilibrium(self._per_recruit.unfished_spawners).all():
-            return ["ssb_min is above the spawning biomass of the unfished stock, which would die out. Lower it."]
-        return [] if self.fmsy_spr is None or self._fleet_problems() else self._proxy_problems()
-
-    def _proxy_problems(self) -> list[str]:
-        # The shares of several gears come from the base year, which needs no reference points.
-        least = float(self._dynamics.at_shares()(np.array([FAR_F])).spr[0])
-        if least >= (self.fmsy_spr or 0):
-            return [f"fmsy_spr is {self.fmsy_spr:g}, but no F leaves less than {least:.3g} of the potential. Raise it."]
-        if not self._dynamics.references.b_msy > 0:
-            return [f"fmsy_spr is {self.fmsy_spr:g}, but the stock dies out at that spawning potential. Raise it."]
-        return []
-
-    def _bounds(self, name: str) -> dict[str, float]:
-        # Steepness cannot exceed 0.2^(1 - shape), wherever either of them is drawn or changed to.
-        limits = super()._bounds(name)
-        if name == "steepness" and self.recruitment in ("beverton-holt", "shepherd"):
-            limits["le"] = min(limits["le"], 0.2 ** (1 - (self.shape or 1.0)))
-        elif name == "shape" and self.steepness:
-            limits["ge"] = max(limits["ge"], 1 - np.log(self.steepness) / np.log(0.2))
-        return limits
-
-    @cached_property
-    def _per_recruit(self) -> PerRecruit:
-        ages = np.ones((len(self.selectivity[0]), 1))
-        weight = column(self.weight_at_age)
-        natural = column(self.natural_mortality) * ages
-        return PerRecruit(natural, weight, weight * column(self.maturity), Baranov(np.array(self.selectivity)))
-
-    @cached_property
-    def _curve(self) -> Curve:
-        if self.recruitment == "hockey-stick":
-            return HockeyStick(self.r_max, self.ssb_min)
-        # A later change in mortality or growth moves the stock along the curve, not the curve itself.
-        b0 = self.r0 * self._dynamics.origin.life.unfished_spawners
-        if self.recruitment == "ricker":
-            return Ricker(self.r0, b0, self.steepness)
-        return Shepherd(self.r0, b0, self.steepness, 1.0 if self.shape is None else self.shape)
-
-    @property
-    def _ages(self) -> int:
-        return len(self.selectivity[0])
+        return self._key_problems() or self._dynamics.problems(with_proxy=not self._fleet_problems())
 
     def state_names(self) -> list[str]:
+        ages = range(self.first_age, self.first_age + self._dynamics.life.ages)
+        cells = [f"age {age}" + f", {group}" * bool(group) for group in self.groups or [""] for age in ages]
         past = [f"spawning biomass {years} years before" for years in range(1, self.recruitment_lag)]
-        return [f"age {age + 1}" for age in range(self._ages)] + past
+        return cells + past + ["share that escaped before spawning"] * self._dynamics.life.spawns_late
 
     def initial_state(self) -> Array:
-        life = self._per_recruit
-        if self.numbers is None:
-            numbers = life.numbers(np.exp(-life.natural)) * self._curve.equilibrium(life.unfished_spawners)
-        else:
-            numbers = column(self.numbers)
-        return self._with_past(numbers * self.initial_scale)
-
-    def _with_past(self, numbers: Array) -> Array:
-        """A lag of several years needs past spawning biomass in the state. It is taken to equal the first year's."""
-        spawners = self.spawning_biomass(numbers)
-        return np.vstack([numbers * np.ones(spawners.shape), *[spawners] * (self.recruitment_lag - 1)])
+        return self._dynamics.state_of(self._dynamics.first_numbers)
 
     def biomass(self, state: Array) -> Array:
-        return weighted_sum(self._per_recruit.weight, state[: self._ages])
+        life = self._dynamics.life
+        return weighted_sum(life.weight, state[: life.cells])
 
     def spawning_biomass(self, state: Array) -> Array:
-        return weighted_sum(self._per_recruit.mature_weight, state[: self._ages])
+        """The spawning output of the year that the state opens, if it is fished before spawning as the last was."""
+        life = self._dynamics.life
+        potential = weighted_sum(life.potential, state[: life.cells])
+        return potential * state[-1] if life.spawns_late else potential
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
-        life, numbers = self._per_recruit, state[: self._ages]
-        selectivity = life.baranov.selectivity
-        at_age = numbers * life.weight
-        biomass = ops.keep("biomass", at_age.sum(axis=0))
-        followed = biomass if self.catch_follows == "total" else ops.keep("vulnerable", selectivity @ at_age)
-        catch_rate = self._catch_rate(followed, ops)
+        life = self._dynamics.life
+        fish = self._by_mortality if self.catch_follows == "mortality" else self._by_catch_rate
+        year, catch, effort = fish(state[: life.cells], control, ops)
+        following = ops.where(year.alive, self._aged(state, year, noise, ops), lambda: 0.0)
+        if all(season.landed is None for season in life.seasons):
+            return Outcome(following, catch, effort, year)
+        dead, landed = year.fishing.yields(year.path)
+        return Outcome(following, catch, effort, year, landings=catch * (landed / dead))
+
+    def _by_catch_rate(self, numbers: Array, control: Control, ops: Ops) -> tuple[AgeYear, Array, Array]:
+        """Each gear goes for its quota, or for q E B^alpha."""
+        biomass = ops.keep("biomass", self.biomass(numbers))
+        catch_rate = self._dynamics.catch_rate(numbers, biomass, ops)
         wanted = control.catch(catch_rate)
-
-        def baranov(f: Array) -> Array:
-            return f * (selectivity @ (at_age * ops.exprel(-(life.natural + selectivity.T @ f))))
-
-        alive: Holds = True
-        cap = None if self.stock_out else self.max_f
         if self.stock_out:
             total = wanted.sum(axis=0)
-            alive = ops.within("stock_out", total, _STOCK_OUT * biomass)
-        f, met = ops.solve(
-            "catch",
-            lambda f: baranov(f) - wanted,
-            numeric=lambda: life.baranov.solve(ops.where(alive, wanted, lambda: 0.0), at_age, life.natural, cap),
-        )
-        fishing = ops.keep("f_at_age", selectivity.T @ f)
-        if self.stock_out:
-            met = alive
-            catch = ops.where(alive, wanted, lambda: wanted * (ops.minimum(total, biomass) / (total + TINY)))
+            met = ops.within("stock_out", total, STOCK_OUT * biomass)
+            fishing, path, _ = self._taking(wanted, numbers, ops, lambda: ops.where(met, wanted, lambda: 0.0))
+            catch = ops.where(met, wanted, lambda: wanted * (ops.minimum(total, biomass) / (total + TINY)))
         else:
-            fishing = ops.limit("max_f", fishing, self.max_f)
-            catch = ops.where(met, wanted, lambda: capped.catch(selectivity, f, at_age, life.natural, self.max_f, ops))
+            fishing, path, met = self._taking(wanted, numbers, ops, lambda: wanted)
+            catch = ops.where(met, wanted, lambda: fishing.f * fishing.available(path))
         effort = ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
+        return AgeYear(fishing, path, met if self.stock_out else True), catch, effort
 
-        survival = ops.exp(-(life.natural + fishing))
-        following = ops.where(alive, self._aged(state, numbers * survival, noise, ops), lambda: 0.0)
-        return Outcome(following, catch, effort, ops.where(alive, survival, lambda: 1 - _STOCK_OUT))
+    def _by_mortality(self, numbers: Array, control: Control, ops: Ops) -> tuple[AgeYear, Array, Array]:
+        """Each gear's F is q E, unless its quota stops it first. A single row for several gears is a total."""
+        dynamics, tac = self._dynamics, control.tac
+        pooled = len(np.asarray(control.effort if tac is None else tac)) < len(self.gears)
+        allowed = None if control.effort is None else control.effort * (1 if pooled else column(self.q))
+        if tac is None:
+            x = ops.limit("max_f", allowed, dynamics.top(pooled))
+            fishing = Fishing(dynamics.life, dynamics.mixed(x, ops) if pooled else x, self.max_f, ops)
+            path = fishing.path(numbers)
+        else:
+            fishing, path, _ = self._taking(tac, numbers, ops, lambda: tac, allowed, pooled=pooled)
+        return AgeYear(fishing, path), fishing.f * fishing.available(path), fishing.f / column(self.q)
 
-    def _catch_rate(self, biomass: Array, ops: Ops) -> Array:
-        return column(self.q) * ops.exp(column(self.stock_elasticity) * ops.log(biomass + 1e-60))
+    def _taking(
+        self,
+        wanted: Array,
+        numbers: Array,
+        ops: Ops,
+        sought: Callable[[], Array],
+        allowed: Array | None = None,
+        *,
+        pooled: bool = False,
+    ) -> tuple[Fishing, Path, Holds]:
+        """The fishing that takes a catch, and whether a gear kept clear of its ceiling. Simulations take `sought`."""
+        dynamics, max_f, years = self._dynamics, np.inf if self.stock_out else self.max_f, []
 
-    def _aged(self, state: Array, survivors: Array, noise: Array, ops: Ops) -> Array:
+        def fished(x: Array) -> tuple[Fishing, Path]:
+            fishing = Fishing(dynamics.life, dynamics.mixed(x, ops) if pooled else x, max_f, ops)
+            years.append((fishing, fishing.path(numbers)))
+            return years[-1]
+
+        def excess(x: Array) -> Array:
+            fishing, path = fished(x)
+            catch = fishing.f * fishing.available(path)
+            return (catch.sum(axis=0, keepdims=True) if pooled else catch) - wanted
+
+        def solved() -> tuple[Array, Array]:
+            top, mix = dynamics.top(pooled), dynamics.mixed_for if pooled else None
+            held = top if allowed is None else np.minimum(top, allowed)
+            x = fishing_for(sought(), dynamics.life, numbers, max_f, held, mix)
+            return x, x < top * (1 - 1e-12)
+
+        x, met = ops.solve("catch", excess, numeric=solved)
+        return *(years[-1] if years else fished(x)), met
+
+    def _aged(self, state: Array, year: AgeYear, noise: Array, ops: Ops) -> Array:
         """Next year's state: survivors a year older, new recruits, and the spawning biomass that is yet to recruit."""
-        ages, lag = self._ages, self.recruitment_lag
-        following = np.empty(state.shape, dtype=survivors.dtype)
-        following[0] = 0.0
-        following[1:ages] = survivors[:-1]
-        following[ages - 1] += survivors[-1]
-        spawners = ops.keep("spawning_biomass", self.spawning_biomass(state if lag else following))
+        life, lag = self._dynamics.life, self.recruitment_lag
+        cells, ages, survivors = life.cells, life.ages, year.fishing.survivors(year.path)
+        following = np.empty((len(state), survivors.shape[-1]), dtype=survivors.dtype)
+        following[1:cells] = survivors[:-1]
+        following[:cells:ages] = 0.0
+        following[ages - 1 : cells : ages] += survivors[ages - 1 :: ages]
+        spawned = year.fishing.spawners(year.path) if lag or life.spawns_late else np.zeros(1)
+        if life.spawns_late:
+            following[-1] = spawned / (weighted_sum(life.potential, state[:cells]) + TINY)
+        spawners = ops.keep("spawning_biomass", spawned if lag else self.spawning_biomass(following))
         if lag > 1:
-            following[ages], following[ages + 1 :], spawners = spawners, state[ages:-1], state[-1]
-        following[0] = self._curve.recruits(spawners, ops) * noise
+            end = cells + lag - 1
+            following[cells], following[cells + 1 : end], spawners = spawners, state[cells : end - 1], state[end - 1]
+        following[:cells:ages] = life.recruit_shares * (self._dynamics.curve.recruits(spawners, ops) * noise)
         return following
