@@ -1,8 +1,9 @@
 """Applying a rule to real data, through the same `Data` and the same formula as in the loop."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,24 @@ from mse._base.settings import as_table
 from mse._base.words import counted, listed
 from mse.advice import checks
 from mse.advice.context import Context, context_of
+from mse.advice.matching import Unread, matched, plain_name, unchosen
 from mse.advice.result import Advised
 from mse.data import StockData, read_data
-from mse.data.stock import Records, on_years, records_of, spans
+from mse.data.stock import Records, on_years, records_of, spans, with_records
 from mse.fitting.indices import bridged, within_reach
 from mse.fitting.options import FitOptions, family_of
 from mse.fitting.result import Fit
 from mse.models.exchange import Baseline, Control
+from mse.models.surveys import is_run, real_values
 from mse.rules.advice import Limits
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
-from mse.rules.data import Data
-from mse.rules.procedure import Decision, Procedure
+from mse.rules.data import Data, Indices, Seen
+from mse.rules.following import Follower, following, names_followed, names_in
+from mse.rules.procedure import Decision, Procedure, nested
 from mse.rules.sources import estimator_from
 from mse.rules.status import Status
+from mse.rules.wrappers import LeastTac
 from mse.study.plugins import Paths, load_plugins
 
 
@@ -49,17 +54,20 @@ def advise(
     else that of the last catch. The result's `cautions` are also issued as warnings.
     """
     load_plugins(plugins)
-    if not isinstance(data, StockData):
-        data = read_data(*data) if isinstance(data, list | tuple) else read_data(data)
+    if not isinstance(data, StockData | Unread):
+        data = Unread(partial(read_data, *(data if isinstance(data, list | tuple) else [data])))
     if last_tac is not None and not (isinstance(last_tac, int | float | np.number) and 0 <= last_tac < 1e18):
         raise InputError(f"The last TAC is {last_tac!r}, but must be a number, 0 or more.")
     context, own = context_of(scenario, study), dict(settings or {})
     status = {key.removeprefix("status."): own.pop(key) for key in list(own) if key.startswith("status.")}
     chosen = context.rule(rule, own)
     name = rule if isinstance(rule, str) else getattr(rule, "__name__", chosen.kind)
-    advised = _Adviser(data, context, last_tac, reference_year).advise(
-        name, chosen, *context.assessment(chosen, status)
-    )
+    assessment, declared = context.assessment(chosen, status)
+    needed = list(dict.fromkeys(name for _, part in nested(chosen) for name in names_followed(part)))
+    assessed = names_followed(assessment)
+    stock = data.with_indices(list(dict.fromkeys(needed + assessed)), needed) if isinstance(data, Unread) else data
+    adviser = _Adviser(stock, context, last_tac, reference_year, needed, assessed)
+    advised = adviser.advise(name, chosen, assessment, declared)
     for line in advised.cautions:
         warn(line)
     return advised
@@ -76,17 +84,31 @@ class _Record:
 
 
 class _Adviser:
-    def __init__(self, stock: StockData, context: Context, last_tac: float | None, reference_year: Any) -> None:
-        self.stock, self.context, self.last_tac = stock, context, last_tac
+    def __init__(
+        self,
+        stock: StockData,
+        context: Context,
+        last_tac: float | None,
+        reference_year: Any,
+        needed: list[str],
+        assessed: list[str],
+    ) -> None:
+        """`needed` are the surveys that the rule names, and `assessed` those that it needs if it asks the status."""
+        self.stock, self.context, self.last_tac, self.needed = stock, context, last_tac, needed
         self.cautions: list[str] = []
         self.steps: list[tuple[str, Any]] = []
         self.label = stock.source or stock.name
-        if len(stock.indices) > 1:
-            raise InputError(f"{self.label}: has the indices {listed(stock.indices)}. Choose one with --index.")
         self.start, lag = context.start, max(context.observation.lag, 1)
-        self.records = self._seen(records_of(stock))
+        records = matched(records_of(stock), needed, [*assessed, *context.surveys], self.label)
+        self.names = list(records.indices)
+        self.records = self._seen(records, [*needed, *assessed])
         self.year = int(self.records.years[-1]) + context.observation.lag
-        self.index = checks.index_of(self.records, context.info)
+        own = {name: values for name, values in self.records.indices.items() if name == plain_name(self.names)}
+        self.plain = replace(self.records, indices=own)
+        self.index = checks.index_of(self.plain, context.info)
+        self.ambiguous = bool(self.names) and plain_name(self.names) is None
+        # An index that bears the name of a survey is checked as that survey.
+        self.checks_plain = plain_name(self.names) not in [*needed, *context.surveys] and not self.ambiguous
         first, last = int(self.records.years[0]), int(self.records.years[-1])
         if last_tac is None and self.year == self.start and context.info and "last_tac" in context.info.table:
             in_force = context.info.table["last_tac"]
@@ -104,12 +126,12 @@ class _Adviser:
             )
         if self.start is None and reference_year is not None:
             self.start = reference_year + lag
-        due = (self.year - (self.start or self.year + 1) + 1) % context.observation.survey_interval == 0
-        if context.observation.lag == 0 and due and np.isnan(self.index[-1]):
-            self.cautions.append(
-                f"The rule was set up with a lag of 0, and so to see the index of {self.year}, but the data end in "
-                f"{stock.years[-1]}. Add that survey, or test the rule with a lag of 1."
-            )
+        for what, values, due in self._followed(self.start or self.year + 1):
+            if context.observation.lag == 0 and due[-1] and np.isnan(values[-1]):
+                self.cautions.append(
+                    f"The rule was set up with a lag of 0, and so to see the {what} of {self.year}, but the data end "
+                    f"in {stock.years[-1]}. Add that survey, or test the rule with a lag of 1."
+                )
         # A survey that is a year ahead is usual, but a simulated rule had the catch of any year before the advice.
         unknown = np.arange(stock.years[-1] + 1, min(last + 1, self.year))
         if len(unknown) > (0 if context.info else 1):
@@ -122,15 +144,49 @@ class _Adviser:
                 "against its range. Give the last year of the data that it stood for as --reference-year."
             )
 
-    def _seen(self, records: Records) -> Records:
+    def _seen(self, records: Records, named: list[str]) -> Records:
         """The years that the rule is shown, as in the loop: with a lag of 0 they include the advice year."""
         info, first = self.context.info, int(records.years[0])
         if info and (history := info.table.get("history")):
             first = max(first, min(history["last_year"] - len(history["catch"]) + 1, int(self.stock.years[0])))
         if first > records.years[0]:
             self.cautions.append(f"The index before {first} is left out, as the rule was tested without those years.")
-        surveyed = [year for values in records.indices.values() for year in records.years[~np.isnan(values)]]
+        # An index that the rule does not follow has no say in the year of the advice.
+        counting = [v for n, v in records.indices.items() if not named or n in named or n == plain_name(self.names)]
+        surveyed = [year for values in counting for year in records.years[~np.isnan(values)]]
         return records.between(first, max([self.stock.years[-1] + (self.context.observation.lag == 0), *surveyed]))
+
+    def _followed(self, start: int) -> Iterator[tuple[str, Array, Array]]:
+        """Each index that the rule rests on: what to call it, its values, and the years in which it was to be seen."""
+        years, observation, surveys = self.records.years, self.context.observation, self.context.surveys
+        cycle = (years - start + 1) % observation.survey_interval == 0
+        if self.checks_plain and (self.names or not self.needed):
+            yield "index", self.index, cycle
+        for name in self.needed or [name for name in self.names if name in surveys]:
+            due = cycle
+            if survey := surveys.get(name):
+                due = is_run(survey, years, start, observation) & (years < self.year + (survey.time == 0))
+            yield f"index {name}", self.records.indices.get(name, np.full(len(years), np.nan)), due
+
+    def _indices(self) -> Indices:
+        """Each by name, as the simulated rule saw it."""
+        indices, years, info, surveys = Indices(), self.records.years, self.context.info, self.context.surveys
+        for name, given in self.records.indices.items():
+            values = given
+            if info and name in surveys:
+                if (factor := checks.scale_to_survey(info, name, years, given)) and abs(factor - 1) > 1e-9:
+                    values = given * factor
+                    self.steps.append((f"Factor that puts {name} on the study's scale", factor))
+                elif not factor and real_values(surveys[name]):
+                    self.cautions.append(f"The index {name} shares no year with the study's, so it was not rescaled.")
+                if surveys[name].time and years[-1] == self.year and not np.isnan(given[-1]):
+                    values = np.append(values[:-1], np.nan)
+                    self.cautions.append(
+                        f"The index {name} of {self.year} is left out, as the rule was tested with that survey coming "
+                        "after the year's advice."
+                    )
+            indices[name] = values[:, None]
+        return indices
 
     def advise(self, name: str, rule: Rule, assessment: Assessment, declared: bool) -> Advised:
         checks.refuse_undated(rule, self.stock)
@@ -169,13 +225,17 @@ class _Adviser:
             cautions=self.cautions,
         )
 
-    def _procedure(self, rule: Rule, estimate: Callable[[Data], Status]) -> tuple[Procedure, dict[str, Array]]:
+    def _procedure(self, rule: Rule, estimate: Callable[[Data], Status]) -> tuple[Procedure, Seen]:
         """And the series that it sees."""
         stock, info, index = self.records, self.context.info, self.index
-        factor = checks.scale_to_history(info, stock.years, index) if info else None
+        factor = checks.scale_to_history(info, stock.years, index) if info and not self.ambiguous else None
         if factor is not None and abs(factor - 1) > 1e-9:
             index = index * factor
-            self.steps.append(("Factor that puts the index on the study's scale", factor))
+            if plain_name(self.names) not in self.needed:
+                self.steps.append(("Factor that puts the index on the study's scale", factor))
+        followers = [part for _, part in nested(rule) if isinstance(part, Follower) and not isinstance(part, LeastTac)]
+        if any(part.index is None for part in followers) and (name := plain_name(self.names)) in self.context.surveys:
+            self.cautions.append(f"The rule follows {name} here, but it was tested on the model's own index.")
         if info and abs(checks.catch_scale(info, stock) / (1 + (bias := info.observation["catch_bias"])) - 1) > 1e-6:
             self.cautions.append(
                 f"The study's catch_bias of {bias:g} showed the rule other past catches than these, so advice that "
@@ -183,6 +243,11 @@ class _Adviser:
             )
         effort = np.full(len(stock.years), np.nan) if stock.effort is None else stock.effort
         gears, baseline = self.context.mixed_fleet() or (tuple(info.gears) if info else ("fleet",), self._base(effort))
+        choose = (
+            f"{self.label}: has the indices {listed(self.names)}. Choose one with --index, or name the rule's with "
+            "--set index=NAME, or the assessment's with --set status.index=NAME."
+        )
+        shown = unchosen(len(index), choose) if self.ambiguous else index[:, None]
         return Procedure(
             rule=rule,
             estimate=estimate,
@@ -191,9 +256,11 @@ class _Adviser:
             first_year=min(self.year, self.start or self.year),
             reference_year=int(self.reference_year),
             interval=self.context.interval,
-            rate_per_index=checks.rate_per_index(stock, index),
+            rate_per_index=checks.rate_per_index(self.plain, index),
             steps=self.steps,
-        ), {"years": stock.years, "catch": stock.catch[:, None], "effort": effort[:, None], "index": index[:, None]}
+        ), Seen(
+            years=stock.years, catch=stock.catch[:, None], effort=effort[:, None], index=shown, indices=self._indices()
+        )
 
     def _base(self, effort: Array) -> Baseline:
         """The fishing of the year before the first decision. A study that had real catches has fixed it."""
@@ -204,10 +271,20 @@ class _Adviser:
             catch = np.full((1, 1), history["catch"][-1] if table.get("base_catch") is None else table["base_catch"])
         return Baseline(catch, effort)
 
+    def _with_one_index(self, data: Data, assessment: Assessment) -> StockData:
+        """The stock with only the index that the assessment follows."""
+        if assessment.index is None and len(self.names) < 2:
+            return self.stock
+        records, name = records_of(self.stock), listed(names_in(assessment.index)) or "index"
+        index = on_years(data.index[:, 0], data.years, records.years)
+        return with_records(self.stock, replace(records, indices={name: index}, index_cvs={}))
+
     def _status(self, data: Data, assessment: Assessment, declared: bool) -> Status:
         interim = float(self.stock.catch[-1] if self.last_tac is None else self.last_tac)
         options = FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields})
-        stock, assumed = bridged(self.stock, interim) if family_of(options.model) == "production" else (self.stock, [])
+        data = following(data, assessment.index)
+        stock, assessment = self._with_one_index(data, assessment), assessment.replace(index=None)
+        stock, assumed = bridged(stock, interim) if family_of(options.model) == "production" else (stock, [])
         # A fit of its own says what is wrong with the data, and runs the diagnostics, which a batched one does not.
         fit, years = Fit(stock, options), within_reach(stock).years
         # A catch rate that stands in for the index follows the year's mean biomass, and is fitted as what it is.
@@ -262,8 +339,9 @@ class _Adviser:
         stock, archive, start = self.records, self.context.archive, self.start
         found = [] if self.last_tac is None else list(checks.above_tac(self.stock, self.last_tac))
         if not archive or start is None:
-            if (surveyed := stock.years[~np.isnan(self.index)]).size and surveyed[-1] < self.stock.years[-1]:
-                self.cautions.append(f"The index ends in {surveyed[-1]}, before the catch.")
+            for what, values, _ in self._followed(self.year):
+                if (surveyed := stock.years[~np.isnan(values)]).size and surveyed[-1] < self.stock.years[-1]:
+                    self.cautions.append(f"The {what} ends in {surveyed[-1]}, before the catch.")
             return found
         interval = self.context.interval
         if self.year > start and (due := procedure.decision_years(self.year)[-1]) < self.year:
@@ -275,12 +353,13 @@ class _Adviser:
             return found
         if self.last_tac is None:
             self.cautions.append("No last TAC was given, so the catch was not checked against it.")
-        found += checks.missing(stock.years, self.index, start, self.context.observation.survey_interval)
+        for what, values, due in self._followed(start):
+            found += checks.missing(what, stock.years, values, due & (stock.years >= start))
         same = [name for name, info in archive.about.rules.items() if info.table == as_table(procedure.rule)]
         if not same:
             self.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")
             return found
-        strays, remarks = checks.outside(archive, same[0], stock, self.index, start)
+        strays, remarks = checks.outside(archive, same[0], stock, self.plain if self.checks_plain else None, start)
         self.cautions += remarks
         return found + strays
 

@@ -1,6 +1,6 @@
 """Exceptional circumstances: signs that the fishery has left the range in which its rule was tested."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import number
+from mse.advice.context import surveys_of
 from mse.data.stock import Records, StockData, on_years, spans
 from mse.evaluation.results.archive import Archive, ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Mixture
 from mse.models.fields import MAX_YEARS
+from mse.models.surveys import real_series, real_values
 from mse.rules.base import Rule
 from mse.rules.procedure import nested
 from mse.rules.wrappers import Switch
@@ -31,6 +33,12 @@ def scale_to_history(info: ModelInfo, years: Array, index: Array) -> float | Non
     if not history.get("index") and history.get("effort"):
         past = _as_survey(np.array(history["catch"]), np.array(history["effort"], dtype=float), info.has_biomass)
     return _mean_ratio(_on(history, past, years) * (1 + info.observation["index_bias"]), index)
+
+
+def scale_to_survey(info: ModelInfo, name: str, years: Array, index: Array) -> float | None:
+    """The same for a named survey."""
+    survey = surveys_of(info).get(name)
+    return _mean_ratio(real_series(survey, years) * (1 + info.observation["index_bias"]), index) if survey else None
 
 
 def _on(history: Mapping[str, Any], past: Array, years: Array) -> Array:
@@ -88,43 +96,81 @@ def above_tac(data: StockData, last_tac: float) -> Iterator[str]:
         yield f"The catch of {data.years[-1]}, {number(catch, 6)}, is above the last TAC of {number(last_tac, 6)}."
 
 
-def missing(years: Array, index: Array, start: int, survey_interval: int) -> Iterator[str]:
-    due = (years >= start) & ((years - start + 1) % survey_interval == 0)
+def missing(what: str, years: Array, index: Array, due: Array) -> Iterator[str]:
     if (gaps := years[due & np.isnan(index)]).size:
-        yield f"The index is missing in {spans(gaps)}."
+        yield f"The {what} is missing in {spans(gaps)}."
 
 
-def outside(archive: Archive, rule: str, data: Records, index: Array, start: int) -> tuple[list[str], list[str]]:
-    """The new data that lie outside the middle 95% of the rule's futures, and remarks on the comparison."""
-    about, found, remarks = archive.about, [], []
+def outside(
+    archive: Archive, rule: str, data: Records, plain: Records | None, start: int
+) -> tuple[list[str], list[str]]:
+    """The new data that lie outside the middle 95% of the rule's futures, and remarks on the comparison.
+
+    `plain` has only the series that stands for the model's own index, if there is one.
+    """
+    about, found = archive.about, []
     if about.deterministic or archive.kept < 20 or archive.failed(WHOLE, rule):
         return [], ["The study has too few futures of this rule to show a range, so the new data were not checked."]
     if data.years[-1] >= start + about.years:
         found.append(f"The data go beyond {start + about.years - 1}, the last year that the study simulated.")
-    infos = [info for info in about.models.values() if info.weight]
-    surveys, biomass, catches = (
-        archive.select(archive.arrays[name], WHOLE, rule) for name in ("index", "biomass", "total_catch")
-    )
-    factors = [scale_to_history(info, data.years, index_of(data, info)) for info in infos]
-    if None in factors:
-        anchor = index[(data.years < start) & ~np.isnan(index)][-_ANCHOR_YEARS:]
-        if anchor.size and anchor.mean() > 0:
-            remarks.append(
-                f"The study shares no past index with the data, so the mean of the last index values before {start} "
+    ranges = _Ranges(archive, rule, data.years, start)
+    if plain is not None:
+        factors = [scale_to_history(info, data.years, index_of(plain, info)) for info in ranges.infos]
+        had = any((info.table.get("history") or {}).get("next_index") is not None for info in ranges.infos)
+        index = index_of(plain, max(ranges.infos, key=lambda info: info.weight))
+        found += ranges.index("index", index, ranges.simulated("index"), factors, had_first=had)
+    for name in (name for name in about.surveys if name in data.indices):
+        found += ranges.survey(name, data.indices[name])
+    catches = ranges.simulated("total_catch") * np.array([catch_scale(i, data) for i in ranges.infos])[:, None, None]
+    found += _strays("catch", data.years - start, data.catch, catches, ranges.weights, start, _CATCH_ALLOWANCE)
+    return found, ranges.remarks
+
+
+class _Ranges:
+    """A rule's futures on the weighted models, against which new values of an index are set."""
+
+    def __init__(self, archive: Archive, rule: str, years: Array, start: int) -> None:
+        self.archive, self.rule, self.years, self.start = archive, rule, years, start
+        self.infos = [info for info in archive.about.models.values() if info.weight]
+        self.weights = archive.members(WHOLE)[1]
+        self.remarks: list[str] = []
+
+    def simulated(self, variable: str) -> Array:
+        return self.archive.select(self.archive.arrays[variable], WHOLE, self.rule)
+
+    def survey(self, name: str, index: Array) -> Iterator[str]:
+        simulated = self.simulated("indices")[:, :, self.archive.about.surveys.index(name)]
+        new = self.years[(self.years >= self.start) & ~np.isnan(index)] - self.start
+        new = new[new < self.archive.about.years]
+        if (unseen := new[np.isnan(simulated[:, new, 0]).any(axis=0)] + self.start).size:
+            self.remarks.append(f"Not every model simulated {name} in {spans(unseen)}, so it was not checked there.")
+        if len(unseen) < len(new):
+            factors = [scale_to_survey(info, name, self.years, index) for info in self.infos]
+            had = any(self.start in real_values(surveys_of(info)[name]) for info in self.infos)
+            index = np.where(np.isin(self.years, unseen), np.nan, index)
+            yield from self.index(f"index {name}", index, simulated, factors, had_first=had)
+
+    def index(
+        self, what: str, index: Array, simulated: Array, factors: Sequence[float | None], *, had_first: bool
+    ) -> Iterator[str]:
+        """`factors` put the index on each model's scale. With `had_first`, the first year's value was not simulated."""
+        start = self.start
+        if None in factors:
+            anchor = index[(self.years < start) & ~np.isnan(index)][-_ANCHOR_YEARS:]
+            if not (anchor.size and anchor.mean() > 0):
+                self.remarks.append(
+                    f"The data have no {what} before {start} to scale the study's by, so it was not checked."
+                )
+                return
+            self.remarks.append(
+                f"The study shares no past {what} with the data, so the mean of the last index values before {start} "
                 "is taken to match the stock that it started from."
             )
-            levels = (_first_level(*pair) / anchor.mean() for pair in zip(surveys, biomass, strict=True))
-            factors = [factor or level for factor, level in zip(factors, levels, strict=True)]
-        else:
-            remarks.append(f"The data have no index before {start} to scale the study's by, so it was not checked.")
-    weights = archive.members(WHOLE)[1]
-    if any((info.table.get("history") or {}).get("next_index") is not None for info in infos):
-        index = np.where(data.years == start, np.nan, index)  # The study had that survey, and did not simulate it.
-    catches = catches * np.array([catch_scale(info, data) for info in infos])[:, None, None]
-    if None not in factors:
-        found += _strays("index", data.years - start, index, surveys / np.array(factors)[:, None, None], weights, start)
-    found += _strays("catch", data.years - start, data.catch, catches, weights, start, _CATCH_ALLOWANCE)
-    return found, remarks
+            pairs = zip(simulated, self.simulated("biomass"), strict=True)
+            factors = [f or _first_level(*pair) / anchor.mean() for f, pair in zip(factors, pairs, strict=True)]
+        index = np.where(had_first & (self.years == start), np.nan, index)
+        scaled = simulated / np.array(factors)[:, None, None]
+        yield from _strays(what, self.years - start, index, scaled, self.weights, start)
 
 
 def _first_level(survey: Array, biomass: Array) -> float:

@@ -12,6 +12,7 @@ from mse.models.base import Model
 from mse.models.conditions import Observation
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Baseline
+from mse.models.surveys import Survey
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule, as_rule
 
@@ -37,6 +38,10 @@ class Context:
     @property
     def observation(self) -> Observation:
         return Observation(**self.info.observation) if self.info else Observation()
+
+    @property
+    def surveys(self) -> dict[str, Survey]:
+        return surveys_of(self.info) if self.info else {}
 
     @property
     def interval(self) -> int:
@@ -89,6 +94,10 @@ class Context:
             return dict(fit["options"])
         table = self.info.table
         return {"model": {"inertia": f"inertia-{table.get('curve')}", "fox": "fox"}.get(table["kind"], "schaefer")}
+
+
+def surveys_of(info: ModelInfo) -> dict[str, Survey]:
+    return {name: Survey(**table) for name, table in info.table.get("surveys", {}).items()}
 
 
 def context_of(scenario: str | os.PathLike[str] | None, study: Any) -> Context:

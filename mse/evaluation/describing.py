@@ -77,7 +77,7 @@ def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
     units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
     adapted = dict.fromkeys(estimator_from(rule.status or study.plan.status, model)[1] for rule in study.rules.values())
     return ModelInfo(
-        table=as_table(model),
+        table=as_table(model) | ({"surveys": as_table(model.surveys)} if model.surveys else {}),
         weight=study.weights.get(name, 0.0),
         first_year=dynamics.first_year,
         gears=list(model.gears),

@@ -4,22 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse._base.arrays import column
+from mse._base.arrays import Array, column
 from mse._base.words import number
 from mse.loop.plan import Plan
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, ProxyPoints
+from mse.models.surveys import is_run, real_values
 from mse.models.variation import log_sd
 
 NO_PEAK = "Yield has no peak however hard the stock is fished, so there is no FMSY."
 _STEADY_YEARS = 30
+_STALE_YEARS = 3
+"""The years since a survey was last made, beyond which its last level says little about the initial stock."""
 _STRAY = 0.1
 """The fraction by which a stock may move under its base effort, and still be called steady."""
 
 
 def doubts_about(dynamics: Dynamics, plan: Plan) -> list[str]:
-    checks = _jump_in_index, _late_changes, _proxy, _moving_yardstick, _unsteady_start, _base_catch_out_of_reach
-    return [line for check in checks for line in check(dynamics, plan)]
+    checks = _late_changes, _proxy, _moving_yardstick, _unsteady_start, _base_catch_out_of_reach
+    return [line for check in (_jump_in_index, _survey_joins, *checks) for line in check(dynamics, plan)]
 
 
 def _jump_in_index(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
@@ -27,15 +30,42 @@ def _jump_in_index(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
     if not (history := dynamics.model.history):
         return
     past = np.array(history.index or np.array(history.catch) / np.array(history.effort or np.nan, float), float)[-3:]
+    if np.any(past[np.isfinite(past)] > 0):
+        first = float(np.mean(dynamics.index_scale() * dynamics.model.biomass(dynamics.first_state)))
+        cv = max(plan.observation_of(dynamics.model).index_cv, history.index_cv or 0, history.effort_cv or 0)
+        yield from _jump("index", past, first, cv)
+
+
+def _survey_joins(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
+    model, start, observation = dynamics.model, dynamics.first_year, plan.observation_of(dynamics.model)
+    for name, survey in model.surveys.items():
+        if not (real := real_values(survey)):
+            continue
+        if model.history and min(real) < (first := start - len(model.history.catch)):
+            yield f"Rules do not see the survey {name} before {first}, when the history of catches begins."
+        if not is_run(survey, start + np.arange(plan.years), start, observation).any():
+            continue
+        if f"surveys.{name}.catchability" in model.draws:
+            continue
+        if survey.catchability is not None:
+            level = survey.catchability * float(np.mean(dynamics.first_surveyed(survey, dynamics.first_state)))
+            cv = observation.index_cv if survey.cv is None else survey.cv
+            yield from _jump(f"survey {name}", np.array(list(real.values())[-3:]), level, cv)
+        elif start - max(real) > _STALE_YEARS:
+            yield (
+                f"The survey {name} was last made in {max(real)}, and goes on from that level as if the stock had not "
+                "changed since. Give its catchability, or until if it has ended."
+            )
+
+
+def _jump(what: str, past: Array, first: float, cv: float) -> Iterator[str]:
     if not (past := past[np.isfinite(past) & (past > 0)]).size:
         return
-    first = float(np.mean(dynamics.index_scale() * dynamics.model.biomass(dynamics.first_state)))
     # A year's change in the stock, and the index's error, seldom give more.
-    cv = max(plan.observation_of(dynamics.model).index_cv, history.index_cv or 0, history.effort_cv or 0)
     jump = min(1.25 * np.exp(3 * log_sd(cv)), 3)
     if not past.min() / jump <= first <= past.max() * jump:
         yield (
-            f"The past index ends at {number(past[-1], 3)}, but the simulated one starts near {number(first, 3)}, and "
+            f"The past {what} ends at {number(past[-1], 3)}, but the simulated one starts near {number(first, 3)}, and "
             "rules will take that jump for a change in the stock. Check the model's catchability and initial state."
         )
 

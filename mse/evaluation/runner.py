@@ -58,6 +58,7 @@ def check_memory(study: Study, rules: int) -> None:
     gears = len({gear for model in study.models.values() for gear in model.gears})
     runs, years = len(study.models) * rules, study.plan.years + 1
     trajectory = runs * years * 8 * sum(gears if variable.by_gear else 1 for variable in _variables(study).values())
+    trajectory += runs * years * 8 * len({name for model in study.models.values() for name in model.surveys})
     scores = runs * study.plan.size * sum(years if m.statistic == "worst_year" else 8 for m in study.metrics.values())
     free, limit = free_memory()
     needed, room = trajectory * study.kept + scores, 0.8 * free
@@ -80,6 +81,8 @@ class _Gathering:
             for name, variable in _variables(study).items()
         }
         arrays["events"] = np.zeros(arrays["events"].shape, dtype=EVENTS_DTYPE)
+        if about.surveys:
+            arrays["indices"] = np.full((*runs, years, len(about.surveys), study.kept), np.nan)
         scores = {
             name: np.zeros((*runs, info.window[1] - info.window[0] + 1, about.replicates), dtype=np.int8)
             if info.statistic == "worst_year"
@@ -99,6 +102,7 @@ class _Gathering:
         return {
             name: archive.select(values, model, task.rule_name)[0, : years + VARIABLES[name].stock, ..., replicates]
             for name, values in archive.arrays.items()
+            if name != "indices"
         }
 
     def add(self, task: Task, blocks: dict[str, Block]) -> None:
@@ -114,7 +118,9 @@ class _Gathering:
                 block.record |= {"landings": block.record["catch"], "discards": 0 * block.record["catch"]}
             for name, values in block.record.items():
                 target = archive.select(archive.arrays[name], model, rule)[0, ..., task.start : task.start + task.kept]
-                if VARIABLES[name].by_gear and gears != list(range(len(about.gears))):
+                if name == "indices":
+                    target[:, [about.surveys.index(survey) for survey in task.models[model].surveys]] = values
+                elif VARIABLES[name].by_gear and gears != list(range(len(about.gears))):
                     target[:] = np.nan
                     target[:-1, gears] = values
                 else:

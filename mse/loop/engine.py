@@ -59,6 +59,7 @@ def _run(futures: Futures, rule: Rule, record: Record) -> Record:
     def survey(state: Array) -> None:
         _record_stock(record, year, futures.dynamics.in_year(year), state)
         observer.survey(year, record["biomass"][year])
+        observer.surveys.at_start(year, state)
 
     # Numbers that go wrong are caught by value, and counted or refused, so NumPy's warnings would add nothing.
     with np.errstate(all="ignore"):
@@ -72,6 +73,7 @@ def _run(futures: Futures, rule: Rule, record: Record) -> Record:
                 _record_limits(record, year, manager.advice[year], control, ops.bound)
                 _record_trap(record, year, dynamics, manager.leaning)
                 observer.report(year, record["total_catch"][year], record["total_effort"][year])
+                observer.surveys.during(year, outcome)
                 year, ops.bound = year + 1, {}
                 survey(state)
         except Exception as error:
@@ -82,6 +84,8 @@ def _run(futures: Futures, rule: Rule, record: Record) -> Record:
                 f"stopped in year {when}, where the model failed: {error} ({type(error).__name__})"
             ) from error
     record["index"] = observer.index[observer.past :]
+    if futures.surveys:
+        record["indices"] = observer.surveys.series[observer.past :]
     return record
 
 

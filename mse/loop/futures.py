@@ -9,9 +9,11 @@ import numpy as np
 from mse._base.arrays import Array
 from mse.loop.noise import Streams, lognormal
 from mse.loop.plan import Plan
+from mse.loop.surveys import SurveyValues
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.models.dynamics import Dynamics
+from mse.models.surveys import real_values
 from mse.models.variation import log_sd
 
 STANDING_YEARS = 10
@@ -37,6 +39,7 @@ class Futures:
     """The source of any further draws, in the order of the replicates."""
     past: int
     """The years of history."""
+    surveys: dict[str, SurveyValues]
 
     @property
     def model(self) -> Model:
@@ -67,6 +70,20 @@ class Futures:
     def status_draws(self) -> Array:
         return np.hstack([streams.around_start("status", self.past, self.years + 1) for streams in self.streams])
 
+    @cached_property
+    def survey_errors(self) -> dict[str, Array]:
+        errors = {}
+        for name, values in self.surveys.items():
+            draws = [streams.around_start(f"survey {name}", self.past, self.years + 1) for streams in self.streams]
+            gap = self.first_year - max(real_values(self.model.surveys[name]), default=self.first_year)
+            errors[name] = values.errors(np.hstack(draws), self.past, gap)
+        return errors
+
+    @cached_property
+    def first_surveyed(self) -> dict[str, Array]:
+        dynamics = self.dynamics.in_year(0)
+        return {name: dynamics.first_surveyed(survey, self.start) for name, survey in self.model.surveys.items()}
+
     def repeated(self, times: int) -> "Futures":
         """These replicates laid end to end, so that many settings of a rule can run as one batch."""
         return replace(
@@ -76,6 +93,7 @@ class Futures:
             process=np.tile(self.process, times),
             errors={name: np.tile(values, times) for name, values in self.errors.items()},
             streams=self.streams * times,
+            surveys={name: SurveyValues.joined([values] * times) for name, values in self.surveys.items()},
         )
 
 
@@ -87,7 +105,7 @@ def draw_futures(
     streams, size, years = Streams(plan.seed, purpose, start, stop), stop - start, plan.years
     observation, management = plan.observation_of(model), plan.management_of(model)
     dynamics, process, initial = Dynamics.of(model), np.ones((years + 1, size)), np.ones((1, size))
-    past = len(model.history.catch) if model.history else STANDING_YEARS
+    past = len(model.history.catch) if model.history else _standing_years(dynamics)
     errors = _observation_errors(observation, plan, streams, past)
     if not plan.deterministic:
         dynamics = dynamics.drawn(range(start, stop), streams.normal, years)
@@ -100,7 +118,17 @@ def draw_futures(
                 streams.normal("implementation", years), log_sd(management.implementation_cv)
             )
     state = dynamics.start(initial, process[0])
-    return Futures(dynamics, plan, observation, management, state, process[1:], errors, (streams,), past)
+    surveys = {
+        name: SurveyValues.of(model, name, observation, range(start, stop), drawn=not plan.deterministic)
+        for name in model.surveys
+    }
+    return Futures(dynamics, plan, observation, management, state, process[1:], errors, (streams,), past, surveys)
+
+
+def _standing_years(dynamics: Dynamics) -> int:
+    """Enough to hold every real value of a survey."""
+    real = (year for survey in dynamics.model.surveys.values() for year in real_values(survey))
+    return max([STANDING_YEARS, *(dynamics.first_year - year for year in real)])
 
 
 def _observation_errors(observation: Observation, plan: Plan, streams: Streams, past: int) -> dict[str, Array]:
@@ -146,4 +174,5 @@ def joined(parts: Sequence[Futures]) -> Futures:
         process=np.hstack([part.process for part in parts]),
         errors={name: np.hstack([part.errors[name] for part in parts]) for name in first.errors},
         streams=tuple(streams for part in parts for streams in part.streams),
+        surveys={name: SurveyValues.joined([part.surveys[name] for part in parts]) for name in first.surveys},
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
 
 _STREAM_WIDTH = 256
 """Replicates that share one generator. Changing it would change every result."""
@@ -40,11 +40,11 @@ class Streams:
 
 
 def lognormal(
-    normal: Array, sd: float, autocorrelation: float = 0.0, *, origin: int = 0, mean_one: bool = True
+    normal: Array, sd: Numbers, autocorrelation: Numbers = 0.0, *, origin: int = 0, mean_one: bool = True
 ) -> Array:
     """Multipliers whose logs are a stationary AR(1) series, grown both ways from the row `origin`."""
     logs = sd * normal
-    if autocorrelation:
+    if np.any(autocorrelation):
         fresh = np.sqrt(1 - autocorrelation**2)
         for row in range(origin + 1, len(logs)):
             logs[row] = autocorrelation * logs[row - 1] + fresh * logs[row]

@@ -1,10 +1,13 @@
-"""From the truth to the data: the survey index, and reported catch and effort."""
+"""From the truth to the data: the index, the named surveys, and reported catch and effort."""
 
 import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, Parameter
 from mse.loop.futures import Futures
-from mse.models.conditions import History
+from mse.models.conditions import History, Observation
+from mse.models.exchange import Outcome
+from mse.models.surveys import is_run, last_level, real_series, real_values
+from mse.rules.data import Indices, Seen
 
 
 class Observer:
@@ -15,6 +18,7 @@ class Observer:
         rows = self.past + futures.years + 1
         self.years = futures.first_year - self.past + np.arange(rows)
         self.index, self.catch, self.effort = np.full((3, rows, futures.size), np.nan)
+        self.surveys = Surveys(futures, self.years)
         model = futures.model
         self._scale = futures.dynamics.index_scale()
         self._first_biomass = model.biomass(futures.start)
@@ -48,11 +52,7 @@ class Observer:
 
     def index_error(self, year: int, biomass: Array) -> Parameter:
         """The index over its true value."""
-        settings = self.settings
-        error = self._noise("index", year) * (1 + settings.index_bias) * (1 + settings.index_drift) ** max(year + 1, 0)
-        if settings.hyperstability != 1:
-            error = error * (biomass / self._first_biomass + TINY) ** (settings.hyperstability - 1)
-        return error
+        return _distorted(self._noise("index", year), self.settings, year, biomass, self._first_biomass)
 
     def catch_error(self, year: int) -> Numbers:
         return self._noise("catch", year) * (1 + self.settings.catch_bias)
@@ -68,14 +68,79 @@ class Observer:
         self.catch[self.past + year] = catch * self.catch_error(year)
         self.effort[self.past + year] = effort * self._noise("effort", year)
 
-    def seen(self, year: int) -> dict[str, Array]:
+    def seen(self, year: int) -> Seen:
         """The series that the advice for a year may use. They are read-only, so that a rule cannot rewrite them."""
         end = self.past + year - self.settings.lag + 1
-        series = {name: getattr(self, name)[:end] for name in ("years", "catch", "effort", "index")}
-        for values in series.values():
-            values.flags.writeable = False
-        return series
+
+        def shown(series: Array) -> Array:
+            view = series[:end]
+            view.flags.writeable = False
+            return view
+
+        indices = Indices({name: shown(self.surveys.series[:, n]) for n, name in enumerate(self.futures.surveys)})
+        years, catch, effort, index = map(shown, (self.years, self.catch, self.effort, self.index))
+        return Seen(years=years, catch=catch, effort=effort, index=index, indices=indices)
 
     def _noise(self, name: str, year: int) -> Numbers:
         errors = self.futures.errors.get(name)
         return 1.0 if errors is None else errors[max(self.past + year, 0)]
+
+
+class Surveys:
+    """The named surveys' series, as (years, surveys, replicates). A value appears only once its survey is made."""
+
+    def __init__(self, futures: Futures, years: Array) -> None:
+        self._futures, self._opening = futures, futures.start
+        self.series = np.full((len(years), len(futures.surveys), futures.size), np.nan)
+        self._real: dict[str, Array] = {}
+        self._simulated: dict[str, Array] = {}
+        self._catchability: dict[str, Numbers] = {}
+        for column, (name, survey) in enumerate(futures.model.surveys.items()):
+            self._simulated[name] = is_run(survey, years, futures.first_year, futures.observation)
+            if (real := real_values(survey)) or futures.model.history:  # Otherwise its past stands still.
+                self._simulated[name] &= years > max([futures.first_year - 1, *real])
+            self._real[name] = real_series(survey, years) * (1 + futures.observation.index_bias)
+            self._catchability[name] = self._scale(name)
+            for year in range(-futures.past, 0):
+                self.series[futures.past + year, column] = self._value(name, year, futures.first_surveyed[name])
+
+    def _scale(self, name: str) -> Numbers:
+        survey, values = self._futures.model.surveys[name], self._futures.surveys[name]
+        default: Numbers = 1.0
+        if real_values(survey):
+            known = ~np.isnan(values.last_error)
+            level = np.where(known, last_level(survey, values.last_error), last_level(survey, None))
+            default = level / self._futures.first_surveyed[name]
+        scale = np.where(np.isnan(values.catchability), default, values.catchability)
+        if not np.isfinite(scale).all():
+            raise ValueError(f"its survey {name} sees no fish at the start, and so needs a catchability")
+        return scale
+
+    def at_start(self, year: int, state: Array) -> None:
+        self._opening = state
+        self._make(year, None)
+
+    def during(self, year: int, outcome: Outcome) -> None:
+        self._make(year, outcome)
+
+    def _make(self, year: int, outcome: Outcome | None) -> None:
+        futures = self._futures
+        for column, (name, survey) in enumerate(futures.model.surveys.items()):
+            if bool(survey.time) == (outcome is not None):
+                surveyed = futures.dynamics.in_year(year).surveyed(survey, self._opening, outcome)
+                self.series[futures.past + year, column] = self._value(name, year, surveyed)
+
+    def _value(self, name: str, year: int, surveyed: Array) -> Numbers:
+        futures, row = self._futures, self._futures.past + year
+        if not self._simulated[name][row]:
+            return self._real[name][row]
+        noise, first = futures.survey_errors[name][row], futures.first_surveyed[name]
+        return surveyed * self._catchability[name] * _distorted(noise, futures.observation, year, surveyed, first)
+
+
+def _distorted(noise: Numbers, settings: Observation, year: int, surveyed: Array, first: Array) -> Numbers:
+    """An index over its true value. Drift and hyperstability count from the start, so that they make no step."""
+    error = noise * (1 + settings.index_bias) * (1 + settings.index_drift) ** max(year + 1, 0)
+    if settings.hyperstability != 1:
+        error = error * (surveyed / first + TINY) ** (settings.hyperstability - 1)
+    return error

@@ -7,6 +7,7 @@ from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS
+from mse.rules.following import names_followed
 from mse.rules.sources import AnySource, Shortcut
 
 MAX_REPLICATES = 10_000_000
@@ -50,6 +51,11 @@ class Plan(Settings):
         lag = self.observation_of(model).lag
         if model.history and len(model.history.catch) < lag:
             found.append(f"history is shorter than the lag of {lag} years, so the first advice has no data. Extend it.")
+        found += [
+            f"surveys lacks {name}, which the study's status.index names. Add it, or name another."
+            for name in names_followed(self.status)
+            if name not in model.surveys
+        ]
         return [*found, *Dynamics.of(model).variation_problems(self.years, deterministic=self.deterministic)]
 
 

@@ -218,6 +218,11 @@ class Dynamics:
             return measure(state)
         return measure(state) ** (1 - survey.time) * measure(outcome.state) ** survey.time
 
+    def first_surveyed(self, survey: Survey, start: Array) -> Array:
+        """What a survey would see of an initial state, under the base year's effort."""
+        fishing = Control(effort=self.baseline.effort * np.ones(start.shape[-1]))
+        return self.surveyed(survey, start, self.expected(start, fishing) if survey.time else None)
+
     def limitations(self) -> list[str]:
         """What must be said wherever this model's results are shown."""
         return list(self.model.cautions)

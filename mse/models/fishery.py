@@ -11,6 +11,7 @@ from mse._base.errors import InputError, suggest
 from mse._base.settings import bounds, describe_range
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
+    MAX_YEARS,
     Fraction,
     NonNegative,
     NonNegativeByGear,
@@ -153,6 +154,8 @@ class Fishery(Kinded):
                     f"surveys.{name}.years goes on to {max(real)}, but the projection starts in {start}. "
                     "Leave out the later values."
                 )
+            elif start is None and (survey.until or 0) > MAX_YEARS:
+                yield f"surveys.{name}.until is {survey.until}, but the model counts from 1. Give it a first_year."
         for key, values in self.draws.items():
             if drawn := drawn_key(key):
                 yield from self._survey_draw_problems(f"draws.{key}", *drawn, values)

@@ -4,15 +4,19 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from mse._base.arrays import Array, Numbers
 from mse._base.errors import InputError
 from mse._base.settings import Settings, branch
-from mse.models.conditions import MAX_SURVEY_INTERVAL, Gappy
+from mse.models.conditions import MAX_SURVEY_INTERVAL, Gappy, Observation
 from mse.models.fields import NonNegative, Year
 
 DRAWN_KEYS = ("catchability", "cv", "autocorrelation", "last_error")
 """The keys that a model's `draws` may give for each replicate, as surveys.NAME.KEY."""
+_LEVEL_YEARS = 3
+"""The last years of a real series whose mean is its level, where the error of its last value is not known."""
 
 
 def _layout(value: object) -> str:
@@ -70,6 +74,8 @@ class Survey(Settings):
             yield f"years has {wrong[0][1]} after {wrong[0][0]}. Give each year once, in order."
         if self.last_error is not None and not real:
             yield "last_error is given, but there is no real value for it to belong to. Add years and values."
+        if real and self.catchability is None and not last_level(self, self.last_error):
+            yield "values ends at 0, which gives the simulated series no scale. Give catchability."
         if real and self.until is not None and self.until < max(real):
             yield f"until is {self.until}, but there is a value for {max(real)}. Give that year or a later one."
 
@@ -77,6 +83,28 @@ class Survey(Settings):
 def real_values(survey: Survey) -> dict[int, float]:
     """By year, without the gaps."""
     return {year: value for year, value in zip(survey.years, survey.values, strict=True) if value is not None}
+
+
+def last_level(survey: Survey, last_error: Numbers | None) -> Numbers:
+    """Where a real series ends, without its error."""
+    real = real_values(survey)
+    last = max(real)
+    if last_error is not None:
+        return real[last] * np.exp(-last_error)
+    return float(np.mean([value for year, value in real.items() if year > last - _LEVEL_YEARS]))
+
+
+def is_run(survey: Survey, years: Array, first_year: int, observation: Observation) -> Array:
+    """Which calendar years have the survey. With no real values, its cycle includes the year before the projection."""
+    since = years - max(real_values(survey), default=first_year - 1)
+    in_step = since % (survey.interval or observation.survey_interval) == 0
+    return in_step if survey.until is None else in_step & (years <= survey.until)
+
+
+def real_series(survey: Survey, years: Array) -> Array:
+    """The real values in those years, with NaN in the gaps."""
+    real = real_values(survey)
+    return np.array([real.get(year, np.nan) for year in years.tolist()])
 
 
 def drawn_key(name: str) -> tuple[str, str] | None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse._base.arrays import Array
 from mse.fitting.options import FitOptions, family_of
@@ -13,6 +13,7 @@ from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.rules.data import Data, latest
+from mse.rules.following import Choice, Follower, following, index_in_words
 from mse.rules.sources import Estimated, Estimator, Evidence, StatusSource
 from mse.rules.status import Status
 
@@ -21,7 +22,7 @@ _WEAK_R, _WEAK_DEPLETION = (0.3, 0.7), (0.4, 0.7)
 """Assumed medians and CVs, wide enough for most stocks."""
 
 
-class Assessment(StatusSource, FitOptions):
+class Assessment(Follower, StatusSource, FitOptions):
     """A model fitted to the catch and index that managers have seen, which gives the reference points too.
 
     Where a fit fails, the last good one is carried forward with the catches since. Where there has been none, the
@@ -34,8 +35,14 @@ class Assessment(StatusSource, FitOptions):
         "schaefer", description="The model to fit"
     )
 
+    @model_validator(mode="after")
+    def _follows_an_index(self) -> Self:
+        if self.index is not None and family_of(self.model) != "production":
+            raise ValueError(f"index does not apply to the {self.model} model, which follows the catch rate. Remove it")
+        return self
+
     def _estimator(self) -> Estimator:
-        return _Assessor({name: getattr(self, name) for name in FitOptions.model_fields})
+        return _Assessor({name: getattr(self, name) for name in FitOptions.model_fields}, self.index)
 
     def _suited_to(self, model: Model) -> tuple[StatusSource, str]:
         if model.history or family_of(self.model) != "production" or "initial_depletion" in self.model_fields_set:
@@ -57,13 +64,13 @@ class Assessment(StatusSource, FitOptions):
             start = f" They assume that the stock was {level} when {data} began."
         return (
             f"Managers fit a {_NAMES.get(self.model, self.model.title())} model to the data at every decision, and "
-            f"take the stock and its reference points from the fit.{start}"
+            f"take the stock and its reference points from the fit.{start}{index_in_words(self.index)}"
         )
 
 
 class _Assessor:
-    def __init__(self, options: dict[str, Any]) -> None:
-        self._options = options
+    def __init__(self, options: dict[str, Any], index: Choice | None) -> None:
+        self._options, self._index = options, index
         self._fit: Any = None
         self._good: tuple[Dynamics, Array, int, Array] | None = None
         """Each replicate's last good model, its state at the start of a year, that year, and where there is one."""
@@ -72,6 +79,7 @@ class _Assessor:
     def __call__(self, data: Data, evidence: Evidence) -> Estimated:
         from mse.fitting.assessment import assess
 
+        data = following(data, self._index)
         index = data.index * (data._rate_per_index if self._options["model"].startswith("inertia") else 1.0)
         fit = self._fit = assess(catch=data.catch, effort=data.effort, index=index, previous=self._fit, **self._options)
         fitted, state, known = fit.dynamics, fit.state, fit.ok

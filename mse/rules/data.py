@@ -1,13 +1,14 @@
 """What a rule sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypedDict, TypeVar
 
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.errors import suggest
 from mse.models.exchange import Baseline
 from mse.rules.advice import Limits, by_gear
 from mse.rules.status import Status
@@ -19,6 +20,27 @@ Step = tuple[str, object]
 
 class TooFewYears(ValueError):
     """A rule needs a longer series than it was given."""
+
+
+class NoSuchIndex(KeyError, ValueError):
+    __str__ = ValueError.__str__
+
+
+class Indices(dict[str, Array]):
+    """Series by name, which say what there is when a rule asks for another."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise NoSuchIndex(f"it needs the index {name}, which the data lack. {suggest(name, self).rstrip('.')}")
+
+
+class Seen(TypedDict):
+    """The series of `Data`."""
+
+    years: Array
+    catch: Array
+    effort: Array
+    index: Array
+    indices: Mapping[str, Array]
 
 
 @dataclass
@@ -46,6 +68,8 @@ class Data:
     """In total: absolute with one gear, and a multiple of the base year with several."""
     index: Array
     """A survey at the start of each year."""
+    indices: Mapping[str, Array] = field(default_factory=Indices)
+    """The named surveys. With a lag of 0, one that is made later in the year has no value for the latest year."""
     gears: tuple[str, ...]
     first_year: int
     """The first year that the rule manages."""

@@ -11,12 +11,13 @@ from mse._base.words import number
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data
+from mse.rules.following import Follower, following, index_in_words
 from mse.rules.ramp import reaches
 from mse.rules.readings import historical, positive, recent_mean, trend
 from mse.rules.restraint import Down, Up, held, in_words, percent
 
 
-class TwoOverThree(Rule):
+class TwoOverThree(Follower, Rule):
     """Scale the last TAC by the recent trend of the index (ICES data-limited method 3.2)."""
 
     kind: ClassVar[str] = "ices-2-over-3"
@@ -25,6 +26,7 @@ class TwoOverThree(Rule):
     buffer: bool = Field(False, description="Take off a further 20% as a precaution, at every decision")
 
     def advise(self, data: Data) -> Tac:
+        data = following(data, self.index)
         factor = data.step("Factor on the last TAC", self._factor(trend(data)))
         return Tac(factor * data.step("Last TAC", data.last_tac))
 
@@ -35,6 +37,7 @@ class TwoOverThree(Rule):
         return (
             "The last TAC is scaled by the mean of the last two index values over the mean of the three before, by at "
             f"most {percent(self.cap)} either way{', and then cut by 20%' if self.buffer else ''}."
+            f"{index_in_words(self.index)}"
         )
 
     def response(self) -> Curve:
@@ -42,7 +45,7 @@ class TwoOverThree(Rule):
         return Curve(x.tolist(), self._factor(x).tolist(), "Index ratio, 2 over 3", "TAC over the last TAC")
 
 
-class _Safeguarded(Rule):
+class _Safeguarded(Follower, Rule):
     """The advice is cut by b = min(1, index/trigger), and its change is limited only where b is 1."""
 
     _y_label: ClassVar[str]
@@ -53,6 +56,7 @@ class _Safeguarded(Rule):
     down: Down = 0.3
 
     def advise(self, data: Data) -> Tac:
+        data = following(data, self.index)
         past = historical(data, "index")[1]
         lowest = np.where(past > 0, past, np.inf).min(axis=0)
         lowest = positive(np.where(np.isinf(lowest), 0, lowest), "every historical index")
@@ -69,7 +73,7 @@ class _Safeguarded(Rule):
     def _safeguard_in_words(self) -> str:
         return (
             f"It is cut in proportion when the index is below {number(self.trigger, 3)} times its lowest historical "
-            f"value.{in_words(self.up, self.down, when='Otherwise')}"
+            f"value.{in_words(self.up, self.down, when='Otherwise')}{index_in_words(self.index)}"
         )
 
     def response(self) -> Curve:

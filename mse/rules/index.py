@@ -10,13 +10,14 @@ from mse._base.words import counted, number
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data, TooFewYears
+from mse.rules.following import Follower, following, index_in_words
 from mse.rules.readings import baseline_mean, last_values, loess_weights, log_slope, positive, recent_mean
 from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, percent
 
 Years = Annotated[int, Field(ge=1, le=100)]
 
 
-class IndexHarvestRate(Rule):
+class IndexHarvestRate(Follower, Rule):
     """A fixed share of a smoothed index, in the manner of the tuna commissions' empirical procedures."""
 
     kind: ClassVar[str] = "index-harvest-rate"
@@ -32,6 +33,7 @@ class IndexHarvestRate(Rule):
     max_tac: MaxTac = None
 
     def advise(self, data: Data) -> Tac:
+        data = following(data, self.index)
         rate: Any = self.harvest_rate
         if rate is None:
             index = positive(baseline_mean(data, "index", self.baseline_years), "the mean historical index")
@@ -44,7 +46,8 @@ class IndexHarvestRate(Rule):
         if self.harvest_rate is not None:
             rate = number(self.multiplier * self.harvest_rate)
         index = "last index value" if self.index_years == 1 else f"mean of the last {self.index_years} index values"
-        return f"The TAC is the {index} times {rate}." + in_words(self.up, self.down, self.max_tac)
+        limits = in_words(self.up, self.down, self.max_tac)
+        return f"The TAC is the {index} times {rate}.{limits}{index_in_words(self.index)}"
 
     def response(self) -> Curve:
         if self.harvest_rate is not None:
@@ -52,7 +55,7 @@ class IndexHarvestRate(Rule):
         return Curve([0.0, 2.0], [0.0, 2 * self.multiplier], "Index over its baseline", "TAC over the baseline catch")
 
 
-class Ismooth(Rule):
+class Ismooth(Follower, Rule):
     """Scale the recent catch by the trend of a smoothed index (the US Northeast's Ismooth, or PlanBsmooth)."""
 
     kind: ClassVar[str] = "ismooth"
@@ -63,6 +66,7 @@ class Ismooth(Rule):
     catch_years: Years = Field(3, description="Latest catches that are averaged")
 
     def advise(self, data: Data) -> Tac:
+        data = following(data, self.index)
         end = last_values(data, "index", 1)[0][0]
         rows = np.flatnonzero((data.years > end - self.index_years) & ~np.isnan(data.index).all(axis=1))
         if len(rows) < 4:
@@ -79,7 +83,7 @@ class Ismooth(Rule):
         share = "" if self.multiplier == 1 else f"{percent(self.multiplier)} of "
         return (
             f"The TAC is {share}the mean catch of the last {counted(self.catch_years, 'year')}, scaled by the yearly "
-            "rate at which a smoothed index has lately been changing."
+            f"rate at which a smoothed index has lately been changing.{index_in_words(self.index)}"
         )
 
     def response(self) -> Curve:
@@ -87,7 +91,7 @@ class Ismooth(Rule):
         return Curve([0.5, 1.5], y, "Yearly factor of the smoothed index", "TAC over the recent catch")
 
 
-class Islope(Rule):
+class Islope(Follower, Rule):
     """Move the last TAC with the slope of the log index (DLMtool's Islope1)."""
 
     kind: ClassVar[str] = "islope"
@@ -97,6 +101,7 @@ class Islope(Rule):
     index_years: int = Field(5, ge=2, le=100, description="Latest index values in the slope, and catches in the mean")
 
     def advise(self, data: Data) -> Tac:
+        data = following(data, self.index)
         years, index = last_values(data, "index", self.index_years)
         slope = data.step(f"Slope of the log index, {years[0]}-{years[-1]}", log_slope(years, index))
         last = data.last_tac if data.has_advised else 0.0
@@ -109,7 +114,7 @@ class Islope(Rule):
     def describe(self) -> str:
         return (
             f"The TAC moves by {number(self.gain, 3)} times the yearly trend of the last {self.index_years} index "
-            f"values, starting from {percent(self.start)} of the recent catch."
+            f"values, starting from {percent(self.start)} of the recent catch.{index_in_words(self.index)}"
         )
 
     def response(self) -> Curve:
@@ -118,7 +123,7 @@ class Islope(Rule):
         return Curve([-reach, reach], y, "Yearly slope of the log index", "TAC over the last TAC")
 
 
-class Itarget(Rule):
+class Itarget(Follower, Rule):
     """Set the TAC by where the index stands between a limit and a target (DLMtool's Itarget1)."""
 
     kind: ClassVar[str] = "itarget"
@@ -136,6 +141,7 @@ class Itarget(Rule):
         return self
 
     def advise(self, data: Data) -> Tac:
+        data = following(data, self.index)
         baseline = positive(baseline_mean(data, "index", 2 * self.baseline_years), "the mean historical index")
         level = data.step("Index over its baseline", recent_mean(data, "index", self.index_years) / baseline)
         factor = data.step("Factor on the baseline catch", self._factor(level))
@@ -149,7 +155,7 @@ class Itarget(Rule):
         return (
             f"The TAC is {percent(self.multiplier)} of the baseline catch when the index is at "
             f"{number(self.target, 3)} times its baseline, and half of that at {number(self.limit, 3)} times. "
-            "It falls steeply below, and goes on rising above."
+            f"It falls steeply below, and goes on rising above.{index_in_words(self.index)}"
         )
 
     def response(self) -> Curve:

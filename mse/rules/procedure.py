@@ -10,7 +10,8 @@ from mse.models.base import Model
 from mse.models.exchange import Baseline
 from mse.rules.advice import Limits
 from mse.rules.base import Rule
-from mse.rules.data import Data, Step
+from mse.rules.data import Data, Seen, Step
+from mse.rules.following import absent_surveys
 from mse.rules.status import Status
 
 
@@ -52,10 +53,10 @@ class Procedure:
                 due.append(year)
         return due
 
-    def decide(self, year: int, seen: Mapping[str, Array], in_force: Limits | None) -> Decision:
-        """`seen` holds the years, catch, effort and index. Whatever the rule raises is passed on."""
+    def decide(self, year: int, seen: Seen, in_force: Limits | None) -> Decision:
+        """Whatever the rule raises is passed on."""
         data = Data(
-            **seen,  # type: ignore[arg-type]
+            **seen,
             year=year,
             gears=self.gears,
             first_year=self.first_year,
@@ -84,7 +85,8 @@ class Procedure:
 
 def rule_problems(rule: Rule, models: Mapping[str, Model]) -> list[str]:
     """Why a rule cannot run on these models. Each line starts with the key at fault."""
-    return rule._problems(models)
+    parts = [*nested(rule), ("status.", rule.status)]
+    return rule._problems(models) + [prefix + line for prefix, part in parts for line in absent_surveys(part, models)]
 
 
 def rule_for(rule: Rule, model: str) -> Rule:

@@ -16,6 +16,8 @@ from mse.models.scales import Scale, level_in_words
 from mse.rules.advice import Advice, Limits
 from mse.rules.base import AnyRule, Rule
 from mse.rules.data import Data
+from mse.rules.following import Choice, Follower, following, index_in_words
+from mse.rules.procedure import nested
 from mse.rules.ramp import on_scale, reaches
 from mse.rules.readings import trend
 from mse.rules.restraint import is_open, within_band
@@ -58,7 +60,7 @@ class ChangeLimit(_Wrapper):
         )
 
 
-class LeastTac(_Wrapper):
+class LeastTac(Follower, _Wrapper):
     """Another rule's TAC, with a floor under it or a way out of a closure."""
 
     kind: ClassVar[str] = "least-tac"
@@ -68,11 +70,16 @@ class LeastTac(_Wrapper):
     reopen_tac: float | None = Field(
         None, gt=0, le=1e18, description="A TAC below this is a closure, and the rule starts again from this amount"
     )
+    index: Choice | None = Field(
+        None, description="Survey, or table of weights, whose trend reopens the fishery; by default the inner rule's"
+    )
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if self.min_tac is None and self.reopen_tac is None:
             raise ValueError("min_tac or reopen_tac must be given")
+        if self.index is not None and self.reopen_tac is None:
+            raise ValueError("index is given, but only reopen_tac looks at it. Give it to the inner rule")
         if (self.min_tac or 0) > (most := getattr(self.rule, "max_tac", None) or np.inf):
             raise ValueError(f"min_tac is {self.min_tac:g}, which is above the rule's max_tac of {most:g}. Lower it")
         return self
@@ -81,7 +88,9 @@ class LeastTac(_Wrapper):
         inner = data
         if self.reopen_tac is not None:
             closed = data.step("The fishery counts as closed", data._last_tac.sum(axis=0) < self.reopen_tac)
-            inner = data._for_inner(_restart=np.where(closed & reaches(trend(data), 1), self.reopen_tac, 0.0))
+            chosen = (rule.index for _, rule in nested(self) if isinstance(rule, Follower) and rule.index is not None)
+            steady = reaches(trend(following(data, next(chosen, None))), 1)
+            inner = data._for_inner(_restart=np.where(closed & steady, self.reopen_tac, 0.0))
         wanted = data._by_gear(self.rule.advise(inner))
         if wanted.tac is None:
             raise ValueError("it acts on a TAC, but its inner rule sets none")
@@ -98,7 +107,7 @@ class LeastTac(_Wrapper):
         if self.reopen_tac is not None:
             words += (
                 f" A TAC under {number(self.reopen_tac)} counts as a closure: once the index has stopped falling, the "
-                "rule starts again from that amount, with no limit on change."
+                f"rule starts again from that amount, with no limit on change.{index_in_words(self.index)}"
             )
         return words + ("" if self.min_tac is None else f" The TAC is never below {number(self.min_tac)}.")
 

@@ -30,6 +30,17 @@ WRAPPED = {
     "switch": rules.Switch(before=rules.ConstantTac(tac=70), after=rules.Islope(), year=FIRST + 2),
     "late baseline": rules.ChangeLimit(rule=rules.Switch(before=rules.Islope(), after=rules.Itarget(), year=FIRST + 4)),
 }
+SET = {"spring": 2, "autumn": 1, "old": 1}
+NAMED = {
+    **{f"{kind} of one": {"kind": kind, "index": "autumn"} for kind in ("ices-chr", "ismooth")},
+    **{f"{kind} of a set": {"kind": kind, "index": SET} for kind in ("ices-2-over-3", "islope", "itarget")},
+    "given rate of one": rules.IndexHarvestRate(harvest_rate=15, index="spring"),
+    "given rate of a set": rules.IndexHarvestRate(harvest_rate=90, index=SET),
+    "reopened by a set": rules.LeastTac(rule=rules.IcesRb(index=SET), reopen_tac=30),
+    "late set": rules.Switch(before=rules.Islope(), after=rules.IndexHarvestRate(index=SET), year=FIRST + 3),
+    "by name": lambda data: mse.Tac(15 * np.nanmean(data.indices["spring"], axis=0)),
+}
+TRIED = PLAIN | WRAPPED | NAMED
 
 
 def test_every_rule_that_uses_only_data_is_tried():
@@ -46,15 +57,19 @@ def test_advice_on_a_simulated_history_is_what_the_loop_advised(seed):
     effort = catch / (0.8 * random.lognormal(0, 0.1, 20))
     history = {"last_year": FIRST - 1, "catch": catch, "effort": effort, "index": index}
     in_force = [None, 95.0][random.integers(2)]
+    real = {name: 6 * random.lognormal(0, 0.2, 20) for name in SET}
+    real["spring"][:7] = real["autumn"][1::2] = np.nan
+    keys = {"spring": {"interval": 1}, "autumn": {"time": 0.8, "interval": 2}, "old": {"until": FIRST + 2}}
+    surveys = {name: {"years": np.arange(FIRST - 20, FIRST), "values": real[name], **keys[name]} for name in SET}
     model = mse.models.Schaefer(
-        r=0.25, k=2000, q=0.001, depletion=0.4, process_sd=0.1, history=history, last_tac=in_force
+        r=0.25, k=2000, q=0.001, depletion=0.4, process_sd=0.1, history=history, last_tac=in_force, surveys=surveys
     )
     observation = {"index_cv": 0.3, "lag": lag, "survey_interval": int(random.integers(1, 4)), "index_bias": bias}
     management = {"interval": 1 + seed // 3, "implementation_cv": 0.1}
     study = mse.evaluate(
-        model, PLAIN | WRAPPED, years=YEARS, replicates=1, seed=seed, observation=observation, management=management
+        model, TRIED, years=YEARS, replicates=1, seed=seed, observation=observation, management=management
     )
-    for name in PLAIN | WRAPPED:
+    for name, rule in TRIED.items():
         run = study.data.sel(rule=name).squeeze()
         whole = pd.DataFrame(
             {
@@ -64,12 +79,15 @@ def test_advice_on_a_simulated_history_is_what_the_loop_advised(seed):
                 "index": 7 * np.append(index * (1 + bias), run["index"][:YEARS]),
             }
         )
+        for scale, survey in enumerate(SET if name in NAMED else (), 2):
+            whole[survey] = scale * np.append(real[survey] * (1 + bias), run.indices.sel(survey=survey)[:YEARS])
         tacs, asked = run.tac.values, 0
         for row in range(YEARS):
             table = whole[whole.year <= FIRST + row - lag].copy()
             table.loc[table.year == FIRST + row, ["catch", "effort"]] = np.nan
+            data = mse.read_data(table, index=list(table.columns[3:]))
             last = tacs[row - 1] if row and np.isfinite(tacs[row - 1]) else None
-            advised = mse.advise(table, name, study=study, last_tac=last)
+            advised = mse.advise(data, rule if callable(rule) else name, study=study, last_tac=last)
             assert advised.year == FIRST + row
             if any("there was none for" in line for line in advised.cautions):
                 np.testing.assert_equal(tacs[row], tacs[row - 1])

@@ -47,7 +47,7 @@ def test_every_numeric_parameter_changes_the_advice(mackerel, rule):
     if rule.kind == "pfmc-40-10":  # Its sigma grows only between assessments.
         rule, interval = rule.replace(sigma_growth=0.075), 4
     for key, value in rule:
-        if type(value) in (int, float) or (value is None and key not in ("status", "assessment_year")):
+        if type(value) in (int, float) or (value is None and key not in ("status", "assessment_year", "index")):
             new = value // 2 if type(value) is int else 0.05 if not value else value * (0.7 if key == "span" else 0.95)
             changed[key] = rule.replace(**{key: new})
     models = {"low": mackerel, "high": mackerel.replace(depletion=1.2, process_sd=0.3)}

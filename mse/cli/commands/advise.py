@@ -3,14 +3,18 @@
 import json
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mse._base.errors import InputError
 from mse.cli import _data_options as reading
 from mse.cli._options import Plugins
+
+if TYPE_CHECKING:
+    from mse.data import StockData
 
 
 def command(
@@ -40,21 +44,23 @@ def command(
 ) -> None:
     """Apply a rule to real data, and show the steps to next year's TAC."""
     import mse
+    from mse.advice.matching import Unread
 
-    read = mse.read_data(
+    read = partial(
+        mse.read_data,
         *data,
         stock=stock,
         year=year,
         catch=catch,
         effort=effort,
-        index=index,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
     )
-    print(read.summary(), file=sys.stderr)
+    if index:
+        _announce(chosen := read(index=index))
     advised = mse.advise(
-        read,
+        chosen if index else Unread(read, _announce),
         rule,
         study=study,
         scenario=scenario,
@@ -64,6 +70,10 @@ def command(
         plugins=plugin or (),
     )
     print(json.dumps(advised.to_dict(), indent=2, allow_nan=False) if as_json else advised.summary())
+
+
+def _announce(stock: "StockData") -> None:
+    print(stock.summary(), file=sys.stderr)
 
 
 def _setting(text: str) -> tuple[str, Any]:

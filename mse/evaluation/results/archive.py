@@ -86,12 +86,19 @@ class About:
     details: dict[str, Any] = field(default_factory=dict)
     """Further plain data. `fits` holds each fitted model's diagnostics."""
 
+    @property
+    def surveys(self) -> list[str]:
+        return list(dict.fromkeys(name for info in self.models.values() for name in info.table.get("surveys", ())))
+
 
 @dataclass
 class Archive:
     about: About
     arrays: dict[str, Array]
-    """Each variable as (model, rule, year, [gear,] kept replicate). Flows are NaN in the extra last year."""
+    """Each variable as (model, rule, year, [gear,] kept replicate). Flows are NaN in the extra last year.
+
+    Where a model has surveys there is also `indices`, as (model, rule, year, survey, kept replicate).
+    """
     scores: dict[str, Array]
     """Each metric as (model, rule, [year,] replicate), over all replicates. NaN where it does not apply."""
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)

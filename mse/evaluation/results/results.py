@@ -37,7 +37,7 @@ class Results:
         """Trajectories by model, rule, replicate, year and gear. Flows such as catch are NaN in the extra last year."""
         from mse.evaluation.results.storage import as_dataset
 
-        return as_dataset(self._archive).transpose("model", "rule", "replicate", "year", "gear")
+        return as_dataset(self._archive).transpose("model", "rule", "replicate", "year", "gear", ...)
 
     def metrics(self, *metrics: Any, window: tuple[int, int] | None = None, intervals: bool = False) -> pd.DataFrame:
         """The study's metrics, or those given, with their Monte Carlo standard errors.

@@ -28,7 +28,7 @@ _OPTIONAL = ("depletion", "landings", "discards")
 def as_dataset(archive: Archive) -> xr.Dataset:
     """A view of the trajectories, with replicates last as they are stored."""
     about, variables = archive.about, {}
-    for name in archive.arrays:
+    for name in (name for name in archive.arrays if name != "indices"):
         variable = VARIABLES[name]
         attributes: dict[str, Any] = {"long_name": variable.meaning, "units": _unit(about, name)}
         if name == "events":
@@ -44,6 +44,10 @@ def as_dataset(archive: Archive) -> xr.Dataset:
         "gear": np.array(about.gears, dtype=object),
         "weight": ("model", [info.weight for info in about.models.values()]),
     }
+    if "indices" in archive.arrays:
+        attributes = {"long_name": "Named surveys, as observed at their time of the year", "units": "each survey's own"}
+        variables["indices"] = ("model", "rule", "year", "survey", "replicate"), archive.arrays["indices"], attributes
+        coordinates["survey"] = np.array(about.surveys, dtype=object)
     facts = {"format": FORMAT, "title": about.title, "seed": about.seed, "versions": json.dumps(about.versions)}
     return xr.Dataset(variables, coordinates, facts)
 
@@ -177,6 +181,8 @@ def _archive(dataset: xr.Dataset) -> Archive:
     for metric in about["metrics"].values():
         metric["window"] = tuple(metric["window"])
     arrays = {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset or name not in _OPTIONAL}
+    if "indices" in dataset:
+        arrays["indices"] = dataset["indices"].to_numpy()
     _fill_in_newer_facts(about, arrays)
     for key, kind in (
         ("models", ModelInfo),

@@ -160,6 +160,8 @@ def _parameters(evidence: Evidence) -> Table:
                 value = (
                     f"{counted(len(value['catch']), 'year')} to {value['last_year']}"
                     if key == "history" and value
+                    else ", ".join(value)
+                    if key == "surveys"
                     else value
                 )
                 found[key, info.table.get("provenance", {}).get(key, "")][model] = value
