@@ -247,10 +247,14 @@ class AgeDynamics(Dynamics):
 
     def top(self, pooled: bool) -> Array:
         """The F at which each gear alone would reach the cap on some age, or that multiple of the base year."""
-        life, max_f = self.life, np.inf if self.model.stock_out else self.model.max_f
-        if pooled:
-            return life.ceiling(max_f) / exerted_by(life.selectivity, self._mix * self._directed).max(axis=0)[None]
-        return life.ceiling(max_f) / life.selectivity.max(axis=1).reshape(len(self.gears), -1)
+        return self._tops[pooled]
+
+    @cached_property
+    def _tops(self) -> dict[bool, Array]:
+        life = self.life
+        most = life.ceiling(np.inf if self.model.stock_out else self.model.max_f)
+        pooled = self._pools and exerted_by(life.selectivity, self._mix * self._directed).max(axis=0)[None]
+        return {False: most / life.selectivity.max(axis=1).reshape(len(self.gears), -1), True: most / (pooled + TINY)}
 
     @property
     def highest_f(self) -> float:

@@ -36,16 +36,16 @@ class Fishing:
         holds = ops.within("max_f", exerted, most)
         return ops.where(holds, exerted, lambda: most), ops.where(holds, 1.0, lambda: most / (exerted + TINY))
 
-    def _surviving(self, season: int, natural: Numbers, fished: Numbers) -> Array:
-        """The share that survives those fractions of a season's natural and fishing mortality."""
-        natural, fished = natural * self.life.seasons[season].natural, fished * self._suffered[season]
+    def _surviving(self, season: int, part: tuple[Numbers, Numbers] | None = None) -> Array:
+        """The share that survives a season, or those fractions of its natural and of its fishing mortality."""
+        natural, fished = self.life.seasons[season].natural, self._suffered[season]
+        if part:
+            natural, fished = part[0] * natural, part[1] * fished
         return self._ops.exp(-natural) * (1 - fished) if self.life.pope else self._ops.exp(-natural - fished)
 
     def survival(self, season: int) -> Array:
         if season not in self.survivals:
-            natural, fished = self.life.seasons[season].natural, self._suffered[season]
-            pope = self.life.pope
-            self.survivals[season] = self._surviving(season, 1, 1) if pope else self._ops.exp(-natural - fished)
+            self.survivals[season] = self._surviving(season)
         return self.survivals[season]
 
     def _after(self, season: int, numbers: Array) -> Array:
@@ -70,11 +70,11 @@ class Fishing:
         ends = np.cumsum([season.length for season in self.life.seasons])
         season = min(int(np.searchsorted(ends, time + 1e-9)), len(ends) - 1)
         gone = 1 - (ends[season] - time) / self.life.seasons[season].length
-        return path[season] * self._surviving(season, gone, float(gone > 0.5) if self.life.pope else gone)
+        return path[season] * self._surviving(season, (gone, float(gone > 0.5) if self.life.pope else gone))
 
     def spawners(self, path: Path) -> Array:
         season = self.life.spawning[0]
-        alive = path[season] * self._surviving(*self.life.spawning) if self.life.spawns_late else path[0]
+        alive = path[season] * self._surviving(season, self.life.spawning[1:]) if self.life.spawns_late else path[0]
         return weighted_sum(self.life.fecundity, alive)
 
     def available(self, path: Path) -> Array:

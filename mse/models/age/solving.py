@@ -24,8 +24,8 @@ def fishing_for(
 
     `mix` gives F by gear from that multiple, for the replicates that it is told of.
     """
-    wanted, top = np.broadcast_arrays(wanted * np.ones(numbers.shape[-1]), top)
-    numbers, everyone = numbers * np.ones(wanted.shape[-1]), np.arange(wanted.shape[-1])
+    everyone = np.arange(size := max(wanted.shape[-1], numbers.shape[-1]))
+    wanted, numbers = (v if v.shape[-1] == size else np.repeat(v, size, axis=-1) for v in (wanted, numbers))
 
     def needed(x: Array, rows: Array) -> Array:
         some = (life, numbers, wanted) if rows is everyone else (life.some(rows), numbers[:, rows], wanted[:, rows])
@@ -33,13 +33,15 @@ def fishing_for(
         available = fishing.available(fishing.path(some[1]))
         return some[2] / (available if mix is None else (fishing.f * available).sum(axis=0) / (x + TINY) + TINY)
 
-    if life.baranov and mix is None and np.isfinite(wanted).all():
+    if life.baranov and mix is None and wanted.max() < np.inf:
         season = life.seasons[0]
         x, hard = life.baranov.solve(wanted, numbers * season.weight, season.natural, max_f)
-        hard |= (x > top).any(axis=0)
+        hard |= x.max() > top.min() and (x > top).any(axis=0)
     else:
         start = np.minimum(top, 0.1) * (wanted > 0)
         x, hard = settle(lambda x: np.minimum(needed(x, everyone), top), start, tolerance=1e-10, iterations=_TRIES)
+        x = np.minimum(x, top)
     if (rows := np.flatnonzero(hard)).size:
-        x[:, rows] = held_fixed_point(lambda x, at: needed(x, rows[at]), top[:, rows]) * (wanted[:, rows] > 0)
-    return np.minimum(x, top)
+        top = np.broadcast_to(top, x.shape)[:, rows]
+        x[:, rows] = np.minimum(held_fixed_point(lambda x, at: needed(x, rows[at]), top), top) * (wanted[:, rows] > 0)
+    return x
