@@ -1,6 +1,8 @@
 """From a study's objects to the plain data that is saved with its results."""
 
 import platform
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
@@ -15,7 +17,6 @@ from mse.evaluation.doubts import doubts_about
 from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.study import Study
 from mse.metrics.scoring import info_of
-from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import ReferencePoints
 from mse.rules.base import Rule
@@ -27,6 +28,7 @@ FORMAT = 1
 
 def describe(study: Study) -> About:
     plan, models = study.plan, study.models.values()
+    dynamics = _dynamics_of(study)
     starts = {date for model in models if (date := Dynamics.of(model).date) is not None}
     return About(
         years=plan.years,
@@ -38,7 +40,7 @@ def describe(study: Study) -> About:
         catch_unit=next((model.catch_unit for model in models if model.catch_unit), ""),
         currency=next((model.currency for model in models if model.currency), ""),
         gears=list(dict.fromkeys(gear for model in models for gear in model.gears)),
-        models={name: _model_info(name, model, study) for name, model in study.models.items()},
+        models={name: _model_info(name, dynamics[name], study) for name in study.models},
         rules={name: _rule_info(name, rule, study) for name, rule in study.rules.items()},
         metrics={name: info_of(metric, plan.years) for name, metric in study.metrics.items()},
         objectives={n: ObjectiveInfo(o.metric.name, o.at_least, o.at_most) for n, o in study.objectives.items()},
@@ -66,8 +68,18 @@ def resolved(study: Study) -> dict[str, Any]:
     }
 
 
-def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
-    dynamics = Dynamics.of(model)
+def _dynamics_of(study: Study) -> dict[str, Dynamics]:
+    found, families = {name: Dynamics.of(model) for name, model in study.models.items()}, defaultdict(list)
+    for name, dynamics in found.items():
+        families[dynamics.likeness].append(name)
+    for names in (names for names in families.values() if len(names) > 1):
+        with np.errstate(all="ignore"), suppress(ValueError, RunError):  # The model at fault is named when it is alone.
+            found |= zip(names, Dynamics.solved_together([found[name] for name in names]), strict=True)
+    return found
+
+
+def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
+    model = dynamics.model
     try:
         with np.errstate(all="ignore"):
             points = {f.name: float(np.mean(getattr(dynamics.references, f.name))) for f in fields(ReferencePoints)}

@@ -1,6 +1,7 @@
 """What the engine, the status sources and the solvers need of a model."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -109,6 +110,17 @@ class Dynamics:
                 stacked = np.hstack([np.broadcast_to(column(v), (rows, n)) for v, n in zip(each, sizes, strict=True)])
                 values[name] = stacked[0] if rows == 1 else stacked
         return parts[0].with_values(**values)
+
+    @staticmethod
+    def solved_together(parts: Sequence["Dynamics"]) -> list["Dynamics"]:
+        """Copies of models that are alike, whose reference points were found in one search, which is far quicker."""
+        copies, points = [part.with_values() for part in parts], Dynamics.joined(parts, [1] * len(parts)).references
+        for place, copy in enumerate(copies):
+            own = {name: value[place] for name, value in vars(points).items() if np.size(value) > 1}
+            plain = isinstance(points, ProxyPoints) and np.any(points.peakless) and not own.get("peakless", True)
+            if not plain:
+                copy.references = replace(points, **own)
+        return copies
 
     # The calendar, and changes over time
 

@@ -1,6 +1,7 @@
 """The equations of a year: who survives, who spawns and what is caught, at a given F for each gear."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class Fishing:
         for season, numbers, suffered, share in zip(self.life.seasons, path, self._suffered, self._shares, strict=True):
             # Pope's fishing meets the stock at mid-season, and Baranov's meets its mean over the season.
             met = ops.exp(-season.natural / 2) if self.life.pope else ops.exprel(-season.natural - suffered)
-            open_to_it = met * (season.weight * share) * numbers
+            open_to_it = met * numbers * (season.weight if isinstance(share, float) else season.weight * share)
             dead = dead + (killed := gathered_by(season.dead, open_to_it))
             if landings:
                 landed = landed + (killed if season.landed is None else gathered_by(season.landed, open_to_it))
@@ -97,12 +98,16 @@ class Fishing:
         """The stock that one recruit a year builds up under this fishing. The last age is a plus group."""
         life, seasons = self.life, range(len(self.life.seasons))
         survivals = [self.survival(s).reshape(len(life.recruit_shares), life.ages, -1) for s in seasons]
-        numbers = np.empty(np.broadcast_shapes(*(each.shape for each in survivals)))
+        numbers = np.empty((*survivals[0].shape[:2], max(each.shape[-1] for each in survivals)))
         numbers[:, 0] = life.recruit_shares
         if all(season.moves is None for season in life.seasons):
-            survival = survivals[0] if len(seasons) == 1 else np.prod(np.broadcast_arrays(*survivals), axis=0)
-            for age in range(1, life.ages):
-                np.multiply(numbers[:, age - 1], survival[:, age - 1], out=numbers[:, age])
+            survival = reduce(np.multiply, survivals)
+            if numbers.shape[-1] < 64:  # One call is quicker than one an age, but not on long rows.
+                numbers[:, 1:] = survival[:, :-1]
+                numbers.cumprod(axis=1, out=numbers)
+            else:
+                for age in range(1, life.ages):
+                    np.multiply(numbers[:, age - 1], survival[:, age - 1], out=numbers[:, age])
             numbers[:, -1] /= 1 - survival[:, -1]
             return self.path(numbers.reshape(life.cells, -1))
 
