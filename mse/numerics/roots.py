@@ -106,7 +106,7 @@ def settle(update: Function, start: Array, *, tolerance: Numbers, iterations: in
     return x, active
 
 
-def held_fixed_point(update: Callable[[Array, Array], Array], top: Array) -> Array:
+def held_fixed_point(update: Callable[[Array, Array], Array], start: Array, top: Array) -> Array:
     """Solve x = min(update(x), top), where `update` rises with x, but perhaps nearly as fast as x itself.
 
     `update` is also told the replicate of each column. Newton's method works on a log scale, and shortens any step
@@ -125,18 +125,19 @@ def held_fixed_point(update: Callable[[Array, Array], Array], top: Array) -> Arr
         coupling = (images[:, :1] - images[:, 1:]) * (free * (1 - 1e-6) / nudge)[:, None]
         return gap, np.linalg.solve(np.eye(rows) - coupling.transpose(2, 0, 1), gap.T[..., None])[..., 0].T
 
-    log_x = log_top + towards(log_top)[0]
+    log_x = np.log(start + TINY)
+    log_x += towards(log_x)[0]
     (gap, step), reach = towards(log_x), np.ones(size)
     for _ in range(500):
         error = np.abs(gap).max(axis=0)
         if not (moving := error > 1e-12).any():
             return np.exp(log_x)
-        # The plain step to the image never widens the gap, so it is what remains of a step that is cut short.
+        # The plain step to the image is always safe, so it is what remains of a step that is cut short.
         extra = step - gap
         extra *= np.minimum(1, reach / (np.abs(extra).max(axis=0) + TINY))
         trial = np.minimum(log_x + gap + extra, log_top)
         found = towards(trial)
-        better = moving & (np.abs(found[0]).max(axis=0) <= error * (1 + 1e-6))
-        reach = np.where(better, np.minimum(2 * reach, 2), np.abs(extra).max(axis=0) / 4)
+        better = moving & ((np.abs(found[0]).max(axis=0) <= error * (1 + 1e-6)) | (reach < 1e-3 * error))
+        reach = np.where(better, np.clip(2 * reach, 1e-3 * error, 2), np.abs(extra).max(axis=0) / 4)
         log_x, gap, step = (np.where(better, *pair) for pair in zip((trial, *found), (log_x, gap, step), strict=True))
     raise RunError("the fishing mortality that takes the catch could not be found")

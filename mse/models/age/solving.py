@@ -43,5 +43,7 @@ def fishing_for(
         x = np.minimum(x, top)
     if (rows := np.flatnonzero(hard)).size:
         top = np.broadcast_to(top, x.shape)[:, rows]
-        x[:, rows] = np.minimum(held_fixed_point(lambda x, at: needed(x, rows[at]), top), top) * (wanted[:, rows] > 0)
+        start = np.where(x[:, rows] > 0, np.minimum(x[:, rows], top), top)
+        found = held_fixed_point(lambda x, at: needed(x, rows[at]), start, top)
+        x[:, rows] = np.minimum(found, top) * (wanted[:, rows] > 0)
     return x
