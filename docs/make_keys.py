@@ -1,13 +1,14 @@
 """Write `keys.md` from the declarations."""
 
-import inspect
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import mse
-from mse._base.settings import Settings, bounds, describe_range, kinds
+from mse._base.docstrings import summary
+from mse._base.ranges import bounds, describe_range
+from mse._base.settings import Settings, kinds
 from mse.loop.plan import Plan
 from mse.metrics.objectives import Bounds
 from mse.models.fishery import Fishery
@@ -46,9 +47,8 @@ def section(title: str, kind: type[Settings], family: type[Settings] | None = No
     yield f"## {title}\n"
     yield from table(kind)
     for name, member in sorted(kinds(family, package="mse.").items()) if family else ():
-        summary = " ".join(inspect.cleandoc(member.__doc__ or "").split("\n\n")[0].split())
         public = any(hasattr(home, member.__name__) for home in (mse, mse.models, mse.rules, mse.metrics))
-        yield f"### `{name}`\n\n{summary}" + (f" In Python: `{member.__name__}`.\n" if public else "\n")
+        yield f"### `{name}`\n\n{summary(member)}" + (f" In Python: `{member.__name__}`.\n" if public else "\n")
         yield from table(member, kind)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-Array = np.ndarray[Any, np.dtype[Any]]
+Array = np.ndarray
 """Its items are numbers, or a solver's expressions when a model's step is traced."""
 Numbers = Array | float
 """One number for all replicates, or one for each."""

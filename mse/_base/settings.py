@@ -7,9 +7,10 @@ from typing import Any, Self, TypeVar, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
+from mse._base.docstrings import Documented
 from mse._base.errors import InputError, suggest
+from mse._base.ranges import bounds, describe_range
 
-_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _RANGE_ERRORS = {"greater_than": "gt", "greater_than_equal": "ge", "less_than": "lt", "less_than_equal": "le"}
 _EXPECTED = {
     "float": "a number",
@@ -30,7 +31,7 @@ def branch(name: str) -> str:
     return _BY_KEY + name
 
 
-class Settings(BaseModel):
+class Settings(BaseModel, metaclass=Documented):
     """Base of every declaration: unknown keys and bad values are refused together, when the object is made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -53,7 +54,13 @@ class Settings(BaseModel):
         return value
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some values changed, checked as a new object would be."""
+        """A copy with some values changed, checked as a new object would be.
+
+        Parameters
+        ----------
+        **changes
+            Keys of this class, with their new values.
+        """
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -82,22 +89,6 @@ def unchecked(settings: S, /, **values: Any) -> S:
     object.__setattr__(copy, "__pydantic_extra__", None)
     object.__setattr__(copy, "__pydantic_private__", settings.__pydantic_private__)
     return copy
-
-
-def bounds(kind: type[BaseModel], name: str) -> dict[str, float]:
-    """The declared range of a field, under the keys gt, ge, lt and le."""
-    field = kind.model_fields[name]
-    found: dict[str, float] = {}
-    pending: list[Any] = [*field.metadata, field.annotation]
-    while pending:
-        item = pending.pop()
-        found |= {key: getattr(item, key) for key in _BOUNDS if getattr(item, key, None) is not None}
-        pending += [*get_args(item), *getattr(item, "metadata", ())]
-    return found
-
-
-def describe_range(limits: Mapping[str, float]) -> str:
-    return " and ".join(f"{words} {limits[key]:,.10g}" for key, words in _BOUNDS.items() if key in limits)
 
 
 def _admits_bool(annotation: Any) -> bool:

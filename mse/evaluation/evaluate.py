@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.results.cautions import alarms
@@ -19,7 +20,16 @@ from mse.rules.sources import StatusSource
 
 RuleLike = Rule | Callable[[Data], Advice]
 
+STUDY_ARGUMENTS = {
+    "models": "An operating model, or several rival ones by name.",
+    "rules": "A rule or a function of the data, or several of them by name.",
+    "workers": "Processes that share the work. The results do not depend on their number.",
+    "executor": "A `concurrent.futures` executor or a Dask client, which does the work in place of those processes.",
+}
+"""For `documented`: the arguments that many functions have, and that no class of settings declares."""
 
+
+@documented(Plan, STUDY_ARGUMENTS)
 def evaluate(
     models: Model | Mapping[str, Model],
     rules: RuleLike | Mapping[str, RuleLike],
@@ -41,9 +51,25 @@ def evaluate(
 ) -> Results:
     """Run every rule on every model, through the same futures.
 
-    The arguments mean what the keys of a scenario file do. `metrics` are scored besides the standard ones. `keep`
-    saves memory by keeping the trajectories of only that many replicates. A rule that fails on a model leaves the
-    other results intact: it is warned of, and listed in `Results.failures`.
+    A rule that fails on a model leaves the other results intact: it is warned of, and listed in `Results.failures`.
+
+    Parameters
+    ----------
+    objectives
+        By name, what a rule should achieve: a table of `metric`, its options, and `at_least` or `at_most`.
+    metrics
+        Scored besides the standard ones. Each is a metric, its kind, its table, or a function of a `Series`.
+    keep
+        Saves memory by keeping the trajectories of only this many replicates. All are still scored.
+    title
+        The heading of the report.
+
+    Examples
+    --------
+    >>> stock = mse.models.Schaefer(r=0.4, k=1000, depletion=0.5)
+    >>> results = mse.evaluate(stock, {"msy": mse.rules.ConstantTac(tac=100)}, years=10, deterministic=True)
+    >>> print(results.metrics("mean_catch")["value"].iloc[0].round())
+    100.0
     """
     plan = plan_from(
         years=years,

@@ -1,6 +1,5 @@
 """What every performance metric is."""
 
-import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any, ClassVar, Literal, Protocol
 from pydantic import Field, field_validator
 
 from mse._base.arrays import Array
+from mse._base.docstrings import summary
 from mse._base.errors import InputError
 from mse._base.settings import from_table
 from mse.metrics.series import Series
@@ -71,7 +71,8 @@ class Metric(Kinded):
         """One value for each replicate."""
 
     def describe(self) -> str:
-        return " ".join(inspect.cleandoc(type(self).__doc__ or "").split("\n\n")[0].split())
+        """The metric's definition in a plain sentence."""
+        return summary(type(self))
 
     @property
     def quantile(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
 from mse._base.arrays import Array
+from mse._base.docstrings import summary
 from mse._base.errors import InputError
 from mse._base.settings import from_table
 from mse.models.base import Model
@@ -43,7 +44,7 @@ class Rule(Kinded):
 
     def describe(self) -> str:
         """The rule in a plain sentence."""
-        return _first_paragraph(type(self).__doc__)
+        return summary(type(self))
 
     def response(self) -> Curve | None:
         """The rule as a picture, where one variable drives it."""
@@ -78,12 +79,8 @@ class FunctionRule(Rule):
         return self.function(data)
 
     def describe(self) -> str:
-        written = inspect.isfunction(self.function) and _first_paragraph(self.function.__doc__)
+        written = inspect.isfunction(self.function) and summary(self.function)
         return written or "A rule of the author's own, written in Python."
-
-
-def _first_paragraph(text: str | None) -> str:
-    return " ".join(inspect.cleandoc(text or "").split("\n\n")[0].split())
 
 
 def as_rule(value: Any) -> Rule:

@@ -1,6 +1,5 @@
 """What a study gives back."""
 
-import html
 import os
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +12,7 @@ import pandas as pd
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
+from mse._base.notebook import as_html
 from mse._base.text import all_savable
 from mse.evaluation.results import cautions, comparison, summaries
 from mse.evaluation.results.archive import About, Archive
@@ -95,10 +95,8 @@ class Results:
         return "\n".join([comparison.as_text(self._archive), *(f"- {line}" for line in self.cautions)])
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{html.escape(line)}</li>" for line in self.cautions)
-        title = html.escape(comparison.heading(self._archive.about))
-        table = comparison.comparison(self._archive).to_html()
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p>{table}<ul>{items}</ul></div>'
+        title = comparison.heading(self._archive.about)
+        return as_html(title, comparison.comparison(self._archive), notes=self.cautions)
 
     @cached_property
     def _metric_table(self) -> pd.DataFrame:
