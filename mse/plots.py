@@ -1,7 +1,6 @@
 """The report's figures. Each function returns a Matplotlib figure, and opens no window.
 
-`model` names an operating model; by default it is `all`, the weighted whole. A figure that a study has nothing for is
-refused with an `InputError`.
+A figure that a study has nothing for is refused with an `InputError`.
 """
 
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest
 from mse._base.figures import house_style
 from mse._base.settings import as_table
@@ -48,6 +48,11 @@ __all__ = [
 ]
 
 _NO_RUN = "no rule has results on that model"
+_ARGUMENTS = {
+    "results": "What `evaluate`, `run` or `load` returns.",
+    "model": "The name of an operating model, or `all` for the weighted whole.",
+    "metric": "The name of one of the study's metrics; by default NPV, or else mean catch.",
+}
 
 
 def _drawn(draw: Callable[..., Sheet | None], *arguments: Any, lacking: str = _NO_RUN) -> Figure:
@@ -79,13 +84,21 @@ def quilt(results: Results, *, model: str = WHOLE) -> Figure:
 
 
 def trade_off(results: Results, *, x: str | None = None, y: str | None = None, model: str = WHOLE) -> Figure:
-    """One metric against another. By default NPV, or else mean catch, against risk and against catch variation."""
+    """One metric against another.
+
+    Parameters
+    ----------
+    x
+        The metric across; by default risk in one panel, and catch variation in another.
+    y
+        The metric up; by default NPV, or else mean catch.
+    """
     evidence, model = _on(results, model)
     return _drawn(scores.trade_off, evidence, model, _metric(evidence, x, ""), _metric(evidence, y, evidence.prize))
 
 
 def spread(results: Results, *, metric: str | None = None, model: str = WHOLE) -> Figure:
-    """How a metric varies over futures. By default NPV, or else mean catch."""
+    """How a metric varies over futures."""
     evidence, model = _on(results, model)
     metric = _metric(evidence, metric, evidence.prize)
     info = evidence.about.metrics[metric]
@@ -130,7 +143,7 @@ def recovery(results: Results, *, model: str = WHOLE) -> Figure:
 
 
 def by_model(results: Results, *, metric: str | None = None) -> Figure:
-    """A metric for each rule on each model. By default NPV, or else mean catch, with risk beside it."""
+    """A metric for each rule on each model. The default metric has risk beside it."""
     evidence = Evidence(results)
     metrics = [evidence.prize, evidence.risk] if metric is None else [_metric(evidence, metric, "")]
     return _drawn(scores.by_model, evidence, metrics, list(evidence.about.models)[:MOST_LISTED])
@@ -142,7 +155,15 @@ def frontier(results: Results) -> Figure:
 
 
 def gains(results: Results, *, rule: str | None = None, baseline: str | None = None) -> Figure:
-    """The change in NPV by gear and nation. By default, of unrestricted optima against restricted ones."""
+    """The change in NPV by gear and nation. By default, of unrestricted optima against restricted ones.
+
+    Parameters
+    ----------
+    rule
+        The name of one of the study's rules.
+    baseline
+        That of the rule that it is set against. Give both, or neither.
+    """
     evidence, pairs = Evidence(results), None
     if (rule is None) != (baseline is None):
         raise InputError("rule and baseline go together. Give both, or neither.")
@@ -173,7 +194,13 @@ def curves(results: Results) -> Figure:
 
 
 def curve(rule: Rule) -> Figure:
-    """How one rule responds to what it sees."""
+    """How one rule responds to what it sees.
+
+    Parameters
+    ----------
+    rule
+        A rule that has a curve, such as a `Ramp`.
+    """
     found = None
     if isinstance(rule, Rule):
         found = asdict(response) if (response := rule.response()) else rule_curves.flat_curve(as_table(rule))
@@ -183,7 +210,15 @@ def curve(rule: Rule) -> Figure:
 
 
 def fit(source: Fit | Results, *, model: str | None = None) -> dict[str, Figure]:
-    """The diagnostics of a fit, by name. Of a study with several fitted models, name one."""
+    """The diagnostics of a fit, by name.
+
+    Parameters
+    ----------
+    source
+        A fit, or the results of a scenario with a fitted model.
+    model
+        The name of the model, if several were fitted.
+    """
     if isinstance(source, Fit):
         found = source.diagnostics()
     elif fits := Evidence(source).about.details.get("fits"):
@@ -193,3 +228,7 @@ def fit(source: Fit | Results, *, model: str | None = None) -> dict[str, Figure]
     else:
         raise InputError("There is nothing to draw, as none of the study's models was fitted in a scenario.")
     return {name: figure for name, _, _, figure in fit_figures(found)}
+
+
+for _name in __all__:
+    documented(_ARGUMENTS)(globals()[_name])

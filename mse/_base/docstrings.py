@@ -126,7 +126,7 @@ def _default(value: object) -> str:
         return ""
     if isinstance(value, BaseModel) and not value.model_fields_set:
         return f"default {type(value).__name__}()"
-    return "optional" if value is None else f"default {value!r}"
+    return "optional" if value is None or repr(value) == "<factory>" else f"default {value!r}"
 
 
 def _type(annotation: object) -> str:

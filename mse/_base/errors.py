@@ -11,7 +11,13 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """Bad input. Each problem is one line that names the place, the cause and the remedy."""
+    """Bad input.
+
+    Parameters
+    ----------
+    *problems
+        Each is one line that names the place, the cause and the remedy.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, RunError, warn
 from mse._base.settings import as_table
 from mse._base.words import counted, listed
@@ -27,9 +28,10 @@ from mse.rules.data import Data
 from mse.rules.procedure import Decision, Procedure
 from mse.rules.sources import estimator_from
 from mse.rules.status import Status
-from mse.study.plugins import Paths, load_plugins
+from mse.study.plugins import SCENARIO_ARGUMENTS, Paths, load_plugins
 
 
+@documented(SCENARIO_ARGUMENTS)
 def advise(
     data: Any,
     rule: Any,
@@ -43,10 +45,28 @@ def advise(
 ) -> Advised:
     """The advice that a rule gives for the year after the newest catch or survey, or as the study's lag has it.
 
-    `data` is what `read_data` returns, or what it reads. `rule` is a rule, a kind, or the name of a rule in the
-    `scenario` or in the finished `study`, which is a folder or `Results`. `settings` replace its parameters; those
-    under `status.` choose the assessment. Baselines rest on the data up to `reference_year`: by default the study's, or
-    else that of the last catch. The result's `cautions` are also issued as warnings.
+    The result's `cautions` are also issued as warnings.
+
+    Parameters
+    ----------
+    data
+        What `read_data` returns, or what it reads.
+    rule
+        A rule, a kind, or the name of a rule in the `scenario` or the `study`.
+    study
+        A finished study, as its folder or its `Results`.
+    settings
+        Replace the rule's parameters. Those under `status.` choose the assessment.
+    last_tac
+        The TAC in force. Without one, the study's or else the last catch stands for it.
+    reference_year
+        Baselines rest on the data up to this year: by default the study's, or else that of the last catch.
+
+    Examples
+    --------
+    >>> data = mse.StockData(years=range(2020, 2025), catch=[90] * 5, indices={"survey": [1, 1, 1, 1.1, 1.1]})
+    >>> round(mse.advise(data, "ices-2-over-3", last_tac=100).tac)
+    110
     """
     load_plugins(plugins)
     if not isinstance(data, StockData):

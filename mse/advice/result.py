@@ -9,16 +9,40 @@ from mse._base.words import number
 
 @dataclass(frozen=True, repr=False)
 class Advised:
+    """A year's advice, with the steps that led to it.
+
+    Attributes
+    ----------
+    rule
+        The rule's name.
+    description
+        The rule in a plain sentence.
+    year
+        The year that the advice is for.
+    tac
+        In total, over the gears that have one. None if the rule limits only effort.
+    effort
+        In total: absolute with one gear, and a multiple of the base year with several.
+    by_gear
+        The `tac` or `effort` of each gear, where the study has several.
+    catch_unit
+        The data's label for catch.
+    reference_year
+        The last year of the data that baselines rest on.
+    steps
+        The values on the way to the advice, by their labels.
+    exceptional_circumstances
+        Signs that the fishery has left the range in which the rule was tested.
+    cautions
+        What a reader should be told.
+    """
+
     rule: str
     description: str
     year: int
-    """The year that the advice is for."""
     tac: float | None
-    """In total, over the gears that have one. None if the rule limits only effort."""
     effort: float | None
-    """In total: absolute with one gear, and a multiple of the base year with several."""
     by_gear: dict[str, dict[str, float]]
-    """The `tac` or `effort` of each gear, where the study has several."""
     catch_unit: str | None
     reference_year: int
     steps: dict[str, float | bool]
@@ -30,6 +54,8 @@ class Advised:
         return asdict(self) | {"steps": {label: v if math.isfinite(v) else None for label, v in self.steps.items()}}
 
     def summary(self) -> str:
+        """The steps and the advice, as `mse advise` prints them."""
+
         def shown(value: float | bool) -> str:
             return ("yes" if value else "no") if isinstance(value, bool) else number(value, 6)
 

@@ -4,8 +4,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse.data import grid
 from mse.data.assembly import assemble
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
+@documented()
 def read_data(
     *sources: "str | os.PathLike[str] | pd.DataFrame",
     stock: str | None = None,
@@ -37,14 +39,41 @@ def read_data(
     cv: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> StockData:
     """Read a stock's yearly catch, with its effort and indices if there are any.
 
-    `sources` are CSV, TSV, xlsx or ods files, JABBA, ASPIC 5, SPiCT or DLMtool input, or DataFrames. Several are joined
-    by year. `year`, `catch`, `effort`, `index` and `cv` name columns whose names are unusual; `catch="a+b"` adds two.
-    `stock` and `sheet` pick one of several. `encoding` and `decimal` settle what the file leaves open.
     Anything ambiguous raises InputError. The result's `summary()` says what was read and what was ignored.
+
+    Parameters
+    ----------
+    sources
+        CSV, TSV, xlsx or ods files, JABBA, ASPIC 5, SPiCT or DLMtool input, or DataFrames. Several are joined by year.
+    stock
+        The stock to read, if a file holds several.
+    year
+        The column of years, if its name is unusual.
+    catch
+        The column of catches; "a+b" adds two.
+    effort
+        The column of fishing effort.
+    index
+        The column with an abundance index, or a list of them.
+    cv
+        The column with each index's CV.
+    sheet
+        The sheet of a workbook, by name or number.
+    encoding
+        The text encoding, such as cp1252, if the file leaves it open.
+    decimal
+        The decimal mark, if the file leaves it open.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"year": range(2020, 2025), "landed": [90, 95, 80, 70, 75], "cpue": [12, 11, 9, 9, 10]})
+    >>> mse.read_data(table, catch="landed").catch.tolist()
+    [90.0, 95.0, 80.0, 70.0, 75.0]
     """
     if not sources:
         raise InputError("No data were given. Name a file of yearly catches.")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.errors import InputError
 
 
@@ -43,6 +44,7 @@ class Records:
         )
 
 
+@documented()
 @dataclass(frozen=True, eq=False)
 class StockData:
     """A stock's history. Every series has one value a year, and NaN marks a missing one.
@@ -52,6 +54,29 @@ class StockData:
 
     A catch may be given as NaN in the first or last years, where only an index is known. The attributes then cover the
     years of the catch, and the other index values are kept for fits and advice, as are a file's indices of 0.
+
+    Parameters
+    ----------
+    years
+        The calendar years.
+    catch
+        The catch of each year.
+    effort
+        The fishing effort of each year.
+    indices
+        Abundance indices, by name.
+    index_cvs
+        The CV of each index's values, under the same names.
+    catch_unit
+        A label for the catch.
+    effort_unit
+        A label for the effort.
+    name
+        The stock's name.
+    source
+        The files that it was read from.
+    notes
+        How the file was understood, and what in it was ignored.
     """
 
     years: Array
@@ -64,7 +89,6 @@ class StockData:
     name: str = "stock"
     source: str = ""
     notes: tuple[str, ...] = ()
-    """How the file was understood, and what in it was ignored."""
     _records: Records | None = field(default=None, init=False, repr=False)
     """Not passed on by `dataclasses.replace`, whose new series it might contradict."""
 
@@ -89,7 +113,13 @@ class StockData:
             object.__setattr__(self, key, value)
 
     def up_to(self, year: int) -> "StockData":
-        """The data as they stood at the end of `year`. A series with no value by then is left out."""
+        """The data as they stood at the end of `year`. A series with no value by then is left out.
+
+        Parameters
+        ----------
+        year
+            The last year to keep.
+        """
         records = records_of(self)
         if not self.years[0] <= year <= records.years[-1]:
             raise InputError(

@@ -1,7 +1,7 @@
 """Comparing rules from a script."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
@@ -19,6 +19,7 @@ from mse.rules.data import Data
 from mse.rules.sources import StatusSource
 
 RuleLike = Rule | Callable[[Data], Advice]
+StatusLike = StatusSource | Literal["perfect", "shortcut", "assessment"]
 
 STUDY_ARGUMENTS = {
     "models": "An operating model, or several rival ones by name.",
@@ -41,7 +42,7 @@ def evaluate(
     deterministic: bool = False,
     observation: Observation | None = None,
     management: Management | None = None,
-    status: StatusSource | str | None = None,
+    status: StatusLike | None = None,
     objectives: Mapping[str, Mapping[str, Any]] | None = None,
     metrics: Iterable[Any] = (),
     keep: int | None = None,

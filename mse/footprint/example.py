@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from mse._base.docstrings import documented
 from mse._base.settings import Settings
 
 INVENTED_PREFIX = "invented-"
@@ -22,6 +23,7 @@ class _Fleet(Settings):
     seed: int = Field(ge=0, description="Seed of the random numbers")
 
 
+@documented(_Fleet)
 def example_pings(*, vessels: int = 24, years: int = 3, seed: int = 1) -> pd.DataFrame:
     """Hourly pings of an invented trawl fleet on the shelf edge off the north-east United States, from 2017.
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.errors import InputError
 
 METRES_PER_NM = 1852.0
@@ -35,6 +36,11 @@ def gini(coverage: ArrayLike) -> float:
     """Half the mean absolute difference between cells over their mean. Only cells above 0 count.
 
     It is 0 for even fishing, and has no small-sample correction.
+
+    Parameters
+    ----------
+    coverage
+        Each cell's swept area over its own area.
     """
     values = _checked("coverage", coverage)
     values = np.sort(values[values > 0])
@@ -48,7 +54,15 @@ def fraction_left(coverage: float, *, efficiency: float) -> float: ...
 @overload
 def fraction_left(coverage: ArrayLike, *, efficiency: ArrayLike) -> Array: ...
 def fraction_left(coverage: ArrayLike, *, efficiency: ArrayLike) -> float | Array:
-    """The fraction of a cell's fish that survives being swept `coverage` times, if no vessel moves on (eq. 5)."""
+    """The fraction of a cell's fish that survives being swept `coverage` times, if no vessel moves on (eq. 5).
+
+    Parameters
+    ----------
+    coverage
+        The cell's swept area over its own area.
+    efficiency
+        The fraction of the fish in its path that the net takes.
+    """
     return np.exp(-_checked("efficiency", efficiency) * _checked("coverage", coverage))
 
 
@@ -57,7 +71,17 @@ def virtual_area(swept: float, *, efficiency: float, move_on: float) -> float: .
 @overload
 def virtual_area(swept: ArrayLike, *, efficiency: ArrayLike, move_on: ArrayLike) -> Array: ...
 def virtual_area(swept: ArrayLike, *, efficiency: ArrayLike, move_on: ArrayLike) -> float | Array:
-    """The area that this much towing would deplete just to the move-on threshold, in the unit of `swept` (eq. 7)."""
+    """The area that this much towing would deplete just to the move-on threshold, in the unit of `swept` (eq. 7).
+
+    Parameters
+    ----------
+    swept
+        The area that was swept.
+    efficiency
+        The fraction of the fish in its path that the net takes.
+    move_on
+        The catch rate, as a fraction of the first, at which vessels leave a cell.
+    """
     return -_checked("efficiency", efficiency) * _checked("swept", swept) / np.log(_checked("move_on", move_on))
 
 
@@ -69,13 +93,26 @@ def weighted_f(
 def weighted_f(
     swept: ArrayLike, *, cell_area: ArrayLike, efficiency: ArrayLike, move_on: ArrayLike, tow_area: float | None = None
 ) -> Array: ...
+@documented()
 def weighted_f(
     swept: ArrayLike, *, cell_area: ArrayLike, efficiency: ArrayLike, move_on: ArrayLike, tow_area: float | None = None
 ) -> float | Array:
     """F in the fished area: each cell's F, capped by the move-on threshold, weighted by its virtual area (eqs. 8, 9).
 
-    `swept` has a value for each cell. The result has the shape that `efficiency` and `move_on` broadcast to.
-    With `tow_area`, fish are removed one tow of that area at a time (eq. 2).
+    The result has the shape that `efficiency` and `move_on` broadcast to.
+
+    Parameters
+    ----------
+    swept
+        The area that was swept in each cell.
+    cell_area
+        The area of a cell, or of each, in the same unit.
+    efficiency
+        The fraction of the fish in its path that the net takes.
+    move_on
+        The catch rate, as a fraction of the first, at which vessels leave a cell.
+    tow_area
+        With this, fish are removed one tow of that area at a time (eq. 2).
     """
     swept, area = np.ravel(_checked("swept", swept)), np.ravel(_checked("cell_area", cell_area))
     if len(area) not in (1, len(swept)):
@@ -102,7 +139,17 @@ def effective_f(f: float, *, fished_share: float, density_ratio: float) -> float
 @overload
 def effective_f(f: ArrayLike, *, fished_share: ArrayLike, density_ratio: ArrayLike) -> Array: ...
 def effective_f(f: ArrayLike, *, fished_share: ArrayLike, density_ratio: ArrayLike) -> float | Array:
-    """F on the whole stock, from F in the fished area (eq. 12)."""
+    """F on the whole stock, from F in the fished area (eq. 12).
+
+    Parameters
+    ----------
+    f
+        F in the fished area.
+    fished_share
+        The fraction of the habitat that is fished.
+    density_ratio
+        Density in unfished habitat over that in fished habitat.
+    """
     share = _checked("fished_share", fished_share)
     stock = share + (1 - share) * _checked("density_ratio", density_ratio)
     if not stock.all():

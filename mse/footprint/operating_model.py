@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError
 from mse.models import Uncertainty
 from mse.models.dynamics import Dynamics
@@ -13,11 +14,22 @@ from mse.models.production import Production
 M = TypeVar("M", bound=Production)
 
 
+@documented()
 def with_f_range(model: M, *, low: float, high: float, log: bool = False) -> M:
     """A copy of `model` whose base-year effort gives each replicate its own F, spread evenly from `low` to `high`.
 
-    The spread is put on catchability, `q`. With `log` it is even on a log scale. A season's F is taken to be the whole
-    year's. The model must be a production model with one gear, and a `base_effort` or a history of effort.
+    The spread is put on catchability, `q`. A season's F is taken to be the whole year's.
+
+    Parameters
+    ----------
+    model
+        A production model with one gear, and a `base_effort` or a history of effort.
+    low
+        The lowest F, above 0.
+    high
+        The highest F.
+    log
+        Make the spread even on a log scale.
     """
     if not 0 < low <= high < math.inf:
         raise InputError(f"low is {low:g} and high is {high:g}, but F must be above 0, and low must not exceed high.")

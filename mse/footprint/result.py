@@ -4,10 +4,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 from pydantic import JsonValue
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest
 from mse.footprint import tables
 from mse.footprint.example import INVENTED, INVENTED_PREFIX
@@ -20,23 +22,44 @@ from mse.footprint.widths import NetWidth, by_vessel, read_widths
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """Where a fleet fished, and the bounds on F that follow. A table's `period` is a year, as text, or "all"."""
+    """Where a fleet fished, and the bounds on F that follow. A table's `period` is a year, as text, or "all".
+
+    Attributes
+    ----------
+    tables
+        totals, profile, overlap, permits, depletion, weighted_f and effective_f. They use every cell.
+    cells
+        A row for each period and cell that had at least `min_vessels` vessels.
+    pings
+        How many were read, how many were left out for each reason, and how many were fishing.
+    settings
+        Those of `measure`, with their defaults.
+    source
+        Where the pings came from.
+    notes
+        How they were understood.
+    invented
+        Whether any ping came from `example_pings`.
+    """
 
     tables: dict[str, pd.DataFrame] = field(repr=False)
-    """totals, profile, overlap, permits, depletion, weighted_f and effective_f. They use every cell."""
     cells: pd.DataFrame = field(repr=False)
-    """A row for each period and cell that had at least `min_vessels` vessels."""
     pings: dict[str, int]
-    """How many were read, how many were left out for each reason, and how many were fishing."""
     settings: Method
     source: str
     notes: tuple[str, ...]
     invented: bool
-    """Whether any ping came from `example_pings`."""
     _inputs: tuple[Path, ...] = field(default=(), repr=False)
 
+    @documented()
     def f_range(self, year: int | None = None) -> tuple[float, float]:
-        """The lowest and highest F per season on the whole stock, over the grid. By default the years are pooled."""
+        """The lowest and highest F per season on the whole stock, over the grid.
+
+        Parameters
+        ----------
+        year
+            One calendar year. By default the years are pooled.
+        """
         totals = self.tables["totals"].set_index("period")
         period = POOLED if year is None else str(year)
         if period not in totals.index:
@@ -44,6 +67,7 @@ class Footprint:
         return float(totals.loc[period, "f_low"]), float(totals.loc[period, "f_high"])
 
     def summary(self) -> str:
+        """What was read, and the headline figures of each year, as `mse footprint` prints them."""
         lines = [INVENTED] if self.invented else []
         lines.append(f"Read {self.pings['read']:,} pings from {self.source}, of which {self.pings['fishing']:,} fished")
         lines += [f"  {note}" for note in (f"left out: {left_out(self.pings)}", *self.notes)]
@@ -81,29 +105,52 @@ class Footprint:
         }
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the CSV tables, the GeoJSON cells and the HTML report, and return the report's path."""
+        """Write the CSV tables, the GeoJSON cells and the HTML report, and return the report's path.
+
+        Parameters
+        ----------
+        folder
+            Where to write.
+        """
         from mse.footprint.output import write  # Matplotlib is slow to load, and only the report needs it.
 
         return write(self, Path(folder), keep=self._inputs)
 
 
+@documented(Method)
 def measure(
     *pings: PingTable,
     net_width: NetWidth | None = None,
     columns: Mapping[str, str] | None = None,
-    date_order: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     **settings: object,
 ) -> Footprint:
-    """The footprint of the pings in some files or DataFrames, by the method of Rago (2020).
+    """The footprint of a fleet, by the method of Rago (2020).
 
-    `net_width` is in metres: a number, or a table by permit. `columns` names any of vessel, time, date, latitude,
-    longitude and speed whose column has an unusual name; a vessel of "none" says that the pings are of one vessel.
-    `date_order` is "dmy", "mdy" or "ymd".
+    Parameters
+    ----------
+    pings
+        Files or DataFrames of vessel, time, latitude, longitude and speed.
+    net_width
+        In metres: a number, or a table by permit.
+    columns
+        Names any of vessel, time, date, latitude, longitude and speed whose column has an unusual name. A vessel of
+        "none" says that the pings are of one vessel.
+    date_order
+        The order of day, month and year, if the dates leave it open.
+    sheet
+        The sheet of a workbook, by name or number.
+    encoding
+        The text encoding, such as cp1252.
 
-    `settings` are min_speed, max_speed, first_month, last_month, max_interval, cell_minutes, cell_area, min_vessels,
-    pooling and tow_by_tow, and the lists efficiency, move_on, fished_share and density_ratio.
+    Examples
+    --------
+    >>> pings = mse.footprint.example_pings(vessels=4, years=1)
+    >>> low, high = mse.footprint.measure(pings, net_width=50).f_range()
+    >>> 0 < low < high
+    True
     """
     method = Method(**settings)
     known_widths = read_widths(net_width, encoding)

@@ -48,7 +48,18 @@ class MetricInfo:
 
 
 class Metric(Kinded):
-    """A score for each replicate, and the statistic that sums them up. A `kind` names it in scenario files."""
+    """A score for each replicate, and the statistic that sums them up. A `kind` names it in scenario files.
+
+    Examples
+    --------
+    >>> class PeakCatch(mse.metrics.Metric):
+    ...     '''Mean of the highest yearly catch.'''
+    ...
+    ...     def values(self, series):
+    ...         return series.catch.max(axis=0)
+    >>> PeakCatch(window=(1, 5)).name
+    'PeakCatch[1-5]'
+    """
 
     kind: ClassVar[str] = "custom"
     label: ClassVar[str] = ""
@@ -68,7 +79,13 @@ class Metric(Kinded):
 
     @abstractmethod
     def values(self, series: Series) -> Array:
-        """One value for each replicate."""
+        """One value for each replicate.
+
+        Parameters
+        ----------
+        series
+            A run's trajectories, already cut to the window.
+        """
 
     def describe(self) -> str:
         """The metric's definition in a plain sentence."""

@@ -23,7 +23,21 @@ def _variable(name: str) -> Any:
 
 @dataclass(frozen=True)
 class Series:
-    """Arrays of (years, replicates), or (years, gears, replicates). Stock values are those after the year's fishing."""
+    """Arrays of (years, replicates), or (years, gears, replicates). Stock values are those after the year's fishing.
+
+    Attributes
+    ----------
+    gears
+        The names of the gears.
+    nations
+        For each gear, the nations' shares of it.
+    discount_rate
+        The study's yearly discount rate.
+    first
+        The first year of the window, counted from 1.
+    last
+        Its last year.
+    """
 
     _record: Record = field(repr=False)
     gears: tuple[str, ...]
@@ -31,7 +45,6 @@ class Series:
     discount_rate: float
     first: int
     last: int
-    """The first and last year of the window, counted from 1."""
 
     biomass = _variable("biomass")
     spawning_biomass = _variable("spawning_biomass")

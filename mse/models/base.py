@@ -28,14 +28,38 @@ class Model(Fishery):
 
     @abstractmethod
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
-        """One year, as a pure function. `noise` is the process error, a multiplier for each replicate."""
+        """One year, as a pure function.
+
+        Parameters
+        ----------
+        state
+            The stock at the start of a year, as (rows, replicates).
+        control
+            The year's limits on catch and effort, by gear.
+        noise
+            The process error, a multiplier for each replicate.
+        ops
+            The operations that may be used besides arithmetic and `@`, so that the solvers work on the model too.
+        """
 
     def biomass(self, state: Array) -> Array:
-        """The total biomass in a state: by default the sum of its rows."""
+        """The total biomass in a state: by default the sum of its rows.
+
+        Parameters
+        ----------
+        state
+            The stock at the start of a year, as (rows, replicates).
+        """
         return state.sum(axis=0)
 
     def spawning_biomass(self, state: Array) -> Array:
-        """The part of a state by which status is judged: by default all its biomass."""
+        """The part of a state by which status is judged: by default all its biomass.
+
+        Parameters
+        ----------
+        state
+            The stock at the start of a year, as (rows, replicates).
+        """
         return self.biomass(state)
 
     def state_names(self) -> list[str]:
@@ -44,7 +68,15 @@ class Model(Fishery):
         return ["biomass"] if rows == 1 else [f"state {row + 1}" for row in range(rows)]
 
     def profit(self, catch: Array, effort: Array) -> Array:
-        """By gear, in the currency of the prices."""
+        """By gear, in the currency of the prices.
+
+        Parameters
+        ----------
+        catch
+            A year's catch, as (gears, replicates).
+        effort
+            Its effort, in the same shape.
+        """
         margin, cost = self._unit_values
         return margin * catch - cost * effort
 

@@ -48,5 +48,18 @@ def shipped_table(name: str, overrides: dict[str, Any]) -> dict[str, Any]:
 
 
 def shipped(name: str, **overrides: Any) -> Model:
-    """A model that ships with the package, such as "bluefin-east", with any of its keys replaced."""
+    """A model that ships with the package, such as "bluefin-east", with any of its keys replaced.
+
+    Parameters
+    ----------
+    name
+        One of the base models that `mse.catalogue()` lists.
+    **overrides
+        Keys of the model's kind, with the values that replace the shipped ones.
+
+    Examples
+    --------
+    >>> mse.models.shipped("bluefin-east", process_sd=0.3).process_sd
+    0.3
+    """
     return from_table(Model, shipped_table(name, overrides))  # type: ignore[type-abstract]

@@ -6,42 +6,75 @@ from functools import cached_property
 import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, Parameter, weighted_sum
+from mse._base.docstrings import documented
 
 
+@documented()
 @dataclass(frozen=True)
 class Control:
     """A year's limits by gear. Each gear fishes until it meets the first; infinity or None sets no limit.
 
     An optimiser gives only one of the two.
+
+    Parameters
+    ----------
+    tac
+        The most that each gear may catch, as (gears, replicates).
+    effort
+        The most effort that each gear may use, in the same shape.
     """
 
     tac: Array | None = None
     effort: Array | None = None
 
     def catch(self, catch_rate: Array) -> Array:
-        """The catch that the fleet goes for, when a unit of effort catches `catch_rate`."""
+        """The catch that the fleet goes for.
+
+        Parameters
+        ----------
+        catch_rate
+            The catch of a unit of effort, as (gears, replicates).
+        """
         if self.effort is None:
             return np.asarray(self.tac)
         possible = self.effort * (catch_rate + TINY)
         return possible if self.tac is None else np.minimum(self.tac, possible)
 
     def effort_used(self, catch_rate: Array) -> Array:
-        """The effort that goes with `catch`."""
+        """The effort that goes with `catch`.
+
+        Parameters
+        ----------
+        catch_rate
+            The catch of a unit of effort, as (gears, replicates).
+        """
         if self.tac is None:
             return np.asarray(self.effort)
         needed = self.tac / (catch_rate + TINY)
         return needed if self.effort is None else np.minimum(self.effort, needed)
 
 
+@documented()
 @dataclass(frozen=True)
 class Outcome:
-    """One year's result: next year's state, and catch and effort by gear."""
+    """One year's result.
+
+    Parameters
+    ----------
+    state
+        The stock at the start of the next year, as (rows, replicates).
+    catch
+        The catch, as (gears, replicates).
+    effort
+        The effort that took it, in the same shape.
+    mortality
+        F, on the scale of the model's `f_msy`. Total effort stands in when it is None. The age model gives survival.
+    """
 
     state: Array
     catch: Array
     effort: Array
     mortality: Parameter = None
-    """F, on the scale of the model's `f_msy`. Total effort stands in when it is None. The age model gives survival."""
 
     def __post_init__(self) -> None:
         for name in ("state", "catch", "effort"):
@@ -51,14 +84,27 @@ class Outcome:
 
 @dataclass(frozen=True)
 class ReferencePoints:
-    """Floats, or arrays over replicates. Biomass is spawning biomass at the start of the year."""
+    """Floats, or arrays over replicates. Biomass is spawning biomass at the start of the year.
+
+    Parameters
+    ----------
+    msy
+        The maximum sustainable yield.
+    f_msy
+        The fishing mortality that gives it.
+    b_msy
+        The biomass that it leaves in the long run.
+    b0
+        The unfished biomass.
+    effort_msy
+        The effort that gives MSY, in total: absolute with one gear, and a multiple of the base year with several.
+    """
 
     msy: Parameter
     f_msy: Parameter
     b_msy: Parameter
     b0: Parameter
     effort_msy: Parameter
-    """In total: absolute with one gear, and a multiple of the base year with several."""
 
     def __post_init__(self) -> None:
         for level in fields(ReferencePoints):

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, Parameter
+from mse._base.docstrings import documented
 from mse.numerics.roots import Function, smallest_root
 
 Holds = Array | bool
@@ -18,30 +19,104 @@ Holds = Array | bool
 class Ops(Protocol):
     """A step must make the same calls in the same order, whatever the values."""
 
-    def exp(self, x: Numbers) -> Array: ...
+    def exp(self, x: Numbers) -> Array:
+        """The exponential.
 
-    def log(self, x: Numbers) -> Array: ...
+        Parameters
+        ----------
+        x
+            A number or an array.
+        """
 
-    def log1p(self, x: Numbers) -> Array: ...
+    def log(self, x: Numbers) -> Array:
+        """The natural logarithm.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+        """
+
+    def log1p(self, x: Numbers) -> Array:
+        """log(1 + x), exact near 0.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+        """
 
     def exprel(self, x: Numbers) -> Array:
-        """(exp(x) - 1) / x, which is 1 at 0."""
+        """(exp(x) - 1) / x, which is 1 at 0.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+        """
 
     def minimum(self, a: Numbers, b: Numbers) -> Array:
-        """The smaller of two values. An optimiser sees it smoothed."""
+        """The smaller of two values. An optimiser sees it smoothed.
+
+        Parameters
+        ----------
+        a
+            A number or an array.
+        b
+            Another.
+        """
 
     def keep(self, name: str, value: Array) -> Array:
-        """Name an intermediate. An optimiser makes it a variable, which keeps its expressions small."""
+        """Name an intermediate. An optimiser makes it a variable, which keeps its expressions small.
+
+        Parameters
+        ----------
+        name
+            A name for it, the same in every year.
+        value
+            The intermediate, which is returned.
+        """
 
     def within(self, name: str, value: Numbers, ceiling: Numbers) -> Holds:
-        """Whether a ceiling holds. A simulation counts the breaches; an optimiser must avoid them, and gets True."""
+        """Whether a ceiling holds. A simulation counts the breaches; an optimiser must avoid them, and gets True.
+
+        Parameters
+        ----------
+        name
+            A name for the ceiling, the same in every year.
+        value
+            What must not exceed it.
+        ceiling
+            The most that the value may be.
+        """
 
     def where(self, holds: Holds, value: Array, otherwise: Callable[[], Numbers]) -> Array:
-        """`value` where a result of `within` or `solve` holds. `otherwise` is called only if needed."""
+        """A choice between two values, replicate by replicate.
+
+        Parameters
+        ----------
+        holds
+            A result of `within` or `solve`.
+        value
+            The value where that holds.
+        otherwise
+            Gives the value elsewhere. It is called only if needed.
+        """
 
     def limit(self, name: str, value: Parameter, ceiling: Numbers) -> Array:
-        """The value, held to a ceiling as by `within`."""
+        """The value, held to a ceiling as by `within`.
 
+        Parameters
+        ----------
+        name
+            A name for the ceiling, the same in every year.
+        value
+            What must not exceed it.
+        ceiling
+            The most that the value may be.
+        """
+
+    @documented()
     def solve(
         self,
         name: str,
@@ -53,8 +128,21 @@ class Ops(Protocol):
     ) -> tuple[Array, Holds]:
         """The smallest x in [0, upper] at which a rising residual is zero, and whether there is one.
 
-        A simulation takes the closest x where there is none, and counts it. `numeric` is the model's own solver for
-        the same equation, which a system of equations needs. An optimiser gets variables, a constraint, and True.
+        A simulation takes the closest x where there is none, and counts it. An optimiser gets variables, a constraint,
+        and True.
+
+        Parameters
+        ----------
+        name
+            A name for the unknown, the same in every year.
+        residual
+            A function of x.
+        guess
+            Where a search for x may start.
+        upper
+            The most that x may be.
+        numeric
+            The model's own solver for the same equation, which a system of equations needs.
         """
 
 

@@ -8,6 +8,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from mse._base.docstrings import documented
 from mse._base.errors import MseWarning
 from mse._base.files import write_csv
 from mse._base.folder import OutputFolder, has_form
@@ -23,11 +24,17 @@ _PAPERS: dict[str, Callable[[], Iterable[Figure]]] = {
 }
 
 
+@documented()
 def reproduce(*, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-    """Each published figure beside ours, with its standing. `out` is a folder in which to save `reproduced.csv`.
+    """Each published figure beside ours, with its standing.
 
     `check` is "holds" or "fails" where a figure should match within its `tolerance`, and is otherwise empty. For a
     misprint, what should match is the `corrected` value.
+
+    Parameters
+    ----------
+    out
+        A folder in which to save `reproduced.csv`.
     """
     if out is not None:
         _folder(out).check()

@@ -21,7 +21,15 @@ UNTITLED = "Management strategy evaluation"
 
 
 def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
-    """Write the council's report, as one HTML file that works offline."""
+    """Write the council's report, as one HTML file that works offline.
+
+    Parameters
+    ----------
+    results
+        What `evaluate`, `run` or `load` returns.
+    path
+        The file to write, whose name ends in .html.
+    """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the report is a web page. Give a file name that ends in .html.")
     write_text(path, page(Evidence(results), Gallery()))

@@ -8,32 +8,62 @@ from typing import Any
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.errors import suggest
 from mse.models.exchange import Baseline
 
 
+@documented()
 @dataclass(frozen=True)
 class Advice:
     """Limits on catch, effort or both. Each is a total, or a dict by gear, of numbers or arrays over replicates.
 
     A total TAC is split by base-year catch. With several gears, total effort is a multiple of the base year.
+
+    Parameters
+    ----------
+    tac
+        The most that may be caught.
+    effort
+        The most effort that may be used.
+    multiple
+        Effort as a multiple of the base year.
     """
 
     tac: Any = None
     effort: Any = None
     multiple: Any = None
-    """Effort as a multiple of the base year."""
 
 
 class Tac(Advice):
-    """A total allowable catch."""
+    """A total allowable catch.
+
+    Parameters
+    ----------
+    tac
+        A total, or a dict by gear, of numbers or arrays over replicates.
+
+    Examples
+    --------
+    >>> def steady(data):
+    ...     return mse.Tac(0.9 * data.last_tac)
+    """
 
     def __init__(self, tac: Any) -> None:
         super().__init__(tac=tac)
 
 
+@documented()
 class Effort(Advice):
-    """An effort, given as itself or as a multiple of the base year."""
+    """An effort, given as itself or as a multiple of the base year.
+
+    Parameters
+    ----------
+    effort
+        A total, or a dict by gear, of numbers or arrays over replicates.
+    multiple
+        The same, as a multiple of the base year.
+    """
 
     def __init__(self, effort: Any = None, *, multiple: Any = None) -> None:
         super().__init__(effort=effort, multiple=multiple)

@@ -23,7 +23,19 @@ from mse.rules.sources import AnySource
 
 @dataclass(frozen=True)
 class Curve:
-    """A rule's response, as points to be joined by straight lines."""
+    """A rule's response, as points to be joined by straight lines.
+
+    Parameters
+    ----------
+    x
+        What the rule sees, at each point.
+    y
+        What it advises there.
+    x_label
+        The name of x, such as B/BMSY.
+    y_label
+        The name of y.
+    """
 
     x: list[float]
     y: list[float]
@@ -32,7 +44,20 @@ class Curve:
 
 
 class Rule(Kinded):
-    """A harvest rule: its parameters, declared as fields, and its formula. A `kind` names it in scenario files."""
+    """A harvest rule: its parameters, declared as fields, and its formula. A `kind` names it in scenario files.
+
+    Examples
+    --------
+    >>> class Share(mse.rules.Rule):
+    ...     '''Catch a fixed share of the estimated stock.'''
+    ...
+    ...     share: float = 0.1
+    ...
+    ...     def advise(self, data):
+    ...         return mse.Tac(self.share * data.status.biomass)
+    >>> Share(share=0.2).describe()
+    'Catch a fixed share of the estimated stock.'
+    """
 
     kind: ClassVar[str] = "custom"
 
@@ -40,7 +65,13 @@ class Rule(Kinded):
 
     @abstractmethod
     def advise(self, data: Data) -> Advice:
-        """A TAC or an effort for every replicate at once."""
+        """A TAC or an effort for every replicate at once.
+
+        Parameters
+        ----------
+        data
+            What managers have seen by the time of the decision.
+        """
 
     def describe(self) -> str:
         """The rule in a plain sentence."""

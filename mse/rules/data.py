@@ -36,21 +36,35 @@ class Data:
     """Observations up to the lag. A series has the shape (years, replicates), so `index[-1]` is the latest year seen.
 
     A gap is NaN. With a lag of 0 the latest year has an index, but no catch or effort yet.
+
+    Attributes
+    ----------
+    year
+        The year that the advice is for.
+    years
+        The year of each row of a series.
+    catch
+        The reported catch, in total.
+    effort
+        In total: absolute with one gear, and a multiple of the base year with several.
+    index
+        A survey at the start of each year.
+    gears
+        The names of the gears.
+    first_year
+        The first year that the rule manages.
+    reference_year
+        The last year of the data from which a rule fixes its baselines.
     """
 
     year: int
-    """The year that the advice is for."""
     years: Array
     catch: Array
     effort: Array
-    """In total: absolute with one gear, and a multiple of the base year with several."""
     index: Array
-    """A survey at the start of each year."""
     gears: tuple[str, ...]
     first_year: int
-    """The first year that the rule manages."""
     reference_year: int
-    """The last year of the data from which a rule fixes its baselines."""
     _baseline: Baseline = field(repr=False)
     _previous: Limits | None = field(repr=False)
     _estimate: Callable[["Data"], Status] = field(repr=False)
@@ -68,7 +82,15 @@ class Data:
     """What rules keep from one decision to the next."""
 
     def step(self, label: str, value: T) -> T:
-        """Return the value, which `mse advise` shows under this label as a step on the way to the advice."""
+        """Return a value, which `mse advise` shows as a step on the way to the advice.
+
+        Parameters
+        ----------
+        label
+            What the value is, in a few words.
+        value
+            A number, or an array over replicates.
+        """
         if self._steps is not None:
             self._steps.append((label, value))
         return value
@@ -96,6 +118,7 @@ class Data:
 
     @property
     def base_catch(self) -> Array:
+        """The base year's catch, in total."""
         return self._baseline.catch.sum(axis=0) + np.zeros(self.replicates)
 
     @property
@@ -110,6 +133,7 @@ class Data:
 
     @property
     def replicates(self) -> int:
+        """How many futures are advised at once."""
         return self.catch.shape[-1]
 
     @cached_property

@@ -96,7 +96,15 @@ class ScaledRule(StatusRule, Scaled):
 
 
 class Ramp(ScaledRule):
-    """F rises in a straight line with the stock, from a floor at the limit to a target at the trigger."""
+    """F rises in a straight line with the stock, from a floor at the limit to a target at the trigger.
+
+    Examples
+    --------
+    >>> stock = mse.models.Schaefer(r=0.4, k=1000, depletion=0.5)
+    >>> results = mse.evaluate(stock, mse.rules.Ramp(), years=10, replicates=20)
+    >>> results.failures
+    []
+    """
 
     kind: ClassVar[str] = "ramp"
     _defaults_suit: ClassVar[tuple[Scale, ...]] = ("bmsy", "b0")

@@ -48,7 +48,8 @@ class StatusSource(Settings):
         """A new estimator, which serves one batch of replicates through all its years."""
 
     @abstractmethod
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """How the status is learnt, in a plain sentence."""
 
     def _suited_to(self, model: Model) -> tuple["StatusSource", str]:
         return self, ""

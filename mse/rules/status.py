@@ -12,7 +12,15 @@ from mse.models.exchange import Equilibrium
 
 
 class Status:
-    """The stock at the start of the advice year, as managers believe it to be. Every value runs over replicates."""
+    """The stock at the start of the advice year, as managers believe it to be. Every value runs over replicates.
+
+    Parameters
+    ----------
+    model
+        The model that managers believe in.
+    state
+        Their estimate of its state, as (rows, replicates).
+    """
 
     def __init__(self, model: Model | Dynamics, state: Array, _log_sd: Callable[[], Numbers] | None = None) -> None:
         self._dynamics, self._state = Dynamics.of(model), state
@@ -36,26 +44,37 @@ class Status:
 
     @property
     def msy(self) -> Array:
+        """The maximum sustainable yield."""
         return self._each(self._dynamics.references.msy)
 
     @property
     def f_msy(self) -> Array:
+        """The fishing mortality that gives MSY."""
         return self._each(self._dynamics.references.f_msy)
 
     @property
     def b_msy(self) -> Array:
+        """Spawning biomass at MSY."""
         return self._each(self._dynamics.references.b_msy)
 
     @property
     def b0(self) -> Array:
+        """Unfished spawning biomass."""
         return self._each(self._dynamics.references.b0)
 
     @property
     def effort_msy(self) -> Array:
+        """The total effort that gives MSY."""
         return self._each(self._dynamics.references.effort_msy)
 
     def tac(self, f_ratio: Numbers) -> Array:
-        """The catch that this multiple of FMSY would take, through the catch equation."""
+        """The catch that a multiple of FMSY would take, through the catch equation.
+
+        Parameters
+        ----------
+        f_ratio
+            F over FMSY: one number, or one for each replicate.
+        """
         f_ratio = self._each(f_ratio)
         usable = np.isfinite(f_ratio) & (f_ratio >= 0)
         catch = self._dynamics.catch_at(self._state, np.where(usable, f_ratio, 0) * self.f_msy)

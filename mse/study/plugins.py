@@ -25,6 +25,10 @@ from mse.rules.base import Rule
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
+SCENARIO_ARGUMENTS = {
+    "scenario": "A scenario file, or the name of a shipped scenario.",
+    "plugins": "Python files with your own rules, models or metrics.",
+}
 _BASES: tuple[type[Settings], ...] = (Rule, Model, Metric)
 
 

@@ -8,24 +8,27 @@ from pathlib import Path
 from typing import Any
 
 import mse_solvers
+from mse._base.docstrings import documented
 from mse._base.errors import RunError, warn
 from mse._base.settings import as_table
 from mse._base.words import counted
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import resolved, versions
+from mse.evaluation.evaluate import STUDY_ARGUMENTS
 from mse.evaluation.results import cautions, storage
 from mse.evaluation.results.results import Results, load
 from mse.evaluation.runner import run_study
 from mse.report.files import write_files
 from mse.study.folder import run_folder
-from mse.study.plugins import Paths, code_digest, load_plugins
+from mse.study.plugins import SCENARIO_ARGUMENTS, Paths, code_digest, load_plugins
 from mse.study.scenario import Scenario, read_scenario
 from mse.study.solving import solve_all
 
 log = logging.getLogger("mse")
 
 
+@documented(SCENARIO_ARGUMENTS, STUDY_ARGUMENTS)
 def run(
     scenario: str | os.PathLike[str],
     *,
@@ -37,9 +40,24 @@ def run(
     executor: Any = None,
     plugins: Paths = (),
 ) -> Results:
-    """Run a scenario file, or a shipped scenario by name.
+    """Run a scenario.
 
-    With `out`, the results and report are written to that folder, and an interrupted run goes on where it stopped.
+    Parameters
+    ----------
+    out
+        A folder for the results and the report. With one, an interrupted run goes on where it stopped.
+    replicates
+        Futures to simulate, in place of the scenario's number.
+    seed
+        Seed of all random numbers, in place of the scenario's.
+    keep
+        Replicates whose trajectories are kept, in place of the scenario's number.
+
+    Examples
+    --------
+    >>> results = mse.run("mackerel", replicates=20)
+    >>> list(results.metrics())
+    ['model', 'rule', 'metric', 'value', 'se']
     """
     plugins = [plugins] if isinstance(plugins, str | os.PathLike) else list(plugins)
     load_plugins(plugins)
@@ -61,6 +79,7 @@ def run(
     return results
 
 
+@documented(SCENARIO_ARGUMENTS)
 def check(scenario: str | os.PathLike[str], *, plugins: Paths = ()) -> str:
     """Say what a scenario holds, or raise `InputError` with all that is wrong with it. Nothing is simulated."""
     load_plugins(plugins)
@@ -72,7 +91,13 @@ def check(scenario: str | os.PathLike[str], *, plugins: Paths = ()) -> str:
 
 
 def rebuild_report(folder: str | os.PathLike[str]) -> Path:
-    """Write the report, figures and tables again from a folder's `results.nc`, without simulating."""
+    """Write the report, figures and tables again from a folder's `results.nc`, without simulating.
+
+    Parameters
+    ----------
+    folder
+        The folder that a run wrote.
+    """
     file = storage.locate(folder)
     storage.require(file)
     with run_folder(file.parent, with_results=False) as output, output.replacing(keep=[storage.FILE_NAME]) as staging:

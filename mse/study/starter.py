@@ -7,8 +7,9 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, Literal
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest, warn
 from mse._base.folder import hand_over
 from mse._base.words import listed, number
@@ -30,6 +31,7 @@ _REASONS = {
 }
 
 
+@documented(Source)
 def init(
     *sources: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
@@ -42,12 +44,24 @@ def init(
     cv: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> Path:
-    """Write a commented scenario that runs as it is, and return its path: `out`, or by default NAME.toml.
+    """Write a commented scenario that runs as it is, and return its path.
 
-    `sources` is a shipped scenario's name, whose data are copied beside it, or a stock's data files, which are read as
-    by `read_data` with the same options. An existing file is replaced only with `overwrite`.
+    Parameters
+    ----------
+    sources
+        A shipped scenario's name, whose data are copied beside it, or a stock's data files, which are read as by
+        `read_data`.
+    out
+        The file to write; by default NAME.toml.
+    overwrite
+        Replace files that exist already.
+
+    Examples
+    --------
+    >>> mse.init("mackerel").name
+    'mackerel.toml'
     """
     reading = {key: value for key, value in locals().items() if key in Source.model_fields and value is not None}
     if not sources or not all(isinstance(source, str | os.PathLike) for source in sources):

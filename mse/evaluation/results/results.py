@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest
 from mse._base.notebook import as_html
 from mse._base.text import all_savable
@@ -39,10 +40,18 @@ class Results:
 
         return as_dataset(self._archive).transpose("model", "rule", "replicate", "year", "gear")
 
+    @documented()
     def metrics(self, *metrics: Any, window: tuple[int, int] | None = None, intervals: bool = False) -> pd.DataFrame:
         """The study's metrics, or those given, with their Monte Carlo standard errors.
 
-        `window` scores other years, counted from 1. `intervals` adds 95% limits as `low` and `high`.
+        Parameters
+        ----------
+        metrics
+            Each is a metric, its name, its table, or a function of a `Series`.
+        window
+            Scores other years: the first and the last, counted from 1.
+        intervals
+            Adds 95% limits as `low` and `high`.
         """
         if metrics or window:
             archive, names = self._scored(metrics, window)
@@ -52,7 +61,13 @@ class Results:
         return table if intervals else table.drop(columns=["low", "high"])
 
     def differences(self, baseline: str) -> pd.DataFrame:
-        """Each rule's metrics less the baseline rule's. They met the same futures, so the errors are paired."""
+        """Each rule's metrics less the baseline rule's. They met the same futures, so the errors are paired.
+
+        Parameters
+        ----------
+        baseline
+            The name of one of the study's rules.
+        """
         if baseline not in self._archive.about.rules:
             raise InputError(f"{baseline} is not a rule of this study. {suggest(baseline, self._archive.about.rules)}")
         return summaries.difference_table(self._archive, baseline)
@@ -85,7 +100,13 @@ class Results:
         return cautions.cautions(self._archive)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write `results.nc` into a folder, or to a file whose name ends in .nc. `mse.load` reads it back."""
+        """Write `results.nc`, and return its path. `mse.load` reads it back.
+
+        Parameters
+        ----------
+        path
+            A folder, or a file whose name ends in .nc.
+        """
         from mse.evaluation.results import storage
 
         storage.save(self._archive, file := storage.locate(path))
@@ -173,7 +194,13 @@ def _rescored(archive: Archive, metric: Metric) -> Array:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Open the results that a run saved, from its folder or its `results.nc`."""
+    """Open the results that a run saved.
+
+    Parameters
+    ----------
+    path
+        The run's folder, or its `results.nc`.
+    """
     from mse.evaluation.results import storage
 
     return Results(storage.read(storage.locate(path)))

@@ -142,7 +142,14 @@ def _shared_out(control: Control, catch_rate: Array, taken: Array, met: Holds, o
 
 
 class Schaefer(Production):
-    """Logistic surplus production, r B (1 - B/k), with its peak at half of k."""
+    """Logistic surplus production, r B (1 - B/k), with its peak at half of k.
+
+    Examples
+    --------
+    >>> stock = mse.models.Schaefer(r=0.4, k=1000, depletion=0.5)
+    >>> round(stock.reference_points().msy)
+    100
+    """
 
     kind: ClassVar[str] = "schaefer"
 

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.figures import COLOURS, INK, MUTED, drawing, rendered
 from mse._base.files import write_bytes, write_csv, write_text
 from mse._base.folder import OutputFolder, has_form
 from mse._base.text import savable
 from mse._base.words import number
+from mse.fitting.bootstrap import Resampling
 from mse.fitting.result import Fit
 from mse.fitting.summary import meanings, no_estimate, summary
 
@@ -197,10 +199,19 @@ def retrospective(diagnostics: Diagnostics) -> "Figure":
     return figure
 
 
+@documented(Resampling)
 def write_fit(
     fit: Fit, folder: str | os.PathLike[str], *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0
 ) -> None:
-    """Save a fit's summary, its tables as CSV, its diagnostics as JSON and its figures as PNG."""
+    """Save a fit's summary, its tables as CSV, its diagnostics as JSON and its figures as PNG.
+
+    Parameters
+    ----------
+    fit
+        What `mse.fit` returns.
+    folder
+        Where to write.
+    """
     import pandas as pd
 
     found, folder = fit.diagnostics(replicates=replicates, seed=seed, process_sd=process_sd), Path(folder)
