@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from mse.fitting.options import FitOptions, curve_of, family_of
 from mse.fitting.production.likelihood import Likelihood, Series
 from mse.models.dynamics import Dynamics
 from mse.models.inertia import inertia_dynamics
-from mse.numerics.least_squares import Minimum, total
+from mse.numerics.least_squares import Effort, Minimum, total
 
-_EFFORT: dict[str, Any] = {"tolerance": 1e-6, "iterations": 60}
+_EFFORT: Effort = {"tolerance": 1e-6, "iterations": 60}
 """Close enough that the estimates lie within a five-hundredth of a standard error of the maximum."""
 _GRID_STARTS = 3
 
@@ -36,7 +35,7 @@ class Assessed:
 
 
 def assess(
-    model: str, *, catch: Array, effort: Array, index: Array, previous: Assessed | None = None, **options: Any
+    model: str, *, catch: Array, effort: Array, index: Array, previous: Assessed | None = None, **options: object
 ) -> Assessed:
     """Fit a model to arrays of (years, replicates), which may hold gaps (NaN), zeros and closed years.
 

@@ -1,22 +1,19 @@
 """The diagnostics that apply to every kind of fit: a retrospective, and whether the data can inform it."""
 
-from typing import Any
-
 import numpy as np
 
 from mse._base.errors import InputError, RunError
 from mse._base.words import listed, number
-from mse.fitting.estimate import Estimate
-from mse.fitting.production.estimate import ProductionFit
+from mse.fitting.estimate import Estimate, Findings
 
 PEELS = 5
 
 
-def retrospective(estimate: Estimate) -> dict[str, Any]:
+def retrospective(estimate: Estimate) -> Findings:
     """Refits without the last 1 to 5 years, and Mohn's rho: the mean relative error of their final stock status."""
     peels, errors, years = [], [], estimate.data.years
     for dropped in range(1, min(PEELS, len(years) - 1) + 1):
-        peel: dict[str, Any] = {"last_year": years[-1 - dropped], "msy": None, "b_ratios": None}
+        peel: Findings = {"last_year": years[-1 - dropped], "msy": None, "b_ratios": None}
         peels.append(peel)
         try:
             earlier = estimate.up_to(peel["last_year"])
@@ -25,22 +22,14 @@ def retrospective(estimate: Estimate) -> dict[str, Any]:
         if set(earlier.on_bounds) - set(estimate.on_bounds):
             peel["on_bound"] = True
             continue
-        ratios = status_by_year(earlier)
+        ratios = earlier.status_by_year()
         peel |= {"msy": earlier.reference_points["msy"], "b_ratios": ratios}
-        if (now := status_by_year(estimate)[len(ratios) - 1]) > 0:
+        if (now := estimate.status_by_year()[len(ratios) - 1]) > 0:
             errors.append(ratios[-1] / now - 1)
-    return {"peels": peels, "b_ratios": status_by_year(estimate), "rho": np.mean(errors) if errors else None}
+    return {"peels": peels, "b_ratios": estimate.status_by_year(), "rho": np.mean(errors) if errors else None}
 
 
-def status_by_year(estimate: Estimate) -> Any:
-    """Biomass over BMSY up to the year after the data, or else each year's catch rate over that at MSY."""
-    points = estimate.reference_points
-    if isinstance(estimate, ProductionFit):
-        return estimate.path.depletion[:, 0] * estimate.parameters["k"] / points["b_msy"]
-    return estimate.abundance() * points["f_msy"] / points["msy"]
-
-
-def retrospective_warnings(estimate: Estimate, found: dict[str, Any]) -> list[str]:
+def retrospective_warnings(estimate: Estimate, found: Findings) -> list[str]:
     warnings, rho = [], found["rho"]
     if rho is not None and abs(rho) > 0.2:
         warnings.append(

@@ -1,14 +1,20 @@
 """What every kind of fit provides, so that one result class, one bootstrap and one set of figures serve them all."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
 from mse.data.stock import StockData
 from mse.fitting.options import FitOptions
+
+Findings = dict[str, Any]
+"""A fit's diagnostics, or a part of them, as they are saved in JSON."""
+Keys = dict[str, Any]
+"""A model's keys, as in a scenario file."""
 
 
 @dataclass(frozen=True)
@@ -68,11 +74,15 @@ class Estimate(ABC):
         """The data's one best index, by year."""
 
     @abstractmethod
+    def status_by_year(self) -> Array:
+        """Biomass over BMSY up to the year after the data, or else each year's catch rate over that at MSY."""
+
+    @abstractmethod
     def warnings(self) -> list[str]:
         """Those that are particular to this kind of fit."""
 
     @abstractmethod
-    def curves(self) -> dict[str, Any]:
+    def curves(self) -> Findings:
         """The entries of `Fit.diagnostics` that are particular to this kind of fit."""
 
     @abstractmethod
@@ -85,7 +95,7 @@ class Estimate(ABC):
         """
 
     @abstractmethod
-    def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
+    def model_table(self, sample: dict[str, Array] | None) -> Keys:
         """The operating model's keys, with draws from a bootstrap sample."""
 
     def up_to(self, year: int) -> Self:
@@ -108,6 +118,6 @@ class Estimate(ABC):
         return self.parameters | self.reference_points | self.status
 
 
-def single(values: dict[str, Any]) -> dict[str, float]:
+def single(values: Mapping[str, Numbers]) -> dict[str, float]:
     """A batch of one as plain numbers."""
     return {name: float(np.ravel(value)[0]) for name, value in values.items()}

@@ -1,6 +1,6 @@
 """The choices that define a fit, declared once for Python, the command line and scenario files."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -8,7 +8,7 @@ from mse._base.errors import InputError
 from mse._base.settings import Settings
 
 
-def _free_or_fraction(value: Any) -> Any:
+def _free_or_fraction(value: str | float) -> str | float:
     if value == "free":
         return value
     try:
@@ -28,6 +28,9 @@ def _median_and_cv(prior: tuple[float, ...]) -> tuple[float, ...]:
 
 
 Prior = Annotated[tuple[float, ...], AfterValidator(_median_and_cv)]
+ModelName = Literal["schaefer", "fox", "pella", "inertia-schaefer", "inertia-fox", "gulland-schaefer", "gulland-fox"]
+Step = Literal["annual", "continuous"]
+Regression = Literal["geometric-mean", "least-squares"]
 
 _LIKELIHOOD_KEYS = ("initial_depletion", "step", "r_prior", "initial_depletion_prior", "final_depletion_prior")
 
@@ -44,20 +47,16 @@ def curve_of(model: str) -> str:
 class FitOptions(Settings):
     """Which model is fitted, and how. Priors are lognormal."""
 
-    model: Literal["schaefer", "fox", "pella", "inertia-schaefer", "inertia-fox", "gulland-schaefer", "gulland-fox"] = (
-        Field("schaefer", description="The model to fit")
-    )
+    model: ModelName = Field("schaefer", description="The model to fit")
     initial_depletion: Annotated[float | Literal["free"], BeforeValidator(_free_or_fraction)] = Field(
         1.0, description='Biomass in the first year of the data over unfished biomass, or "free" to estimate it'
     )
-    step: Literal["annual", "continuous"] = Field("annual", description="The production model's time step")
+    step: Step = Field("annual", description="The production model's time step")
     p: float | None = Field(None, ge=1e-4, le=10, description="Shape of pella; by default it is estimated")
     r_prior: Prior | None = Field(None, description="Median and CV of r")
     initial_depletion_prior: Prior | None = Field(None, description="Median and CV of a free initial depletion")
     final_depletion_prior: Prior | None = Field(None, description="Median and CV of depletion after the last year")
-    regression: Literal["geometric-mean", "least-squares"] = Field(
-        "geometric-mean", description="The regression of the inertia and Gulland fits"
-    )
+    regression: Regression = Field("geometric-mean", description="The regression of the inertia and Gulland fits")
 
     @model_validator(mode="after")
     def _keys_apply(self) -> Self:

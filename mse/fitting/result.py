@@ -4,21 +4,22 @@ import math
 import os
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse._base.settings import from_table
-from mse._base.words import listed
+from mse._base.words import listed, number
 from mse.data import StockData, read_data
 from mse.data.stock import portable_summary
 from mse.fitting import checks, summary
 from mse.fitting.bootstrap import Resampling, Sample, bootstrap
-from mse.fitting.estimate import Estimate
+from mse.fitting.estimate import Estimate, Findings, Keys
 from mse.fitting.indices import left_out
 from mse.fitting.inertia.estimate import GullandFit, InertiaFit
-from mse.fitting.options import FitOptions, family_of
+from mse.fitting.options import FitOptions, ModelName, Regression, Step, family_of
 from mse.fitting.production.estimate import ProductionFit
 from mse.models.base import Model
 
@@ -27,26 +28,46 @@ if TYPE_CHECKING:
 
 _KINDS: dict[str, type[Estimate]] = {"production": ProductionFit, "inertia": InertiaFit, "gulland": GullandFit}
 _NOT_OVERRIDDEN = ("kind", "curve", "time_step", "history", "draws")
+_ARGUMENTS = {
+    "replicates": "Number of bootstrap fits; 0 for none.",
+    "process_sd": "Standard deviation of the yearly log process error that a model with biomass is assumed to have "
+    "had. It widens the intervals, and leaves the estimates alone.",
+}
 
 
+@documented(FitOptions)
 def fit(
     data: "StockData | pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]",
     *,
-    model: str = "schaefer",
+    model: ModelName = "schaefer",
     initial_depletion: float | Literal["free"] = 1.0,
-    step: str = "annual",
+    step: Step = "annual",
     p: float | None = None,
     r_prior: tuple[float, float] | None = None,
     initial_depletion_prior: tuple[float, float] | None = None,
     final_depletion_prior: tuple[float, float] | None = None,
-    regression: str = "geometric-mean",
+    regression: Regression = "geometric-mean",
 ) -> "Fit":
     """Fit a model to a stock's yearly catch with effort or indices. No starting values are needed.
 
-    `data` is what `read_data` returns, or what it reads. `model` is schaefer, fox or pella, fitted by observation-error
-    likelihood with an annual or continuous `step`, or else inertia-schaefer, inertia-fox, gulland-schaefer or
-    gulland-fox, fitted by `regression` (geometric-mean or least-squares). A prior is a lognormal's median and CV.
-    `p` fixes the shape of pella. What the diagnostics find is issued as warnings, and kept in `Fit.warnings`.
+    Schaefer, Fox and Pella-Tomlinson are fitted by observation-error likelihood, and the inertia and Gulland models by
+    regression. A prior is a lognormal's median and CV. What the diagnostics find is issued as warnings, and kept in
+    `Fit.warnings`.
+
+    Parameters
+    ----------
+    data
+        What `read_data` returns, or what it reads: a table, a file or several files.
+
+    Examples
+    --------
+    >>> data = mse.StockData(
+    ...     years=range(2011, 2023),
+    ...     catch=[90, 150, 210, 220, 190, 140, 80, 50, 40, 50, 60, 70],
+    ...     indices={"survey": [10.1, 9.0, 8.1, 6.4, 5.3, 4.3, 3.9, 4.1, 4.5, 5.2, 5.6, 6.1]},
+    ... )
+    >>> round(mse.fit(data).reference_points["msy"], -1)
+    100.0
     """
     keys = {name: value for name, value in locals().items() if name != "data"}
     options = FitOptions(**keys)
@@ -85,6 +106,17 @@ class Fit:
         doubt = f"; no estimate, with {listed(self.on_bounds)} on a bound" if self.on_bounds else ""
         return f"Fit({self.model}: {', '.join(f'{name}={value:.5g}' for name, value in values.items())}{doubt})"
 
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        from mse._base.notebook import as_html
+
+        found = self.diagnostics(replicates=0)
+        values = {name: number(value, 5) for name, value in found["estimates"].items()}
+        table = pd.DataFrame({"value" if self.on_bounds else "estimate": values, "meaning": summary.meanings(found)})
+        notes = filter(None, [summary.no_estimate(self.on_bounds), *self.warnings])
+        return as_html(summary.heading(found), table, notes=notes)
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What the diagnostics found. Those from a bootstrap come with its results."""
@@ -94,7 +126,7 @@ class Fit:
         return (*estimate.warnings(), *unused, *checks.contrast_warnings(estimate), *patterns)
 
     @cached_property
-    def _retrospective(self) -> dict[str, Any]:
+    def _retrospective(self) -> Findings:
         return checks.retrospective(self._estimate)
 
     def table(self) -> "pd.DataFrame":
@@ -103,14 +135,11 @@ class Fit:
 
         return pd.DataFrame(self._estimate.table())
 
+    @documented(_ARGUMENTS, Resampling)
     def intervals(
         self, *, replicates: int = 1000, seed: int = 1, level: float = 0.9, process_sd: float = 0.0
     ) -> "pd.DataFrame":
-        """Every estimate with its bootstrap percentile interval: the columns are estimate, low and high.
-
-        `process_sd` is the process error that a model with biomass is assumed to have had. Here, as in `summary` and
-        `diagnostics`, it widens the intervals and leaves the estimates alone.
-        """
+        """Every estimate with its bootstrap percentile interval: the columns are estimate, low and high."""
         import pandas as pd
 
         asked = Resampling(replicates=replicates, seed=seed, level=level, process_sd=process_sd)
@@ -122,11 +151,13 @@ class Fit:
         rows = {name: (value, *bands[name]) for name, value in self._estimate.values.items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
 
+    @documented(_ARGUMENTS, Resampling)
     def summary(self, *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0) -> str:
         """The estimates with their meanings and 90% intervals, and the warnings. `replicates=0` gives no intervals."""
         return summary.summary(self.diagnostics(replicates=replicates, seed=seed, process_sd=process_sd))
 
-    def diagnostics(self, *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0) -> dict[str, Any]:
+    @documented(_ARGUMENTS, Resampling)
+    def diagnostics(self, *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0) -> Findings:
         """All that the summary and the figures show, as strict JSON values. A gap is None."""
         asked = Resampling(replicates=replicates, seed=seed, process_sd=process_sd)
         estimate, data = self._estimate, self._estimate.data
@@ -161,12 +192,17 @@ class Fit:
         }
         return plain(about | estimate.curves())
 
+    @documented(_ARGUMENTS, Resampling)
     def operating_model(self, *, replicates: int = 1000, seed: int = 1, **keys: Any) -> Model:
         """The fit as a hypothesis about the truth, from the year after the data, which become its history.
 
         Each of `replicates` gets the parameters and final state of one bootstrap fit; with 0, all get the estimates.
-        `keys` are any of the model's own, such as `price` or `process_sd`. A fitted parameter that is given here
-        replaces the estimate in every replicate. `process_sd` holds for the past too, and so widens the bootstrap.
+
+        Parameters
+        ----------
+        **keys
+            Any of the model's own, such as `price`. A fitted parameter that is given here replaces the estimate in
+            every replicate. `process_sd` holds for the past too, and so widens the bootstrap.
         """
         asked = Resampling(replicates=replicates, seed=seed, process_sd=past_process_sd(self._estimate.options, keys))
         estimate, data = self._estimate, self._estimate.data
@@ -215,12 +251,12 @@ class Fit:
         return self._samples[key].first(asked.replicates)
 
 
-def past_process_sd(options: FitOptions, keys: dict[str, Any]) -> Any:
+def past_process_sd(options: FitOptions, keys: Keys) -> float:
     """What a model's keys assume of its past. The inertia model's data show their own process error."""
-    return keys.get("process_sd", 0.0) if family_of(options.model) == "production" else 0.0
+    return cast(float, keys.get("process_sd", 0.0)) if family_of(options.model) == "production" else 0.0
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """As strict JSON values."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

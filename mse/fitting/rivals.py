@@ -1,7 +1,6 @@
 """The models that a stock's data allow as rival truths, with the fewest assumptions that make each usable."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from mse._base.errors import InputError, RunError
 from mse.data.stock import StockData
@@ -52,7 +51,7 @@ def rivals(data: StockData) -> Rivals:
 def _production(data: StockData, model: str) -> ProductionFit:
     """An unfished start unless the data speak against it, and priors only for as long as the fit is in doubt."""
     best = ProductionFit(data, FitOptions(model=model))
-    priors: dict[str, Any] = {"r_prior": _R_PRIORS[model]}
+    priors: dict[str, tuple[float, float]] = {"r_prior": _R_PRIORS[model]}
     try:
         free = ProductionFit(data, FitOptions(model=model, initial_depletion="free"))
     except (InputError, RunError):

@@ -2,9 +2,9 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 from mse._base.words import listed, number
+from mse.fitting.estimate import Findings
 from mse.fitting.options import FitOptions, curve_of, family_of
 
 _CURVES = {"schaefer": "Schaefer", "fox": "Fox", "pella": "Pella-Tomlinson"}
@@ -61,7 +61,7 @@ def method(options: FitOptions) -> str:
     return "observation-error likelihood" + (f" with {' and '.join(priors)}" if priors else "")
 
 
-def meanings(found: dict[str, Any]) -> dict[str, str]:
+def meanings(found: Findings) -> dict[str, str]:
     """What each estimate is, with its unit."""
     years, options = found["years"], found["options"]
     words = {"first": years[0], "last": years[-1], "next": years[-1] + 1}
@@ -80,13 +80,18 @@ def no_estimate(on_bounds: Sequence[str]) -> str:
     return f"No estimate: the search ended with {listed(on_bounds)} on a bound, and these figures follow from that."
 
 
-def summary(found: dict[str, Any]) -> str:
+def heading(found: Findings) -> str:
+    years = found["years"]
+    return f"{found['title']}, fitted to {found['name']} ({years[0]}-{years[-1]}) by {found['method']}"
+
+
+def summary(found: Findings) -> str:
     """The estimates, and then the warnings."""
     return "\n".join([estimates(found), *(f"Warning: {warning}" for warning in found["warnings"])])
 
 
-def estimates(found: dict[str, Any]) -> str:
-    years, intervals = found["years"], found["intervals"]
+def estimates(found: Findings) -> str:
+    intervals = found["intervals"]
     doubt = no_estimate(found.get("on_bounds", ()))
     rows = [("", "value" if doubt else "estimate", f"{found['level']:.0%} interval" if intervals else "", "")]
     for name, meaning in meanings(found).items():
@@ -94,8 +99,7 @@ def estimates(found: dict[str, Any]) -> str:
         interval = f"{number(low, 3)} to {number(high, 3)}" if low != high else ""
         rows.append((name, number(found["estimates"][name], 5), interval, meaning))
     widths = [max(len(row[at]) for row in rows) for at in range(3)]
-    lines = [f"{found['title']}, fitted to {found['name']} ({years[0]}-{years[-1]}) by {found['method']}", ""]
-    lines[1:1] = [doubt] if doubt else []
+    lines = [heading(found), *([doubt] if doubt else []), ""]
     lines += [f"  {a:<{widths[0]}}  {b:>{widths[1]}}  {c:<{widths[2]}}  {d}".rstrip() for a, b, c, d in rows]
     lines.append("")
     figures = found["goodness"] | {"msy_by_other_regression": found.get("msy_by_other_regression")}
@@ -110,13 +114,13 @@ def estimates(found: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _process(found: dict[str, Any]) -> str:
+def _process(found: Findings) -> str:
     if found["process_sd"] == 0:
         return ", with no process error; if the stock varies, they are too narrow (give process_sd)"
     return f", with an assumed process_sd of {found['process_sd']:g}" if found["process_sd"] else ""
 
 
-def readable(found: dict[str, Any]) -> str:
+def readable(found: Findings) -> str:
     """The estimates, and then the table by year."""
     heads = [textwrap.wrap(name.replace("_", " "), 11) for name in found["table"]]
     columns = [
@@ -130,7 +134,7 @@ def readable(found: dict[str, Any]) -> str:
     return "\n".join([estimates(found), "", *rows])
 
 
-def flat(found: dict[str, Any]) -> dict[str, Any]:
+def flat(found: Findings) -> Findings:
     """For scripts: each estimate under its own key, with the intervals, the table and the warnings."""
     keys = "options", "catch_unit", "effort_unit", "level", "replicates", "process_sd", "intervals", "notes", "warnings"
     other = {key: found[key] for key in ("msy_by_other_regression", "on_bounds", *keys) if key in found}

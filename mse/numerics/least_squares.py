@@ -6,6 +6,7 @@ Each problem has its own damping and stops on its own, so its answer does not de
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import TypedDict
 
 import numpy as np
 
@@ -27,6 +28,13 @@ _WALL = 3000.0
 """The weight, as a residual, of the headroom that a step would overdraw."""
 _NEAR_ENOUGH = 1e-3
 """A gain in log likelihood that is of no statistical consequence."""
+
+
+class Effort(TypedDict, total=False):
+    """How long `minimise` goes on."""
+
+    tolerance: float
+    iterations: int
 
 
 @dataclass(frozen=True)

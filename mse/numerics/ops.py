@@ -191,3 +191,10 @@ class NumpyOps(Ops):
         if not holds.all():
             self.bound[name] = self.bound.get(name, False) | ~np.atleast_2d(holds).all(axis=0)
         return holds
+
+
+class UncountedOps(NumpyOps):
+    """Holds values to their ceilings without noting where they bound, for a fit's many trial stocks."""
+
+    def limit(self, name: str, value: Parameter, ceiling: Numbers) -> Array:
+        return np.minimum(value, ceiling)

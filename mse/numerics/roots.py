@@ -76,6 +76,26 @@ def _bracketed(residual: Function, guess: Numbers, high: Array, at_high: Array) 
     raise RunError("the catch equation could not be solved")
 
 
+def rate_that_takes(amount: Array, base: Function, guess: Array, upper: float) -> tuple[Array, Array]:
+    """The x in [0, upper] at which x times a falling base(x) comes closest to an amount, and that base.
+
+    x less amount over base is almost linear, so the secant method needs far fewer calls than `smallest_root`.
+    """
+    x = np.minimum(guess, upper)
+    before = gap_before = slope = np.ones(x.shape)
+    for attempt in range(30):
+        value = base(x) + TINY
+        gap = x - np.minimum(amount / value, 2 * upper)
+        if attempt:
+            slope = np.clip((gap - gap_before) / (x - before + TINY), 0.02, 2)
+        trial = np.clip(x - gap / slope, 0, upper)
+        moving = (np.abs(gap) > 1e-13 * x) & (trial != x)
+        if not moving.any():
+            break
+        before, gap_before, x = x, gap, np.where(moving, trial, x)
+    return x, value
+
+
 def fixed_point(update: Function, start: Array, *, tolerance: Numbers) -> Array:
     """Solve x = update(x) for positive x of shape (rows, replicates), with Anderson's one-step acceleration."""
     x = update(start)

@@ -38,7 +38,7 @@ def _fit_by_fit() -> Iterator[Figure]:
     printed = pd.concat([published("hake-fits"), published("hake-series")])
     rows: Any
     for (division, curve, method), rows in printed.groupby(["division", "model", "method"], sort=False):
-        model = f"{str(method).replace('dynamic', 'inertia')}-{curve}"
+        model: Any = f"{str(method).replace('dynamic', 'inertia')}-{curve}"
         fit = mse.fit(folder() / "data" / f"hake-{str(division).replace('+', '-')}.csv", model=model)
         found, by_year = fit.diagnostics(replicates=0), fit.table().set_index("year")
         ours = found["estimates"] | found["goodness"]

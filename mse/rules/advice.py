@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
 from mse._base.docstrings import documented
 from mse._base.errors import suggest
 from mse.models.exchange import Baseline
+
+Amount = Any
+"""A number, an array over replicates, a dict of either by gear, or None for no limit."""
 
 
 @documented()
@@ -30,9 +33,9 @@ class Advice:
         Effort as a multiple of the base year.
     """
 
-    tac: Any = None
-    effort: Any = None
-    multiple: Any = None
+    tac: Amount = None
+    effort: Amount = None
+    multiple: Amount = None
 
 
 class Tac(Advice):
@@ -49,7 +52,7 @@ class Tac(Advice):
     ...     return mse.Tac(0.9 * data.last_tac)
     """
 
-    def __init__(self, tac: Any) -> None:
+    def __init__(self, tac: Amount) -> None:
         super().__init__(tac=tac)
 
 
@@ -65,7 +68,7 @@ class Effort(Advice):
         The same, as a multiple of the base year.
     """
 
-    def __init__(self, effort: Any = None, *, multiple: Any = None) -> None:
+    def __init__(self, effort: Amount = None, *, multiple: Amount = None) -> None:
         super().__init__(effort=effort, multiple=multiple)
 
 
@@ -73,7 +76,7 @@ class Effort(Advice):
 class Limits(Advice):
     """Advice as arrays of (gears, replicates), in which infinity sets no limit and NaN marks unusable advice."""
 
-    open_access: Any = False
+    open_access: Amount = False
     """Whether the fleet chooses its own effort, within the limits."""
 
     def where(self, keep: Array, other: "Limits") -> "Limits":
@@ -95,7 +98,7 @@ class Limits(Advice):
         return replace(self, tac=np.where(np.isfinite(self.tac) & (given > total), self.tac / given * total, self.tac))
 
 
-def by_gear(advice: Any, gears: tuple[str, ...], baseline: Baseline, replicates: int) -> Limits:
+def by_gear(advice: object, gears: tuple[str, ...], baseline: Baseline, replicates: int) -> Limits:
     if isinstance(advice, Limits):
         return advice
     if not isinstance(advice, Advice):
@@ -108,7 +111,7 @@ def by_gear(advice: Any, gears: tuple[str, ...], baseline: Baseline, replicates:
         if missing:
             raise ValueError(f"it set no limit for {', '.join(missing)}. Give every gear one; 0 closes it")
 
-    def spread(amount: Any, per_total: Any, per_gear: Any) -> Array | None:
+    def spread(amount: Amount, per_total: Array, per_gear: Array | None) -> Array | None:
         if amount is None:
             return None
         if not isinstance(amount, Mapping):
@@ -131,7 +134,7 @@ def _both_by_gear(advice: Advice) -> bool:
     return isinstance(advice.effort, Mapping) and isinstance(advice.multiple, Mapping)
 
 
-def _over_replicates(value: Any, replicates: int) -> Array:
+def _over_replicates(value: Numbers, replicates: int) -> Array:
     if isinstance(value, float) and math.isfinite(value):
         return np.full(replicates, value)
     values = np.asarray(value, dtype=float)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import Array
+from mse.fitting import assessment
+from mse.fitting.estimate import Keys
 from mse.fitting.options import FitOptions, family_of
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
@@ -62,18 +64,18 @@ class Assessment(StatusSource, FitOptions):
 
 
 class _Assessor:
-    def __init__(self, options: dict[str, Any]) -> None:
+    def __init__(self, options: Keys) -> None:
         self._options = options
-        self._fit: Any = None
+        self._fit: assessment.Assessed | None = None
         self._good: tuple[Dynamics, Array, int, Array] | None = None
         """Each replicate's last good model, its state at the start of a year, that year, and where there is one."""
         self._log_sd: Callable[[], Array] | None = None
 
     def __call__(self, data: Data, evidence: Evidence) -> Estimated:
-        from mse.fitting.assessment import assess
-
         index = data.index * (data._rate_per_index if self._options["model"].startswith("inertia") else 1.0)
-        fit = self._fit = assess(catch=data.catch, effort=data.effort, index=index, previous=self._fit, **self._options)
+        fit = self._fit = assessment.assess(
+            catch=data.catch, effort=data.effort, index=index, previous=self._fit, **self._options
+        )
         fitted, state, known = fit.dynamics, fit.state, fit.ok
         year = int(data.years[~np.isnan(data.catch[:, 0])][-1]) + 1
         self._log_sd = _or_else(fit.log_catch_sd, None if fit.ok.all() else self._log_sd)

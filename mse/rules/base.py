@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
@@ -114,7 +114,7 @@ class FunctionRule(Rule):
         return written or "A rule of the author's own, written in Python."
 
 
-def as_rule(value: Any) -> Rule:
+def as_rule(value: object) -> Rule:
     """A rule from itself, a scenario table or a plain function."""
     if isinstance(value, Rule):
         return value

@@ -1,12 +1,12 @@
 """Rules that set a TAC from the last catch rate: Walter (1975), and Lleonart, Salat and Roel (1985)."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Parameter
 from mse._base.words import number
 from mse.models.base import Model
 from mse.models.inertia import F01_OVER_FMSY, InertiaDynamics, inertia_dynamics
@@ -106,7 +106,7 @@ class InertiaTac(Rule):
         return self
 
     @property
-    def _estimates(self) -> dict[str, Any]:
+    def _estimates(self) -> dict[str, Parameter]:
         return {"curve": self.curve, "a": self.a, "b": self.b, "inertia": self.inertia}
 
     @property

@@ -15,6 +15,8 @@ from mse.rules.advice import Advice, Effort, Tac
 from mse.rules.base import Rule
 from mse.rules.data import Data
 
+_KEYS = ("tac", "effort", "multiple")
+
 
 def _total_or_by_gear(item: Any) -> Any:
     total, table = Annotated[item, Tag(branch("total"))], Annotated[dict[str, item], Tag(branch("table"))]
@@ -22,8 +24,9 @@ def _total_or_by_gear(item: Any) -> Any:
 
 
 if TYPE_CHECKING:
-    Amount = Any
-    Amounts = Any
+    from mse.rules.advice import Amount
+
+    Amounts = Amount
 else:
     _Level = Annotated[float, Field(ge=0, le=1e18)]
     Amount = _total_or_by_gear(_Level)
@@ -34,17 +37,20 @@ class _Fixed(Rule):
     """Shared checks of amounts that are a total, or a table by gear."""
 
     @property
-    def _amounts(self) -> dict[str, Any]:
-        keys = [key for key in ("tac", "effort", "multiple") if key in type(self).model_fields]
-        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+    def _amounts(self) -> dict[str, Amount]:
+        return {key: getattr(self, key) for key in _KEYS if getattr(self, key, None) is not None}
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
         tables = all(isinstance(amount, dict) for amount in self._amounts.values())
         if not self._amounts or (len(self._amounts) > 1 and not tables):
-            keys = [key for key in ("tac", "effort", "multiple") if key in type(self).model_fields]
-            raise ValueError(f"{' or '.join(keys)} must be given: one of them, or tables that share out the gears")
+            keys = " or ".join(key for key in _KEYS if key in type(self).model_fields)
+            raise ValueError(f"{keys} must be given: one of them, or tables that share out the gears")
         return self
+
+    def _in_words(self, what: str) -> str:
+        parts = (_multiples(v, what) if key == "multiple" else _words(v) for key, v in self._amounts.items())
+        return ", and ".join(parts)
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
         found, amounts = [], self._amounts
@@ -78,17 +84,17 @@ def absolute_effort_problems(key: str, models: Mapping[str, Model], *, total: bo
     return []
 
 
-def _each(amount: Any, change: Callable[[Any, str], Any]) -> Any:
+def _each(amount: Amount, change: Callable[[Amount, str], Amount]) -> Amount:
     return {gear: change(v, gear) for gear, v in amount.items()} if isinstance(amount, dict) else change(amount, "")
 
 
-def _words(amount: Any) -> str:
+def _words(amount: Amount) -> str:
     return (
         listed(f"{number(v)} for {gear}" for gear, v in amount.items()) if isinstance(amount, dict) else number(amount)
     )
 
 
-def _multiples(amount: Any, what: str) -> str:
+def _multiples(amount: Amount, what: str) -> str:
     if isinstance(amount, dict):
         return f"as multiples of the base year's {what}, {_words(amount)}"
     return f"the base year's {what}" if amount == 1 else f"{number(amount)} times the base year's {what}"
@@ -110,10 +116,7 @@ class ConstantTac(_Fixed):
         return Tac(scaled if self.tac is None else self.tac | scaled)
 
     def describe(self) -> str:
-        parts = [
-            _words(amount) if key == "tac" else _multiples(amount, "catch") for key, amount in self._amounts.items()
-        ]
-        return f"The same TAC every year, whatever the stock does: {', and '.join(parts)}."
+        return f"The same TAC every year, whatever the stock does: {self._in_words('catch')}."
 
 
 class ConstantEffort(_Fixed):
@@ -128,10 +131,7 @@ class ConstantEffort(_Fixed):
         return Effort(self.effort, multiple=self.multiple)
 
     def describe(self) -> str:
-        parts = [
-            _words(amount) if key == "effort" else _multiples(amount, "effort") for key, amount in self._amounts.items()
-        ]
-        return f"The same effort every year, so that catch rises and falls with the stock: {', and '.join(parts)}."
+        return f"The same effort every year, so that catch rises and falls with the stock: {self._in_words('effort')}."
 
 
 class Schedule(_Fixed):
@@ -144,7 +144,7 @@ class Schedule(_Fixed):
     multiple: Amounts | None = Field(None, description="Effort in each year as a multiple of the base year")
 
     def advise(self, data: Data) -> Advice:
-        def this_year(values: Any, gear: str) -> Any:
+        def this_year(values: tuple[float, ...], gear: str) -> float:
             return values[min(data.year - data.first_year, len(values) - 1)]
 
         return Advice(**{key: _each(amounts, this_year) for key, amounts in self._amounts.items()})

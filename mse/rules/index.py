@@ -1,11 +1,11 @@
 """Other rules that follow an index, and need no assessment."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
 from mse._base.words import counted, number
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
@@ -32,7 +32,7 @@ class IndexHarvestRate(Rule):
     max_tac: MaxTac = None
 
     def advise(self, data: Data) -> Tac:
-        rate: Any = self.harvest_rate
+        rate: Numbers | None = self.harvest_rate
         if rate is None:
             index = positive(baseline_mean(data, "index", self.baseline_years), "the mean historical index")
             rate = baseline_mean(data, "catch", self.baseline_years) / index

@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.arrays import ROUND_OFF, TINY, Array
+from mse._base.arrays import ROUND_OFF, TINY, Array, Numbers
 from mse.models.scales import RelativeTo, Scale, Scaled
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
@@ -21,12 +21,12 @@ Level = Annotated[float, Field(ge=0, le=1e18)]
 Target = Annotated[float, Field(ge=0, le=5, description="F/FMSY from the trigger up")]
 
 
-def ramp(x: Any, x0: Any, x1: Any, y0: Any, y1: Any) -> Array:
+def ramp(x: Array, x0: Numbers, x1: Numbers, y0: Numbers, y1: Numbers) -> Array:
     """y0 up to x0, y1 from x1, and a straight line between."""
     return y0 + (y1 - y0) * np.clip((x - x0) / np.maximum(x1 - x0, TINY), 0, 1)
 
 
-def reaches(x: Any, level: Any) -> Any:
+def reaches(x: Array, level: Numbers) -> Array:
     return x >= level * (1 - ROUND_OFF)
 
 
@@ -67,7 +67,7 @@ class StatusRule(Rule):
         return self._x_label
 
     @abstractmethod
-    def _level(self, x: Any) -> Array: ...
+    def _level(self, x: Array) -> Array: ...
 
     def _tac(self, data: Data, level: Array) -> Array:
         return data.status.tac(level)
@@ -119,7 +119,7 @@ class Ramp(ScaledRule):
     limit_change: Literal["always", "above-trigger"] = Field("always", description="When up and down apply")
     max_tac: MaxTac = None
 
-    def _level(self, x: Any) -> Array:
+    def _level(self, x: Array) -> Array:
         return ramp(x, self.limit, self.trigger, self.floor, self.target)
 
     def _restrained(self, data: Data, tac: Array, healthy: Array) -> Array:

@@ -1,11 +1,11 @@
 """Limits on a TAC and on its change, which many rules share."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
 from mse._base.words import number
 from mse.rules.data import Data
 
@@ -14,7 +14,7 @@ Down = Annotated[float | None, Field(ge=0, le=1, description="Largest fall, as a
 MaxTac = Annotated[float | None, Field(gt=0, le=1e18, description="Largest TAC")]
 
 
-def held(data: Data, tac: Array, up: Any, down: Any, applies: Any = True) -> Array:
+def held(data: Data, tac: Array, up: Numbers | None, down: Numbers | None, applies: Array | bool = True) -> Array:
     """The TAC within a band about the last one."""
     if up is None and down is None:
         return tac
@@ -30,14 +30,16 @@ def is_open(data: Data, last: Array) -> Array:
     return last > 0 if data._restart is None else (last > 0) & (data._restart == 0)
 
 
-def within_band(data: Data, wanted: Array, last: Array, up: Any, down: Any, applies: Array) -> Array:
+def within_band(
+    data: Data, wanted: Array, last: Array, up: Numbers | None, down: Numbers | None, applies: Array
+) -> Array:
     limited = np.clip(wanted, None if down is None else last * (1 - down), None if up is None else last * (1 + up))
     limited = np.where(applies, limited, wanted)
     data._reliance.on_past = np.logical_or(data._reliance.on_past, np.atleast_2d(limited < wanted).any(axis=0))
     return limited
 
 
-def capped(data: Data, tac: Array, max_tac: Any) -> Array:
+def capped(data: Data, tac: Array, max_tac: Numbers | None) -> Array:
     return tac if max_tac is None else np.minimum(data.step("TAC before the cap", tac), max_tac)
 
 

@@ -145,3 +145,9 @@ def test_data_that_say_nothing_are_refused(surveyed):
     ):
         with pytest.raises(InputError, match=message):
             fit(bad)
+
+
+def test_a_notebook_shows_the_estimates_and_keeps_a_name_as_text(history):
+    catch, effort, _ = history(Schaefer(r=0.35, k=52_000, q=2e-4, time_step="annual"), 25)
+    shown = fit(StockData(years=YEARS[:25], catch=catch, effort=effort, name="<b>cod"))._repr_html_()
+    assert "<td>4,550</td>" in shown and "maximum sustainable yield" in shown and "&lt;b&gt;cod" in shown

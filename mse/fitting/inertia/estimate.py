@@ -1,15 +1,16 @@
 """The inertia model and Gulland's running-mean method, fitted as by Lleonart, Salat and Roel (1985)."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers, Parameter
 from mse._base.errors import InputError, RunError
 from mse._base.words import number
 from mse.data.stock import StockData, spans
-from mse.fitting.estimate import Estimate, Fitted, single
+from mse.fitting.estimate import Estimate, Findings, Fitted, Keys, single
 from mse.fitting.inertia.regression import GRID, Pairs, regress
 from mse.fitting.options import FitOptions, curve_of
 from mse.models.inertia import F01_OVER_FMSY, inertia_dynamics
@@ -24,6 +25,7 @@ class RegressionFit(Estimate):
 
     def __init__(self, data: StockData, options: FitOptions) -> None:
         super().__init__(data, options)
+        self.curve = curve_of(options.model)
         self.effort = self._effort()
         self.rate = data.catch / self.effort
         self.used = np.flatnonzero(np.isfinite(self.effort))
@@ -47,7 +49,7 @@ class RegressionFit(Estimate):
                 self.goodness[f"{name}_correlation"] = float(np.corrcoef(*both)[0, 1])
 
     @abstractmethod
-    def _regress(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _regress(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """The parameters, and the regression's correlation and ss."""
 
     @abstractmethod
@@ -71,7 +73,7 @@ class RegressionFit(Estimate):
             raise InputError(f"{self.where}: has no effort, which {need}. {remedy}.")
         begun = np.cumsum(np.isfinite(effort)) > 0
         faults = {"effort is missing": np.isnan(effort), "effort is 0": effort == 0}
-        faults |= {"catch is 0": data.catch == 0} if curve_of(self.options.model) == "fox" else {}
+        faults |= {"catch is 0": data.catch == 0} if self.curve == "fox" else {}
         for fault, years in faults.items():
             if (years & begun).any():
                 raise InputError(
@@ -92,15 +94,15 @@ class RegressionFit(Estimate):
 
     def _settled(self, effort: Array) -> Array:
         """The equilibrium catch rate, which on a Schaefer curve may be negative."""
-        return inertia_dynamics(curve_of(self.options.model), **self.parameters).settled_rate(effort)
+        return inertia_dynamics(self.curve, **self.parameters).settled_rate(effort)
 
-    def _estimates(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        model = inertia_dynamics(curve_of(self.options.model), **parameters)
+    def _estimates(self, parameters: Mapping[str, Numbers]) -> dict[str, Parameter]:
+        model = inertia_dynamics(self.curve, **parameters)
         best, last = model.references, self.rate[-1]
-        f_01 = F01_OVER_FMSY[curve_of(self.options.model)] * best.f_msy
+        f_01 = F01_OVER_FMSY[self.curve] * best.f_msy
         yield_01 = model.equilibrium(f_01).catch
         inertia = parameters.get("inertia", 1.0)  # Gulland's TAC keeps the last catch rate.
-        return parameters | {
+        return dict(parameters) | {
             "msy": best.msy,
             "f_msy": best.f_msy,
             "yield_01": yield_01,
@@ -118,6 +120,9 @@ class RegressionFit(Estimate):
 
     def abundance(self) -> Array:
         return self.rate
+
+    def status_by_year(self) -> Array:
+        return self.rate * self.reference_points["f_msy"] / self.reference_points["msy"]
 
     @property
     def other_msy(self) -> float | None:
@@ -155,7 +160,7 @@ class RegressionFit(Estimate):
             )
         return found
 
-    def curves(self) -> dict[str, Any]:
+    def curves(self) -> Findings:
         f_msy = self.reference_points["f_msy"]
         effort = np.linspace(0, 1.05 * max(np.nanmax(self.effort), 1.5 * f_msy), 101)
         return {
@@ -187,7 +192,7 @@ class RegressionFit(Estimate):
 class InertiaFit(RegressionFit):
     least_years = 4
 
-    def _regress(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _regress(self) -> tuple[dict[str, Array], dict[str, Array]]:
         self.pairs = Pairs.of(self.effort[self.used, None], self.rate[self.used, None])
         self.scan = self.pairs.scan(GRID[:, None], self.options)
         best = self.scan.best()
@@ -229,18 +234,18 @@ class InertiaFit(RegressionFit):
             found.append(f"G is {GRID[at]}, on the bound beyond which a Fox curve cannot be fitted to these data.")
         return found
 
-    def curves(self) -> dict[str, Any]:
+    def curves(self) -> Findings:
         shown = np.union1d(np.arange(0, len(GRID), 5), self.scan.ss.argmin())
         return super().curves() | {"scan": {"inertia": GRID[shown], "ss": self.scan.ss[shown, 0]}}
 
-    def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
+    def model_table(self, sample: dict[str, Array] | None) -> Keys:
         known = np.isfinite(self._before)
         errors = self.rate[known] - self.series[0].expected[known]
         # A CV rather than logs of ratios, since a Schaefer curve may predict next to nothing, or less.
         cv = np.sqrt((errors**2).sum() / max(known.sum() - 3, 1)) / self.rate[known].mean()
         return self.parameters | {
             "kind": "inertia",
-            "curve": curve_of(self.options.model),
+            "curve": self.curve,
             "process_sd": log_sd(cv),
             "history": {"effort": self.effort},
             "draws": {name: sample[name] for name in self.parameters} if sample else {},
@@ -260,10 +265,10 @@ class GullandFit(RegressionFit):
         with np.errstate(all="ignore"):
             return regress(self._mean_effort[years, None], self.rate[years, None], counts, self.options)
 
-    def _regress(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _regress(self) -> tuple[dict[str, Array], dict[str, Array]]:
         years = self.used[2:-1]
         a, b, correlation = self._line(np.ones((len(years), 1)))
-        expected = inertia_dynamics(curve_of(self.options.model), a=a, b=b).settled_rate(self.effort[years])
+        expected = inertia_dynamics(self.curve, a=a, b=b).settled_rate(self.effort[years])
         ss = np.mean(self._mean_effort[years] * (np.sqrt(self.rate[years]) - np.sqrt(np.abs(expected))) ** 2)
         return {"a": a, "b": b}, {"correlation": correlation, "ss": ss}
 
@@ -277,8 +282,5 @@ class GullandFit(RegressionFit):
     def table(self) -> dict[str, Array]:
         return super().table() | {"mean_effort": self._mean_effort}
 
-    def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
-        raise InputError(
-            f"model is {self.options.model}, which has no dynamics to simulate. "
-            f"Use inertia-{curve_of(self.options.model)}."
-        )
+    def model_table(self, sample: dict[str, Array] | None) -> Keys:
+        raise InputError(f"model is {self.options.model}, which has no dynamics to simulate. Use inertia-{self.curve}.")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError, RunError
 from mse._base.words import number
 from mse.data.stock import StockData, on_years, records_of, spans, with_records
-from mse.fitting.estimate import Estimate, Fitted, single
+from mse.fitting.estimate import Estimate, Findings, Fitted, Keys, single
 from mse.fitting.indices import CATCH_RATE, bridged, catch_rate, choose_series, within_reach
 from mse.fitting.options import FitOptions
 from mse.fitting.production.likelihood import Likelihood, Series
@@ -58,7 +58,7 @@ class ProductionFit(Estimate):
                 "Check the catches, or try another initial_depletion."
             )
         self.series = [self._fitted(name, series) for name, series in chosen.items()]
-        self.levels = [np.exp(series.misfit(self.path, _ONE)[1].item()) for series in likelihood.series]
+        self.levels = [self._level(series) for series in likelihood.series]
         self._set_index()
         values = single(self._estimates(self.model, self.path))
         self.status = {name: values.pop(name) for name in ("biomass", "depletion", "b_ratio", "f_ratio")}
@@ -106,8 +106,12 @@ class ProductionFit(Estimate):
         records = replace(records, catch=np.where(records.years <= year, records.catch, np.nan))
         return type(self)(with_records(self.data, records), self.options, near=self)
 
+    def _level(self, series: Series) -> float:
+        """Its value in an unfished stock."""
+        return float(np.exp(series.misfit(self.path, _ONE)[1].item()))
+
     def _fitted(self, name: str, series: Series) -> Fitted:
-        level = np.exp(series.misfit(self.path, _ONE)[1].item())
+        level = self._level(series)
         observed = catch_rate(self.records) if series.is_catch_rate else self.records.indices[name]
         return Fitted(name, np.where(observed > 0, observed, np.nan), level * series.followed(self.path)[:, 0])
 
@@ -115,7 +119,7 @@ class ProductionFit(Estimate):
         """One index for rules to see. A model has one q, so it is on the catch rate's scale if there is effort."""
         rates = Series.of(catch_rate(self.records)[:, None], is_catch_rate=True)
         self.rate = self._fitted(CATCH_RATE, rates) if rates.count[0] else None
-        level = np.exp(rates.misfit(self.path, _ONE)[1].item()) if self.rate else self.levels[0]
+        level = self._level(rates) if self.rate else self.levels[0]
         weights = np.array([one.weights[:, 0] / self._sd(one) for one in self.likelihood.series]) ** 2
         logs = np.array([one.logs[:, 0] for one in self.likelihood.series]) - np.log(self.levels)[:, None]
         weight = weights.sum(axis=0)
@@ -172,6 +176,9 @@ class ProductionFit(Estimate):
     def abundance(self) -> Array:
         return self.combined.observed
 
+    def status_by_year(self) -> Array:
+        return self.path.depletion[:, 0] * self.parameters["k"] / self.reference_points["b_msy"]
+
     @cached_property
     def profile(self) -> tuple[Array, Array]:
         """Values of MSY up to five times either side of the estimate, and how much worse the best fit is at each."""
@@ -226,7 +233,7 @@ class ProductionFit(Estimate):
                 )
         return found
 
-    def curves(self) -> dict[str, Any]:
+    def curves(self) -> Findings:
         estimates, f_msy = self._estimates(self.model, self.path), self.reference_points["f_msy"]
         f = estimates["f_ratios"][:, 0] * f_msy
         per_effort = self.parameters["q"] if self.rate else 1.0
@@ -287,14 +294,14 @@ class ProductionFit(Estimate):
         estimates["on_bound"] = likelihood.on_bounds(found.point)
         return estimates, found.converged & (path.shortfall < 0.01) & (estimates["depletion"] <= 3)
 
-    def model_table(self, sample: dict[str, Array] | None) -> dict[str, Any]:
+    def model_table(self, sample: dict[str, Array] | None) -> Keys:
         names = ["r", "k", "q", "depletion", *(["p"] if self.options.model == "pella" else [])]
         # The fit cannot use a survey that found no fish, but rules must see it as they would in real advice.
         years, index = np.append(self.data.years, self.data.years[-1] + 1), self.combined.observed
         index, recorded = on_years(index, self.years, years), records_of(self.data)
         for name in {one.name for one in self.series} & recorded.indices.keys():
             index[np.isnan(index) & (on_years(recorded.indices[name], recorded.years, years) == 0)] = 0
-        history: dict[str, Any] = {"index": index[:-1], "index_cv": self._cv(self.combined)}
+        history: Keys = {"index": index[:-1], "index_cv": self._cv(self.combined)}
         history |= {} if np.isnan(index[-1]) else {"next_index": float(index[-1])}
         if self.rate:
             history |= {"effort": self.data.effort, "effort_cv": self._cv(self.rate)}

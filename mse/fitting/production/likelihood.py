@@ -8,16 +8,17 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from mse._base.arrays import TINY, Array
+from mse._base.settings import unchecked
 from mse.fitting.options import FitOptions
 from mse.models.production import Fox, PellaTomlinson, Production, ProductionDynamics, Schaefer
 from mse.models.production.trajectory import Trajectory, trajectory
 from mse.models.variation import log_sd
-from mse.numerics.least_squares import BLOCK, Minimum, minimise, total
+from mse.numerics.least_squares import BLOCK, Effort, Minimum, minimise, total
 
 _SHORTFALL_WEIGHT = 100.0
 """Steers the search away from stocks too small to have given their catches."""
@@ -58,10 +59,13 @@ class Series:
     def misfit(self, path: Trajectory, which: Array) -> tuple[Array, Array]:
         """Weighted log residuals (years, variants, n), and the log of the series' level in an unfished stock."""
         weights = self.weights.take(which, axis=1)[:, None]
-        predicted = np.log(self.followed(path) + TINY).reshape(len(weights), -1, len(which))
-        gap = self.logs.take(which, axis=1)[:, None] - predicted
-        level = total(gap * weights**2) / (total(weights**2) + TINY)
-        return (gap - level) * weights, level
+        gap, squares = (self.followed(path) + TINY).reshape(len(weights), -1, len(which)), weights**2
+        # In place, since fresh arrays of this size cost more than the arithmetic.
+        np.subtract(self.logs.take(which, axis=1)[:, None], np.log(gap, out=gap), out=gap)
+        level = total(gap * squares) / (total(squares) + TINY)
+        gap -= level
+        gap *= weights
+        return gap, level
 
 
 @cache
@@ -117,11 +121,12 @@ class Likelihood:
         if self.options.p is not None:
             values["p"] = self.options.p
         unit = _template(self.options.model, self.options.step).with_values(**values)
-        return unit.with_values(k=msy * self.scale[which] / unit.equilibrium(unit.f_msy).catch).model
+        return unchecked(unit.model, k=msy * self.scale[which] / unit.equilibrium(unit.f_msy).catch)
 
     def path(self, point: Array, which: Array) -> Trajectory:
         model = self.model(point, which)
-        return trajectory(model, self.catch.take(which, axis=1) / model.k)
+        catch = self.catch.take(which, axis=1)
+        return trajectory(model, np.divide(catch, model.k, out=catch))
 
     def __call__(self, points: Array, which: Array) -> tuple[Array, Array, Array]:
         """The negative log likelihood with its priors, less a constant, as a batch `Objective`."""
@@ -134,7 +139,7 @@ class Likelihood:
             squares = total(residuals[:, 0] ** 2)
             variance = np.maximum(squares / np.maximum(count, 1), series.least_sd**2)
             value = value + (count * np.log(variance) + squares / variance) / 2
-            rows.append(residuals / np.sqrt(variance))
+            rows.append(np.divide(residuals, np.sqrt(variance), out=residuals))
         return value, np.concatenate(rows), path.headroom.reshape(shape)
 
     def priors(self, points: Array, path: Trajectory, which: Array) -> list[Array]:
@@ -149,17 +154,15 @@ class Likelihood:
                 rows.append((logs - np.log(prior[0])) / log_sd(prior[1]) - shift)
         return rows
 
-    def descend(self, start: Array, which: Array, *, tolerance: float = 1e-9, iterations: int = 300) -> Minimum:
+    def descend(self, start: Array, which: Array, **effort: Unpack[Effort]) -> Minimum:
         """The nearest maximum of the likelihood, for the data sets at `which`."""
-        return minimise(
-            lambda points, at: self(points, which[at]), start, *self.limits, tolerance=tolerance, iterations=iterations
-        )
+        return minimise(lambda points, at: self(points, which[at]), start, *self.limits, **effort)
 
-    def search(self, which: Array, *, starts: int, **effort: Any) -> Minimum:
+    def search(self, which: Array, *, starts: int, **effort: Unpack[Effort]) -> Minimum:
         """The best of several descents from the grid."""
         return self.best_of(self.grid_starts(which, starts), which, **effort)
 
-    def best_of(self, starts: Array, which: Array, **effort: Any) -> Minimum:
+    def best_of(self, starts: Array, which: Array, **effort: Unpack[Effort]) -> Minimum:
         """The best descent from each data set's starts, (parameters, data sets, starts). Some may be NaN, not all."""
         sets, columns = np.nonzero(np.isfinite(starts[0]))
         found = self.descend(starts[:, sets, columns], which[sets], **effort)

@@ -1,6 +1,7 @@
 """Surplus production, in continuous time or by an annual step."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, Equilibrium, Outcome, ReferencePoints
 from mse.models.fields import PositiveByGear
+from mse.models.production.year import after_growth, fox_growth, largest_catch, pella_growth, schaefer_growth
 from mse.numerics.ops import Holds, NumpyOps, Ops
 from mse.numerics.quadrature import gauss_legendre
 
@@ -117,18 +119,16 @@ class Production(Model):
 
     def _annual(self, biomass: Array, control: Control, ops: Ops) -> tuple[Array, Array, Array, Array]:
         rate = column(self.q) * (biomass + TINY)
-        # Far above k, the step would overshoot to a negative biomass.
-        decline = ops.limit("overshoot", -self._growth(biomass / self.k, ops), 0.99)
-        grown = ops.keep("grown", biomass * (1 - decline))
+        grown = ops.keep("grown", after_growth(biomass, self._growth(biomass / self.k, ops), ops))
         wanted = control.catch(rate).sum(axis=0)
         met = ops.within("max_f", wanted, self._highest_f * biomass) & ops.within(
             "stock", wanted, self._highest_f * grown
         )
-        taken = ops.where(met, wanted, lambda: self._highest_f * ops.minimum(biomass, grown))
+        taken = ops.where(met, wanted, lambda: largest_catch(biomass, grown, self._highest_f, ops))
         catch, effort = _shared_out(control, rate, taken, met, ops)
         return grown - taken, catch, effort, taken / (biomass + TINY)
 
-    @property
+    @cached_property
     def _highest_f(self) -> float:
         """The cap on F, which with an annual step is the harvest rate."""
         return self.max_f if self.time_step == "continuous" else float(-np.expm1(-self.max_f))
@@ -154,7 +154,7 @@ class Schaefer(Production):
     kind: ClassVar[str] = "schaefer"
 
     def _growth(self, depletion: Numbers, ops: Ops) -> Numbers:
-        return self.r * (1 - depletion)
+        return schaefer_growth(depletion, self.r)
 
     def _settles_at(self, f: Numbers) -> Array:
         return np.maximum(1 - f / self.r, 0)
@@ -178,7 +178,7 @@ class Fox(Production):
     kind: ClassVar[str] = "fox"
 
     def _growth(self, depletion: Numbers, ops: Ops) -> Numbers:
-        return -self.r * ops.log(depletion + TINY)
+        return fox_growth(depletion, self.r, ops)
 
     def _settles_at(self, f: Numbers) -> Array:
         return np.exp(-f / self.r)
@@ -199,7 +199,7 @@ class PellaTomlinson(Production):
     p: float = Field(ge=1e-4, le=10, description="Shape; BMSY is (1 + p)^(-1/p) of k")
 
     def _growth(self, depletion: Numbers, ops: Ops) -> Numbers:
-        return self.r / self.p * (1 - (depletion + TINY) ** self.p)
+        return pella_growth(depletion, self.r, self.p)
 
     def _settles_at(self, f: Numbers) -> Array:
         return np.maximum(1 - self.p * f / self.r, 0) ** (1 / self.p)

@@ -1,18 +1,19 @@
 """A production model's past, given its catches: the model's own step, without the bookkeeping by gear."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse.models.exchange import Control
 from mse.models.production.model import Production
+from mse.models.production.year import after_growth, largest_catch
 from mse.numerics.least_squares import total
-from mse.numerics.ops import NumpyOps
+from mse.numerics.ops import NumpyOps, UncountedOps
+from mse.numerics.roots import rate_that_takes
 
-_OPS = NumpyOps()
+_OPS = UncountedOps()
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,18 @@ class Trajectory:
     """The fraction by which the catch, or F in continuous time, could have been higher in the tightest year."""
 
 
+def fished_year(model: Production, depletion: Array, catch: Array) -> tuple[Array, Array, Array]:
+    """Next year's depletion, the biomass that F acts on, and the most that could be caught, as fractions of k."""
+    if model.time_step == "annual":
+        grown = after_growth(depletion, model._growth(depletion, _OPS), _OPS)
+        possible = largest_catch(depletion, grown, model._highest_f, _OPS)
+        return grown - np.minimum(catch, possible), depletion, possible
+    mean_at = partial(model._mean_depletion, depletion, ops=_OPS)
+    f, mean = rate_that_takes(catch, mean_at, catch / (depletion + TINY), model.max_f)
+    possible = np.where(f < model.max_f, catch * (model.max_f / (f + TINY)), f * mean)
+    return model._depletion_after(depletion, f, 1.0, _OPS), mean, possible
+
+
 def trajectory(model: Production, catch: Array) -> Trajectory:
     """Run from `model.depletion` through catches of (years, replicates), which are fractions of k."""
     if catch.shape[1] == 1 and model.time_step == "continuous":
@@ -36,24 +49,17 @@ def trajectory(model: Production, catch: Array) -> Trajectory:
         return Trajectory(*(values[..., :1] for values in vars(trajectory(model, np.tile(catch, 2))).values()))
     depletion, possible = np.empty((len(catch) + 1, catch.shape[1])), np.empty(catch.shape)
     depletion[0] = model.depletion
-    if model.time_step == "annual":
-        fished = depletion[:-1]
-        # Most batches are small, and NumPy takes longer to convert a plain number than to work with it.
-        most, one, steepest = np.array(-np.expm1(-model.max_f)), np.array(1.0), np.array(-0.99)
-        years: Iterable[tuple[Any, ...]] = zip(fished, catch, possible, depletion[1:], strict=True)
-        for now, wanted, cap, following in years:
-            grown = now * (one + np.maximum(model._growth(now, _OPS), steepest))
-            np.multiply(most, np.minimum(now, grown), cap)
-            np.subtract(grown, np.minimum(wanted, cap), following)
-    else:
-        fished = np.empty(catch.shape)
-        for year, now in enumerate(depletion[:-1]):
-            f, fished[year] = _mortality(model, now, catch[year])
-            possible[year] = np.where(f < model.max_f, catch[year] * (model.max_f / (f + TINY)), f * fished[year])
-            depletion[year + 1] = model._depletion_after(now, f, 1.0, _OPS)
-    spare = (possible - catch) / (catch + TINY)
-    headroom = np.minimum.reduce(spare, initial=10.0, where=catch > 0)
-    return Trajectory(depletion, fished, -total(np.minimum(spare, 0)), headroom)
+    now, means = depletion[0], []
+    for year, wanted in enumerate(catch):
+        now, mean, possible[year] = fished_year(model, now, wanted)
+        depletion[year + 1] = now
+        means.append(mean)
+    fished = depletion[:-1] if model.time_step == "annual" else np.array(means)
+    spare = np.subtract(possible, catch, out=possible)
+    spare /= catch + TINY
+    headroom = np.minimum.reduce(spare, initial=10.0, where=True if catch.all() else catch > 0)
+    shortfall = -total(np.minimum(spare, 0, out=spare)) if (headroom < 0).any() else 0 * headroom
+    return Trajectory(depletion, fished, shortfall, headroom)
 
 
 def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Trajectory]:
@@ -66,20 +72,3 @@ def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Traject
         state = outcome.state
     catch, biomass, fished = map(np.array, zip(*rows, strict=True))
     return catch, Trajectory(np.vstack([biomass, state]) / model.k, fished / model.k, np.zeros(noise.shape[1]))
-
-
-def _mortality(model: Production, depletion: Array, catch: Array) -> tuple[Array, Array]:
-    """F and mean biomass. F less catch over mean biomass is almost linear in F, so the secant method is quick."""
-    f = np.minimum(catch / (depletion + TINY), model.max_f)
-    before = gap_before = slope = np.ones(f.shape)
-    for attempt in range(30):
-        mean = model._mean_depletion(depletion, f, _OPS) + TINY
-        gap = f - np.minimum(catch / mean, 2 * model.max_f)
-        if attempt:
-            slope = np.clip((gap - gap_before) / (f - before + TINY), 0.02, 2)
-        trial = np.clip(f - gap / slope, 0, model.max_f)
-        moving = (np.abs(gap) > 1e-13 * f) & (trial != f)
-        if not moving.any():
-            break
-        before, gap_before, f = f, gap, np.where(moving, trial, f)
-    return f, mean

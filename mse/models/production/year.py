@@ -1,0 +1,32 @@
+"""The equations of a production model's year, which `step` and the fitters share.
+
+Each is a function of numbers alone, and so serves floats, arrays over replicates and a solver's variables alike.
+"""
+
+from mse._base.arrays import TINY, Array, Numbers, Parameter
+from mse.numerics.ops import Ops
+
+STEEPEST_DECLINE = 0.99
+"""Far above k, an annual step would otherwise overshoot to a negative biomass."""
+
+
+def schaefer_growth(depletion: Numbers, r: Numbers) -> Numbers:
+    return r * (1.0 - depletion)
+
+
+def fox_growth(depletion: Numbers, r: Numbers, ops: Ops) -> Numbers:
+    return -r * ops.log(depletion + TINY)
+
+
+def pella_growth(depletion: Numbers, r: Numbers, p: Numbers) -> Numbers:
+    return r / p * (1.0 - (depletion + TINY) ** p)
+
+
+def after_growth(biomass: Array, growth: Parameter, ops: Ops) -> Array:
+    """What an annual step would leave without fishing, from the surplus production per unit of biomass."""
+    return biomass * (1.0 - ops.limit("overshoot", -growth, STEEPEST_DECLINE))
+
+
+def largest_catch(biomass: Array, grown: Array, highest_f: Numbers, ops: Ops) -> Array:
+    """The most that an annual step lets the fleet take."""
+    return highest_f * ops.minimum(biomass, grown)
