@@ -3,9 +3,8 @@
 A figure that a study has nothing for is refused with an `InputError`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -55,7 +54,7 @@ _ARGUMENTS = {
 }
 
 
-def _drawn(draw: Callable[..., Sheet | None], *arguments: Any, lacking: str = _NO_RUN) -> Figure:
+def _drawn(draw: Callable[..., Sheet | None], *arguments: object, lacking: str = _NO_RUN) -> Figure:
     with house_style():
         sheet = draw(*arguments)
     if sheet is None:
@@ -63,7 +62,7 @@ def _drawn(draw: Callable[..., Sheet | None], *arguments: Any, lacking: str = _N
     return sheet.figure
 
 
-def _known(name: str, noun: str, names: Any) -> str:
+def _known(name: str, noun: str, names: Collection[str]) -> str:
     if name not in list(names):
         raise InputError(f"{name} is not a {noun} of this study. {suggest(name, names)}")
     return name

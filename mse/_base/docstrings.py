@@ -38,7 +38,7 @@ class Documented(type(BaseModel)):  # type: ignore[misc]
     """The metaclass that shows `help()` a class's keys, when it asks, and spares it pydantic's machinery."""
 
     @property
-    def __doc__(cls) -> str | None:  # type: ignore[override]
+    def __doc__(cls) -> str | None:
         written = vars(cls).get("__doc__")
         return _completed(written, _keys(cls), [cls]) if cls.__module__.startswith("mse.") else written
 
@@ -48,7 +48,7 @@ class Documented(type(BaseModel)):  # type: ignore[misc]
 
     @property
     def __signature__(cls) -> inspect.Signature | None:
-        return _keys(cls) if cls.__init__.__module__.startswith("mse.") else None
+        return _keys(cls) if inspect.getattr_static(cls, "__init__").__module__.startswith("mse.") else None
 
     @__signature__.setter
     def __signature__(cls, _: object) -> None:
@@ -93,7 +93,7 @@ def _completed(text: str | None, signature: inspect.Signature, sources: tuple[So
     known = [entries(parts.pop("Parameters", "")), *sources]
     arguments = {name: argument for name, argument in signature.parameters.items() if name not in ("self", "cls")}
     for name, argument in list(arguments.items()):
-        if argument.kind is Parameter.VAR_KEYWORD and name not in known[0]:  # type: ignore[operator]
+        if argument.kind is Parameter.VAR_KEYWORD and name not in known[0]:
             for kind in (source for source in sources if isinstance(source, type)):
                 arguments |= {key: found for key, found in _keys(kind).parameters.items() if key not in arguments}
     listed = "\n".join(line for argument in arguments.values() for line in _entry(argument, known))

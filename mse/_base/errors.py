@@ -58,6 +58,15 @@ class RunError(RuntimeError):
     """A rule, model, fit or solve failed outright."""
 
 
+@contextmanager
+def blamed(opening: str) -> Iterator[None]:
+    """Turn any exception in code that may be a user's own into a `RunError` that says whose it was."""
+    try:
+        yield
+    except Exception as error:
+        raise RunError(f"{opening}: {error} ({type(error).__name__})") from error
+
+
 class MseWarning(UserWarning):
     """The result stands, but needs care."""
 

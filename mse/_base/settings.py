@@ -23,6 +23,8 @@ _EXPECTED = {
     "dict": "a table",
     "model": "a table",
 }
+Table = dict[str, Any]
+"""Keys and plain values, as in a scenario file or saved JSON."""
 _BY_KEY = "\N{ZERO WIDTH SPACE}"
 """Leads the tag of a union's branch, which pydantic puts in an error's path and users should not see."""
 
@@ -31,7 +33,7 @@ def branch(name: str) -> str:
     return _BY_KEY + name
 
 
-class Settings(BaseModel, metaclass=Documented):
+class Settings(BaseModel, **{"metaclass": Documented}):  # Spelt so, mypy still takes it for pydantic's own.
     """Base of every declaration: unknown keys and bad values are refused together, when the object is made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -45,7 +47,7 @@ class Settings(BaseModel, metaclass=Documented):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _plain_values(cls, value: Any, info: ValidationInfo) -> Any:
+    def _plain_values(cls, value: object, info: ValidationInfo) -> object:
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         annotation = cls.model_fields[info.field_name or ""].annotation
@@ -53,7 +55,7 @@ class Settings(BaseModel, metaclass=Documented):
             raise ValueError(f"is {str(value).lower()}, but it is not a switch. Give a value")
         return value
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some values changed, checked as a new object would be.
 
         Parameters
@@ -61,15 +63,25 @@ class Settings(BaseModel, metaclass=Documented):
         **changes
             Keys of this class, with their new values.
         """
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        return type(self)(**given_keys(self) | changes)
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+    def model_copy(self, *, update: Mapping[str, object] | None = None, deep: bool = False) -> Self:
         # Pydantic's own copy would skip the checks and carry over values cached from the old parameters.
         return self.replace(**(update or {}))
 
     def _bounds(self, name: str) -> dict[str, float]:
         """The range of a field, which a subclass may narrow by the values of its other fields."""
         return bounds(type(self), name)
+
+
+def given_keys(settings: Settings) -> Table:
+    """Those that were not left to their defaults, in the order of their declaration."""
+    return {k: getattr(settings, k) for k in type(settings).model_fields if k in settings.model_fields_set}
+
+
+def picked(values: Mapping[str, object], kind: type[Settings]) -> Table:
+    """The values that a class has keys for."""
+    return {key: value for key, value in values.items() if key in kind.model_fields}
 
 
 def allowed_range(settings: Settings, name: str) -> dict[str, float]:
@@ -79,7 +91,7 @@ def allowed_range(settings: Settings, name: str) -> dict[str, float]:
 S = TypeVar("S", bound=Settings)
 
 
-def unchecked(settings: S, /, **values: Any) -> S:
+def unchecked(settings: S, /, **values: object) -> S:
     """A copy whose fields may hold anything: arrays over replicates, or a solver's variables."""
     kind = type(settings)
     copy = object.__new__(kind)
@@ -91,7 +103,7 @@ def unchecked(settings: S, /, **values: Any) -> S:
     return copy
 
 
-def _admits_bool(annotation: Any) -> bool:
+def _admits_bool(annotation: object) -> bool:
     return annotation in (bool, Any) or bool in get_args(annotation)
 
 
@@ -140,7 +152,7 @@ def kinds(base: type[S], package: str = "") -> dict[str, type[S]]:
     return found
 
 
-def from_table(base: type[S], table: Mapping[str, Any]) -> S:
+def from_table(base: type[S], table: Mapping[str, object]) -> S:
     """Make the subclass that a table's `kind` names, from its other keys."""
     known = kinds(base)
     values = dict(table)
@@ -152,16 +164,14 @@ def from_table(base: type[S], table: Mapping[str, Any]) -> S:
     return known[kind](**values)
 
 
-def as_table(value: Any) -> Any:
+def as_table(value: object) -> Any:
     """The inverse of `from_table`: the keys that were given, as plain JSON values."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Settings):
-        given = [name for name in type(value).model_fields if name in value.model_fields_set]
-        kind = {"kind": value.kind} if hasattr(value, "kind") else {}
-        return kind | {name: as_table(getattr(value, name)) for name in given}
+        return ({"kind": value.kind} if hasattr(value, "kind") else {}) | as_table(given_keys(value))
     if isinstance(value, Mapping):
         return {str(key): as_table(item) for key, item in value.items()}
     if isinstance(value, tuple | list):

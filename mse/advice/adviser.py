@@ -21,10 +21,10 @@ from mse.fitting.indices import bridged, within_reach
 from mse.fitting.options import FitOptions, family_of
 from mse.fitting.result import Fit
 from mse.models.exchange import Baseline, Control
-from mse.rules.advice import Limits
+from mse.rules.advice import Advice, Limits
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
-from mse.rules.data import Data
+from mse.rules.data import Data, Step
 from mse.rules.procedure import Decision, Procedure
 from mse.rules.sources import estimator_from
 from mse.rules.status import Status
@@ -34,11 +34,11 @@ from mse.study.plugins import SCENARIO_ARGUMENTS, Paths, load_plugins
 @documented(SCENARIO_ARGUMENTS)
 def advise(
     data: Any,
-    rule: Any,
+    rule: Rule | str | Callable[[Data], Advice],
     *,
     study: Any = None,
     scenario: str | os.PathLike[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     last_tac: float | None = None,
     reference_year: int | None = None,
     plugins: Paths = (),
@@ -77,9 +77,8 @@ def advise(
     status = {key.removeprefix("status."): own.pop(key) for key in list(own) if key.startswith("status.")}
     chosen = context.rule(rule, own)
     name = rule if isinstance(rule, str) else getattr(rule, "__name__", chosen.kind)
-    advised = _Adviser(data, context, last_tac, reference_year).advise(
-        name, chosen, *context.assessment(chosen, status)
-    )
+    adviser = _Adviser(data, context, last_tac, reference_year)
+    advised = adviser.advise(name, chosen, *context.assessment(chosen, status))
     for line in advised.cautions:
         warn(line)
     return advised
@@ -99,7 +98,7 @@ class _Adviser:
     def __init__(self, stock: StockData, context: Context, last_tac: float | None, reference_year: Any) -> None:
         self.stock, self.context, self.last_tac = stock, context, last_tac
         self.cautions: list[str] = []
-        self.steps: list[tuple[str, Any]] = []
+        self.steps: list[Step] = []
         self.label = stock.source or stock.name
         if len(stock.indices) > 1:
             raise InputError(f"{self.label}: has the indices {listed(stock.indices)}. Choose one with --index.")

@@ -1,12 +1,12 @@
 """Exceptional circumstances: signs that the fishery has left the range in which its rule was tested."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
+from mse._base.settings import Table
 from mse._base.words import number
 from mse.data.stock import Records, StockData, on_years, spans
 from mse.evaluation.results.archive import Archive, ModelInfo
@@ -33,7 +33,7 @@ def scale_to_history(info: ModelInfo, years: Array, index: Array) -> float | Non
     return _mean_ratio(_on(history, past, years) * (1 + info.observation["index_bias"]), index)
 
 
-def _on(history: Mapping[str, Any], past: Array, years: Array) -> Array:
+def _on(history: Table, past: Array, years: Array) -> Array:
     return on_years(past, history["last_year"] - np.arange(len(past))[::-1], years)
 
 
@@ -117,7 +117,7 @@ def outside(archive: Archive, rule: str, data: Records, index: Array, start: int
             factors = [factor or level for factor, level in zip(factors, levels, strict=True)]
         else:
             remarks.append(f"The data have no index before {start} to scale the study's by, so it was not checked.")
-    weights = archive.members(WHOLE)[1]
+    weights = archive.weights(WHOLE)
     if any((info.table.get("history") or {}).get("next_index") is not None for info in infos):
         index = np.where(data.years == start, np.nan, index)  # The study had that survey, and did not simulate it.
     catches = catches * np.array([catch_scale(info, data) for info in infos])[:, None, None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mse._base.errors import InputError, located, suggest
-from mse._base.settings import Settings, as_table, from_table, kinds
+from mse._base.settings import Settings, Table, as_table, from_table, kinds
 from mse.evaluation.results.archive import About, Archive, ModelInfo
 from mse.models.base import Model
 from mse.models.conditions import Observation
@@ -18,7 +18,7 @@ from mse.rules.base import Rule, as_rule
 
 @dataclass(frozen=True)
 class Context:
-    rules: Mapping[str, Any]
+    rules: Mapping[str, Rule | Table]
     """Rules or their tables, by name."""
     about: About | None = None
     archive: Archive | None = None
@@ -54,7 +54,7 @@ class Context:
             return None
         return tuple(self.info.gears), Dynamics.of(from_table(Model, self.info.table)).baseline  # type: ignore[type-abstract]
 
-    def rule(self, given: Any, settings: Mapping[str, Any]) -> Rule:
+    def rule(self, given: object, settings: Mapping[str, object]) -> Rule:
         known = kinds(Rule)  # type: ignore[type-abstract]
         if isinstance(given, str) and given not in self.rules:
             if given in self.unsolved:
@@ -71,7 +71,7 @@ class Context:
             raise InputError(f"The study's rule {given} cannot be rebuilt: {error.problems[0]} {remedy}") from None
         return _with(rule, settings)
 
-    def assessment(self, rule: Rule, settings: Mapping[str, Any]) -> tuple[Assessment, bool]:
+    def assessment(self, rule: Rule, settings: Mapping[str, object]) -> tuple[Assessment, bool]:
         """How to find the status from real data, and whether that is how the rule was set up to find it."""
         source = as_table(rule.status) or (self.about.scenario["status"] if self.about else {})
         declared = source.get("kind") == Assessment.kind
@@ -82,7 +82,7 @@ class Context:
             raise InputError("status.kind must be assessment, since real data come without the truth.")
         return made, declared
 
-    def _like_the_model(self) -> dict[str, Any]:
+    def _like_the_model(self) -> Table:
         if not (self.about and self.info):
             return {}
         if fit := self.about.details.get("fits", {}).get(self.main_model):
@@ -110,12 +110,12 @@ def context_of(scenario: str | os.PathLike[str] | None, study: Any) -> Context:
     return Context(read.study.rules, about, unsolved=tuple(read.problems))
 
 
-def _with(settings: Rule, changes: Mapping[str, Any]) -> Rule:
+def _with(settings: Rule, changes: Mapping[str, object]) -> Rule:
     keys = {key.partition(".")[0] for key in changes} & type(settings).model_fields.keys()
     return settings.replace(**_merged({key: getattr(settings, key) for key in keys}, changes)) if changes else settings
 
 
-def _merged(table: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+def _merged(table: object, changes: Mapping[str, object]) -> Table:
     """A table with some values replaced. A dotted key reaches into an inner table or rule."""
     table = as_table(table) if isinstance(table, Settings) else table
     merged = dict(table) if isinstance(table, Mapping) else {}

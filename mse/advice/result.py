@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
 
+from mse._base.settings import Table
 from mse._base.words import number
 
 
@@ -49,7 +49,7 @@ class Advised:
     exceptional_circumstances: list[str]
     cautions: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Table:
         """Plain values, as `mse advise --json` prints them."""
         return asdict(self) | {"steps": {label: v if math.isfinite(v) else None for label, v in self.steps.items()}}
 

@@ -6,7 +6,7 @@ import os
 import pkgutil
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -65,5 +65,5 @@ def main(arguments: list[str] | None = None) -> None:
             log.removeHandler(handler)
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)

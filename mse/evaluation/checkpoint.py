@@ -4,12 +4,12 @@ import json
 import shutil
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.files import replacing
+from mse._base.settings import Table
 from mse.evaluation.tasks import Block
 
 
@@ -26,12 +26,12 @@ class Checkpoint:
             if other != self.folder:
                 shutil.rmtree(other, ignore_errors=True)
 
-    def put(self, key: str, facts: Any, arrays: dict[str, Array] | None = None) -> None:
+    def put(self, key: str, facts: Table, arrays: dict[str, Array] | None = None) -> None:
         with replacing(self.folder / f"{key}.npz") as temporary:
-            contents: dict[str, Any] = {"facts": np.frombuffer(json.dumps(facts).encode(), np.uint8), **(arrays or {})}
+            contents: Table = {"facts": np.frombuffer(json.dumps(facts).encode(), np.uint8), **(arrays or {})}
             np.savez(temporary, **contents)
 
-    def get(self, key: str) -> tuple[Any, dict[str, Array]] | None:
+    def get(self, key: str) -> tuple[Table, dict[str, Array]] | None:
         """None if the piece is missing or fails its checksum."""
         try:
             with (self.folder / f"{key}.npz").open("rb") as handle, np.load(handle) as file:
@@ -43,7 +43,7 @@ class Checkpoint:
         return facts, arrays
 
     def put_blocks(self, key: str, blocks: dict[str, Block]) -> None:
-        facts: dict[str, Any] = {}
+        facts: Table = {}
         arrays: dict[str, Array] = {}
         for name, block in blocks.items():
             facts[name] = [list(block.record), list(block.scores), block.events, block.failure]

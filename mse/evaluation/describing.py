@@ -4,12 +4,11 @@ import platform
 from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 
-from mse._base.errors import RunError
-from mse._base.settings import as_table
+from mse._base.errors import blamed
+from mse._base.settings import Table, as_table
 from mse._version import __version__
 from mse.evaluation.doubts import doubts_about
 from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
@@ -53,7 +52,7 @@ def versions() -> dict[str, str]:
     return {"mse": __version__, "python": platform.python_version(), **libraries}
 
 
-def resolved(study: Study) -> dict[str, Any]:
+def resolved(study: Study) -> Table:
     return {
         "format": FORMAT,
         **{name: as_table(getattr(study.plan, name)) for name in type(study.plan).model_fields},
@@ -68,12 +67,9 @@ def resolved(study: Study) -> dict[str, Any]:
 
 def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
     dynamics = Dynamics.of(model)
-    try:
-        with np.errstate(all="ignore"):
-            points = {f.name: float(np.mean(getattr(dynamics.references, f.name))) for f in fields(ReferencePoints)}
-            doubts = doubts_about(dynamics, study.plan)
-    except Exception as error:
-        raise RunError(f"The model {name} failed before its first year: {error} ({type(error).__name__})") from error
+    with blamed(f"The model {name} failed before its first year"), np.errstate(all="ignore"):
+        points = {f.name: float(np.mean(getattr(dynamics.references, f.name))) for f in fields(ReferencePoints)}
+        doubts = doubts_about(dynamics, study.plan)
     units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
     adapted = dict.fromkeys(estimator_from(rule.status or study.plan.status, model)[1] for rule in study.rules.values())
     return ModelInfo(
@@ -93,9 +89,7 @@ def _model_info(name: str, model: Model, study: Study) -> ModelInfo:
 
 
 def _rule_info(name: str, rule: Rule, study: Study) -> RuleInfo:
-    try:
+    with blamed(f"The rule {name} could not describe itself"):
         curve, description = rule.response(), rule.describe()
-    except Exception as error:
-        raise RunError(f"The rule {name} could not describe itself: {error} ({type(error).__name__})") from error
     status = (rule.status or study.plan.status).describe()
     return RuleInfo(as_table(rule), description, status, as_table(asdict(curve)) if curve else None)

@@ -1,16 +1,18 @@
 """Comparing rules from a script."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
-from mse.evaluation.backends.pool import Pool
+from mse._base.settings import Table, picked
+from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.results.cautions import alarms
 from mse.evaluation.results.results import Results
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
 from mse.loop.plan import Plan
+from mse.metrics.base import MetricLike
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.rules.advice import Advice
@@ -43,12 +45,12 @@ def evaluate(
     observation: Observation | None = None,
     management: Management | None = None,
     status: StatusLike | None = None,
-    objectives: Mapping[str, Mapping[str, Any]] | None = None,
-    metrics: Iterable[Any] = (),
+    objectives: Mapping[str, Table] | None = None,
+    metrics: Iterable[MetricLike] = (),
     keep: int | None = None,
     title: str = "",
     workers: int = 1,
-    executor: Any = None,
+    executor: ExecutorLike = None,
 ) -> Results:
     """Run every rule on every model, through the same futures.
 
@@ -72,16 +74,7 @@ def evaluate(
     >>> print(results.metrics("mean_catch")["value"].iloc[0].round())
     100.0
     """
-    plan = plan_from(
-        years=years,
-        replicates=replicates,
-        seed=seed,
-        discount_rate=discount_rate,
-        deterministic=deterministic,
-        observation=observation,
-        management=management,
-        status=status,
-    )
+    plan = plan_from(**picked(locals(), Plan))
     study = build_study(models, rules, plan, metrics=metrics, objectives=objectives, keep=keep)
     if not study.rules:
         raise InputError("rules is empty. Give at least one rule.")
@@ -93,6 +86,6 @@ def evaluate(
     return Results(archive)
 
 
-def plan_from(**settings: Any) -> Plan:
+def plan_from(**settings: object) -> Plan:
     """A plan in which None stands for the default."""
     return Plan(**{key: value for key, value in settings.items() if value is not None})

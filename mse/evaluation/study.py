@@ -1,6 +1,6 @@
 """A study: models, rules, metrics and their shared plan, checked as a whole."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -47,7 +47,7 @@ class Study:
 
 
 def build_study(
-    models: Any, rules: Any, plan: Plan, *, metrics: Iterable[Any] = (), objectives: Any = None, keep: int | None = None
+    models: Any, rules: object, plan: Plan, *, metrics: Any = (), objectives: Any = None, keep: int | None = None
 ) -> Study:
     """Check the parts against one another. `models` is one model or a dict of them; so is `rules`."""
     problems = Problems()
@@ -87,7 +87,7 @@ def build_study(
     return Study(named_models, named_rules, plan, {metric.name: metric for metric in chosen}, goals, keep)
 
 
-def _name_problems(section: str, named: Mapping[Any, Any], most: int) -> list[str]:
+def _name_problems(section: str, named: Collection[object], most: int) -> list[str]:
     found = [
         f"{section} has the name {name!r}, but a name must be printable text. Rename it."
         for name in named

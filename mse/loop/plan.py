@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from mse._base.settings import Settings
+from mse._base.settings import Settings, given_keys
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.models.dynamics import Dynamics
@@ -33,10 +33,10 @@ class Plan(Settings):
         """The model's own keys come first, then the study's, and then the errors of the model's real data."""
         fitted = {key: getattr(model.history, key, None) for key in ("index_cv", "effort_cv")}
         known = {key: value for key, value in fitted.items() if value is not None}
-        return Observation(**known | _given(self.observation) | _given(model.observation))
+        return Observation(**known | given_keys(self.observation) | given_keys(model.observation or Observation()))
 
     def management_of(self, model: Model) -> Management:
-        return self.management.replace(**_given(model.management))
+        return self.management.replace(**given_keys(model.management or Management()))
 
     def problems(self, model: Model) -> list[str]:
         """Why a model cannot run under this plan. Each line starts with the model's key at fault."""
@@ -51,7 +51,3 @@ class Plan(Settings):
         if model.history and len(model.history.catch) < lag:
             found.append(f"history is shorter than the lag of {lag} years, so the first advice has no data. Extend it.")
         return [*found, *Dynamics.of(model).variation_problems(self.years, deterministic=self.deterministic)]
-
-
-def _given(settings: Settings | None) -> dict[str, object]:
-    return {name: getattr(settings, name) for name in settings.model_fields_set} if settings else {}

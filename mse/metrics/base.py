@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 from pydantic import Field, field_validator
 
 from mse._base.arrays import Array
 from mse._base.docstrings import summary
 from mse._base.errors import InputError
-from mse._base.settings import from_table
+from mse._base.settings import Table, from_table
 from mse.metrics.series import Series
 from mse.models.naming import Kinded
 
@@ -43,7 +43,7 @@ class MetricInfo:
     statistic: Statistic
     quantile: float
     window: tuple[int, int]
-    options: dict[str, Any]
+    options: Table
     """Those that are not at their defaults."""
 
 
@@ -104,7 +104,7 @@ class Metric(Kinded):
         return self._stem + (f"[{' '.join(options)}]" if options else "")
 
     @property
-    def _options(self) -> dict[str, Any]:
+    def _options(self) -> Table:
         declared = type(self).model_fields
         values = {key: getattr(self, key) for key in declared if key not in ("window", "function", "title")}
         return {key: value for key, value in values.items() if value != declared[key].default}
@@ -125,6 +125,13 @@ class Metric(Kinded):
         return []
 
 
+class BadOutcome(Metric):
+    """The chance of something that a council wants to avoid."""
+
+    unit: ClassVar[str] = "probability"
+    better: ClassVar[Literal["higher", "lower"]] = "lower"
+
+
 class FunctionMetric(Metric):
     function: Callable[[Series], Array]
     title: str
@@ -140,6 +147,9 @@ class FunctionMetric(Metric):
         return self.title
 
 
+MetricLike = Metric | type[Metric] | str | Table | Callable[[Series], Array]
+
+
 def clashes(metric: Metric, others: Iterable[Metric]) -> bool:
     """Whether a different metric has the same name, under which only one could be kept."""
     code = type(metric), getattr(metric, "function", None)
@@ -148,7 +158,7 @@ def clashes(metric: Metric, others: Iterable[Metric]) -> bool:
     )
 
 
-def as_metric(value: Any) -> Metric:
+def as_metric(value: object) -> Metric:
     """A metric from itself, its kind, a scenario table, or a function that gives a value for each replicate."""
     if isinstance(value, Metric):
         return value

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import suggest
-from mse.metrics.base import Fishery, Metric
+from mse.metrics.base import BadOutcome, Fishery, Metric
 from mse.metrics.series import Series
 
 
@@ -104,25 +104,21 @@ def _fraction(change: Array, catch: Array) -> Array:
     return np.divide(change, catch, out=(change > 0).astype(float), where=catch > 0)
 
 
-class PClosed(Metric):
+class PClosed(BadOutcome):
     """Share of years with no catch."""
 
     kind: ClassVar[str] = "p_closed"
     label: ClassVar[str] = "Years closed"
-    unit: ClassVar[str] = "probability"
-    better: ClassVar[Literal["higher", "lower"]] = "lower"
 
     def values(self, series: Series) -> Array:
         return (series.catch == 0).mean(axis=0)
 
 
-class PShortfall(Metric):
+class PShortfall(BadOutcome):
     """Share of years with a TAC that could not be caught."""
 
     kind: ClassVar[str] = "p_shortfall"
     label: ClassVar[str] = "Years short of the TAC"
-    unit: ClassVar[str] = "probability"
-    better: ClassVar[Literal["higher", "lower"]] = "lower"
 
     def values(self, series: Series) -> Array:
         return (series.shortfall > 0).mean(axis=0)

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from pydantic import Field
 
 from mse._base.errors import InputError, Problems, suggest
-from mse._base.settings import Settings, kinds
+from mse._base.settings import Settings, Table, kinds
 from mse._base.words import listed
 from mse.metrics.base import Metric, as_metric
 from mse.models.base import Model
@@ -37,7 +36,7 @@ def unscored(metric: Metric, models: Mapping[str, Model]) -> list[str]:
     return [f"kind is {metric.name}, which has no value on {listed(names, most=3)}. {remedy}"] if names else []
 
 
-def as_objectives(tables: Any, years: int, models: Mapping[str, Model]) -> dict[str, Objective]:
+def as_objectives(tables: Mapping[str, object], years: int, models: Mapping[str, Model]) -> dict[str, Objective]:
     """Read tables such as `p_green = { at_least = 0.6, window = [16, 25] }`. Each problem starts with its key.
 
     The key names the metric, unless the table has a `metric` of its own.
@@ -54,7 +53,7 @@ def as_objectives(tables: Any, years: int, models: Mapping[str, Model]) -> dict[
     return objectives
 
 
-def _objective(name: str, options: dict[str, Any], years: int, models: Mapping[str, Model]) -> Objective:
+def _objective(name: str, options: Table, years: int, models: Mapping[str, Model]) -> Objective:
     limits = Bounds(**{key: options.pop(key) for key in Bounds.model_fields if key in options})
     low, high, chosen = limits.at_least, limits.at_most, options.pop("metric", name)
     problems = []

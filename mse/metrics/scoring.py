@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.errors import RunError
+from mse._base.errors import RunError, blamed
 from mse._base.settings import as_table
 from mse.metrics.base import Fishery, Metric, MetricInfo
 from mse.metrics.series import Series
@@ -34,10 +34,8 @@ def in_window(metric: Metric, whole: Series) -> Series:
 def score(metric: Metric, whole: Series, replicates: int) -> Array:
     """The metric's values over its window, checked, since it may be a user's own."""
     by_year = metric.statistic == "worst_year"
-    try:
+    with blamed(f"The metric {metric.name} failed"):
         values = np.asarray(metric.values(in_window(metric, whole)), dtype=None if by_year else float)
-    except Exception as error:
-        raise RunError(f"The metric {metric.name} failed: {error} ({type(error).__name__})") from error
     if values.shape[by_year:] != (replicates,):
         raise RunError(f"The metric {metric.name} gave the shape {values.shape}, but must give one value a replicate.")
     if by_year and values.dtype != bool and not np.isin(values, (0, 1)).all():

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import ROUND_OFF, Array
-from mse.metrics.base import Fishery, Metric, Statistic
+from mse.metrics.base import BadOutcome, Fishery, Metric, Statistic
 from mse.metrics.series import Series
 from mse.models.scales import VARIABLES, RelativeTo, Scaled
 
@@ -18,11 +18,6 @@ def below(ratio: Array, level: float) -> Array:
 
 def overfishing(f_ratio: Array) -> Array:
     return f_ratio > 1 + ROUND_OFF
-
-
-class _BadOutcome(Metric):
-    unit: ClassVar[str] = "probability"
-    better: ClassVar[Literal["higher", "lower"]] = "lower"
 
 
 class PGreen(Metric):
@@ -36,7 +31,7 @@ class PGreen(Metric):
         return (~(below(series.b_ratio, 1) | overfishing(series.f_ratio))).mean(axis=0)
 
 
-class POverfished(_BadOutcome):
+class POverfished(BadOutcome):
     """Share of years with B below BMSY."""
 
     kind: ClassVar[str] = "p_overfished"
@@ -46,7 +41,7 @@ class POverfished(_BadOutcome):
         return below(series.b_ratio, 1).mean(axis=0)
 
 
-class POverfishing(_BadOutcome):
+class POverfishing(BadOutcome):
     """Share of years with F above FMSY."""
 
     kind: ClassVar[str] = "p_overfishing"
@@ -66,7 +61,7 @@ class AgainstLevel(Metric, Scaled):
         return model.has_biomass or self._scale != "absolute"
 
 
-class Risk(_BadOutcome, AgainstLevel):
+class Risk(BadOutcome, AgainstLevel):
     _when: ClassVar[str]
     _levels: ClassVar[Mapping[str, float]] = {"limit": 10}
 

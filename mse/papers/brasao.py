@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import mse
 from mse.papers.figure import CALIBRATED, NO_DATA, NOT_REPRODUCED, Figure, published
@@ -31,7 +30,7 @@ def figures() -> Iterator[Figure]:
 
 def _open_access(stock: str, model: mse.models.Model) -> Iterator[Figure]:
     data = mse.evaluate(model, mse.rules.OpenAccess(), deterministic=True).data.squeeze()
-    rows: Any = published(f"bluefin-open-access-{stock}").query("statistic == 'deterministic'")
+    rows = published(f"bluefin-open-access-{stock}").query("statistic == 'deterministic'")
     for row in rows.itertuples():
         series = data[row.variable] if row.gear == "all" else data[row.variable].sel(gear=row.gear)
         ours = float(series.sel(year=row.year)) / (1000 if row.variable == "profit" else 1)
@@ -46,7 +45,7 @@ def _open_access(stock: str, model: mse.models.Model) -> Iterator[Figure]:
 
 def _mean_biomass(stock: str, model: mse.models.Model) -> Iterator[Figure]:
     mean = mse.evaluate(model, mse.rules.OpenAccess(), replicates=9).data.biomass.squeeze().mean("replicate")
-    rows: Any = published(f"bluefin-open-access-{stock}").query("statistic == 'average'")
+    rows = published(f"bluefin-open-access-{stock}").query("statistic == 'average'")
     for row in rows[rows.year <= _COLLAPSE[stock]].itertuples():
         tolerance, standing = (0.02 * row.value, CALIBRATED) if stock == "east" else (math.nan, NO_DATA)
         name, ours = f"mean biomass in {row.year}", float(mean.sel(year=row.year))
@@ -55,7 +54,6 @@ def _mean_biomass(stock: str, model: mse.models.Model) -> Iterator[Figure]:
 
 def _optima(stock: str, model: mse.models.Model) -> Iterator[Figure]:
     table = published("bluefin-optima")
-    rows: Any
     for (gears, setting, instrument), rows in table[table.stock == stock].groupby(["scope", "setting", "instrument"]):
         exact = setting == "deterministic"
         best = mse.optimise(model, instrument=str(instrument), gears=str(gears), deterministic=exact, replicates=9)

@@ -1,7 +1,6 @@
 """The reproduced figures as text."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -10,15 +9,12 @@ _LONG = 25
 
 
 def lines(table: pd.DataFrame, *, every: bool) -> Iterator[str]:
-    rows: Any
     for paper, figures in table.groupby("paper", sort=False):
         yield f"\n{paper}\n  {'':78}{'printed':>13}{'ours':>13}{'difference':>13}  standing"
         for (source, standing), rows in figures.groupby(["source", "standing"], sort=False):
             if len(rows) > _LONG and not every:
-                checked = rows[rows.check != ""]
-                held = (
-                    f"{(checked.check == 'holds').sum()} of {len(checked)} checks hold" if len(checked) else "no check"
-                )
+                checked = (rows.check != "").sum()
+                held = f"{(rows.check == 'holds').sum()} of {checked} checks hold" if checked else "no check"
                 yield f"  {f'{source}: {len(rows)} figures, {held}':117}  {standing}"
                 rows = rows[rows.check == "fails"]
             for row in rows.itertuples():

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from mse import footprint
 from mse.papers.figure import CALIBRATED, MISPRINTED, NO_DATA, Figure, published
@@ -20,13 +19,10 @@ def figures() -> Iterator[Figure]:
 
 
 def _tables() -> Iterator[Figure]:
-    row: Any
     for row in published("illex-table3").itertuples():
         ours = footprint.virtual_area(_SWEPT_KM2, efficiency=row.q, move_on=row.gamma)
-        name, note = (
-            f"virtual area (km2), q {row.q:g}, gamma {row.gamma:g}",
-            "The swept area is inferred from this table.",
-        )
+        name = f"virtual area (km2), q {row.q:g}, gamma {row.gamma:g}"
+        note = "The swept area is inferred from this table."
         yield Figure("Table 3", name, row.printed, ours, 0.06, CALIBRATED, note=note)
     cells = published("illex-invented-cells").swept_nm2
     for row in published("illex-table4").itertuples():
@@ -43,9 +39,8 @@ def _appendix() -> Iterator[Figure]:
     for year, swept, areas in ((2018, 545.4, (18234, 8877, 1349.3)), (2019, 940.6, (31448.2, 15310.1, 2327.2))):
         for gamma, printed in zip((0.95, 0.9, 0.5), areas, strict=True):
             ours = footprint.virtual_area(swept * _KM2_PER_NM2, efficiency=0.5, move_on=gamma)
-            yield Figure(
-                "Appendix", f"virtual area (km2) in {year}, q 0.5, gamma {gamma}", printed, ours, 1e-4 * printed
-            )
+            name = f"virtual area (km2) in {year}, q 0.5, gamma {gamma}"
+            yield Figure("Appendix", name, printed, ours, 1e-4 * printed)
     for year, largest, values in ((2017, 1.3413, ()), (2018, 1.3657, (0.976, 0.125)), (2019, 1.6463, (1.176, 0.151))):
         yield Figure("Appendix", f"largest weighted F in {year}", largest, standing=NO_DATA)
         for theta, printed in zip((0.2, 0.01), values, strict=False):

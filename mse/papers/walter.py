@@ -9,7 +9,7 @@ import mse
 from mse.papers.figure import CALIBRATED, MISPRINTED, NO_DATA, NOT_REPRODUCED, Figure
 
 
-def _run(stock: mse.models.Model, rule: Any, years: int) -> Any:
+def _run(stock: mse.models.Model, rule: mse.rules.Rule, years: int) -> Any:
     return mse.evaluate(stock, rule, years=years, deterministic=True).data.squeeze()
 
 
@@ -48,12 +48,8 @@ def _mackerel() -> Iterator[Figure]:
     in_1973 = stock.replace(depletion=0.55 / 2.5)
     biomass = float(_run(in_1973, mse.rules.ConstantEffort(effort=720_000), 1).biomass[1])
     yield Figure(source, "biomass in 1974 (t)", 400_000, biomass, 5000)
-    for year, before, printed in (
-        (1972, 1.25e6, 313e3),
-        (1973, 0.85e6, 213e3),
-        (1974, 0.55e6, 138e3),
-        (1975, biomass, 1e5),
-    ):
+    printed_tacs = {1972: (1.25e6, 313e3), 1973: (0.85e6, 213e3), 1974: (0.55e6, 138e3), 1975: (biomass, 1e5)}
+    for year, (before, printed) in printed_tacs.items():
         # A little base-year effort shows the rule the catch rate of last year's biomass.
         seen = stock.replace(depletion=before / 2.5e6, base_effort=1, base_catch=1e-6 * before)
         tac = float(_run(seen, mse.rules.CorrectiveTac(effort_msy=250_000), 1).tac[0])

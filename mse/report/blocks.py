@@ -1,28 +1,31 @@
 """What a page is made of. The template has a macro for each kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
 
 from mse.report.marks import Mark
 
 
+class Block:
+    @property
+    def kind(self) -> str:
+        return type(self).__name__.lower()
+
+
 @dataclass(frozen=True)
-class Text:
-    kind: ClassVar[str] = "text"
+class Text(Block):
     text: str
     style: str = "text"
     """Or heading, note or code."""
 
 
 @dataclass(frozen=True)
-class Bullets:
-    kind: ClassVar[str] = "bullets"
+class Bullets(Block):
     items: list[str]
 
 
 @dataclass(frozen=True)
-class Terms:
-    kind: ClassVar[str] = "terms"
+class Terms(Block):
     meanings: dict[str, str]
 
 
@@ -40,11 +43,13 @@ class Cell:
     hint: str = ""
 
 
+Row = list[Cell | str]
+
+
 @dataclass(frozen=True)
-class Table:
-    kind: ClassVar[str] = "table"
-    head: list[Cell | str]
-    rows: list[list[Cell | str]]
+class Table(Block):
+    head: Row
+    rows: list[Row]
     numeric: range = range(0)
     """The columns that hold figures."""
     model: str = ""
@@ -53,8 +58,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Picture:
-    kind: ClassVar[str] = "picture"
+class Picture(Block):
     title: str
     caption: str
     panels: list[str]
@@ -65,30 +69,27 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Card:
-    kind: ClassVar[str] = "card"
+class Card(Block):
     name: Cell
     lines: list[str]
     panel: str = ""
 
 
 @dataclass(frozen=True)
-class Group:
-    kind: ClassVar[str] = "group"
-    blocks: list[Any]
+class Group(Block):
+    blocks: Sequence[Block]
     style: str
     """pair or cards for a layout; fold for what opens on a click, or aside if it is not printed either."""
     title: str = ""
 
 
 @dataclass(frozen=True)
-class Switch:
-    kind: ClassVar[str] = "switch"
-    views: dict[str, list[Any]]
+class Switch(Block):
+    views: dict[str, list[Block]]
 
 
 @dataclass(frozen=True)
 class Section:
     anchor: str
     title: str
-    blocks: list[Any]
+    blocks: Sequence[Block]

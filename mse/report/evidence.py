@@ -1,6 +1,7 @@
 """A study's results as the report reads them: its figures, their wording, and how the candidates stand."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,14 +15,13 @@ from mse.evaluation.results.archive import ModelInfo, ObjectiveInfo
 from mse.evaluation.results.results import Results, archive_of
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
-from mse.metrics.objectives import meets
 from mse.metrics.stock import RiskEver, YearsToRecover
 from mse.models.scales import VARIABLES, Scale, level_in_words
 from mse.optimisation.by_model import ByModel
 from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
 from mse.report.rounding import in_column, rounded, significant, supported
 
-RISKS = ("risk_ever", "risk_worst_year", "risk_mean")
+RISKS = {"risk_ever": "at least once", "risk_worst_year": "in the worst year", "risk_mean": "in an average year"}
 RECOVERIES = ("p_recovered", "years_to_recover")
 _STOCKS = {"final_biomass": "Final stock", "lowest_biomass": "Lowest stock"}
 _PLAIN = _STOCKS | {"risk_ever": "Risk at least once"}
@@ -134,7 +134,7 @@ class Evidence:
         unit = f" {self.about.catch_unit}".rstrip() * (scale == "absolute")
         return Level(value, scale, level_in_words(value, scale) + unit)
 
-    def _aimed_at(self, kinds: tuple[str, ...]) -> list[str]:
+    def _aimed_at(self, kinds: Collection[str]) -> list[str]:
         return [goal.metric for goal in self.about.objectives.values() if self.about.metrics[goal.metric].kind in kinds]
 
     def goals(self, metric: str) -> list[ObjectiveInfo]:
@@ -149,12 +149,10 @@ class Evidence:
     # Standing
 
     def met(self, goal: ObjectiveInfo, model: str, rule: str) -> bool:
-        return meets(self.value(goal.metric, model, rule), goal.at_least, goal.at_most)
+        return goal.met(self.get(goal.metric, model, rule))
 
     def close(self, goal: ObjectiveInfo, model: str, rule: str) -> bool:
-        found = self.get(goal.metric, model, rule)
-        limits = (goal.at_least, goal.at_most)
-        return found is not None and any(x is not None and found.low < x < found.high for x in limits)
+        return goal.close(self.get(goal.metric, model, rule))
 
     def missed(self, model: str, rule: str) -> list[ObjectiveInfo]:
         return [goal for goal in self.about.objectives.values() if not self.met(goal, model, rule)]
@@ -201,9 +199,13 @@ class Evidence:
     def mark(self, rule: str) -> Mark:
         return self.marks.get(rule, OTHER)
 
+    def marked(self, model: str = WHOLE) -> list[str]:
+        """The rules that have a mark, in their order on a model."""
+        return [rule for rule in self.standing(model).order if rule in self.marks]
+
     def drawn(self, model: str = WHOLE) -> list[str]:
         """The rules that figures show: those with a mark and with results, in the order of the summary."""
-        return [rule for rule in self.standing().order if rule in self.marks and not self.archive.failed(model, rule)]
+        return [rule for rule in self.marked() if not self.archive.failed(model, rule)]
 
     # Wording
 
@@ -247,7 +249,7 @@ class Evidence:
         value, (places, most) = found.value * factor, self._most_places(metric, model)
         # A small figure among large ones may keep more of its digits.
         places = max(places, min(supported(found.se * factor) - 1, significant(value, 2 if share else 3), most))
-        aims = [aim * factor for goal in self.goals(metric) for aim in (goal.at_least, goal.at_most) if aim is not None]
+        aims = [aim * factor for goal in self.goals(metric) for aim in goal.aims]
         if self.about.metrics[metric].unit == "probability":
             if min(value, 100 - value) < 1e-9:
                 return f"{value:.0f}%"
@@ -262,9 +264,8 @@ class Evidence:
 
     def said(self, metric: str, model: str, rule: str) -> str:
         """A figure with its unit, for a sentence."""
-        return f"{self.figure(metric, model, rule)} {self.scale(metric)[1]}".strip().replace(
-            " ×", "\N{NO-BREAK SPACE}×"
-        )
+        text = f"{self.figure(metric, model, rule)} {self.scale(metric)[1]}"
+        return text.strip().replace(" ×", "\N{NO-BREAK SPACE}×")
 
     def loosely(self, metric: str, value: float, se: float = 0.0, digits: int = 3) -> str:
         """Any value of a metric, such as a difference, with its unit."""
@@ -285,11 +286,10 @@ class Evidence:
 
     def name(self, metric: str) -> str:
         info = self.about.metrics[metric]
-        name = _PLAIN.get(info.kind, info.label)
         if info.kind in RISKS and info.options:
-            when = name.removeprefix("Risk") * (info.window[0] < info.window[1])
+            when = f" {RISKS[info.kind]}" * (info.window[0] < info.window[1])
             return f"Risk of being below {self.level(metric).words}{when}"
-        return name
+        return _PLAIN.get(info.kind, info.label)
 
     def qualifier(self, metric: str) -> str:
         """What sets a metric apart from its plain form: its years and its options."""

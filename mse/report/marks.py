@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from mse._base.figures import COLOURS, MUTED
 
+Style = dict[str, Any]
+"""Matplotlib's keywords."""
 Outline = tuple[tuple[float, float], ...]
 
 
@@ -42,7 +44,7 @@ class Mark:
     hollow: bool = False
     opacity: float = 1.0
 
-    def point(self, size: float = 8) -> dict[str, Any]:
+    def point(self, size: float = 8) -> Style:
         """Matplotlib's keywords for its marker."""
         return {
             "marker": [*self.outline, self.outline[0]],
@@ -53,7 +55,7 @@ class Mark:
             "color": self.colour,
         }
 
-    def line(self, width: float = 1.0) -> dict[str, Any]:
+    def line(self, width: float = 1.0) -> Style:
         style = {"dashed": (0, (4, 2)), "dotted": (0, (1, 1.5))}.get(self.form, "-")
         return {"color": self.colour, "linestyle": style, "linewidth": width, "alpha": self.opacity}
 

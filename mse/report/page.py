@@ -77,14 +77,10 @@ def facts(evidence: Evidence) -> str:
     about = evidence.about
     years = f"{about.first_year}–{about.first_year + about.years - 1}"
     benchmarks = len(about.rules) - evidence.candidates
-    return " · ".join(
-        [
-            counted(evidence.candidates, "candidate") + f" and {counted(benchmarks, 'benchmark')}" * bool(benchmarks),
-            counted(len(about.models), "operating model"),
-            counted(about.years, "year") if about.first_year == 1 else years,
-            "no noise" if about.deterministic else counted(about.replicates, "simulated future"),
-        ]
-    )
+    rules = counted(evidence.candidates, "candidate") + f" and {counted(benchmarks, 'benchmark')}" * bool(benchmarks)
+    span = counted(about.years, "year") if about.first_year == 1 else years
+    futures = "no noise" if about.deterministic else counted(about.replicates, "simulated future")
+    return f"{rules} · {counted(len(about.models), 'operating model')} · {span} · {futures}"
 
 
 def _first_warnings(evidence: Evidence) -> list[str]:

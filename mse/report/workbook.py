@@ -4,10 +4,10 @@ import datetime
 import io
 import math
 import re
-from typing import Any
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
 from mse._base.text import savable
 from mse.evaluation.study import WHOLE
@@ -24,10 +24,7 @@ def workbook(evidence: Evidence) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         # A fixed date makes a rebuilt workbook the same file.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
-        bold, wrap = (
-            book.add_format({"bold": True, "valign": "top"}),
-            book.add_format({"text_wrap": True, "valign": "top"}),
-        )
+        bold, wrap = (book.add_format({style: True, "valign": "top"}) for style in ("bold", "text_wrap"))
         tables = _tables(evidence)
         sheet = book.add_worksheet("summary")
         sheet.set_column(0, 0, 26, bold)
@@ -50,7 +47,7 @@ def workbook(evidence: Evidence) -> bytes:
     return buffer.getvalue()
 
 
-def _write(sheet: Any, row: int, column: int, cell: Any) -> None:
+def _write(sheet: Worksheet, row: int, column: int, cell: object) -> None:
     """By type, so that no text is ever taken for a formula or a link."""
     cell = savable(cell) if isinstance(cell, str) else cell
     if isinstance(cell, str) and cell.startswith("<r>") and cell.endswith("</r>"):
@@ -82,34 +79,22 @@ def _summary(evidence: Evidence, tables: dict[str, pd.DataFrame]) -> list[tuple[
 def _tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
     about, results, rules = evidence.about, evidence.results, evidence.standing().order
     units = {"money": about.currency, "catch": about.catch_unit}
-    years = results.trajectories()
+    years, metrics = results.trajectories(), about.metrics.items()
+    scores = {metric: [evidence.value(metric, WHOLE, rule) for rule in rules] for metric in about.metrics}
+    descriptions = [(name, info.description) for name, info in about.rules.items()]
+    definitions = [(n, evidence.label(n), units.get(i.unit, i.unit), i.better, i.definition) for n, i in metrics]
     tables = {
-        "comparison": pd.DataFrame(
-            {"rule": rules} | {metric: [evidence.value(metric, WHOLE, r) for r in rules] for metric in about.metrics}
-        ),
+        "comparison": pd.DataFrame({"rule": rules} | scores),
         "objectives": results.objectives(),
         "metrics": results.metrics(intervals=True),
         "trajectories": years[years.model == WHOLE],
         **evidence.archive.tables,
         "fallbacks": results.events(),
-        "rules": pd.DataFrame(
-            [(n, info.description) for n, info in about.rules.items()], columns=["rule", "description"]
-        ),
+        "rules": pd.DataFrame(descriptions, columns=["rule", "description"]),
         "models": pd.DataFrame(
-            {
-                "model": name,
-                "weight": info.weight,
-                **info.reference_points,
-                "description": info.table.get("description"),
-            }
-            for name, info in about.models.items()
+            {"model": n, "weight": info.weight, **info.reference_points, "description": info.table.get("description")}
+            for n, info in about.models.items()
         ),
-        "definitions": pd.DataFrame(
-            [
-                (n, evidence.label(n), units.get(i.unit, i.unit), i.better, i.definition)
-                for n, i in about.metrics.items()
-            ],
-            columns=["metric", "name", "unit", "better", "definition"],
-        ),
+        "definitions": pd.DataFrame(definitions, columns=["metric", "name", "unit", "better", "definition"]),
     }
     return {name: table for name, table in tables.items() if not table.empty}

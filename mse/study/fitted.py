@@ -2,12 +2,12 @@
 
 import pickle
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from mse._base.errors import InputError, RunError, located
-from mse._base.settings import Settings
+from mse._base.settings import Settings, Table, picked
 from mse.data import StockData, read_data
 from mse.fitting.bootstrap import Resampling
 from mse.fitting.options import FitOptions, curve_of, family_of
@@ -46,7 +46,7 @@ class FitTable(FitOptions, Source):
     """The data that a model is fitted to, and how."""
 
 
-def fitted_model(table: dict[str, Any], *, folder: Path, replicates: int, seed: int) -> tuple[Model, dict[str, Any]]:
+def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> tuple[Model, Table]:
     """The operating model, and the diagnostics of its fit. Each problem starts with its key."""
     keys = dict(table)
     if not isinstance(given := keys.pop("fit"), dict):
@@ -63,14 +63,14 @@ def fitted_model(table: dict[str, Any], *, folder: Path, replicates: int, seed: 
     process_sd = Resampling(replicates=size, seed=seed, process_sd=past_process_sd(chosen, keys)).process_sd
     try:
         with located("fit.data: "):
-            fit = _fit(chosen.read(folder), {name: getattr(chosen, name) for name in FitOptions.model_fields})
+            fit = _fit(chosen.read(folder), picked(vars(chosen), FitOptions))
             diagnostics = fit.diagnostics(replicates=size, seed=seed, process_sd=process_sd)
     except RunError as error:
         raise RunError(f"fit: {error}") from None
     return fit.operating_model(replicates=size, seed=seed, **keys), diagnostics
 
 
-def _fit(data: StockData, options: dict[str, Any]) -> Fit:
+def _fit(data: StockData, options: Table) -> Fit:
     key = pickle.dumps((data, options))
     if (fit := _latest.get(key)) is None:
         _latest.clear()

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from mse._base.errors import InputError
+from mse._base.settings import Table
 
-Table = dict[str, Any]
 Key = tuple[str, ...]
 
 
@@ -48,11 +48,11 @@ def crossed(name: str, table: Table, most: int, *, weighted: bool = False) -> di
     return members
 
 
-def _is_weight(value: Any) -> bool:
+def _is_weight(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e12
 
 
-def _lists(section: str, grid: Any) -> dict[Key, list[Any]]:
+def _lists(section: str, grid: object) -> dict[Key, list[Any]]:
     found = dict(_leaves((), grid))
     problems = [
         f"{'.'.join((section, *key))} must be {'a list of values' if key else 'a table of lists'}, as in r = [1, 2]."
@@ -64,7 +64,7 @@ def _lists(section: str, grid: Any) -> dict[Key, list[Any]]:
     return found
 
 
-def _leaves(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
+def _leaves(key: Key, value: object) -> Iterator[tuple[Key, Any]]:
     if not isinstance(value, dict):
         yield key, value
         return
@@ -72,14 +72,13 @@ def _leaves(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
         yield from _leaves((*key, *part.split(".")), inner)
 
 
-def _with(table: Any, key: Key, value: Any) -> Table:
+def _with(table: object, key: Key, value: object) -> Table:
     table = table if isinstance(table, dict) else {}
     return table | {key[0]: value if len(key) == 1 else _with(table.get(key[0]), key[1:], value)}
 
 
-def _label(value: Any, level: int) -> str:
+def _label(value: object, level: int) -> str:
     if isinstance(value, list | dict):
         return f"#{level + 1}"
-    return (
-        f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    text = f"{value:.10g}" if isinstance(value, float) else str(value)
+    return text.lower() if isinstance(value, bool) else text

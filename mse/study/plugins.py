@@ -10,7 +10,6 @@ import traceback
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import cloudpickle
 
@@ -106,11 +105,11 @@ def _name_kinds(path: Path, module: ModuleType) -> None:
                 raise InputError(f"{path}: {name} has the kind {kind}, which mse has already. Choose another.")
 
 
-def _built_in(base: type[Settings]) -> dict[str, Any]:
+def _built_in(base: type[Settings]) -> dict[str, type[Settings]]:
     return kinds(base, package="mse.")
 
 
-def _function_rule(name: str, function: Callable[[Any], Any]) -> type[Rule]:
+def _function_rule(name: str, function: Callable[..., object]) -> type[Rule]:
     text = function.__doc__ or "A rule of the author's own, written in Python."
     body = {"kind": name, "advise": staticmethod(function), "__doc__": text, "__module__": function.__module__}
     return type(name, (Rule,), body)

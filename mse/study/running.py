@@ -5,14 +5,13 @@ import logging
 import os
 import shlex
 from pathlib import Path
-from typing import Any
 
 import mse_solvers
 from mse._base.docstrings import documented
 from mse._base.errors import RunError, warn
-from mse._base.settings import as_table
+from mse._base.settings import Table, as_table
 from mse._base.words import counted
-from mse.evaluation.backends.pool import Pool
+from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import resolved, versions
 from mse.evaluation.evaluate import STUDY_ARGUMENTS
@@ -37,7 +36,7 @@ def run(
     seed: int | None = None,
     keep: int | None = None,
     workers: int = 1,
-    executor: Any = None,
+    executor: ExecutorLike = None,
     plugins: Paths = (),
 ) -> Results:
     """Run a scenario.
@@ -118,11 +117,8 @@ def _results(scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoin
         if checkpoint:
             checkpoint.clear()
         raise RunError("\n".join([*cautions.failures(about), "No run succeeded, so nothing was written."]))
-    about.title, about.author, about.introduction = (
-        heading.title or scenario.path.stem,
-        heading.author,
-        heading.introduction,
-    )
+    about.title = heading.title or scenario.path.stem
+    about.author, about.introduction = heading.author, heading.introduction
     about.command, about.scenario = command, _resolved(scenario)
     if scenario.fits:
         about.details["fits"] = scenario.fits
@@ -131,7 +127,7 @@ def _results(scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoin
     return Results(archive)
 
 
-def _resolved(scenario: Scenario) -> dict[str, Any]:
+def _resolved(scenario: Scenario) -> Table:
     return resolved(scenario.study) | as_table(scenario.heading) | {"optimise": as_table(scenario.problems)}
 
 

@@ -1,14 +1,15 @@
 """From a scenario file to a study, with all of the file's problems reported together."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import Field
 
 from mse._base.errors import InputError, Problems, located, suggest
-from mse._base.settings import Settings, from_table
+from mse._base.settings import Settings, Table, from_table, picked
 from mse.evaluation.describing import FORMAT
 from mse.evaluation.runner import check_memory
 from mse.evaluation.study import MAX_MODELS, MAX_RULES, Study, build_study
@@ -24,9 +25,10 @@ from mse.rules import Rule
 from mse.rules.base import as_rule
 from mse.rules.procedure import rule_problems
 from mse.study.error_table import read_errors
-from mse.study.grids import Table, crossed
+from mse.study.grids import crossed
 from mse.study.toml import read_toml
 
+T = TypeVar("T")
 _MAX_BOOTSTRAP = 10_000
 _SECTIONS = ("models", "rules", "optimise", "objectives")
 
@@ -48,7 +50,7 @@ class Scenario:
     heading: Heading
     study: Study
     problems: dict[str, Problem]
-    fits: dict[str, Any] = field(default_factory=dict)
+    fits: dict[str, Table] = field(default_factory=dict)
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -61,7 +63,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{source}: there is no such file or shipped scenario. {suggest(source, shipped)}")
 
 
-def read_scenario(source: str | os.PathLike[str], **overrides: Any) -> Scenario:
+def read_scenario(source: str | os.PathLike[str], **overrides: object) -> Scenario:
     """`overrides` replace top-level keys, unless they are None."""
     path = locate(source)
     table = read_toml(path) | {key: value for key, value in overrides.items() if value is not None}
@@ -77,7 +79,7 @@ def read_scenario(source: str | os.PathLike[str], **overrides: Any) -> Scenario:
 class _Reader:
     def __init__(self, path: Path) -> None:
         self.path, self.found = path, Problems()
-        self.fits: dict[str, Any] = {}
+        self.fits: dict[str, Table] = {}
 
     def read(self, table: Table) -> Scenario:
         found = self.found
@@ -85,8 +87,8 @@ class _Reader:
             raise InputError(f"format is {version}, but this mse reads up to format {FORMAT}. Upgrade mse.")
         known = [*Heading.model_fields, *Plan.model_fields, *_SECTIONS]
         found += [f"{key} is not a known key. {suggest(key, known)}" for key in table if key not in known]
-        heading = found.attempt("", Heading, **_pick(table, Heading))
-        plan = found.attempt("", Plan, **_pick(table, Plan))
+        heading = found.attempt("", Heading, **picked(table, Heading))
+        plan = found.attempt("", Plan, **picked(table, Plan))
         sections = {name: self._tables(name, table.get(name, {})) for name in _SECTIONS}
         if not table.get("models"):
             found.append("models is missing. Add a table such as [models.my-stock].")
@@ -127,7 +129,7 @@ class _Reader:
                 study = replace(study, metrics=study.metrics | {m.name: m for m in problem.metrics(study)})
         return study
 
-    def _tables(self, section: str, value: Any) -> dict[str, Table]:
+    def _tables(self, section: str, value: object) -> dict[str, Table]:
         if not isinstance(value, dict):
             self.found.append(f"{section} must hold named tables, such as [{section}.NAME].")
             return {}
@@ -136,7 +138,9 @@ class _Reader:
                 self.found.append(f"{section}.{name} is not a table. Put it under a heading such as [{section}.NAME].")
         return {name: inner for name, inner in value.items() if isinstance(inner, dict) or section == "objectives"}
 
-    def _family(self, section: str, tables: dict[str, Table], most: int, make: Any) -> dict[str, Any]:
+    def _family(
+        self, section: str, tables: dict[str, Table], most: int, make: Callable[[str, Table], T]
+    ) -> dict[str, T]:
         """Each table's object, or those of its grid."""
         members: dict[str, Table] = {}
         prefixes: dict[str, str] = {}
@@ -178,7 +182,3 @@ class _Reader:
                 "Make them agree, or count the years from 1."
             )
         return model
-
-
-def _pick(table: Table, kind: type[Settings]) -> Table:
-    return {key: value for key, value in table.items() if key in kind.model_fields}

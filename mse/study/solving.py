@@ -3,14 +3,13 @@
 import hashlib
 import json
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import pandas as pd
 
 from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
-from mse._base.settings import as_table
+from mse._base.settings import Table, as_table
 from mse.evaluation.backends.cluster import WorkersLost
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
@@ -81,7 +80,7 @@ def _finding(name: str, problem: Problem, study: Study, pool: Pool, checkpoint: 
     return finding
 
 
-def _restored(plain: dict[str, Any]) -> Finding:
+def _restored(plain: Table) -> Finding:
     rules = {name: as_rule(table) for name, table in plain["rules"].items()}
     tables = {name: restored_table(table) for name, table in plain["tables"].items()}
     return Finding(rules, tables, plain["cautions"], plain["failures"])

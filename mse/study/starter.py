@@ -7,11 +7,12 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from string import Template
-from typing import Any, Literal
+from typing import Literal
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest, warn
 from mse._base.folder import hand_over
+from mse._base.settings import Table
 from mse._base.words import listed, number
 from mse.data.stock import StockData, portable_summary, spans
 from mse.fitting.estimate import Estimate
@@ -102,7 +103,7 @@ def _copies(original: Path, target: Path, overwrite: bool) -> dict[Path, bytes]:
     return files | {target: original.read_bytes()}
 
 
-def _data_files(scenario: dict[str, Any]) -> Iterator[str]:
+def _data_files(scenario: Table) -> Iterator[str]:
     for model in scenario["models"].values():
         for names in (model.get("fit", {}).get("data"), model.get("errors")):
             yield from (name for name in (names if isinstance(names, list) else [names]) if isinstance(name, str))
@@ -145,7 +146,7 @@ def _reachable(name: str, folder: Path) -> str:
         return path.as_posix()
 
 
-def _model_table(name: str, fit: Estimate, source: dict[str, Any]) -> str:
+def _model_table(name: str, fit: Estimate, source: Table) -> str:
     values, unit = fit.values, f" {fit.data.catch_unit}" if fit.data.catch_unit else ""
     lines = [
         _comment(
@@ -177,7 +178,7 @@ def _comment(text: str) -> str:
     return "\n".join(f"# {part}" for line in lines for part in textwrap.wrap(line, 118, subsequent_indent="    "))
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if not isinstance(value, str):

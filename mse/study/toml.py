@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mse._base.errors import InputError, warn
+from mse._base.settings import Table
 from mse._base.text import UNSAVABLE, savable
 from mse.data.text import read_text
-from mse.study.grids import Table
 
 # Strings and comments may hold any letter. A string that a curly quote was meant to close does not match.
 _PIECES = re.compile(

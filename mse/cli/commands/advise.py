@@ -1,6 +1,5 @@
 """`mse advise`: next year's advice from real data."""
 
-import json
 import sys
 import tomllib
 from pathlib import Path
@@ -9,49 +8,30 @@ from typing import Annotated, Any
 import typer
 
 from mse._base.errors import InputError
-from mse.cli import _data_options as reading
-from mse.cli._options import Plugins
+from mse.cli._options import DataFiles, Plugins, json_text, option, reads_data
 
 
+@reads_data(without="cv")
 def command(
-    data: reading.DataFiles,
-    rule: Annotated[str, typer.Option(metavar="NAME", help="A kind of rule, or a rule of the scenario or study.")],
-    scenario: Annotated[str | None, typer.Option(metavar="FILE", help="A scenario that holds the rule.")] = None,
-    study: Annotated[Path | None, typer.Option(metavar="DIR", help="A finished study that holds the rule.")] = None,
+    data: DataFiles,
+    rule: Annotated[str, option("NAME", "A kind of rule, or a rule of the scenario or study.")],
+    scenario: Annotated[str | None, option("FILE", "A scenario that holds the rule.")] = None,
+    study: Annotated[Path | None, option("DIR", "A finished study that holds the rule.")] = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter of the rule. Repeatable.")
+        list[str] | None, option("KEY=VALUE", "Set a parameter of the rule. Repeatable.", "--set")
     ] = None,
-    last_tac: Annotated[
-        float | None, typer.Option(metavar="X", help="The last TAC; by default the last catch.")
-    ] = None,
+    last_tac: Annotated[float | None, option("X", "The last TAC; by default the last catch.")] = None,
     reference_year: Annotated[
-        int | None, typer.Option(metavar="YEAR", help="The last year of the data that the rule's baselines rest on.")
+        int | None, option("YEAR", "The last year of the data that the rule's baselines rest on.")
     ] = None,
     plugin: Plugins = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    stock: reading.Stock = None,
-    year: reading.Year = None,
-    catch: reading.Catch = None,
-    effort: reading.Effort = None,
-    index: reading.Index = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
-    decimal: reading.Decimal = None,
+    **reading: Any,
 ) -> None:
     """Apply a rule to real data, and show the steps to next year's TAC."""
     import mse
 
-    read = mse.read_data(
-        *data,
-        stock=stock,
-        year=year,
-        catch=catch,
-        effort=effort,
-        index=index,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    read = mse.read_data(*data, **reading)
     print(read.summary(), file=sys.stderr)
     advised = mse.advise(
         read,
@@ -63,10 +43,10 @@ def command(
         reference_year=reference_year,
         plugins=plugin or (),
     )
-    print(json.dumps(advised.to_dict(), indent=2, allow_nan=False) if as_json else advised.summary())
+    print(json_text(advised.to_dict()) if as_json else advised.summary())
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def _setting(text: str) -> tuple[str, object]:
     """The value is written as in a scenario file, but a word needs no quotes."""
     key, sign, value = (part.strip() for part in text.partition("="))
     if not (key and sign and value):

@@ -1,21 +1,19 @@
 """`mse recover`: the effort that rebuilds a Schaefer stock in a given time."""
 
-import json
 from typing import Annotated
 
 import typer
 
 from mse._base.errors import RunError, located
+from mse.cli._options import json_text, option
 
 
 def command(
-    r: Annotated[float, typer.Option("--r", metavar="R", help="Intrinsic growth rate, per year.")],
-    depletion: Annotated[float, typer.Option(metavar="D", help="Biomass now, as a fraction of unfished biomass.")],
-    years: Annotated[float, typer.Option(metavar="N", help="Years in which to reach BMSY.")],
-    k: Annotated[float, typer.Option("--k", metavar="K", help="Unfished biomass, the unit of the catches.")] = 1.0,
-    q: Annotated[
-        float | None, typer.Option("--q", metavar="Q", help="Catchability, to get effort in its own unit.")
-    ] = None,
+    r: Annotated[float, option("R", "Intrinsic growth rate, per year.", "--r")],
+    depletion: Annotated[float, option("D", "Biomass now, as a fraction of unfished biomass.")],
+    years: Annotated[float, option("N", "Years in which to reach BMSY.")],
+    k: Annotated[float, option("K", "Unfished biomass, the unit of the catches.", "--k")] = 1.0,
+    q: Annotated[float | None, option("Q", "Catchability, to get effort in its own unit.", "--q")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
 ) -> None:
     """The effort that rebuilds a Schaefer stock to BMSY in N years."""
@@ -24,7 +22,7 @@ def command(
     with located("--"):
         plan = plan_for(r=r, depletion=depletion, years=years, k=k, q=q)
     if as_json:
-        print(json.dumps(plan.to_dict(), indent=2, allow_nan=False))
+        print(json_text(plan.to_dict()))
     if plan.status != "optimal":
         raise RunError(plan.message)
     if not as_json:

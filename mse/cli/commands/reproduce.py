@@ -3,9 +3,11 @@ from typing import Annotated
 
 import typer
 
+from mse.cli._options import option
+
 
 def command(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to save reproduced.csv.")] = Path("results"),
+    out: Annotated[Path, option("DIR", "Where to save reproduced.csv.")] = Path("results"),
     every: Annotated[bool, typer.Option("--all", help="Print each figure of the long tables too.")] = False,
 ) -> None:
     """Recompute the figures of the four source papers, and set them beside the print."""

@@ -4,17 +4,17 @@ from typing import Annotated
 
 import typer
 
-from mse.cli._options import Plugins, ScenarioName
+from mse.cli._options import Plugins, ScenarioName, option
 
 
 def command(
     scenario: ScenarioName,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: results/NAME]")] = None,
-    replicates: Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")] = None,
-    keep: Annotated[int | None, typer.Option(metavar="N", help="Keep the trajectories of only N replicates.")] = None,
-    workers: Annotated[int, typer.Option(metavar="N", help="Local processes to use.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that you trust.")] = None,
+    out: Annotated[Path | None, option("DIR", "Where to write. [default: results/NAME]")] = None,
+    replicates: Annotated[int | None, option("N", "In place of the scenario's.")] = None,
+    seed: Annotated[int | None, option("N", "In place of the scenario's.")] = None,
+    keep: Annotated[int | None, option("N", "Keep the trajectories of only N replicates.")] = None,
+    workers: Annotated[int, option("N", "Local processes to use.")] = 1,
+    scheduler: Annotated[str | None, option("ADDRESS", "A Dask scheduler that you trust.")] = None,
     plugin: Plugins = None,
 ) -> None:
     """Run a scenario, compare its rules, and write the report."""
@@ -23,8 +23,7 @@ def command(
     from mse.evaluation.results.comparison import as_text
     from mse.evaluation.results.results import archive_of
 
-    name = Path(scenario).name.removesuffix(".toml")
-    folder = out or Path("results", name)
+    folder = out or Path("results", Path(scenario).name.removesuffix(".toml"))
     try:
         results = mse.run(
             scenario,

@@ -19,6 +19,9 @@ from mse._version import __version__
 from mse.evaluation.backends.cluster import Cluster, WorkersLost, connect
 
 T = TypeVar("T")
+Task = TypeVar("Task")
+ExecutorLike = Any
+"""Anything with `submit`, a Dask client, or the address of a Dask scheduler."""
 
 MAX_WORKERS = 1024
 _RESTARTS = 3
@@ -26,12 +29,9 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 
 class Pool:
-    """Runs the same tasks anywhere, with the same results. Use it as a context manager.
+    """Runs the same tasks anywhere, with the same results. Use it as a context manager."""
 
-    `executor` is anything with `submit`, a Dask client, or the address of a Dask scheduler.
-    """
-
-    def __init__(self, workers: int = 1, executor: Any = None) -> None:
+    def __init__(self, workers: int = 1, executor: ExecutorLike = None) -> None:
         if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= MAX_WORKERS:
             raise InputError(f"workers is {workers!r}, but must be a whole number from 1 to {MAX_WORKERS}.")
         if executor is not None and workers > 1:
@@ -41,7 +41,7 @@ class Pool:
         self.workers, self._given = workers, executor
         self.processes: set[str] = set()
         """The processes that really ran a task."""
-        self._executor: Any = None
+        self._executor: ExecutorLike = None
         self._cluster: Cluster | None = None
         self._in_flight = 2 * workers
         self._cleanup = ExitStack()
@@ -64,11 +64,11 @@ class Pool:
     def __exit__(self, *details: object) -> None:
         self._cleanup.close()
 
-    def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+    def map(self, function: Callable[[Task], T], tasks: Sequence[Task]) -> list[T]:
         done = dict(self.run(function, tasks))
         return [done[number] for number in range(len(tasks))]
 
-    def run(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[tuple[int, T]]:
+    def run(self, function: Callable[[Task], T], tasks: Sequence[Task]) -> Iterator[tuple[int, T]]:
         """Yield each task's position and result, as they finish. A killed worker's task is run again."""
         if not self.parallel:
             for number, task in enumerate(tasks):
@@ -90,9 +90,9 @@ class Pool:
                     ) from error
                 self._executor = None
 
-    def _attempt(self, function: Callable[[Any], T], tasks: dict[int, Any]) -> Iterator[tuple[int, T]]:
+    def _attempt(self, function: Callable[[Task], T], tasks: dict[int, Task]) -> Iterator[tuple[int, T]]:
         executor, waiting = self._executor or self._start_workers(), iter(tasks.items())
-        running: dict[Future[Any], int] = {}
+        running: dict[Future[tuple[str, T]], int] = {}
         try:
             while True:
                 # Only a few tasks are out at a time, so that finished blocks do not pile up in memory.
@@ -116,7 +116,7 @@ class Pool:
                 for future in running:
                     future.cancel()
 
-    def _start_workers(self) -> Any:
+    def _start_workers(self) -> ExecutorLike:
         from loky import ProcessPoolExecutor
 
         self._executor = ProcessPoolExecutor(self.workers, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
@@ -141,7 +141,7 @@ def _thread_pools(modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _pickled(function: Callable[[Any], Any], task: Any) -> bytes:
+def _pickled(function: Callable[[Task], T], task: Task) -> bytes:
     import cloudpickle
 
     try:
@@ -150,7 +150,7 @@ def _pickled(function: Callable[[Any], Any], task: Any) -> bytes:
         raise InputError(f"A rule, model or metric cannot be sent to workers ({error}). Use one worker.") from None
 
 
-def _outcome(future: Future[Any]) -> Any:
+def _outcome(future: Future[T]) -> T:
     try:
         return future.result()
     except (BrokenExecutor, InputError, RunError, MemoryError):
@@ -163,7 +163,7 @@ def _process_name() -> str:
     return f"{socket.gethostname()}:{os.getpid()}"
 
 
-def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[str, Any]:
+def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[str, object]:
     if version != __version__:
         raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
     user_code.unpack(code)

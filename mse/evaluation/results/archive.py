@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.settings import Table
 from mse.evaluation.study import WHOLE
 from mse.metrics.base import MetricInfo
 from mse.metrics.estimates import Estimate, estimate
+from mse.metrics.objectives import meets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ModelInfo:
-    table: dict[str, Any]
+    table: Table
     """The keys that were given, as in a scenario file, with `description`, `provenance` and `history` if any."""
     weight: float
     """Its share of the weighted whole; 0 for a robustness test."""
@@ -30,17 +32,22 @@ class ModelInfo:
     limitations: list[str]
     reference_points: dict[str, float]
     """Those of the model as declared: before any changes, and without any spread over replicates."""
-    observation: dict[str, Any]
-    management: dict[str, Any]
+    observation: Table
+    management: Table
+
+    @property
+    def price(self) -> bool | None:
+        """With this it is a `Fishery`, of which a metric can tell whether it applies."""
+        return self.has_prices or None
 
 
 @dataclass(frozen=True)
 class RuleInfo:
-    table: dict[str, Any]
+    table: Table
     description: str
     status: str
     """How it would learn the status, in a sentence."""
-    curve: dict[str, Any] | None
+    curve: Table | None
     problem: str | None = None
     """The optimisation that found it."""
 
@@ -50,6 +57,17 @@ class ObjectiveInfo:
     metric: str
     at_least: float | None
     at_most: float | None
+
+    @property
+    def aims(self) -> list[float]:
+        return [aim for aim in (self.at_least, self.at_most) if aim is not None]
+
+    def met(self, found: Estimate | None) -> bool:
+        return found is not None and meets(found.value, self.at_least, self.at_most)
+
+    def close(self, found: Estimate | None) -> bool:
+        """Whether Monte Carlo error could overturn the verdict."""
+        return found is not None and any(found.low < aim < found.high for aim in self.aims)
 
 
 @dataclass
@@ -69,7 +87,7 @@ class About:
     metrics: dict[str, MetricInfo]
     objectives: dict[str, ObjectiveInfo]
     versions: dict[str, str]
-    scenario: dict[str, Any]
+    scenario: Table
     """The resolved scenario, with grids crossed and defaults filled in."""
     events: dict[str, dict[str, list[int]]] = field(default_factory=dict)
     """By model and rule, the replicate-years with each `Event`."""
@@ -83,7 +101,7 @@ class About:
     introduction: str = ""
     command: str = ""
     """How to repeat the run, if it came from a scenario."""
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Table = field(default_factory=dict)
     """Further plain data. `fits` holds each fitted model's diagnostics."""
 
 
@@ -110,20 +128,22 @@ class Archive:
         """The weighted whole, and then each model."""
         return [WHOLE, *self.about.models]
 
-    def members(self, model: str) -> tuple[Array, Array]:
-        """The positions and weights of the models behind a name, which may be the whole's."""
-        if model != WHOLE:
-            return np.array([self._positions[0][model]]), np.ones(1)
-        weights = np.array([info.weight for info in self.about.models.values()])
-        return np.flatnonzero(weights), weights[weights > 0]
+    def members(self, model: str) -> dict[str, ModelInfo]:
+        """The models behind a name, which may be the whole's."""
+        models = self.about.models
+        return (
+            {name: info for name, info in models.items() if info.weight} if model == WHOLE else {model: models[model]}
+        )
+
+    def weights(self, model: str) -> Array:
+        return np.array([info.weight for info in self.members(model).values()]) if model == WHOLE else np.ones(1)
 
     def failed(self, model: str, rule: str) -> bool:
-        names = [model] if model != WHOLE else [name for name, info in self.about.models.items() if info.weight]
-        return any(rule in self.about.failed_runs.get(name, ()) for name in names)
+        return any(rule in self.about.failed_runs.get(name, ()) for name in self.members(model))
 
     def select(self, values: Array, model: str, rule: str) -> Array:
         """One rule's part of an array, for the models behind a name."""
-        positions = self.members(model)[0]
+        positions = [self._positions[0][name] for name in self.members(model)]
         rows = slice(positions[0], positions[0] + 1) if len(positions) == 1 else positions
         return values[rows, self._positions[1][rule]]
 
@@ -132,7 +152,7 @@ class Archive:
         values = self.select(self.scores[metric], model, rule)
         if self.failed(model, rule) or np.isnan(values).any():
             return None
-        return estimate(self.about.metrics[metric], values, self.members(model)[1], exact=self.about.deterministic)
+        return estimate(self.about.metrics[metric], values, self.weights(model), exact=self.about.deterministic)
 
     def difference(self, metric: str, model: str, rule: str, baseline: str) -> Estimate | None:
         """A rule less another, paired by replicate."""

@@ -42,7 +42,7 @@ def fallbacks(about: About, events: Event = ~_SAID_APART) -> list[str]:
     ]
 
 
-def _with_event(about: About, event: Event) -> dict[str, list[str]]:
+def with_event(about: About, event: Event) -> dict[str, list[str]]:
     """For each rule that met an event, the models on which it did."""
     position = list(Event).index(event)
     found = {rule: [model for model, runs in about.events.items() if runs[rule][position]] for rule in about.rules}
@@ -52,12 +52,12 @@ def _with_event(about: About, event: Event) -> dict[str, list[str]]:
 def stand_ins(about: About) -> list[str]:
     """What stood in for a TAC in force, and for FMSY in models that have one as they were declared."""
     found = []
-    if rules := _with_event(about, Event.NO_LAST_TAC):
+    if rules := with_event(about, Event.NO_LAST_TAC):
         found.append(
             "No TAC in force was given, so the last catch stands for it in the first advice of "
             f"{listed(rules, most=12)}. Where the two differ, set the model's last_tac."
         )
-    peakless = dict.fromkeys(model for models in _with_event(about, Event.NO_PEAK).values() for model in models)
+    peakless = dict.fromkeys(model for models in with_event(about, Event.NO_PEAK).values() for model in models)
     if models := [name for name in peakless if not any(NO_PEAK in line for line in about.models[name].limitations)]:
         found.append(
             f"In some replicates or years of {listed(models, most=3)}, {EVENT_MEANINGS[Event.NO_PEAK]}. An "
@@ -73,7 +73,7 @@ def idleness(archive: Archive) -> list[str]:
     for rule in (rule for rule, info in about.rules.items() if info.table.get("kind") not in _MAY_BE_IDLE):
         never = tuple(m for m in about.models if (archive.select(archive.scores["mean_catch"], m, rule) == 0).all())
         idle[never].append(rule)
-    for rule, models in _with_event(about, Event.TRAPPED).items():
+    for rule, models in with_event(about, Event.TRAPPED).items():
         if any(rule in rules and set(models) <= set(never) for never, rules in idle.items()):
             continue
         events = np.vstack([archive.select(archive.arrays["events"], model, rule) for model in models])

@@ -9,7 +9,6 @@ from mse.evaluation.results.archive import About, Archive
 from mse.evaluation.study import WHOLE
 from mse.metrics.base import MetricInfo
 from mse.metrics.estimates import Estimate
-from mse.metrics.objectives import meets
 
 _HEADLINE = ("npv", "mean_catch", "catch_variation", "p_green", "risk_ever", "final_biomass")
 
@@ -74,9 +73,8 @@ def comparison(archive: Archive) -> pd.DataFrame:
             columns[f"{name} ({unit})" if unit else name] = [shown(each, info, scale) for each in found[name]]
 
     def verdict(position: int, rule: str) -> str:
-        goals = [(found[goal.metric][position], goal) for goal in about.objectives.values()]
-        met = sum(bool(result and meets(result.value, goal.at_least, goal.at_most)) for result, goal in goals)
-        return "failed" if archive.failed(WHOLE, rule) else f"{met} of {len(goals)}"
+        met = [goal.met(found[goal.metric][position]) for goal in about.objectives.values()]
+        return "failed" if archive.failed(WHOLE, rule) else f"{sum(met)} of {len(met)}"
 
     if about.objectives:
         columns["objectives met"] = [verdict(position, rule) for position, rule in enumerate(about.rules)]

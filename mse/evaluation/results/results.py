@@ -4,8 +4,7 @@ import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,12 @@ from mse._base.arrays import Array
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest
 from mse._base.notebook import as_html
+from mse._base.settings import kinds
 from mse._base.text import all_savable
 from mse.evaluation.results import cautions, comparison, summaries
-from mse.evaluation.results.archive import About, Archive
+from mse.evaluation.results.archive import Archive
 from mse.loop.record import VARIABLES
-from mse.metrics.base import Metric, as_metric, clashes
+from mse.metrics.base import Metric, MetricLike, as_metric, clashes
 from mse.metrics.scoring import applies, info_of, metric_problems, score
 from mse.metrics.series import Series
 
@@ -41,7 +41,9 @@ class Results:
         return as_dataset(self._archive).transpose("model", "rule", "replicate", "year", "gear")
 
     @documented()
-    def metrics(self, *metrics: Any, window: tuple[int, int] | None = None, intervals: bool = False) -> pd.DataFrame:
+    def metrics(
+        self, *metrics: MetricLike, window: tuple[int, int] | None = None, intervals: bool = False
+    ) -> pd.DataFrame:
         """The study's metrics, or those given, with their Monte Carlo standard errors.
 
         Parameters
@@ -127,11 +129,12 @@ class Results:
     def _trajectory_table(self) -> pd.DataFrame:
         return summaries.trajectory_table(self._archive)
 
-    def _scored(self, wanted: tuple[Any, ...], window: tuple[int, int] | None) -> tuple[Archive, list[str]]:
+    def _scored(self, wanted: tuple[MetricLike, ...], window: tuple[int, int] | None) -> tuple[Archive, list[str]]:
         """An archive that has these metrics, worked out from the trajectories where the study had not."""
         archive, about, names = self._archive, self._archive.about, []
         infos, scores = dict(about.metrics), dict(archive.scores)
-        standard = [name for name, info in about.metrics.items() if name == info.kind and _is_built_in(name)]
+        built_in = kinds(Metric, package="mse.")  # type: ignore[type-abstract]
+        standard = [name for name, info in about.metrics.items() if name == info.kind and name in built_in]
         scored: list[Metric] = []
         for value in wanted or standard:
             if isinstance(value, str) and value in infos and window is None:
@@ -139,7 +142,7 @@ class Results:
                 continue
             metric = as_metric(value)
             metric = metric.replace(window=window) if window else metric
-            if problems := metric_problems(metric, about.years, _fleets(about)):
+            if problems := metric_problems(metric, about.years, about.models):
                 raise InputError(*problems)
             if clashes(metric, scored):
                 raise InputError(f"Two of the metrics are called {metric.name}. Rename one.")
@@ -154,22 +157,6 @@ def archive_of(results: Results) -> Archive:
     return results._archive
 
 
-def _is_built_in(kind: str) -> bool:
-    from mse import metrics
-
-    return any(getattr(getattr(metrics, name), "kind", None) == kind for name in metrics.__all__)
-
-
-def _fleets(about: About) -> dict[str, Any]:
-    """As much of each model as tells whether a metric applies to it."""
-    return {
-        name: SimpleNamespace(
-            price=info.has_prices or None, gears=info.gears, nations=info.nations, has_biomass=info.has_biomass
-        )
-        for name, info in about.models.items()
-    }
-
-
 def _rescored(archive: Archive, metric: Metric) -> Array:
     about = archive.about
     if archive.kept < about.replicates:
@@ -177,9 +164,9 @@ def _rescored(archive: Archive, metric: Metric) -> Array:
             f"{metric.name} was not scored in this study, and only {archive.kept:,} of its replicates were kept. "
             "Add it to the study's metrics, and run that again."
         )
-    rows, fleets = [], _fleets(about)
+    rows = []
     for model, info in about.models.items():
-        if not applies(metric, fleets[model]):
+        if not applies(metric, info):
             years = info_of(metric, about.years).window
             shape = [years[1] - years[0] + 1] * (metric.statistic == "worst_year")
             rows += [np.full((*shape, about.replicates), np.nan)] * len(about.rules)

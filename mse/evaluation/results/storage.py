@@ -12,16 +12,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.files import check_name, replacing, uninterrupted
 from mse._base.folder import settle
 from mse._base.memory import is_out_of_memory
+from mse._base.settings import Table
 from mse.evaluation.describing import FORMAT
 from mse.evaluation.results.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event
 from mse.metrics.base import MetricInfo
 
 FILE_NAME = "results.nc"
+_RECORDS = {"models": ModelInfo, "rules": RuleInfo, "metrics": MetricInfo, "objectives": ObjectiveInfo}
 
 
 def as_dataset(archive: Archive) -> xr.Dataset:
@@ -29,7 +32,7 @@ def as_dataset(archive: Archive) -> xr.Dataset:
     about, variables = archive.about, {}
     for name in archive.arrays:
         variable = VARIABLES[name]
-        attributes: dict[str, Any] = {"long_name": variable.meaning, "units": _unit(about, name)}
+        attributes: dict[str, object] = {"long_name": variable.meaning, "units": _unit(about, name)}
         if name == "events":
             attributes["flag_masks"] = np.array(list(Event), dtype=EVENTS_DTYPE)
             attributes["flag_meanings"] = " ".join(str(event.name).lower() for event in Event)
@@ -62,18 +65,18 @@ def _unit(about: About, name: str) -> str:
     return {"catch": catch, "money": about.currency or "money", "index": "catch rate"}.get(unit, unit)
 
 
-def plain_table(table: pd.DataFrame) -> dict[str, Any]:
+def plain_table(table: pd.DataFrame) -> Table:
     """A table as JSON values, with its column types, so that `restored_table` gives it back exactly."""
     cells = {name: [None if pd.isna(v) else v for v in table[name].astype(object).tolist()] for name in table}
     return {"types": {name: str(table[name].dtype) for name in table}, "columns": cells}
 
 
-def restored_table(plain: dict[str, Any]) -> pd.DataFrame:
+def restored_table(plain: Table) -> pd.DataFrame:
     types = {name: None if kind in ("str", "string") else kind for name, kind in plain["types"].items()}
     return pd.DataFrame({name: pd.Series(cells, dtype=types[name]) for name, cells in plain["columns"].items()})
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     return json.dumps(value, default=lambda item: item.tolist())
 
 
@@ -82,14 +85,10 @@ def save(archive: Archive, path: Path) -> None:
     dataset.attrs["scenario"] = to_json(about.pop("scenario"))
     dataset.attrs["study"] = to_json(about)
     dataset.attrs["tables"] = to_json({name: plain_table(table) for name, table in archive.tables.items()})
-    scores = {
-        f"metric_{n}": (
-            ("model", "rule", *[f"year_{n}"] * (values.ndim - 3), "every_replicate"),
-            values,
-            {"name": name},
-        )
-        for n, (name, values) in enumerate(archive.scores.items())
-    }
+    scores = {}
+    for n, (name, values) in enumerate(archive.scores.items()):
+        dimensions = "model", "rule", *[f"year_{n}"] * (values.ndim - 3), "every_replicate"
+        scores[f"metric_{n}"] = dimensions, values, {"name": name}
     dataset = dataset.assign(scores)
     encoding = {name: {"_FillValue": None} for name in dataset.data_vars}
     with replacing(path) as temporary, _ForgivingFile(temporary, "w+") as file, uninterrupted():
@@ -118,7 +117,7 @@ class _ForgivingFile(io.FileIO):
             self.error = self.error or error
             return 0
 
-    def __exit__(self, *details: Any) -> None:
+    def __exit__(self, *details: object) -> None:
         try:
             if self.error:
                 raise self.error
@@ -163,10 +162,8 @@ def read(path: Path) -> Archive:
             if (found := int(dataset.attrs["format"])) > FORMAT:
                 raise InputError(f"{path}: has format {found}, but this mse reads up to {FORMAT}. Upgrade mse.")
             return _archive(dataset)
-    except InputError:
-        raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        if is_out_of_memory(error):
+        if isinstance(error, InputError) or is_out_of_memory(error):
             raise
         raise _damaged(path) from None
 
@@ -177,12 +174,7 @@ def _archive(dataset: xr.Dataset) -> Archive:
         metric["window"] = tuple(metric["window"])
     arrays = {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset or name != "depletion"}
     _fill_in_newer_facts(about, arrays)
-    for key, kind in (
-        ("models", ModelInfo),
-        ("rules", RuleInfo),
-        ("metrics", MetricInfo),
-        ("objectives", ObjectiveInfo),
-    ):
+    for key, kind in _RECORDS.items():
         about[key] = {name: kind(**facts) for name, facts in about[key].items()}
     return Archive(
         About(**about, scenario=json.loads(dataset.attrs["scenario"])),
@@ -192,12 +184,12 @@ def _archive(dataset: xr.Dataset) -> Archive:
     )
 
 
-def _fill_in_newer_facts(about: dict[str, Any], arrays: dict[str, Any]) -> None:
+def _fill_in_newer_facts(about: Table, arrays: dict[str, Array]) -> None:
     """The first release had fewer kinds of event, and kept a metric's options in its name alone."""
     arrays["events"] = arrays["events"].astype(EVENTS_DTYPE, copy=False)
     for counts in (counts for rules in about["events"].values() for counts in rules.values()):
         counts += [0] * (len(Event) - len(counts))
     for name, metric in about["metrics"].items():
-        options = re.findall(r"(\w+)=([^ \]]+)", name)
+        options = re.findall(r"(\w+)=(.*?)(?= \w+=|\]$)", name)
         numeric = ("limit", "target") if metric["kind"].startswith(("risk_", "p_recovered", "years_to_")) else ()
         metric.setdefault("options", {key: float(value) if key in numeric else value for key, value in options})

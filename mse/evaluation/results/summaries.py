@@ -1,7 +1,7 @@
 """An archive as tidy tables."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from mse.evaluation.results.archive import Archive
 from mse.evaluation.study import WHOLE
 from mse.loop.record import EVENT_MEANINGS, VARIABLES, Event
 from mse.metrics.estimates import Estimate, Mixture
-from mse.metrics.objectives import meets
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
@@ -22,10 +21,9 @@ def _numbers(found: Estimate | None) -> tuple[float, ...]:
 
 def metric_table(archive: Archive, names: Iterable[str]) -> pd.DataFrame:
     """A metric that does not apply to a model has no row. One of a failed run has an empty row."""
-    rows: list[tuple[Any, ...]] = []
-    names, about = list(names), archive.about
+    names, about, rows = list(names), archive.about, []
+    alone = [name for name, info in about.models.items() if info.weight == 1]
     for rule in about.rules:
-        alone = [name for name, info in about.models.items() if info.weight == 1]
         for metric in names:
             found = {model: archive.estimate(metric, model, rule) for model in about.models}
             found[WHOLE] = found[alone[0]] if alone else archive.estimate(metric, WHOLE, rule)
@@ -33,7 +31,7 @@ def metric_table(archive: Archive, names: Iterable[str]) -> pd.DataFrame:
                 if result or archive.failed(model, rule) or about.metrics[metric].kind != "npv":
                     rows.append((model, rule, metric, *_numbers(result)))
     order = {name: position for position, name in enumerate([*about.models, WHOLE])}
-    rows.sort(key=lambda row: order[row[0]])
+    rows.sort(key=lambda row: order[str(row[0])])
     return pd.DataFrame(rows, columns=["model", "rule", "metric", "value", "se", "low", "high"])
 
 
@@ -54,10 +52,10 @@ def objective_table(archive: Archive) -> pd.DataFrame:
     for model in (*archive.about.models, WHOLE):
         for rule in archive.about.rules:
             for name, goal in archive.about.objectives.items():
-                value, se, low, high = _numbers(archive.estimate(goal.metric, model, rule))
-                limits = goal.at_least, goal.at_most
-                close = any(limit is not None and low < limit < high for limit in limits)
-                rows.append((model, rule, name, goal.metric, *limits, value, se, meets(value, *limits), close))
+                found = archive.estimate(goal.metric, model, rule)
+                rows.append(
+                    (model, rule, name, *astuple(goal), *_numbers(found)[:2], goal.met(found), goal.close(found))
+                )
     columns = ["model", "rule", "objective", "metric", "at_least", "at_most", "value", "se", "met", "close"]
     return pd.DataFrame(rows, columns=columns).astype({"at_least": float, "at_most": float})
 
@@ -83,9 +81,7 @@ def bands(values: Array, weights: Array) -> Array:
 
 def can_pool(archive: Archive, model: str, variable: str) -> bool:
     """Whether the models behind a name measure a variable in one unit."""
-    everything = list(archive.about.models.values())
-    infos = [everything[position] for position in archive.members(model)[0]]
-    unit = VARIABLES[variable].unit
+    infos, unit = archive.members(model).values(), VARIABLES[variable].unit
     if unit == "biomass":
         return len({info.has_biomass for info in infos}) == 1
     if unit in ("effort", "index"):
@@ -115,15 +111,13 @@ def trajectory_table(archive: Archive) -> pd.DataFrame:
             for variable, gear, values in _series(archive, model, rule):
                 if np.isnan(values[..., 0]).all():
                     continue
-                rows = np.column_stack([years, bands(values, archive.members(model)[1])])
+                rows = np.column_stack([years, bands(values, archive.weights(model))])
                 labels.append((model, rule, variable, gear))
                 parts.append(rows[~np.isnan(rows[:, 1])])
                 if model in alone:
                     pooled.append(((WHOLE, rule, variable, gear), parts[-1]))
     names = np.array(labels + [label for label, _ in pooled], dtype=object).reshape(-1, 4)
     parts += [rows for _, rows in pooled]
-    text = pd.DataFrame(
-        names.repeat([len(rows) for rows in parts], axis=0), columns=["model", "rule", "variable", "gear"]
-    )
+    text = pd.DataFrame(names.repeat(list(map(len, parts)), axis=0), columns=["model", "rule", "variable", "gear"])
     numbers = pd.DataFrame(np.vstack([np.empty((0, 7)), *parts]), columns=["year", "mean", *QUANTILES])
     return pd.concat([text, numbers.astype({"year": int})], axis=1)

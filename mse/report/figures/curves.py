@@ -1,9 +1,8 @@
 """Each rule as a picture: what it advises, against what it sees."""
 
-from typing import Any
-
 import numpy as np
 
+from mse._base.settings import Table
 from mse._base.words import number
 from mse.report.evidence import Evidence
 from mse.report.figures.sheet import SMALL, Sheet, ruled, span, with_unit
@@ -19,7 +18,7 @@ _CONSTANTS = {
 }
 
 
-def flat_curve(table: dict[str, Any], catch_unit: str = "") -> dict[str, Any] | None:
+def flat_curve(table: Table, catch_unit: str = "") -> Table | None:
     """That of a constant total, which shows beside the others that it takes no notice of the stock."""
     for (kind, key), label in _CONSTANTS.items():
         if table.get("kind") == kind and isinstance(table.get(key), int | float):
@@ -28,7 +27,7 @@ def flat_curve(table: dict[str, Any], catch_unit: str = "") -> dict[str, Any] | 
     return None
 
 
-def response(evidence: Evidence, rule: str) -> dict[str, Any] | None:
+def response(evidence: Evidence, rule: str) -> Table | None:
     info = evidence.about.rules[rule]
     return info.curve or flat_curve(info.table, evidence.about.catch_unit)
 
@@ -39,18 +38,16 @@ def curves(evidence: Evidence, rules: list[str]) -> Sheet | None:
     return curve_sheet(found, [evidence.mark(rule) for rule in found]) if found else None
 
 
-def curve_sheet(found: dict[str, dict[str, Any]], marks: list[Mark], size: tuple[float, float] = _CARD) -> Sheet:
+def curve_sheet(found: dict[str, Table], marks: list[Mark], size: tuple[float, float] = _CARD) -> Sheet:
     sheet = Sheet("How the advice responds", list(found), marks=marks, size=size, left=0.72, bottom=0.56)
     for at, (axes, (rule, curve)) in enumerate(zip(sheet.axes, found.items(), strict=True)):
         x, y = np.array(curve["x"], dtype=float), np.array(curve["y"], dtype=float)
         axes.plot(x, y, color=marks[at].colour, linewidth=2, clip_on=False)
         alike = np.concatenate([other["y"] for other in found.values() if other["y_label"] == curve["y_label"]])
-        units = (
-            ruled(axes.xaxis, span(x, zero=False, pad=0)),
-            ruled(axes.yaxis, span(alike, pad=0.12), curve.get("unit", "")),
-        )
-        labels = (_PLAINER.get(curve[key], curve[key]) for key in ("x_label", "y_label"))
-        sheet.label(axes, *map(with_unit, labels, units))
+        across = ruled(axes.xaxis, span(x, zero=False, pad=0))
+        up = ruled(axes.yaxis, span(alike, pad=0.12), curve.get("unit", ""))
+        labels = (str(_PLAINER.get(curve[key], curve[key])) for key in ("x_label", "y_label"))
+        sheet.label(axes, *map(with_unit, labels, (across, up)))
         ends = " to ".join(f"{number(y[n], 3)} at {number(x[n], 3)}" for n in (0, -1))
         sheet.alts[at] = f"The curve of {rule}: {curve['y_label']} against {curve['x_label']}, from {ends}."
     return sheet

@@ -9,7 +9,18 @@ from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.figures.scores import RULED_OUT, metric_axis, scatter
 from mse.report.figures.series import rule_key
-from mse.report.figures.sheet import HALF, SMALL, Key, Sheet, name_points, rows_sheet, ruled, span, with_unit, yearly
+from mse.report.figures.sheet import (
+    HALF,
+    Key,
+    Sheet,
+    multiples,
+    name_points,
+    rows_sheet,
+    ruled,
+    span,
+    with_unit,
+    yearly,
+)
 from mse.report.marks import Mark
 from mse.report.sections.contrasts import contrasts, shares_of_npv
 
@@ -100,14 +111,8 @@ def paths(evidence: Evidence) -> Sheet | None:
     found, rest = _first(table.groupby(["problem", "model", "control"], sort=False), _MOST_PANELS)
     names = [_problem(evidence, p, model) + f": {gear}" * (gear != WHOLE) for p, model, gear in found]
     marks = [_mark_of(evidence, problem) for problem, _, _ in found]
-    caption = (
-        "The best plan that can be laid down in advance, year by year."
-        + " Each has its own scale." * (len(names) > 1)
-        + rest
-    )
-    sheet = Sheet(
-        "Optimal paths", names, caption=caption, marks=marks, size=SMALL if len(names) > 2 else (HALF[0], 2.7)
-    )
+    caption = "The best plan that can be laid down in advance, year by year."
+    sheet = multiples("Optimal paths", names, marks, caption + " Each has its own scale." * (len(names) > 1) + rest)
     for at, (axes, ((problem, _, _), rows)) in enumerate(zip(sheet.axes, found.items(), strict=True)):
         years, values, unit = rows.year.to_numpy(int), rows.value.to_numpy(float), rows.unit.iloc[0]
         edges = np.append(years, years[-1] + 1) - 0.5
@@ -158,9 +163,7 @@ def shadow_prices(evidence: Evidence) -> Sheet | None:
             axes.set_xticks(range(0, len(rows), every), [state.split()[-1] for state in rows.state[::every]])
             axes.xaxis.grid(False)
         else:
-            rows = (
-                rows[rows.state.isin(lines)] if rows.state.isin(lines).any() else rows[rows.state == rows.state.iloc[0]]
-            )
+            rows = rows[rows.state.isin(lines if rows.state.isin(lines).any() else rows.state.iloc[:1])]
             for state, line in rows.groupby("state"):
                 axes.plot(line.year, line.value, **lines.get(state, _LINES[0]).line(1.4))
             yearly(axes, rows.year.min(), rows.year.max(), count=6)
@@ -190,14 +193,13 @@ def regret(evidence: Evidence) -> Sheet | None:
     caption += f"{counted(sizes[0], 'future') if len(sizes) == 1 else 'futures'}. Shorter is better."
     caption += " Lines show Monte Carlo error (95%)." * bool((table.se > 0).any()) + rest
     headings = [_problem(evidence, *key) for key in found] if len(found) > 1 else [""]
+    limits = span([table.regret - table.reach, table.regret + table.reach])
     sheet = rows_sheet("Regret", rules, headings, caption=caption)
     for at, (axes, rows) in enumerate(zip(sheet.axes, found.values(), strict=True)):
         places = [rules.index(rule) for rule in rows.rule]
         axes.barh(places, rows.regret, 0.6, color=[evidence.mark(rule).colour for rule in rows.rule])
         axes.hlines(places, rows.regret - rows.reach, rows.regret + rows.reach, INK, linewidth=1)
-        unit = ruled(
-            axes.xaxis, span([table.regret - table.reach, table.regret + table.reach]), evidence.about.currency
-        )
+        unit = ruled(axes.xaxis, limits, evidence.about.currency)
         sheet.label(axes, with_unit("Net present value given up", unit))
         said = (f"{row.rule} {evidence.loosely('npv', row.regret, row.se)}" for row in rows.itertuples())
         sheet.alts[at] = f"Regret against perfect foresight: {'; '.join(said)}."

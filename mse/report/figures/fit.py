@@ -43,23 +43,14 @@ def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]
     values, rho = found["estimates"], found["retrospective"]["rho"]
     msy = f"{number(values['msy'])} {found['catch_unit'] or ''}".strip()
     errors = ", ".join(f"{one['sd']:.2f} for {one['name']}" for one in found["series"])
-    texts = {
-        "fit": (
-            fit_and_residuals,
-            "Fit and residuals",
-            f"Observed and fitted values by year. Log residuals: {errors}.",
-        ),
-        "equilibrium": (
-            catch_against_effort,
-            "Catch against " + ("effort" if found["equilibrium"]["axis"] == "effort" else "fishing pressure"),
-            f"Each year's catch about the equilibrium yield curve, which peaks at {msy}."
-            + (f" The TAC at the effort of MSY is {number(values['tac_msy'])}." if "tac_msy" in values else ""),
-        ),
-    }
+    text = f"Observed and fitted values by year. Log residuals: {errors}."
+    texts = {"fit": (fit_and_residuals, "Fit and residuals", text)}
+    text = f"Each year's catch about the equilibrium yield curve, which peaks at {msy}."
+    text += f" The TAC at the effort of MSY is {number(values['tac_msy'])}." if "tac_msy" in values else ""
+    across = "effort" if found["equilibrium"]["axis"] == "effort" else "fishing pressure"
+    texts["equilibrium"] = (catch_against_effort, f"Catch against {across}", text)
     if "b_ratios" in found:
-        text = (
-            f"Biomass ends at {values['b_ratio']:.2f} of its MSY level, and fishing at {values['f_ratio']:.2f} of its."
-        )
+        text = "Biomass ends at {b_ratio:.2f} of its MSY level, and fishing at {f_ratio:.2f} of its.".format_map(values)
         texts["status"] = (stock_status, "Estimated stock and fishing", text)
     if "profile" in found:
         texts["profile"] = (msy_profile, "How well the data determine MSY", f"The fit is best at an MSY of {msy}.")
@@ -129,9 +120,8 @@ def stock_status(diagnostics: Diagnostics) -> "Figure":
         panels = {"b_ratios": "Biomass over its MSY level", "f_ratios": "Fishing over its MSY level"}
         for axes, (key, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             years = diagnostics["years"][0] + np.arange(len(diagnostics[key]))
-            axes.plot(
-                years, diagnostics[key], color=_FIT, label="fitted" if diagnostics.get("on_bounds") else "estimate"
-            )
+            label = "fitted" if diagnostics.get("on_bounds") else "estimate"
+            axes.plot(years, diagnostics[key], color=_FIT, label=label)
             if band := diagnostics["bands"].get(key):
                 label = f"{diagnostics['level']:.0%} bootstrap interval"
                 axes.fill_between(years, *_values(band), color=_FIT, alpha=0.2, linewidth=0, label=label)
@@ -176,12 +166,8 @@ def ss_against_inertia(diagnostics: Diagnostics) -> "Figure":
 
 
 def retrospective(diagnostics: Diagnostics) -> "Figure":
-    found, first = diagnostics["retrospective"], diagnostics["years"][0]
-    whole = {
-        "last_year": diagnostics["years"][-1],
-        "msy": diagnostics["estimates"]["msy"],
-        "b_ratios": found["b_ratios"],
-    }
+    found, first, last = diagnostics["retrospective"], diagnostics["years"][0], diagnostics["years"][-1]
+    whole = {"last_year": last, "msy": diagnostics["estimates"]["msy"], "b_ratios": found["b_ratios"]}
     with drawing(7.0, 3.2) as figure:
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         for peel, colour in zip([whole, *found["peels"]], (INK, *COLOURS), strict=False):
@@ -240,7 +226,7 @@ def fit_folder(folder: Path) -> OutputFolder:
     return OutputFolder(folder, "fit", _FILES, is_ours)
 
 
-def _values(values: Any) -> Array:
+def _values(values: object) -> Array:
     return np.array(values, dtype=float)
 
 

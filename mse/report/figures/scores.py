@@ -14,16 +14,7 @@ from mse.metrics.estimates import Mixture
 from mse.report.blocks import Cell
 from mse.report.evidence import Evidence
 from mse.report.figures.series import rule_key, titled
-from mse.report.figures.sheet import (
-    Sheet,
-    height_of,
-    name_points,
-    rows_sheet,
-    ruled,
-    span,
-    with_unit,
-    wrapped,
-)
+from mse.report.figures.sheet import Points, Sheet, height_of, name_points, rows_sheet, ruled, span, with_unit, wrapped
 from mse.report.marks import OTHER, Mark
 from mse.report.sections import quilt as quilts
 
@@ -34,7 +25,7 @@ MOST_ROWS = 12
 def metric_axis(evidence: Evidence, axis: Any, metric: str, values: Any, *, zero: bool = False, count: int = 5) -> str:
     """Rule an axis for a metric's values and its objectives, shade what misses those, and return its label."""
     goals, share = evidence.goals(metric), evidence.is_share(metric)
-    aims = [aim for goal in goals for aim in (goal.at_least, goal.at_most) if aim is not None]
+    aims = [aim for goal in goals for aim in goal.aims]
     low, high = span([*np.ravel(values), *aims, *[0.02] * share], zero=zero or share, pad=0.08)
     low = low or -0.04 * high
     info = evidence.about.metrics[metric]
@@ -48,7 +39,7 @@ def metric_axis(evidence: Evidence, axis: Any, metric: str, values: Any, *, zero
     return with_unit(evidence.name(metric), ", ".join(filter(None, (evidence.qualifier(metric), unit))))
 
 
-def scatter(evidence: Evidence, axes: Axes, model: str, x: str, y: str, rules: list[str]) -> dict[str, Any]:
+def scatter(evidence: Evidence, axes: Axes, model: str, x: str, y: str, rules: list[str]) -> Points:
     """Each rule's point, with bars for its Monte Carlo error."""
     points, unmarked = {}, []
     for rule in rules:
@@ -88,9 +79,8 @@ def trade_off(evidence: Evidence, model: str, x: str | None = None, y: str | Non
     key = rule_key(evidence, rules) + [("other candidates", OTHER)] * (len(evidence.about.rules) > len(evidence.marks))
     key += [("misses an objective", RULED_OUT)] * any(map(evidence.goals, (*xs, y)))
     caption = "Higher is more reward, and further left is safer or steadier, so the top left is best. " * (not x)
-    caption += "Bars show Monte Carlo error (95%), where it is large enough to see." * (
-        not evidence.about.deterministic
-    )
+    if not evidence.about.deterministic:
+        caption += "Bars show Monte Carlo error (95%), where it is large enough to see."
     title = "Trade-off" if x else "Reward against risk, and against stability"
     everyone = evidence.standing(model).order
     leaders = [] if x else _crowded(evidence, model, y, rules)
@@ -123,7 +113,7 @@ def spread(evidence: Evidence, model: str, metric: str) -> Sheet | None:
     axes, found, said = sheet.axes[0], [], []
     for row, rule in enumerate(rules):
         values = archive.select(archive.scores[metric], model, rule)
-        low, lower, median, upper, high = Mixture(values, archive.members(model)[1]).quantiles(levels)
+        low, lower, median, upper, high = Mixture(values, archive.weights(model)).quantiles(levels)
         mark, mean = evidence.mark(rule), evidence.value(metric, model, rule)
         axes.plot([low, high], [row, row], **mark.line(1.2))
         axes.add_artist(Rectangle((lower, row - 0.28), upper - lower, 0.56, color=mark.colour, alpha=0.35, linewidth=0))
@@ -137,11 +127,10 @@ def spread(evidence: Evidence, model: str, metric: str) -> Sheet | None:
 
 
 def by_model(evidence: Evidence, metrics: list[str], models: list[str]) -> Sheet:
-    rules = [rule for rule in evidence.standing().order if rule in evidence.marks]
+    rules = evidence.marked()
     key = rule_key(evidence, rules) + [("misses an objective", RULED_OUT)] * any(map(evidence.goals, metrics))
-    sheet = rows_sheet(
-        "Results model by model", models, [""] * len(metrics), min(0.3 + 0.025 * len(rules), 0.5), key=key
-    )
+    pitch = min(0.3 + 0.025 * len(rules), 0.5)
+    sheet = rows_sheet("Results model by model", models, [""] * len(metrics), pitch, key=key)
     for at, (axes, name) in enumerate(zip(sheet.axes, metrics, strict=True)):
         everywhere = [[evidence.value(name, model, rule) for model in evidence.about.models] for rule in rules]
         for position, rule in enumerate(rules):
@@ -156,7 +145,7 @@ def by_model(evidence: Evidence, metrics: list[str], models: list[str]) -> Sheet
 
 
 def quilt(evidence: Evidence, model: str = WHOLE) -> Sheet | None:
-    if not (rules := [rule for rule in evidence.standing(model).order if rule in evidence.marks]):
+    if not (rules := evidence.marked(model)):
         return None
     table = quilts.quilt(evidence, model, rules)
     head, *rows = ([cell for cell in row if isinstance(cell, Cell)] for row in (table.head, *table.rows))

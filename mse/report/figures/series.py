@@ -1,7 +1,6 @@
 """The stock, the fishing and the catch, year by year."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.results.summaries import bands
 from mse.loop.record import VARIABLES
 from mse.report.evidence import Evidence
-from mse.report.figures.sheet import HALF, SMALL, Key, Sheet, ruled, span, with_unit, yearly
+from mse.report.figures.sheet import HALF, Key, Sheet, multiples, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 
 MOST_FUTURES = 5000
@@ -33,11 +32,6 @@ def titled(evidence: Evidence, model: str, title: str) -> str:
     return f"{title}, {where}" if (where := evidence.where(model)) else title
 
 
-def members(evidence: Evidence, model: str) -> dict[str, ModelInfo]:
-    everything = list(evidence.about.models.items())
-    return dict(everything[position] for position in evidence.archive.members(model)[0])
-
-
 def futures(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
     """(models, years, replicates), without the empty last year of a flow."""
     years = evidence.about.years + VARIABLES[variable].stock
@@ -46,7 +40,7 @@ def futures(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
 
 def _limit_line(evidence: Evidence, model: str) -> dict[str, tuple[float, Mark]]:
     """A limit on another scale has a line only where it is the same multiple of BMSY in every future and year."""
-    limit, infos = evidence.limit, members(evidence, model).values()
+    limit, infos = evidence.limit, evidence.archive.members(model).values()
     heights = [limit.over_bmsy(info) for info in infos]
     varies = any(
         info.table.get(key) and not (key == "changes" and info.table.get("reference_regime") == "start")
@@ -63,8 +57,8 @@ def _subject(evidence: Evidence, variable: str, model: str) -> _Subject:
         return _Subject("The stock", "Stock", "× BMSY", {"BMSY": (1.0, GOAL)} | _limit_line(evidence, model))
     if variable == "f_ratio":
         return _Subject("Fishing pressure", "Fishing", "× FMSY", {"FMSY": (1.0, GOAL)})
-    each = np.array([info.reference_points["msy"] for info in members(evidence, model).values()])
-    msy = float(each @ evidence.archive.members(model)[1])
+    each = np.array([info.reference_points["msy"] for info in evidence.archive.members(model).values()])
+    msy = float(each @ evidence.archive.weights(model))
     name = "MSY" if np.allclose(each, msy) else "MSY, averaged over the models"
     return _Subject("The catch", "Catch", evidence.about.catch_unit, {name: (msy, GOAL)} if np.isfinite(msy) else {})
 
@@ -89,7 +83,7 @@ def _past(evidence: Evidence, variable: str, name: str, info: ModelInfo) -> tupl
 
 def _pasts(evidence: Evidence, variable: str, model: str) -> list[tuple[Array, Array]]:
     found = {}
-    for name, info in members(evidence, model).items():
+    for name, info in evidence.archive.members(model).items():
         if past := _past(evidence, variable, name, info):
             values, end = past
             found[values.tobytes()] = evidence.about.first_year + end + np.arange(1 - len(values), 1), values
@@ -104,12 +98,8 @@ def _frame(
         axes.plot(when, values, **PAST.line(1.1 if len(pasts) == 1 else 0.6))
     for level, mark in subject.levels.values():
         axes.axhline(level, **mark.line())
-    shown: list[Any] = [
-        np.ravel(top),
-        *(values for _, values in pasts),
-        [level for level, _ in subject.levels.values()],
-    ]
-    unit = ruled(axes.yaxis, span(np.concatenate(shown)), subject.unit, count=4 if sheet.small else 5)
+    shown = np.hstack([np.ravel(top), *(past for _, past in pasts), *(level for level, _ in subject.levels.values())])
+    unit = ruled(axes.yaxis, span(shown), subject.unit, count=4 if sheet.small else 5)
     yearly(axes, min([years[0], *(when[0] for when, _ in pasts)]), years[-1], count=4 if sheet.small else 6)
     sheet.label(axes, "Year", with_unit(subject.axis, unit))
 
@@ -130,7 +120,7 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
     """A panel for each rule, all on one scale."""
     if not (rules := evidence.drawn(model)):
         return None
-    subject, weights = _subject(evidence, variable, model), evidence.archive.members(model)[1]
+    subject, weights = _subject(evidence, variable, model), evidence.archive.weights(model)
     pasts, found, worms = _pasts(evidence, variable, model), {}, {}
     for rule in rules:
         values = futures(evidence, variable, model, rule)
@@ -145,16 +135,9 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
     caption = "Any one future is rougher than the median, as the thin lines show." * noisy
     if evidence.archive.kept > MOST_FUTURES:
         caption += f" The bands are drawn from the first {MOST_FUTURES:,} futures."
-    if variable == "b_ratio" and not all(info.has_biomass for info in members(evidence, model).values()):
+    if variable == "b_ratio" and not all(info.has_biomass for info in evidence.archive.members(model).values()):
         caption += " An inertia model has no biomass: its stock is its catch rate, over that at MSY."
-    sheet = Sheet(
-        titled(evidence, model, subject.title),
-        rules,
-        caption=caption.strip(),
-        key=key,
-        marks=[evidence.mark(rule) for rule in rules],
-        size=SMALL if len(rules) > 2 else (HALF[0], 2.7),
-    )
+    sheet = multiples(titled(evidence, model, subject.title), rules, map(evidence.mark, rules), caption.strip(), key)
     years, top = evidence.archive.years[: len(found[rules[0]])], np.array(list(found.values()))
     # One rule's wild extreme must not flatten every other panel.
     room = 3 * max(span(top[..., 2])[1], *(level for level, _ in subject.levels.values()), 0)
@@ -169,29 +152,21 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
             axes.plot(years, worms[rule], color=INK, alpha=0.35, linewidth=0.5)
         axes.plot(years, median, color=colour, linewidth=1.8, marker="o" if len(years) == 1 else "", clip_on=False)
         _frame(sheet, at, subject, pasts, years, np.minimum(top, room))
+        band = f", when nine in ten futures are between {number(low[-1], 3)} and {number(high[-1], 3)}" * spread
         sheet.alts[at] = (
             f"{subject.title} under {rule}: the median goes from {number(median[0], 3)} in {years[0]} to "
-            f"{number(median[-1], 3)} {subject.unit} in {years[-1]}"
-            + (
-                f", when nine in ten futures are between {number(low[-1], 3)} and {number(high[-1], 3)}."
-                if spread
-                else "."
-            )
+            f"{number(median[-1], 3)} {subject.unit} in {years[-1]}{band}."
         )
     return sheet
 
 
 def draw_lines(evidence: Evidence, sheet: Sheet, at: int, years: Array, lines: dict[str, Array]) -> None:
     """A line for each rule, with its marks staggered so that lines which coincide can all be found."""
-    step = max(len(years) // 3, 1)
+    axes, step = sheet.axes[at], max(len(years) // 3, 1)
     for position, (rule, values) in enumerate(lines.items()):
         start = (position * max(step // len(lines), 1) + step // 2) % step
-        style: dict[str, Any] = evidence.mark(rule).point(6) | {
-            "markevery": (start, step),
-            "linewidth": 1.3,
-            "clip_on": False,
-        }
-        sheet.axes[at].plot(years, values, zorder=3 - position / 100, **style)
+        style = evidence.mark(rule).point(6)
+        axes.plot(years, values, markevery=(start, step), lw=1.3, clip_on=False, zorder=3 - position / 100, **style)
 
 
 def rule_key(evidence: Evidence, rules: list[str]) -> Key:
@@ -203,17 +178,10 @@ def medians(evidence: Evidence, model: str) -> Sheet | None:
     if not (rules := evidence.drawn(model)):
         return None
     pasts = {variable: _pasts(evidence, variable, model) for variable in ("b_ratio", "total_catch")}
-    key = [
-        *rule_key(evidence, rules),
-        ("BMSY and MSY", GOAL),
-        *((name, LIMIT) for name in _limit_line(evidence, model)),
-    ]
+    key = [*rule_key(evidence, rules), ("BMSY and MSY", GOAL), *((n, LIMIT) for n in _limit_line(evidence, model))]
     key += _past_key("total_catch", pasts["total_catch"])
     title = titled(evidence, model, "Stock and catch" if evidence.about.deterministic else "Median stock and catch")
-    sheet, weights = (
-        Sheet(title, ["", ""], key=key, size=(HALF[0], 2.6), bottom=0.45),
-        evidence.archive.members(model)[1],
-    )
+    sheet, weights = Sheet(title, ["", ""], key=key, size=(HALF[0], 2.6), bottom=0.45), evidence.archive.weights(model)
     for at, variable in enumerate(pasts):
         subject = _subject(evidence, variable, model)
         lines = {rule: bands(futures(evidence, variable, model, rule), weights)[:, 3] for rule in rules}

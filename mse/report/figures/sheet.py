@@ -6,7 +6,7 @@ Margins are worked out here, in inches. Matplotlib's layout engines would draw e
 import math
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from mse._base.figures import INK, rendered
 from mse._base.words import number
-from mse.report.marks import Mark
+from mse.report.marks import Mark, Style
 
 HALF, SMALL = (4.6, 3.4), (2.45, 1.75)
 """The width and height of a panel."""
@@ -26,7 +27,10 @@ LINE = 0.16
 LETTER = 0.076
 """The height of a line of text, and a generous width for a letter."""
 
+_POWERS = {1e12: "trillion", 1e9: "billion", 1e6: "million", 1e3: "thousand"}
+
 Key = list[tuple[str, Mark]]
+Points = dict[str, tuple[float, float]]
 
 
 class _Figure(Figure):
@@ -126,13 +130,13 @@ class Sheet:
         axes.yaxis.set_label_coords((0.02 - self.left) / self.inner[0], 0.5)
 
 
-def _handle(mark: Mark) -> Any:
+def _handle(mark: Mark) -> Patch | Line2D:
     if mark.form == "area":
         return Patch(facecolor=mark.colour, alpha=mark.opacity)
     return Line2D([], [], linestyle="", **mark.point()) if mark.form == "point" else Line2D([], [], **mark.line(1.4))
 
 
-def span(values: Any, *, zero: bool = True, pad: float = 0.05) -> tuple[float, float]:
+def span(values: ArrayLike, *, zero: bool = True, pad: float = 0.05) -> tuple[float, float]:
     """Limits for an axis that hold all the finite values."""
     finite = np.ravel(values)[np.isfinite(np.ravel(values))]
     finite = np.append(finite, 0.0) if zero or not len(finite) else finite
@@ -147,9 +151,7 @@ def ruled(axis: Any, limits: tuple[float, float], unit: str = "", *, count: int 
     if unit == "%":
         scale = 0.01
     elif reach >= 1e4:
-        scale, word = next(
-            p for p in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"), (1e3, "thousand")) if reach >= 10 * p[0]
-        )
+        scale, word = next((size, word) for size, word in _POWERS.items() if reach >= 10 * size)
         unit = f"{word} {unit}" if unit[:1].isalpha() else f"{word}s of {unit}" if unit else f"{word}s"
     ticks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(*limits)
     ticks = [t for t in ticks if limits[0] <= t <= limits[1] and (unit != "%" or t >= 0 or limits[0] < -0.1)]
@@ -169,6 +171,14 @@ def yearly(axes: Axes, first: float, last: float, *, count: int = 3) -> None:
 
 def with_unit(words: str, unit: str) -> str:
     return f"{words} ({unit})" if unit else words
+
+
+def multiples(
+    title: str, headings: Sequence[str], marks: Iterable[Mark], caption: str, key: Key | None = None
+) -> Sheet:
+    """A marked panel for each heading. They are small where there are many."""
+    size = SMALL if len(headings) > 2 else (HALF[0], 2.7)
+    return Sheet(title, headings, caption=caption, key=key, marks=list(marks), size=size)
 
 
 def rows_sheet(
@@ -191,7 +201,7 @@ def rows_sheet(
     return sheet
 
 
-def name_points(sheet: Sheet, axes: Axes, points: dict[str, tuple[float, float]]) -> None:
+def name_points(sheet: Sheet, axes: Axes, points: Points) -> None:
     """Write each short name beside its point, where it covers nothing and can belong to no other."""
     to_inches = axes.transScale + axes.transLimits
     spots = {name: to_inches.transform(point) * sheet.inner for name, point in points.items()}
@@ -205,10 +215,9 @@ def name_points(sheet: Sheet, axes: Axes, points: dict[str, tuple[float, float]]
             start = x + 0.06 if side > 0 else x - 0.06 - width
             box = start, y + rise - 0.07, start + width, y + rise + 0.07
             inside = box[0] > 0 and box[1] > 0 and box[2] < sheet.inner[0] + 0.15 and box[3] < sheet.inner[1] + 0.08
-            if inside and not any(
-                a < box[2] and box[0] < c and b < box[3] and box[1] < d for a, b, c, d in taken + others
-            ):
-                offset: dict[str, Any] = {"xytext": (5 * side, 72 * rise), "textcoords": "offset points"}
+            covers = any(a < box[2] and box[0] < c and b < box[3] and box[1] < d for a, b, c, d in taken + others)
+            if inside and not covers:
+                offset: Style = {"xytext": (5 * side, 72 * rise), "textcoords": "offset points"}
                 axes.annotate(name, points[name], ha="left" if side > 0 else "right", va="center", size=8.5, **offset)
                 taken.append(box)
                 break

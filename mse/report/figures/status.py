@@ -3,20 +3,19 @@
 As in the metrics, a year's status is its fishing together with the stock that this fishing leaves.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.figures import MUTED
 from mse._base.words import number
+from mse.evaluation.results.cautions import with_event
 from mse.evaluation.results.summaries import bands
 from mse.loop.record import Event
 from mse.metrics.stock import below, overfishing
 from mse.report.evidence import Evidence
 from mse.report.figures.series import draw_lines, futures, rule_key, titled
-from mse.report.figures.sheet import HALF, SMALL, Sheet, ruled, span, yearly
-from mse.report.marks import Mark
+from mse.report.figures.sheet import Sheet, multiples, ruled, span, yearly
+from mse.report.marks import Mark, Style
 
 ZONES = {
     "green: healthy": "#58b99b",
@@ -32,31 +31,22 @@ def _values(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
     return evidence.archive.select(evidence.archive.arrays[variable], model, rule)
 
 
-def _fished_out(evidence: Evidence) -> bool:
-    position = list(Event).index(Event.STOCK_OUT)
-    return any(counts[position] for runs in evidence.about.events.values() for counts in runs.values())
-
-
 def zone_shares(evidence: Evidence, model: str, rule: str) -> Array:
     """The share of futures in each of `ZONES`, in each year."""
     low = below(_values(evidence, "b_ratio", model, rule)[:, 1:], 1)
     heavy = overfishing(_values(evidence, "f_ratio", model, rule)[:, :-1])
     zones = (~low & ~heavy, low & ~heavy, ~low & heavy, low & heavy)
-    return np.array([evidence.archive.members(model)[1] @ zone.mean(axis=-1) for zone in zones])
+    return np.array([evidence.archive.weights(model) @ zone.mean(axis=-1) for zone in zones])
 
 
 def kobe_shares(evidence: Evidence, model: str) -> Sheet | None:
     if not (rules := evidence.drawn(model)):
         return None
-    sheet = Sheet(
-        titled(evidence, model, "Kobe status year by year"),
-        rules,
-        caption="The share of futures in each zone, stacked from green at the bottom to red at the top."
-        + " A stock that has been fished out can show as yellow, once fishing stops." * _fished_out(evidence),
-        key=[(name, Mark(colour, "area")) for name, colour in ZONES.items()],
-        marks=[evidence.mark(rule) for rule in rules],
-        size=SMALL if len(rules) > 2 else (HALF[0], 2.7),
-    )
+    fished_out = bool(with_event(evidence.about, Event.STOCK_OUT))
+    caption = "The share of futures in each zone, stacked from green at the bottom to red at the top."
+    caption += " A stock that has been fished out can show as yellow, once fishing stops." * fished_out
+    key, marks = [(name, Mark(colour, "area")) for name, colour in ZONES.items()], map(evidence.mark, rules)
+    sheet = multiples(titled(evidence, model, "Kobe status year by year"), rules, marks, caption, key)
     years = evidence.archive.years[:-1]
     edges = np.repeat(years, 2) + np.tile([-0.5, 0.5], len(years))
     for at, (axes, rule) in enumerate(zip(sheet.axes, rules, strict=True)):
@@ -73,7 +63,7 @@ def kobe_shares(evidence: Evidence, model: str) -> Sheet | None:
 def kobe(evidence: Evidence, model: str) -> Sheet | None:
     if not (rules := evidence.drawn(model)):
         return None
-    weights, year = evidence.archive.members(model)[1], evidence.archive.years[-2]
+    weights, year = evidence.archive.weights(model), evidence.archive.years[-2]
     traced = len(rules) <= _MOST_TRACED
     scored = slice(-evidence.about.years if traced else -1, None)
     stocks, fishings = (
@@ -88,11 +78,8 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
     key = [*rule_key(evidence, rules), *[("the way there", Mark(MUTED, "dotted"))] * traced]
     key += [("the stock at the start", Mark(MUTED, "dashed"))]
     sheet = Sheet(titled(evidence, model, f"Kobe plot for the last year ({year})"), caption=caption, key=key)
-    axes, right, top = (
-        sheet.axes[0],
-        span([*stock.flat, *stocks[..., 2].flat, start, 1.9])[1],
-        span([*fishing.flat, *fishings[..., 2].flat, 1.9])[1],
-    )
+    axes, right = sheet.axes[0], span([*stock.flat, *stocks[..., 2].flat, start, 1.9])[1]
+    top = span([*fishing.flat, *fishings[..., 2].flat, 1.9])[1]
     ruled(axes.xaxis, (-0.02 * right, right), count=6)
     if top > 4:
         axes.set_yscale("symlog", linthresh=2, linscale=1.5)
@@ -107,7 +94,7 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
     for (name, colour), (x, y) in zip(ZONES.items(), ((1, 0), (0, 0), (1, 1), (0, 1)), strict=True):
         axes.fill_between([1, right if x else -1], 1, top if y else -top, color=colour, alpha=0.25, linewidth=0)
         # Above the plot and below zero, no point can cover the words.
-        place: dict[str, Any] = {"ha": "right" if x else "left", "va": "bottom", "transform": axes.transAxes}
+        place: Style = {"ha": "right" if x else "left", "va": "bottom", "transform": axes.transAxes}
         words = name.split(": ")[1].replace("both", "overfished and overfishing")
         axes.text(0.01 + 0.98 * x, 0.005 + y, words, size=8, color=MUTED, style="italic", **place)
     axes.plot([start, start], [0, top], **key[-1][1].line())
@@ -128,7 +115,7 @@ def recovered(evidence: Evidence, model: str, rule: str) -> Array:
     """The share of futures that have reached the target by the end of each year."""
     target = evidence.recovery_target
     there = ~below(_values(evidence, target.variable, model, rule)[:, 1:], target.value)
-    return evidence.archive.members(model)[1] @ np.logical_or.accumulate(there, axis=1).mean(axis=-1)
+    return evidence.archive.weights(model) @ np.logical_or.accumulate(there, axis=1).mean(axis=-1)
 
 
 def recovery(evidence: Evidence, model: str) -> Sheet | None:

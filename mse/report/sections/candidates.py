@@ -1,11 +1,10 @@
 """The sections on what is compared, by what standard, and how it turns out."""
 
 from itertools import groupby
-from typing import Any
 
 from mse._base.words import listed
 from mse.evaluation.study import WHOLE
-from mse.report.blocks import Card, Cell, Group, Picture, Section, Table, Text
+from mse.report.blocks import Block, Card, Cell, Group, Picture, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import curves, economics, scores, series, status
 from mse.report.sections.gallery import Gallery
@@ -41,32 +40,30 @@ def candidates(evidence: Evidence, gallery: Gallery) -> Section:
     return Section("candidates", "Candidates", blocks if cards else [])
 
 
-def _tuning(evidence: Evidence) -> list[Any]:
+def _tuning(evidence: Evidence) -> list[Block]:
     if (table := evidence.table("tuning")) is None:
         return []
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     for row in table[table.metric.isin(evidence.about.metrics)].head(3 * MOST_LISTED).itertuples():
         limits = (("at least", row.at_least), ("at most", row.at_most), ("equal to", row.target))
         asked = " and ".join(f"{words} {evidence.amount(row.metric, x)}" for words, x in limits if x == x)
         best = "as high" if evidence.about.metrics[row.metric].better == "higher" else "as low"
         aim = Cell(f"{evidence.name(row.metric)} {asked or f'{best} as it can be'}", evidence.qualifier(row.metric))
-        name = (
-            rule_cell(evidence, row.rule) if row.rule in evidence.about.rules else Cell(row.rule, "no setting would do")
-        )
+        found = row.rule in evidence.about.rules
+        name = rule_cell(evidence, row.rule) if found else Cell(row.rule, "no setting would do")
         fresh = evidence.loosely(row.metric, row.value_fresh, row.se_fresh)
         fresh_cell = Cell(fresh, evidence.error(row.metric, row.se_fresh), met=False if row.broken else None)
         rows.append([name, aim, evidence.loosely(row.metric, row.value, row.se_fresh), fresh_cell])
-    head: list[Cell | str] = ["Candidate", "Tuned for", "On the futures it was tuned on", "On fresh futures"]
+    head: Row = ["Candidate", "Tuned for", "On the futures it was tuned on", "On fresh futures"]
     return [Group([Table(head, rows, range(2, 4))], "fold", "How the candidates were tuned")] if rows else []
 
 
 def objectives(evidence: Evidence) -> Section:
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     standing = evidence.standing()
     ranked = standing.passing + standing.missing
     for goal in evidence.about.objectives.values():
         met = [rule for rule in ranked if evidence.met(goal, WHOLE, rule)]
-
         scored = [rule for rule in ranked if evidence.get(goal.metric, WHOLE, rule)]
         scored.sort(key=lambda rule: evidence.value(goal.metric, WHOLE, rule))
         ends = dict.fromkeys(evidence.figure(goal.metric, WHOLE, rule) for rule in scored[:1] + scored[-1:])
@@ -75,16 +72,14 @@ def objectives(evidence: Evidence) -> Section:
         aim = Cell(f"{evidence.name(goal.metric)}: {evidence.demand(goal)}", evidence.qualifier(goal.metric))
         definition = evidence.about.metrics[goal.metric].definition
         rows.append([aim, definition, reach, Cell(f"{len(met)} of {evidence.candidates}", names)])
-    key = (
-        "B is the spawning stock after a year's fishing and F the fishing pressure. BMSY and FMSY are their levels at "
-    )
-    key += "the largest catch that can be taken year after year."
+    key = "B is the spawning stock after a year's fishing and F the fishing pressure. BMSY and FMSY are their levels "
+    key += "at the largest catch that can be taken year after year."
     table = Table(["Objective", "How it is measured", "Candidates' results", "Met by"], rows)
     return Section("objectives", "Objectives", [table, Text(key, "note")] if rows else [])
 
 
 def trade_offs(evidence: Evidence, gallery: Gallery) -> Section:
-    blocks: list[Any] = []
+    blocks: list[Block] = []
     if len(evidence.about.rules) > 1:
         blocks += gallery.add("trade-off", scores.trade_off(evidence, WHOLE))
     blocks += paired(gallery.add("frontier", economics.frontier(evidence)))
@@ -107,9 +102,9 @@ def over_time(evidence: Evidence, gallery: Gallery) -> Section:
     return Section("years", "Year by year", blocks)
 
 
-def paired(pictures: list[Picture]) -> list[Any]:
+def paired(pictures: list[Picture]) -> list[Block]:
     """Neighbours that have one panel each go side by side."""
-    blocks: list[Any] = []
+    blocks: list[Block] = []
     for single, run in groupby(pictures, lambda picture: len(picture.panels) == 1):
         neighbours = list(run)
         blocks += [Group(neighbours, "pair")] if single else neighbours

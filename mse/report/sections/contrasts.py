@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 from itertools import permutations
-from typing import Any
 
-from mse.evaluation.study import WHOLE
+from mse._base.settings import Table
 from mse.report.evidence import Evidence
 
 _FREER = {"gears": ("unrestricted", "restricted"), "instrument": ("effort", "tac"), "controls": ("yearly", "constant")}
@@ -24,7 +23,7 @@ def contrasts(evidence: Evidence) -> list[Contrast]:
     if (table := evidence.table("policies")) is None:
         return []
     stated = evidence.about.scenario.get("optimise", {})
-    policies: list[dict[str, Any]] = []
+    policies: list[Table] = []
     for row in table[table.status == "optimal"].to_dict("records"):
         metric = row["objective_name"]
         if metric in evidence.about.metrics and evidence.get(metric, row["model"], row["rule"]):
@@ -41,6 +40,9 @@ def contrasts(evidence: Evidence) -> list[Contrast]:
 
 def shares_of_npv(evidence: Evidence, part: str) -> dict[str, str]:
     """The metric of each gear, or of each nation."""
-    start = f"npv[{part}="
-    names = (name for name in evidence.about.metrics if name.startswith(start) and evidence.has(name, WHOLE))
-    return {name.removeprefix(start).removesuffix("]"): name for name in names}
+    whole = (1, evidence.about.years)
+    return {
+        info.options[part]: name
+        for name, info in evidence.about.metrics.items()
+        if info.kind == "npv" and part in info.options and info.window == whole and evidence.has(name)
+    }

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse._base.words import counted, listed
 from mse.evaluation.study import WHOLE
-from mse.report.blocks import Bullets, Cell, Section, Table, Text
+from mse.report.blocks import Block, Bullets, Cell, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import economics as figures
 from mse.report.rounding import rounded
@@ -80,10 +80,10 @@ def _aim(evidence: Evidence, policy: Any) -> str:
     return f"for the highest {_AIMS[policy.objective_name]}" + ", within limits" * limited
 
 
-def _policies(evidence: Evidence) -> list[Any]:
+def _policies(evidence: Evidence) -> list[Block]:
     if (table := evidence.table("policies")) is None:
         return []
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     geared = len(evidence.about.gears) > 1
     for policy in table.head(MOST_LISTED).itertuples():
         name = rule_cell(evidence, policy.rule) if policy.rule in evidence.about.rules else Cell(policy.problem)
@@ -97,7 +97,7 @@ def _policies(evidence: Evidence) -> list[Any]:
     opening = "Each of these policies is the best of its kind, as a single owner of the fishery would choose it."
     if geared:
         opening += " A restricted policy keeps each gear's share as it was; an unrestricted one sets each gear apart."
-    blocks: list[Any] = [Text(opening), Table(["Policy", "What it sets", "Best level", "Result"], rows, range(3, 4))]
+    blocks: list[Block] = [Text(opening), Table(["Policy", "What it sets", "Best level", "Result"], rows, range(3, 4))]
     found = contrasts(evidence)[:MOST_LISTED]
     for respect, title in _RESPECTS.items():
         if lines := [_contrast(evidence, each) for each in found if each.respect == respect]:
@@ -118,8 +118,8 @@ def _contrast(evidence: Evidence, pair: Contrast) -> str:
     )
 
 
-def _who_gains(evidence: Evidence, gallery: Gallery) -> list[Any]:
-    blocks: list[Any] = paired(gallery.add("gains", figures.gains(evidence)))
+def _who_gains(evidence: Evidence, gallery: Gallery) -> list[Block]:
+    blocks: list[Block] = paired(gallery.add("gains", figures.gains(evidence)))
     for part in ("gear", "nation"):
         shares = list(shares_of_npv(evidence, part).items())
         if shares:
@@ -132,10 +132,10 @@ def _who_gains(evidence: Evidence, gallery: Gallery) -> list[Any]:
     return blocks
 
 
-def _constraint_costs(evidence: Evidence) -> list[Any]:
+def _constraint_costs(evidence: Evidence) -> list[Block]:
     if (table := evidence.table("constraint_costs")) is None:
         return []
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     for (problem, model, limit, gear), part in table.groupby(["problem", "model", "constraint", "gear"], sort=False):
         worst, years = part.iloc[part.value.abs().argmax()], part.year.dropna()
         at = "" if pd.isna(worst.year) else f"in {'year ' * (evidence.about.first_year == 1)}{worst.year:.0f}"
@@ -150,7 +150,7 @@ def _constraint_costs(evidence: Evidence) -> list[Any]:
     ]
 
 
-def _hindsight(evidence: Evidence) -> list[Any]:
+def _hindsight(evidence: Evidence) -> list[Block]:
     if (table := evidence.table("information")) is None:
         return []
 
@@ -161,28 +161,16 @@ def _hindsight(evidence: Evidence) -> list[Any]:
     def money(value: float, se: float = 0.0, digits: int = 4) -> str:
         return "–" if pd.isna(value) else evidence.loosely("npv", value, se, digits)
 
-    def form(row: Any) -> str:
+    rows: list[Row] = []
+    for row in table.head(MOST_LISTED).itertuples():
         stated = evidence.about.scenario.get("optimise", {}).get(row.problem, {})
         gears = f", {stated.get('gears', 'restricted')}" * (len(evidence.about.gears) > 1)
-        return f"{stated.get('controls', 'constant')} {_INSTRUMENTS[row.instrument]}{gears}"
-
-    rows: list[list[Cell | str]] = [
-        [
-            Cell(form(row), ", ".join(filter(None, [row.problem, _whose(evidence, row.model)]))),
-            "–" if pd.isna(row.wins) else f"{row.wins:,.0f} of {row.replicates:,}",
-            money(row.hindsight_npv),
-            money(row.policy_npv),
-            Cell(money(row.value, row.se, 3), evidence.error("npv", row.se)),
-        ]
-        for row in table.head(MOST_LISTED).itertuples()
-    ]
-    head: list[Cell | str] = [
-        "Kind of policy",
-        "Futures in which it wins",
-        "With foresight",
-        "Without",
-        "Value of foresight",
-    ]
+        form = f"{stated.get('controls', 'constant')} {_INSTRUMENTS[row.instrument]}{gears}"
+        name = Cell(form, ", ".join(filter(None, [row.problem, _whose(evidence, row.model)])))
+        wins = "–" if pd.isna(row.wins) else f"{row.wins:,.0f} of {row.replicates:,}"
+        worth = Cell(money(row.value, row.se, 3), evidence.error("npv", row.se))
+        rows.append([name, wins, money(row.hindsight_npv), money(row.policy_npv), worth])
+    head: Row = ["Kind of policy", "Futures in which it wins", "With foresight", "Without", "Value of foresight"]
     opening = (
         "Here each future was solved on its own, as if managers knew what was coming. The gain in net present value "
         "is the most that any forecast could add to a policy of that kind."

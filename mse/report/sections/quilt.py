@@ -4,7 +4,7 @@ import math
 
 from mse.evaluation.results.comparison import shown
 from mse.metrics.stock import RiskEver
-from mse.report.blocks import Cell, Table
+from mse.report.blocks import Cell, Row, Table
 from mse.report.evidence import RISKS, Evidence
 
 
@@ -18,7 +18,7 @@ def quilt(evidence: Evidence, model: str, rules: list[str], metrics: list[str] |
     goals = 0 if metrics else len(evidence.about.objectives)
     metrics = metrics or evidence.headline(model)
     columns = [_column(evidence, model, rules, metric) for metric in metrics]
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     for position, rule in enumerate(rules):
         missed = len(evidence.missed(model, rule))
         count = Cell(f"{goals - missed} of {goals}", met=not missed)

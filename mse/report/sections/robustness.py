@@ -1,16 +1,15 @@
 """The sections on the operating models: how the answer depends on them, and how well they fit the data."""
 
 import json
-from typing import Any
 
 from mse._base.words import counted, listed, number
 from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.fitting.summary import meanings
-from mse.report.blocks import Bullets, Cell, Group, Section, Switch, Table, Text
+from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Switch, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import scores, series
-from mse.report.figures.fit import fit_figures
+from mse.report.figures.fit import Diagnostics, fit_figures
 from mse.report.sections.candidates import MOST_LISTED
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import quilt, rule_cell
@@ -36,10 +35,10 @@ def robustness(evidence: Evidence, gallery: Gallery) -> Section:
         opening += " A model marked “test only” is a stress test, and has no part in the summary."
     if len(models) < len(about.models):
         opening += f" This page shows the first {len(models)}, and tables.xlsx has them all."
-    blocks: list[Any] = [Text(opening), Text("Where the ranking changes", "heading"), Text(_changes(evidence))]
+    blocks: list[Block] = [Text(opening), Text("Where the ranking changes", "heading"), Text(_changes(evidence))]
     ranking = _ranking(evidence, models)
     blocks.append(ranking if len(models) <= 20 else Group([ranking], "fold", "The ranking in each model"))
-    pictures, pages = list[Any](), -(-len(models) // scores.MOST_ROWS)
+    pictures, pages = list[Block](), -(-len(models) // scores.MOST_ROWS)
     size = -(-len(models) // pages)
     for page in range(pages):
         sheet = scores.by_model(evidence, [evidence.prize, evidence.risk], models[page * size : (page + 1) * size])
@@ -76,15 +75,15 @@ def _ranking(evidence: Evidence, models: list[str]) -> Table:
     overall, goals, rows = evidence.standing().passing[:1], bool(evidence.about.objectives), []
     for model in (WHOLE, *models):
         standing = evidence.standing(model)
-        places: list[Cell | str] = [rule_cell(evidence, rule) for rule in standing.passing[:2]]
+        places: Row = [rule_cell(evidence, rule) for rule in standing.passing[:2]]
         if len(places) == 2 and not evidence.gap(evidence.prize, model, *standing.passing[:2])[1]:
             places[1] = Cell(standing.passing[1], "too close to separate", evidence.mark(standing.passing[1]))
-        row: list[Cell | str] = ["All, weighted", "100%"]
+        row: Row = ["All, weighted", "100%"]
         if model != WHOLE:
             row = [model, weight(evidence.about.models[model])]
         row += [f"{len(standing.passing)} of {evidence.candidates}"] * goals
         rows.append([*row, *[*places, "–", "–"][:2], *(_place(evidence, model, rule) for rule in overall)])
-    head: list[Cell | str] = ["Model", "Weight", *["Meet the objectives"] * goals]
+    head: Row = ["Model", "Weight", *["Meet the objectives"] * goals]
     head += [Cell("Best", f"by {evidence.phrase(evidence.prize)}"), "Runner-up"]
     return Table([*head, *(Cell("Place of the overall best", rule) for rule in overall)], rows)
 
@@ -101,9 +100,9 @@ def _place(evidence: Evidence, model: str, rule: str) -> Cell:
     return Cell(f"{place}{ending}", met=True if evidence.about.objectives else None)
 
 
-def _view(evidence: Evidence, gallery: Gallery, model: str) -> list[Any]:
+def _view(evidence: Evidence, gallery: Gallery, model: str) -> list[Block]:
     info, found = evidence.about.models[model], verdict(evidence, model)
-    rules = [rule for rule in evidence.standing(model).order if rule in evidence.marks]
+    rules = evidence.marked(model)
     return [
         Text(f"{info.table.get('description', '')} Weight: {weight(info)}.".strip(), "note"),
         Text(" ".join([found.headline, *list(found.points.values())[:2]])),
@@ -117,7 +116,7 @@ def fits(evidence: Evidence, gallery: Gallery) -> Section:
     everything, alike = evidence.about.details.get("fits", {}), dict[str, list[str]]()
     for model, found in everything.items():
         alike.setdefault(json.dumps([found["title"], found["estimates"]]), []).append(model)
-    blocks: list[Any] = []
+    blocks: list[Block] = []
     for position, models in enumerate(list(alike.values())[:MOST_LISTED]):
         found = everything[models[0]]
         years = f"{found['years'][0]}–{found['years'][-1]}"
@@ -138,11 +137,11 @@ def fits(evidence: Evidence, gallery: Gallery) -> Section:
     return Section("fits", "Fit to the data", [Text(opening), *blocks] if blocks else [])
 
 
-def _estimates(found: dict[str, Any]) -> Table:
+def _estimates(found: Diagnostics) -> Table:
     def figure(value: float | None) -> str:
         return "n/a" if value is None else number(value, 3)
 
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     for name, meaning in meanings(found).items():
         low, high = found["intervals"].get(name, (0, 0))
         interval = f"{figure(low)} to {figure(high)}" if low != high else ""

@@ -7,7 +7,7 @@ from typing import Any
 from mse._base.words import counted, listed, number
 from mse.evaluation.study import WHOLE
 from mse.models.conditions import Management, Observation
-from mse.report.blocks import Bullets, Cell, Group, Section, Table, Terms, Text
+from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Terms, Text
 from mse.report.evidence import Evidence
 from mse.report.sections.candidates import MOST_LISTED, listed_rules
 from mse.report.sections.quilt import quilt
@@ -71,9 +71,7 @@ def all_cautions(evidence: Evidence) -> list[str]:
     lines = evidence.results.cautions + doubtful_parameters(evidence)
     errors = ("index_cv", "catch_cv", "effort_cv")
     if not about.deterministic and not any(i.observation[key] for i in about.models.values() for key in errors):
-        lines.append(
-            "The simulated data have no random error. Rules that follow the data will do worse with real data."
-        )
+        lines += ["The simulated data have no random error. Rules that follow the data will do worse with real data."]
     if len(about.models) == 1:
         lines.append("Only one operating model was tried, so the results hold only as far as that model is right.")
     return lines
@@ -84,7 +82,7 @@ def cautions(evidence: Evidence) -> Section:
     return Section("cautions", "Cautions", [Bullets([*all_cautions(evidence), closing])])
 
 
-def _words(value: Any) -> str:
+def _words(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
@@ -103,10 +101,8 @@ def _across_models(evidence: Evidence, values: dict[str, Any]) -> str:
     models = defaultdict(list)
     for model, value in values.items():
         models[_words(value)].append(model)
-    if len(models) == 1:
-        return next(iter(models)) + f" (in {_models(evidence, list(values))})" * (
-            len(values) < len(evidence.about.models)
-        )
+    if len(models) == 1 and len(values) == len(evidence.about.models):
+        return next(iter(models))
     if len(models) <= 4:
         return "\n".join(f"{text} (in {_models(evidence, names)})" for text, names in models.items())
     if all(isinstance(value, int | float) for value in values.values()):
@@ -116,10 +112,8 @@ def _across_models(evidence: Evidence, values: dict[str, Any]) -> str:
 
 def _settings(evidence: Evidence) -> Table:
     about = evidence.about
-    rows: list[list[Cell | str]] = [["Years projected", str(about.years)]]
-    rows.append(
-        ["Futures for each model and candidate", "1, with no noise" if about.deterministic else f"{about.replicates:,}"]
-    )
+    futures = "1, with no noise" if about.deterministic else f"{about.replicates:,}"
+    rows: list[Row] = [["Years projected", str(about.years)], ["Futures for each model and candidate", futures]]
     if any(info.has_prices for info in about.models.values()):
         rows.append(["Discount rate", f"{number(100 * about.discount_rate)}% a year"])
     for part, declared in (("observation", Observation), ("management", Management)):
@@ -132,19 +126,12 @@ def _settings(evidence: Evidence) -> Table:
 
 
 def _model_table(evidence: Evidence) -> Table:
-    unit, rows = evidence.about.catch_unit, list[list[Cell | str]]()
+    unit, rows = evidence.about.catch_unit, list[Row]()
     for name, info in list(evidence.about.models.items())[:MOST_LISTED]:
         points = info.reference_points
-        stock = number(points["b_msy"], 3) if info.has_biomass else "no biomass"
+        stock = _rounded(points["b_msy"]) if info.has_biomass else "no biomass"
         text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
-        rows.append(
-            [
-                Cell(name, text),
-                weight(info),
-                _rounded(points["msy"]),
-                _rounded(points["b_msy"]) if info.has_biomass else stock,
-            ]
-        )
+        rows.append([Cell(name, text), weight(info), _rounded(points["msy"]), stock])
     return Table(["Operating model", "Weight", Cell("MSY", unit), Cell("BMSY", unit)], rows, range(1, 4))
 
 
@@ -156,22 +143,15 @@ def _parameters(evidence: Evidence) -> Table:
     found: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
     for model, info in evidence.about.models.items():
         for key, value in info.table.items():
+            if key == "history" and value:
+                value = f"{counted(len(value['catch']), 'year')} to {value['last_year']}"
             if key not in _LABELS:
-                value = (
-                    f"{counted(len(value['catch']), 'year')} to {value['last_year']}"
-                    if key == "history" and value
-                    else value
-                )
                 found[key, info.table.get("provenance", {}).get(key, "")][model] = value
     order = {key: position for position, key in enumerate(dict.fromkeys(key for key, _ in found))}
-    rows: list[list[Cell | str]] = [
-        [
-            key.replace("_", " "),
-            _across_models(evidence, values),
-            Cell(*_standing(source)) if source else "not stated" * (key not in ("kind", "gears")),
-        ]
-        for (key, source), values in sorted(found.items(), key=lambda item: order[item[0][0]])
-    ]
+    rows: list[Row] = []
+    for (key, source), values in sorted(found.items(), key=lambda item: order[item[0][0]]):
+        origin = Cell(*_standing(source)) if source else "not stated" * (key not in ("kind", "gears"))
+        rows.append([key.replace("_", " "), _across_models(evidence, values), origin])
     return Table(["Parameter", "Value", "Where it comes from"], rows)
 
 
@@ -181,15 +161,12 @@ def assumptions(evidence: Evidence) -> Section:
 
 
 def glossary(evidence: Evidence) -> Section:
-    about = evidence.about
-    metrics = [name for name, info in about.metrics.items() if "gear=" not in name and "nation=" not in name]
-    definitions = {
-        evidence.name(name): about.metrics[name].definition for name in metrics if name == about.metrics[name].kind
-    }
-    for name in metrics:
-        if about.metrics[name].definition != definitions.get(evidence.name(name)):
-            definitions[evidence.label(name)] = about.metrics[name].definition
-    blocks: list[Any] = [Terms(_GLOSSARY), Text("The statistics", "heading"), Terms(definitions)]
+    metrics = {name: info for name, info in evidence.about.metrics.items() if not {"gear", "nation"} & {*info.options}}
+    definitions = {evidence.name(name): info.definition for name, info in metrics.items() if name == info.kind}
+    for name, info in metrics.items():
+        if info.definition != definitions.get(evidence.name(name)):
+            definitions[evidence.label(name)] = info.definition
+    blocks: list[Block] = [Terms(_GLOSSARY), Text("The statistics", "heading"), Terms(definitions)]
     if rules := listed_rules(evidence):
         scored = [name for name in metrics if evidence.has(name)]
         tables = [quilt(evidence, WHOLE, rules, scored[n : n + 6]) for n in range(0, len(scored), 6)]
@@ -197,13 +174,11 @@ def glossary(evidence: Evidence) -> Section:
     return Section("glossary", "Glossary", blocks)
 
 
-def _abridged(value: Any, depth: int = 0) -> str:
+def _abridged(value: object, depth: int = 0) -> str:
     """As JSON, a line for each key, without the long lists of data."""
     if isinstance(value, dict) and value and depth < 3:
         indent, items = "  " * (depth + 1), list(value.items())
-        lines = [
-            f"{indent}{key}: {_abridged(item, depth + 1)}" for key, item in items[:MOST_LISTED] if key != "provenance"
-        ]
+        lines = [f"{indent}{key}: {_abridged(v, depth + 1)}" for key, v in items[:MOST_LISTED] if key != "provenance"]
         return "\n" + "\n".join(lines + [f"{indent}…"] * (len(items) > MOST_LISTED))
     text = json.dumps(value, ensure_ascii=False)
     return text if len(text) <= 200 else text[:200] + " …"
@@ -211,17 +186,10 @@ def _abridged(value: Any, depth: int = 0) -> str:
 
 def repeating(evidence: Evidence) -> Section:
     about = evidence.about
+    how = [Text("This study was run from Python. The same script, seed and versions give the same numbers.")]
     if about.command:
-        blocks: list[Any] = [
-            Text("With the same scenario and versions, this gives the same numbers:"),
-            Text(about.command, "code"),
-        ]
-    else:
-        blocks = [Text("This study was run from Python. The same script, seed and versions give the same numbers.")]
+        how = [Text("With the same scenario and versions, this gives the same numbers:"), Text(about.command, "code")]
     versions = ", ".join(f"{name} {version}" for name, version in about.versions.items())
-    blocks.append(Text(f"Seed {about.seed}. Versions: {versions}."))
     note = Text("Long lists are cut short here. results.nc holds the whole scenario, and every result.", "note")
-    blocks.append(
-        Group([note, Text(_abridged(about.scenario).strip("\n"), "code")], "aside", "The scenario as it was run")
-    )
-    return Section("repeat", "Repeating the run", blocks)
+    scenario = Group([note, Text(_abridged(about.scenario).strip("\n"), "code")], "aside", "The scenario as it was run")
+    return Section("repeat", "Repeating the run", [*how, Text(f"Seed {about.seed}. Versions: {versions}."), scenario])

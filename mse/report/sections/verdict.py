@@ -149,8 +149,7 @@ def _nearest(evidence: Evidence, model: str, missing: list[str]) -> str:
         total, goals = 0.0, evidence.missed(model, rule)
         for goal in goals:
             value = evidence.value(goal.metric, model, rule)
-            aims = [aim for aim in (goal.at_least, goal.at_most) if aim is not None]
-            gaps = [abs(value - aim) / (1 if evidence.is_share(goal.metric) else abs(aim) or 1) for aim in aims]
+            gaps = [abs(value - aim) / (1 if evidence.is_share(goal.metric) else abs(aim) or 1) for aim in goal.aims]
             total += min(gaps) if math.isfinite(value) else 1e9
         return len(goals), total
 
@@ -188,14 +187,12 @@ def _robustness(evidence: Evidence, best: str) -> str:
         everything = "both" if len(models) == 2 else f"all {len(models):,}"
         return everything if len(some) == len(models) else f"{len(some) or 'none'} of the {len(models):,}"
 
-    alone = len(evidence.about.rules) == 1
+    alone, opening = len(evidence.about.rules) == 1, f"Taking the models one at a time, {named([best])}"
     if not evidence.about.objectives:
-        return "" if alone else f"Taking the models one at a time, {named([best])} does best in {share(firsts)}."
-    text = f"Taking the models one at a time, {named([best])} meets the objectives in {share(passes)}"
+        return "" if alone else f"{opening} does best in {share(firsts)}."
     if len(firsts) == len(models) and not alone:
-        return (
-            f"Taking the models one at a time, {named([best])} meets the objectives and does best in {share(firsts)}."
-        )
+        return f"{opening} meets the objectives and does best in {share(firsts)}."
+    text = f"{opening} meets the objectives in {share(passes)}"
     text += "." if alone or not passes else f", and does best in {share(firsts)}."
     if failing := [model for model in models if model not in passes]:
         text += f" It falls short in {named(failing)}." if passes and len(named(failing)) < 90 else ""
