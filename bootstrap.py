@@ -2,6 +2,7 @@
 
 python3 bootstrap.py run bluefin-east    any `mse` command
 python3 bootstrap.py test                the tests; further words go to pytest
+python3 bootstrap.py quick               those of tests/quick.txt, in under a minute
 python3 bootstrap.py lint                ruff, mypy and import-linter
 """
 
@@ -39,7 +40,9 @@ def install(extras: str) -> None:
 def main(words: list[str]) -> None:
     if tuple(sys.version_info) < (3, 11):
         sys.exit(f"mse needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
-    if words[:1] == ["test"]:
+    if words[:1] == ["quick"]:
+        main(["test", "@tests/quick.txt", *words[1:]])
+    elif words[:1] == ["test"]:
         install("[dev]")
         call(TOOLS / "python", "-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "4", *words[1:], folder=ROOT)
     elif words == ["lint"]:

@@ -24,28 +24,6 @@ from mse.report.marks import mark
 from mse.report.sections.candidates import MOST_LISTED
 from mse.rules.base import Rule
 
-__all__ = [
-    "by_model",
-    "catch",
-    "curve",
-    "curves",
-    "fishing",
-    "fit",
-    "frontier",
-    "gains",
-    "kobe",
-    "kobe_shares",
-    "medians",
-    "optimal_paths",
-    "quilt",
-    "recovery",
-    "regret",
-    "shadow_prices",
-    "spread",
-    "stock",
-    "trade_off",
-]
-
 _NO_RUN = "no rule has results on that model"
 _ARGUMENTS = {
     "results": "What `evaluate`, `run` or `load` returns.",
@@ -229,5 +207,6 @@ def fit(source: Fit | Results, *, model: str | None = None) -> dict[str, Figure]
     return {name: figure for name, _, _, figure in fit_figures(found)}
 
 
+__all__ = sorted(n for n, value in globals().items() if n[0] != "_" and getattr(value, "__module__", "") == __name__)
 for _name in __all__:
     documented(_ARGUMENTS)(globals()[_name])

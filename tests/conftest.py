@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -118,6 +119,17 @@ def scenario(tmp_path):
         return "stock.toml"
 
     return write
+
+
+@pytest.fixture
+def contents():
+    """The files of an output folder, without its ledger."""
+
+    def contents(folder="out"):
+        files = (path for path in Path(folder).rglob("*") if path.is_file() and ".mse" not in path.parts)
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+    return contents
 
 
 @pytest.fixture

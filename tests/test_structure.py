@@ -34,3 +34,11 @@ def test_no_package_reaches_into_the_underscore_members_of_another():
                 used += [("", name.name, f"{file.name}:{node.lineno}") for name in node.names if private(name.name)]
     assert len(used) > 50, "the search has stopped finding anything"
     assert [(place, name) for package, name, place in used if name not in declared[package]] == []
+
+
+def test_every_package_has_a_folder_of_tests_and_a_part_in_the_quick_run():
+    tests = Path(__file__).parent
+    quick = [tests.parent / line for line in (tests / "quick.txt").read_text(encoding="utf-8").split()]
+    assert [path for path in quick if not path.exists()] == [], "mend these lines of tests/quick.txt"
+    packages = {file.parent.name.lstrip("_") for file in SOURCE.glob("*/__init__.py")} | {"solvers"}
+    assert packages - {path.relative_to(tests).parts[0] for path in quick} == set(), "add these to tests/quick.txt"

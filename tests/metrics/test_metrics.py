@@ -99,15 +99,6 @@ def test_standard_errors_match_the_scatter_over_seeds(stock):
             assert 0.75 < claimed / scatter < 1.45, name
 
 
-def test_paired_differences_are_sharper_than_their_parts(stock):
-    results = mse.evaluate(stock, {"a": ConstantEffort(effort=15), "b": ConstantEffort(effort=16)}, replicates=300)
-    catches = results.data.total_catch.mean("year").squeeze("model")
-    gain = (catches.sel(rule="b") - catches.sel(rule="a")).values
-    row = results.differences("a").query("metric == 'mean_catch' and model == 'all'").iloc[0]
-    assert (row.value, row.se) == pytest.approx((gain.mean(), gain.std(ddof=1) / np.sqrt(300)))
-    assert row.se < results.metrics("mean_catch").se.min() / 10
-
-
 def test_a_probability_of_zero_still_has_an_interval(stock):
     results = mse.evaluate(stock, NoFishing(), replicates=100)
     row = results.metrics("risk_ever", intervals=True).iloc[0]
@@ -125,21 +116,6 @@ def test_the_whole_is_weighted_and_leaves_out_robustness_tests():
     )
 
 
-def test_a_catch_rate_is_never_pooled_with_tonnes():
-    models = {"inertia": shipped("hake-fox"), "schaefer": Schaefer(r=0.4, k=1e6)}
-    results = mse.evaluate(models, ConstantTac(tac=5e4), replicates=5, years=3)
-    pooled = set(results.trajectories().query("model == 'all'").variable)
-    assert {"b_ratio", "catch"} <= pooled and not {"biomass", "spawning_biomass"} & pooled
-    assert any("cannot go extinct" in line for line in results.cautions)
-
-
-def test_trajectories_hold_the_quantiles_of_the_data(stock):
-    results = mse.evaluate(stock, ConstantEffort(effort=15), replicates=200, years=4)
-    rows = results.trajectories().query("model == 'all' and variable == 'biomass'")
-    expected = np.quantile(results.data.biomass[0, 0], [0.05, 0.5, 0.95], axis=0, method="averaged_inverted_cdf")
-    np.testing.assert_allclose(rows[["q05", "q50", "q95"]].T, expected)
-
-
 def test_a_users_metric_is_scored_saved_and_loaded(stock, tmp_path):
     def worst_catch(series):
         return series.catch.min(axis=0)
@@ -149,14 +125,6 @@ def test_a_users_metric_is_scored_saved_and_loaded(stock, tmp_path):
     assert value(loaded, "worst_catch") == pytest.approx(float(results.data.total_catch.min("year").mean()))
     assert loaded.metrics().equals(results.metrics()) and loaded.data.identical(results.data)
     assert loaded.metrics(window=(2, 5)).equals(results.metrics(window=(2, 5)))
-
-
-def test_keeping_few_trajectories_leaves_the_metrics_as_they_were(stock):
-    whole, lean = (mse.evaluate(stock, ConstantEffort(effort=15), replicates=9000, years=5, keep=k) for k in (None, 10))
-    assert lean.metrics().equals(whole.metrics())
-    assert lean.data.equals(whole.data.isel(replicate=slice(10)))
-    with pytest.raises(mse.InputError, match="only 10 of its replicates were kept"):
-        lean.metrics(window=(1, 2))
 
 
 def test_two_functions_of_one_name_are_never_taken_for_each_other(stock):

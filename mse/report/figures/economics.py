@@ -9,18 +9,7 @@ from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.figures.scores import RULED_OUT, metric_axis, scatter
 from mse.report.figures.series import rule_key
-from mse.report.figures.sheet import (
-    HALF,
-    Key,
-    Sheet,
-    multiples,
-    name_points,
-    rows_sheet,
-    ruled,
-    span,
-    with_unit,
-    yearly,
-)
+from mse.report.figures.sheet import HALF, Sheet, multiples, name_points, rows_sheet, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 from mse.report.sections.contrasts import contrasts, shares_of_npv
 
@@ -44,7 +33,7 @@ def frontier(evidence: Evidence) -> Sheet | None:
         return None
     problems, rest = _first(table.groupby("problem", sort=False), 8)
     lines, rules = dict(zip(table.rule.unique(), _LINES, strict=False)), evidence.drawn()
-    key: Key = [(f"the best settings of {rule}", mark) for rule, mark in lines.items()] + rule_key(evidence, rules)
+    key = [(f"the best settings of {rule}", mark) for rule, mark in lines.items()] + rule_key(evidence, rules)
     key += [("misses an objective", RULED_OUT)] * any(map(evidence.goals, {*table.x_metric, *table.y_metric}))
     caption = "A line joins the best that a rule can be tuned to do at each level of the other measure. A candidate "
     caption += "on the worse side of it gives up something for nothing." + rest
