@@ -30,7 +30,7 @@ from .optimisation.tables.tune import Tuned as Tuned
 from .optimisation.tuning import tune as tune
 from .optimisation.walter import RecoveryPlan as RecoveryPlan
 from .papers import reproduce as reproduce
-from .report.figures.fit import write_fit as write_fit
+from .report.fit_files import write_fit as write_fit
 from .report.page import write_report as write_report
 from .rules.advice import Advice as Advice
 from .rules.advice import Effort as Effort

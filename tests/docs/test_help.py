@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.MseWarning")
 MODULES = (mse, mse.models, mse.rules, mse.metrics, mse.plots, mse.footprint)
 ONLY_RETURNED = (mse.Results, mse.Fit, mse.models.Ops, mse.RunError, mse.MseWarning)
 """Users never call these classes."""
-WAITING = ("mse.optimisation", "mse.fitting")
+WAITING = ("mse.optimisation",)
 
 
 def public():

@@ -40,7 +40,7 @@ def command(
     from mse.fitting import summary
     from mse.fitting.options import FitOptions
     from mse.fitting.result import Fit
-    from mse.report.figures.fit import fit_folder, write_fit
+    from mse.report.fit_files import fit_folder, write_fit
     from mse.study.fitted import Source
 
     options = FitOptions(**picked(given, FitOptions))

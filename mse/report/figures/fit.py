@@ -1,22 +1,14 @@
-"""A fit's figures, drawn from `Fit.diagnostics()` alone, and the folder that holds them with its tables."""
+"""A fit's figures, drawn from `Fit.diagnostics()` alone."""
 
-import json
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.docstrings import documented
-from mse._base.figures import COLOURS, INK, MUTED, drawing, rendered
-from mse._base.files import write_bytes, write_csv, write_text
-from mse._base.folder import OutputFolder, has_form
+from mse._base.figures import COLOURS, INK, MUTED, drawing
 from mse._base.text import savable
 from mse._base.words import number
-from mse.fitting.bootstrap import Resampling
-from mse.fitting.result import Fit
-from mse.fitting.summary import meanings, no_estimate, summary
+from mse.fitting.summary import no_estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,15 +18,6 @@ Diagnostics = dict[str, Any]
 
 _FIT, _ACCENT, _THIRD = COLOURS[:3]
 _MOST_SERIES = 12
-_PICTURES = ("fit", "equilibrium", "status", "profile", "inertia", "retrospective")
-_FORMS = {
-    "diagnostics.json": r'\{"model": .*"estimates": ',
-    "summary.txt": r"Read .*fitted to ",
-    "estimates.csv": r"name,estimate,low,high,meaning\n",
-    "years.csv": r"year,[^\n]*fitted",
-}
-"""How each file begins, by which one that no ledger lists is told."""
-_FILES = ("diagnostics.json", "summary.txt", "estimates.csv", "years.csv", *(f"{name}.png" for name in _PICTURES))
 
 
 def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]]:
@@ -183,47 +166,6 @@ def retrospective(diagnostics: Diagnostics) -> "Figure":
         _plain_numbers(right.yaxis)
         _whole_years(left, right)
     return figure
-
-
-@documented(Resampling)
-def write_fit(
-    fit: Fit, folder: str | os.PathLike[str], *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0
-) -> None:
-    """Save a fit's summary, its tables as CSV, its diagnostics as JSON and its figures as PNG.
-
-    Parameters
-    ----------
-    fit
-        What `mse.fit` returns.
-    folder
-        Where to write.
-    """
-    import pandas as pd
-
-    found, folder = fit.diagnostics(replicates=replicates, seed=seed, process_sd=process_sd), Path(folder)
-    pictures = {name: rendered(figure, "png") for name, _, _, figure in fit_figures(found)}
-    rows = [
-        (name, found["estimates"][name], *found["intervals"].get(name, (None, None)), meaning)
-        for name, meaning in meanings(found).items()
-    ]
-    with fit_folder(folder) as output, output.replacing() as staging:
-        write_text(staging / "diagnostics.json", json.dumps(found, allow_nan=False) + "\n")
-        write_text(staging / "summary.txt", f"{found['read']}\n\n{summary(found)}\n")
-        write_csv(staging / "estimates.csv", pd.DataFrame(rows, columns=["name", "estimate", "low", "high", "meaning"]))
-        write_csv(staging / "years.csv", fit.table())
-        for name, picture in pictures.items():
-            write_bytes(staging / f"{name}.png", picture)
-
-
-def fit_folder(folder: Path) -> OutputFolder:
-    def is_ours(file: Path) -> bool:
-        first = folder / "diagnostics.json"
-        return all(
-            path.is_file() and has_form(path, _FORMS.get(path.name, r".PNG.{,200}Matplotlib"), written_with=[first])
-            for path in (first, file)
-        )
-
-    return OutputFolder(folder, "fit", _FILES, is_ours)
 
 
 def _values(values: object) -> Array:
