@@ -11,7 +11,13 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """Bad input. Each problem is one line that names the place, the cause and the remedy."""
+    """Bad input.
+
+    Parameters
+    ----------
+    *problems
+        Each is one line that names the place, the cause and the remedy.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -50,6 +56,15 @@ class Problems(list[str]):
 
 class RunError(RuntimeError):
     """A rule, model, fit or solve failed outright."""
+
+
+@contextmanager
+def blamed(opening: str) -> Iterator[None]:
+    """Turn any exception in code that may be a user's own into a `RunError` that says whose it was."""
+    try:
+        yield
+    except Exception as error:
+        raise RunError(f"{opening}: {error} ({type(error).__name__})") from error
 
 
 class MseWarning(UserWarning):

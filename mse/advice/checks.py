@@ -1,12 +1,12 @@
 """Exceptional circumstances: signs that the fishery has left the range in which its rule was tested."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
+from mse._base.settings import Table
 from mse._base.words import number
 from mse.advice.context import surveys_of
 from mse.data.stock import Records, StockData, on_years, spans
@@ -41,7 +41,7 @@ def scale_to_survey(info: ModelInfo, name: str, years: Array, index: Array) -> f
     return _mean_ratio(real_series(survey, years) * (1 + info.observation["index_bias"]), index) if survey else None
 
 
-def _on(history: Mapping[str, Any], past: Array, years: Array) -> Array:
+def _on(history: Table, past: Array, years: Array) -> Array:
     return on_years(past, history["last_year"] - np.arange(len(past))[::-1], years)
 
 
@@ -132,7 +132,7 @@ class _Ranges:
     def __init__(self, archive: Archive, rule: str, years: Array, start: int) -> None:
         self.archive, self.rule, self.years, self.start = archive, rule, years, start
         self.infos = [info for info in archive.about.models.values() if info.weight]
-        self.weights = archive.members(WHOLE)[1]
+        self.weights = archive.weights(WHOLE)
         self.remarks: list[str] = []
 
     def simulated(self, variable: str) -> Array:

@@ -1,15 +1,18 @@
 """Comparing rules from a script."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Literal
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
-from mse.evaluation.backends.pool import Pool
+from mse._base.settings import Table, picked
+from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.results.cautions import alarms
 from mse.evaluation.results.results import Results
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
 from mse.loop.plan import Plan
+from mse.metrics.base import MetricLike
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
 from mse.rules.advice import Advice
@@ -18,8 +21,18 @@ from mse.rules.data import Data
 from mse.rules.sources import StatusSource
 
 RuleLike = Rule | Callable[[Data], Advice]
+StatusLike = StatusSource | Literal["perfect", "shortcut", "assessment"]
+
+STUDY_ARGUMENTS = {
+    "models": "An operating model, or several rival ones by name.",
+    "rules": "A rule or a function of the data, or several of them by name.",
+    "workers": "Processes that share the work. The results do not depend on their number.",
+    "executor": "A `concurrent.futures` executor or a Dask client, which does the work in place of those processes.",
+}
+"""For `documented`: the arguments that many functions have, and that no class of settings declares."""
 
 
+@documented(Plan, STUDY_ARGUMENTS)
 def evaluate(
     models: Model | Mapping[str, Model],
     rules: RuleLike | Mapping[str, RuleLike],
@@ -31,30 +44,37 @@ def evaluate(
     deterministic: bool = False,
     observation: Observation | None = None,
     management: Management | None = None,
-    status: StatusSource | str | None = None,
-    objectives: Mapping[str, Mapping[str, Any]] | None = None,
-    metrics: Iterable[Any] = (),
+    status: StatusLike | None = None,
+    objectives: Mapping[str, Table] | None = None,
+    metrics: Iterable[MetricLike] = (),
     keep: int | None = None,
     title: str = "",
     workers: int = 1,
-    executor: Any = None,
+    executor: ExecutorLike = None,
 ) -> Results:
     """Run every rule on every model, through the same futures.
 
-    The arguments mean what the keys of a scenario file do. `metrics` are scored besides the standard ones. `keep`
-    saves memory by keeping the trajectories of only that many replicates. A rule that fails on a model leaves the
-    other results intact: it is warned of, and listed in `Results.failures`.
+    A rule that fails on a model leaves the other results intact: it is warned of, and listed in `Results.failures`.
+
+    Parameters
+    ----------
+    objectives
+        By name, what a rule should achieve: a table of `metric`, its options, and `at_least` or `at_most`.
+    metrics
+        Scored besides the standard ones. Each is a metric, its kind, its table, or a function of a `Series`.
+    keep
+        Saves memory by keeping the trajectories of only this many replicates. All are still scored.
+    title
+        The heading of the report.
+
+    Examples
+    --------
+    >>> stock = mse.models.Schaefer(r=0.4, k=1000, depletion=0.5)
+    >>> results = mse.evaluate(stock, {"msy": mse.rules.ConstantTac(tac=100)}, years=10, deterministic=True)
+    >>> print(results.metrics("mean_catch")["value"].iloc[0].round())
+    100.0
     """
-    plan = plan_from(
-        years=years,
-        replicates=replicates,
-        seed=seed,
-        discount_rate=discount_rate,
-        deterministic=deterministic,
-        observation=observation,
-        management=management,
-        status=status,
-    )
+    plan = plan_from(**picked(locals(), Plan))
     study = build_study(models, rules, plan, metrics=metrics, objectives=objectives, keep=keep)
     if not study.rules:
         raise InputError("rules is empty. Give at least one rule.")
@@ -66,6 +86,6 @@ def evaluate(
     return Results(archive)
 
 
-def plan_from(**settings: Any) -> Plan:
+def plan_from(**settings: object) -> Plan:
     """A plan in which None stands for the default."""
     return Plan(**{key: value for key, value in settings.items() if value is not None})

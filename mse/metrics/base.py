@@ -1,16 +1,16 @@
 """What every performance metric is."""
 
-import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 from pydantic import Field, field_validator
 
 from mse._base.arrays import Array
+from mse._base.docstrings import summary
 from mse._base.errors import InputError
-from mse._base.settings import from_table
+from mse._base.settings import Table, from_table
 from mse.metrics.series import Series
 from mse.models.naming import Kinded
 
@@ -43,12 +43,23 @@ class MetricInfo:
     statistic: Statistic
     quantile: float
     window: tuple[int, int]
-    options: dict[str, Any]
+    options: Table
     """Those that are not at their defaults."""
 
 
 class Metric(Kinded):
-    """A score for each replicate, and the statistic that sums them up. A `kind` names it in scenario files."""
+    """A score for each replicate, and the statistic that sums them up. A `kind` names it in scenario files.
+
+    Examples
+    --------
+    >>> class PeakCatch(mse.metrics.Metric):
+    ...     '''Mean of the highest yearly catch.'''
+    ...
+    ...     def values(self, series):
+    ...         return series.catch.max(axis=0)
+    >>> PeakCatch(window=(1, 5)).name
+    'PeakCatch[1-5]'
+    """
 
     kind: ClassVar[str] = "custom"
     label: ClassVar[str] = ""
@@ -68,10 +79,17 @@ class Metric(Kinded):
 
     @abstractmethod
     def values(self, series: Series) -> Array:
-        """One value for each replicate."""
+        """One value for each replicate.
+
+        Parameters
+        ----------
+        series
+            A run's trajectories, already cut to the window.
+        """
 
     def describe(self) -> str:
-        return " ".join(inspect.cleandoc(type(self).__doc__ or "").split("\n\n")[0].split())
+        """The metric's definition in a plain sentence."""
+        return summary(type(self))
 
     @property
     def quantile(self) -> float:
@@ -86,7 +104,7 @@ class Metric(Kinded):
         return self._stem + (f"[{' '.join(options)}]" if options else "")
 
     @property
-    def _options(self) -> dict[str, Any]:
+    def _options(self) -> Table:
         declared = type(self).model_fields
         values = {key: getattr(self, key) for key in declared if key not in ("window", "function", "title")}
         return {key: value for key, value in values.items() if value != declared[key].default}
@@ -107,6 +125,13 @@ class Metric(Kinded):
         return []
 
 
+class BadOutcome(Metric):
+    """The chance of something that a council wants to avoid."""
+
+    unit: ClassVar[str] = "probability"
+    better: ClassVar[Literal["higher", "lower"]] = "lower"
+
+
 class FunctionMetric(Metric):
     function: Callable[[Series], Array]
     title: str
@@ -122,6 +147,9 @@ class FunctionMetric(Metric):
         return self.title
 
 
+MetricLike = Metric | type[Metric] | str | Table | Callable[[Series], Array]
+
+
 def clashes(metric: Metric, others: Iterable[Metric]) -> bool:
     """Whether a different metric has the same name, under which only one could be kept."""
     code = type(metric), getattr(metric, "function", None)
@@ -130,7 +158,7 @@ def clashes(metric: Metric, others: Iterable[Metric]) -> bool:
     )
 
 
-def as_metric(value: Any) -> Metric:
+def as_metric(value: object) -> Metric:
     """A metric from itself, its kind, a scenario table, or a function that gives a value for each replicate."""
     if isinstance(value, Metric):
         return value

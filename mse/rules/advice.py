@@ -7,35 +7,68 @@ from typing import Any
 
 import numpy as np
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
+from mse._base.docstrings import documented
 from mse._base.errors import suggest
 from mse.models.exchange import Baseline
 
+Amount = Any
+"""A number, an array over replicates, a dict of either by gear, or None for no limit."""
 
+
+@documented()
 @dataclass(frozen=True)
 class Advice:
     """Limits on catch, effort or both. Each is a total, or a dict by gear, of numbers or arrays over replicates.
 
     A total TAC is split by base-year catch. With several gears, total effort is a multiple of the base year.
+
+    Parameters
+    ----------
+    tac
+        The most that may be caught.
+    effort
+        The most effort that may be used.
+    multiple
+        Effort as a multiple of the base year.
     """
 
-    tac: Any = None
-    effort: Any = None
-    multiple: Any = None
-    """Effort as a multiple of the base year."""
+    tac: Amount = None
+    effort: Amount = None
+    multiple: Amount = None
 
 
 class Tac(Advice):
-    """A total allowable catch."""
+    """A total allowable catch.
 
-    def __init__(self, tac: Any) -> None:
+    Parameters
+    ----------
+    tac
+        A total, or a dict by gear, of numbers or arrays over replicates.
+
+    Examples
+    --------
+    >>> def steady(data):
+    ...     return mse.Tac(0.9 * data.last_tac)
+    """
+
+    def __init__(self, tac: Amount) -> None:
         super().__init__(tac=tac)
 
 
+@documented()
 class Effort(Advice):
-    """An effort, given as itself or as a multiple of the base year."""
+    """An effort, given as itself or as a multiple of the base year.
 
-    def __init__(self, effort: Any = None, *, multiple: Any = None) -> None:
+    Parameters
+    ----------
+    effort
+        A total, or a dict by gear, of numbers or arrays over replicates.
+    multiple
+        The same, as a multiple of the base year.
+    """
+
+    def __init__(self, effort: Amount = None, *, multiple: Amount = None) -> None:
         super().__init__(effort=effort, multiple=multiple)
 
 
@@ -43,7 +76,7 @@ class Effort(Advice):
 class Limits(Advice):
     """Advice as arrays of (gears, replicates), in which infinity sets no limit and NaN marks unusable advice."""
 
-    open_access: Any = False
+    open_access: Amount = False
     """Whether the fleet chooses its own effort, within the limits."""
     pooled: bool = False
     """Whether the limits were set as totals, which a model with a mix of F splits for itself."""
@@ -72,7 +105,7 @@ class Limits(Advice):
         return replace(self, tac=np.where(np.isfinite(self.tac) & (given > total), self.tac / given * total, self.tac))
 
 
-def by_gear(advice: Any, gears: tuple[str, ...], baseline: Baseline, replicates: int) -> Limits:
+def by_gear(advice: object, gears: tuple[str, ...], baseline: Baseline, replicates: int) -> Limits:
     if isinstance(advice, Limits):
         return advice
     if not isinstance(advice, Advice):
@@ -85,7 +118,7 @@ def by_gear(advice: Any, gears: tuple[str, ...], baseline: Baseline, replicates:
         if missing:
             raise ValueError(f"it set no limit for {', '.join(missing)}. Give every gear one; 0 closes it")
 
-    def spread(amount: Any, per_total: Any, per_gear: Any) -> Array | None:
+    def spread(amount: Amount, per_total: Array, per_gear: Array | None) -> Array | None:
         if amount is None:
             return None
         if not isinstance(amount, Mapping):
@@ -109,7 +142,7 @@ def _both_by_gear(advice: Advice) -> bool:
     return isinstance(advice.effort, Mapping) and isinstance(advice.multiple, Mapping)
 
 
-def _over_replicates(value: Any, replicates: int) -> Array:
+def _over_replicates(value: Numbers, replicates: int) -> Array:
     if isinstance(value, float) and math.isfinite(value):
         return np.full(replicates, value)
     values = np.asarray(value, dtype=float)

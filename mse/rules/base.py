@@ -5,12 +5,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
 from mse._base.arrays import Array
+from mse._base.docstrings import summary
 from mse._base.errors import InputError
 from mse._base.settings import from_table
 from mse.models.base import Model
@@ -22,7 +23,19 @@ from mse.rules.sources import AnySource
 
 @dataclass(frozen=True)
 class Curve:
-    """A rule's response, as points to be joined by straight lines."""
+    """A rule's response, as points to be joined by straight lines.
+
+    Parameters
+    ----------
+    x
+        What the rule sees, at each point.
+    y
+        What it advises there.
+    x_label
+        The name of x, such as B/BMSY.
+    y_label
+        The name of y.
+    """
 
     x: list[float]
     y: list[float]
@@ -31,7 +44,20 @@ class Curve:
 
 
 class Rule(Kinded):
-    """A harvest rule: its parameters, declared as fields, and its formula. A `kind` names it in scenario files."""
+    """A harvest rule: its parameters, declared as fields, and its formula. A `kind` names it in scenario files.
+
+    Examples
+    --------
+    >>> class Share(mse.rules.Rule):
+    ...     '''Catch a fixed share of the estimated stock.'''
+    ...
+    ...     share: float = 0.1
+    ...
+    ...     def advise(self, data):
+    ...         return mse.Tac(self.share * data.status.biomass)
+    >>> Share(share=0.2).describe()
+    'Catch a fixed share of the estimated stock.'
+    """
 
     kind: ClassVar[str] = "custom"
 
@@ -39,11 +65,17 @@ class Rule(Kinded):
 
     @abstractmethod
     def advise(self, data: Data) -> Advice:
-        """A TAC or an effort for every replicate at once."""
+        """A TAC or an effort for every replicate at once.
+
+        Parameters
+        ----------
+        data
+            What managers have seen by the time of the decision.
+        """
 
     def describe(self) -> str:
         """The rule in a plain sentence."""
-        return _first_paragraph(type(self).__doc__)
+        return summary(type(self))
 
     def response(self) -> Curve | None:
         """The rule as a picture, where one variable drives it."""
@@ -78,15 +110,11 @@ class FunctionRule(Rule):
         return self.function(data)
 
     def describe(self) -> str:
-        written = inspect.isfunction(self.function) and _first_paragraph(self.function.__doc__)
+        written = inspect.isfunction(self.function) and summary(self.function)
         return written or "A rule of the author's own, written in Python."
 
 
-def _first_paragraph(text: str | None) -> str:
-    return " ".join(inspect.cleandoc(text or "").split("\n\n")[0].split())
-
-
-def as_rule(value: Any) -> Rule:
+def as_rule(value: object) -> Rule:
     """A rule from itself, a scenario table or a plain function."""
     if isinstance(value, Rule):
         return value

@@ -7,10 +7,12 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Literal
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest, warn
 from mse._base.folder import hand_over
+from mse._base.settings import Table
 from mse._base.words import listed, number
 from mse.data.stock import StockData, portable_summary, spans
 from mse.fitting.estimate import Estimate
@@ -30,6 +32,7 @@ _REASONS = {
 }
 
 
+@documented(Source)
 def init(
     *sources: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
@@ -42,12 +45,24 @@ def init(
     cv: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> Path:
-    """Write a commented scenario that runs as it is, and return its path: `out`, or by default NAME.toml.
+    """Write a commented scenario that runs as it is, and return its path.
 
-    `sources` is a shipped scenario's name, whose data are copied beside it, or a stock's data files, which are read as
-    by `read_data` with the same options. An existing file is replaced only with `overwrite`.
+    Parameters
+    ----------
+    sources
+        A shipped scenario's name, whose data are copied beside it, or a stock's data files, which are read as by
+        `read_data`.
+    out
+        The file to write; by default NAME.toml.
+    overwrite
+        Replace files that exist already.
+
+    Examples
+    --------
+    >>> mse.init("mackerel").name
+    'mackerel.toml'
     """
     reading = {key: value for key, value in locals().items() if key in Source.model_fields and value is not None}
     if not sources or not all(isinstance(source, str | os.PathLike) for source in sources):
@@ -88,7 +103,7 @@ def _copies(original: Path, target: Path, overwrite: bool) -> dict[Path, bytes]:
     return files | {target: original.read_bytes()}
 
 
-def _data_files(scenario: dict[str, Any]) -> Iterator[str]:
+def _data_files(scenario: Table) -> Iterator[str]:
     for model in scenario["models"].values():
         for names in (model.get("fit", {}).get("data"), model.get("errors")):
             yield from (name for name in (names if isinstance(names, list) else [names]) if isinstance(name, str))
@@ -131,7 +146,7 @@ def _reachable(name: str, folder: Path) -> str:
         return path.as_posix()
 
 
-def _model_table(name: str, fit: Estimate, source: dict[str, Any]) -> str:
+def _model_table(name: str, fit: Estimate, source: Table) -> str:
     values, unit = fit.values, f" {fit.data.catch_unit}" if fit.data.catch_unit else ""
     lines = [
         _comment(
@@ -163,7 +178,7 @@ def _comment(text: str) -> str:
     return "\n".join(f"# {part}" for line in lines for part in textwrap.wrap(line, 118, subsequent_indent="    "))
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if not isinstance(value, str):

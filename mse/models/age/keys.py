@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
+from mse._base.docstrings import documented
 from mse._base.errors import suggest
 from mse.models.age.recruitment import CURVE_KEYS, CURVES
 from mse.models.age.schedules import (
@@ -137,6 +138,7 @@ class AgeKeys(Model):
         value = value.tolist() if isinstance(value, np.ndarray) else value
         return [value] if isinstance(value, list | tuple) and value and isinstance(value[0], int | float) else value
 
+    @documented({"changes": "The keys to change, with their new values."})
     def replace(self, **changes: object) -> Self:
         """A copy with some values changed. A new value holds for every group and past year, unless they are new too."""
 

@@ -20,6 +20,15 @@ class AgeStructured(AgeKeys):
 
     A state holds the numbers, group after group. Then come the spawning biomass of earlier years, if recruits are that
     slow, and the share of last year's spawners that escaped fishing until they spawned, if spawning is not at once.
+
+    Examples
+    --------
+    >>> cod = mse.models.AgeStructured(
+    ...     weight_at_age=[0.5, 1.5, 3], maturity=[0, 0.5, 1], natural_mortality=0.2, selectivity=[0.3, 1, 1],
+    ...     q=0.01, recruitment="beverton-holt", r0=1000, steepness=0.7,
+    ... )
+    >>> cod.state_names()
+    ['age 1', 'age 2', 'age 3']
     """
 
     kind: ClassVar[str] = "age"

@@ -1,20 +1,14 @@
-"""A fit's figures, drawn from `Fit.diagnostics()` alone, and the folder that holds them with its tables."""
+"""A fit's figures, drawn from `Fit.diagnostics()` alone."""
 
-import json
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.figures import COLOURS, INK, MUTED, drawing, rendered
-from mse._base.files import write_bytes, write_csv, write_text
-from mse._base.folder import OutputFolder, has_form
+from mse._base.figures import COLOURS, INK, MUTED, drawing
 from mse._base.text import savable
 from mse._base.words import number
-from mse.fitting.result import Fit
-from mse.fitting.summary import meanings, no_estimate, summary
+from mse.fitting.summary import no_estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,15 +18,6 @@ Diagnostics = dict[str, Any]
 
 _FIT, _ACCENT, _THIRD = COLOURS[:3]
 _MOST_SERIES = 12
-_PICTURES = ("fit", "equilibrium", "status", "profile", "inertia", "retrospective")
-_FORMS = {
-    "diagnostics.json": r'\{"model": .*"estimates": ',
-    "summary.txt": r"Read .*fitted to ",
-    "estimates.csv": r"name,estimate,low,high,meaning\n",
-    "years.csv": r"year,[^\n]*fitted",
-}
-"""How each file begins, by which one that no ledger lists is told."""
-_FILES = ("diagnostics.json", "summary.txt", "estimates.csv", "years.csv", *(f"{name}.png" for name in _PICTURES))
 
 
 def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]]:
@@ -41,23 +26,14 @@ def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]
     values, rho = found["estimates"], found["retrospective"]["rho"]
     msy = f"{number(values['msy'])} {found['catch_unit'] or ''}".strip()
     errors = ", ".join(f"{one['sd']:.2f} for {one['name']}" for one in found["series"])
-    texts = {
-        "fit": (
-            fit_and_residuals,
-            "Fit and residuals",
-            f"Observed and fitted values by year. Log residuals: {errors}.",
-        ),
-        "equilibrium": (
-            catch_against_effort,
-            "Catch against " + ("effort" if found["equilibrium"]["axis"] == "effort" else "fishing pressure"),
-            f"Each year's catch about the equilibrium yield curve, which peaks at {msy}."
-            + (f" The TAC at the effort of MSY is {number(values['tac_msy'])}." if "tac_msy" in values else ""),
-        ),
-    }
+    text = f"Observed and fitted values by year. Log residuals: {errors}."
+    texts = {"fit": (fit_and_residuals, "Fit and residuals", text)}
+    text = f"Each year's catch about the equilibrium yield curve, which peaks at {msy}."
+    text += f" The TAC at the effort of MSY is {number(values['tac_msy'])}." if "tac_msy" in values else ""
+    across = "effort" if found["equilibrium"]["axis"] == "effort" else "fishing pressure"
+    texts["equilibrium"] = (catch_against_effort, f"Catch against {across}", text)
     if "b_ratios" in found:
-        text = (
-            f"Biomass ends at {values['b_ratio']:.2f} of its MSY level, and fishing at {values['f_ratio']:.2f} of its."
-        )
+        text = "Biomass ends at {b_ratio:.2f} of its MSY level, and fishing at {f_ratio:.2f} of its.".format_map(values)
         texts["status"] = (stock_status, "Estimated stock and fishing", text)
     if "profile" in found:
         texts["profile"] = (msy_profile, "How well the data determine MSY", f"The fit is best at an MSY of {msy}.")
@@ -127,9 +103,8 @@ def stock_status(diagnostics: Diagnostics) -> "Figure":
         panels = {"b_ratios": "Biomass over its MSY level", "f_ratios": "Fishing over its MSY level"}
         for axes, (key, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             years = diagnostics["years"][0] + np.arange(len(diagnostics[key]))
-            axes.plot(
-                years, diagnostics[key], color=_FIT, label="fitted" if diagnostics.get("on_bounds") else "estimate"
-            )
+            label = "fitted" if diagnostics.get("on_bounds") else "estimate"
+            axes.plot(years, diagnostics[key], color=_FIT, label=label)
             if band := diagnostics["bands"].get(key):
                 label = f"{diagnostics['level']:.0%} bootstrap interval"
                 axes.fill_between(years, *_values(band), color=_FIT, alpha=0.2, linewidth=0, label=label)
@@ -174,12 +149,8 @@ def ss_against_inertia(diagnostics: Diagnostics) -> "Figure":
 
 
 def retrospective(diagnostics: Diagnostics) -> "Figure":
-    found, first = diagnostics["retrospective"], diagnostics["years"][0]
-    whole = {
-        "last_year": diagnostics["years"][-1],
-        "msy": diagnostics["estimates"]["msy"],
-        "b_ratios": found["b_ratios"],
-    }
+    found, first, last = diagnostics["retrospective"], diagnostics["years"][0], diagnostics["years"][-1]
+    whole = {"last_year": last, "msy": diagnostics["estimates"]["msy"], "b_ratios": found["b_ratios"]}
     with drawing(7.0, 3.2) as figure:
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         for peel, colour in zip([whole, *found["peels"]], (INK, *COLOURS), strict=False):
@@ -197,39 +168,7 @@ def retrospective(diagnostics: Diagnostics) -> "Figure":
     return figure
 
 
-def write_fit(
-    fit: Fit, folder: str | os.PathLike[str], *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0
-) -> None:
-    """Save a fit's summary, its tables as CSV, its diagnostics as JSON and its figures as PNG."""
-    import pandas as pd
-
-    found, folder = fit.diagnostics(replicates=replicates, seed=seed, process_sd=process_sd), Path(folder)
-    pictures = {name: rendered(figure, "png") for name, _, _, figure in fit_figures(found)}
-    rows = [
-        (name, found["estimates"][name], *found["intervals"].get(name, (None, None)), meaning)
-        for name, meaning in meanings(found).items()
-    ]
-    with fit_folder(folder) as output, output.replacing() as staging:
-        write_text(staging / "diagnostics.json", json.dumps(found, allow_nan=False) + "\n")
-        write_text(staging / "summary.txt", f"{found['read']}\n\n{summary(found)}\n")
-        write_csv(staging / "estimates.csv", pd.DataFrame(rows, columns=["name", "estimate", "low", "high", "meaning"]))
-        write_csv(staging / "years.csv", fit.table())
-        for name, picture in pictures.items():
-            write_bytes(staging / f"{name}.png", picture)
-
-
-def fit_folder(folder: Path) -> OutputFolder:
-    def is_ours(file: Path) -> bool:
-        first = folder / "diagnostics.json"
-        return all(
-            path.is_file() and has_form(path, _FORMS.get(path.name, r".PNG.{,200}Matplotlib"), written_with=[first])
-            for path in (first, file)
-        )
-
-    return OutputFolder(folder, "fit", _FILES, is_ours)
-
-
-def _values(values: Any) -> Array:
+def _values(values: object) -> Array:
     return np.array(values, dtype=float)
 
 
