@@ -16,6 +16,7 @@ from .evaluation.results.results import Results as Results
 from .evaluation.results.results import load as load
 from .fitting import Fit as Fit
 from .fitting import fit as fit
+from .importing.read import read_assessment as read_assessment
 from .models.conditions import Management as Management
 from .models.conditions import Observation as Observation
 from .optimisation.frontier import frontier as frontier

@@ -160,9 +160,18 @@ class _Reader:
             except InputError as error:
                 self.found.add(f"models.{name}.errors: ", error.problems)
                 del table["errors"]
-        if "base" in table and "fit" in table:
-            raise InputError("base and fit are both given. Keep one.")
-        if "fit" in table:
+        # A table under `assessment` is the record that a model keeps of its file, as in a saved scenario.
+        from_file = "assessment" in table and not (isinstance(table["assessment"], dict) and "kind" in table)
+        if len(sources := [key for key in ("base", "fit", *["assessment"] * from_file) if key in table]) > 1:
+            raise InputError(f"{sources[0]} and {sources[1]} are both given. Keep one.")
+        model: Model
+        if from_file:
+            from mse.importing.read import imported
+
+            if not isinstance(file := table.pop("assessment"), str):
+                raise InputError('assessment must name a file or folder, such as "base/Report.sso".')
+            model = imported(self.path.parent / file, table, "assessment: ")
+        elif "fit" in table:
             from mse.study.fitted import fitted_model
 
             replicates, seed = (min(plan.size, _MAX_BOOTSTRAP), plan.seed) if plan else (1, 1)

@@ -105,6 +105,8 @@ class AgeDynamics(Dynamics):
                 f"{shares.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
                 '"vulnerable" to count only the rest, or to "total" if this is meant.'
             )
+        if model.assessment and model.assessment.mismatch:
+            found.append(f"The model does not match its assessment. {model.assessment.mismatch}")
         if model.bycatch:
             found.append(
                 f"The bycatch of {' and '.join(model.bycatch)} counts against the TAC, and is cut only by a TAC "

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from mse._base.errors import suggest
+from mse.models.age.record import AssessmentRecord
 from mse.models.age.recruitment import CURVE_KEYS, CURVES
 from mse.models.age.schedules import (
     ByAge,
@@ -37,7 +38,7 @@ _BY_GEAR = ("retention", "discard_mortality", "catch_weight", "discard_weight")
 class AgeKeys(Model):
     _fixed: ClassVar[frozenset[str]] = frozenset(
         {"selectivity", "max_f", "fmsy_spr", "fmsy", "seasons", "spawning_time", "fished_before_spawning"}
-        | {"past_spawning_biomass", "groups", "resampled", "bycatch", *_BY_GEAR}
+        | {"past_spawning_biomass", "groups", "resampled", "bycatch", "assessment", *_BY_GEAR}
     )
     _initial: ClassVar[frozenset[str]] = frozenset({"numbers", "initial_scale"})
 
@@ -129,6 +130,11 @@ class AgeKeys(Model):
     max_f: float = Field(3.0, gt=0, le=50, description="Cap on the F of all gears together, at any age")
     stock_out: bool = Field(
         False, description="In place of the cap on F, a catch of the whole biomass ends the stock for good"
+    )
+
+    assessment: AssessmentRecord | None = Field(
+        None,
+        description="In a scenario, the assessment's file, relative to it. In a model, the record of what was read",
     )
 
     @field_validator("selectivity", mode="before")

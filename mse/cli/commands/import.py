@@ -1,0 +1,20 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A Report.sso or its folder, or an FLStock.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    accept_mismatch: Annotated[
+        bool, typer.Option("--accept-mismatch", help="Go on even if our figures are over 5% from the file's.")
+    ] = False,
+) -> None:
+    """Read a stock assessment, and set our figures beside its own."""
+    from mse.importing import summary
+    from mse.importing.read import read_assessment
+
+    model = read_assessment(file, accept_mismatch=accept_mismatch)
+    print(json.dumps(summary.plain(model), indent=2, allow_nan=False) if as_json else summary.readable(model))

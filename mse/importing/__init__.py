@@ -1,0 +1,1 @@
+"""From an official stock assessment to an operating model."""

@@ -1,0 +1,120 @@
+"""Finding an assessment's format, and putting the user's keys in place of what was read."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from mse._base.errors import InputError, located, suggest
+from mse.importing.source import Source, load, locate
+from mse.models import AgeStructured
+from mse.models.age.record import gaps
+from mse.models.age.recruitment import CURVE_KEYS, CURVES
+
+NOTED, REFUSED = 0.01, 0.05
+"""The gaps from the file's own figures beyond which a cause is named, and the model is refused."""
+_MERGED = ("max_catch", "max_effort_multiple", "provenance")
+"""Tables to which the user's entries are added."""
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source, Mapping[str, object]], AgeStructured]
+    """From the file and those of the `options` that are given, to a model with its `assessment` record."""
+    options: tuple[str, ...] = ()
+    """The keys that say how to read. Any other key replaces the model's afterwards."""
+
+
+def formats() -> list[Format]:
+    return []
+
+
+_latest: dict[str, AgeStructured] = {}
+"""The last model as it was read, since the models of a grid share one."""
+
+
+def read_assessment(path: str | os.PathLike[str], /, *, accept_mismatch: bool = False, **keys: object) -> AgeStructured:
+    """An official assessment as an operating model, whose projection starts in the year after its last.
+
+    `path` is a Stock Synthesis `Report.sso`, plain or gzipped, or its folder; or an FLStock as `.RData`, `.rds` or CSV.
+    Any key of the age model, such as `steepness` or `price`, replaces what was read. The model's `assessment` holds
+    the history, the self-check and what was simplified. A model that is over 5% from the file's own unfished spawning
+    output, MSY or spawning output at MSY is refused, unless `accept_mismatch` is true.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("assessment must be the name of a file or folder, in quotes.")
+    return imported(Path(path), keys | {"accept_mismatch": accept_mismatch})
+
+
+def imported(path: Path, keys: Mapping[str, object], lead: str = "") -> AgeStructured:
+    """The file's problems are led by `lead` and its name, and those of a key by the key."""
+    keys = dict(keys)
+    if not isinstance(accept := keys.pop("accept_mismatch", False), bool):
+        raise InputError("accept_mismatch must be true or false.")
+    if (kind := keys.pop("kind", "age")) != "age":
+        raise InputError(f"kind is {kind!r}, but an assessment is read into an age model. Remove it.")
+    with located(lead):
+        path = locate(path)
+    with located(f"{lead}{path}: "):
+        source = load(path)
+        chosen = _format_of(source)
+    known = [*(key for key in AgeStructured.model_fields if key != "assessment"), *chosen.options]
+    if unknown := [key for key in keys if key not in known]:
+        raise InputError(*(f"{key} is not a known key. {suggest(key, [*known, 'accept_mismatch'])}" for key in unknown))
+    with located(f"{lead}{path}: "):
+        model = _as_read(chosen, source, {key: keys.pop(key) for key in chosen.options if key in keys})
+        assert model.assessment
+        off = [abs(gap) for key, gap in gaps(model.assessment).items() if key != "ssb_start"]
+        if max(off, default=0) > REFUSED and not accept:
+            raise InputError(
+                f"is refused, as our model is over {REFUSED:.0%} from it. {model.assessment.mismatch} "
+                "To use it even so, set accept_mismatch = true, or give mse import --accept-mismatch."
+            )
+    return _with_keys(model, keys) if keys else model
+
+
+def _format_of(source: Source) -> Format:
+    for each in formats():
+        if each.recognises(source):
+            return each
+    raise InputError(
+        "is not an assessment that mse can read. Give a Stock Synthesis Report.sso, or an FLStock as .RData, .rds "
+        "or the CSV from as.data.frame."
+    )
+
+
+def _as_read(chosen: Format, source: Source, options: Mapping[str, object]) -> AgeStructured:
+    try:  # A reader may look at the files beside its own.
+        beside = sorted((path.name, path.stat().st_mtime_ns) for path in source.path.parent.glob("*.[sS][sS][oO]*"))
+    except OSError:
+        beside = []
+    key = repr((source.path.absolute(), source.digest, options, beside))
+    if key not in _latest:
+        model = chosen.read(source, options)
+        _latest.clear()
+        _latest[key] = model
+    return _latest[key]
+
+
+def _with_keys(model: AgeStructured, keys: dict[str, object]) -> AgeStructured:
+    """A value that the user gives is no longer drawn from the file's uncertainty, and no longer has its provenance."""
+    assert model.assessment
+    owners = [model, *model.groups.values(), *(years[0] for years in model.resampled.values())]
+    replaced = tuple(key for key in keys if any(key in owner.model_fields_set for owner in owners))
+    varied = {name for key in ("draws", "uncertainty") if isinstance(table := keys.get(key), dict) for name in table}
+    gone = {*keys, *varied}
+    if keys.get("recruitment", model.recruitment) != model.recruitment:
+        gone |= set(CURVE_KEYS) - set(CURVES.get(str(keys["recruitment"]), (None, ()))[1])
+    kept: dict[str, object] = {
+        key: {name: value for name, value in getattr(model, key).items() if name.split(".")[0] not in gone}
+        for key in ("draws", "uncertainty", "provenance")
+        if getattr(model, key)
+    }
+    for key in _MERGED:
+        if isinstance(given := keys.get(key), dict) and isinstance(own := kept.get(key, getattr(model, key)), dict):
+            keys[key] = own | given
+    if keys.get("fmsy_spr") is not None and model.fmsy is not None:
+        kept["fmsy"] = None
+    return model.replace(**kept | keys | {"assessment": model.assessment.replace(replaced=replaced)})

@@ -1,0 +1,63 @@
+"""What an imported model keeps of its assessment, so that results can be reported without the file."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from mse._base.errors import InputError
+from mse._base.settings import Settings
+from mse.models.conditions import Gappy
+from mse.models.fields import Year
+
+FIGURES = {
+    "ssb0": "unfished spawning output",
+    "msy": "MSY",
+    "ssb_msy": "spawning output at MSY",
+    "ssb_start": "spawning output in the first year",
+}
+"""The keys of the self-check, and their names in a sentence."""
+
+
+class AssessmentRecord(Settings):
+    """Written by `mse.read_assessment`. It describes the model as it was read, and takes no part in its dynamics."""
+
+    file: str = Field(description="Name of the file")
+    format: str = Field(description="The program or layout, with its version")
+    digest: str = Field("", description="SHA-256 of what was read")
+
+    years: tuple[Year, ...] = Field((), description="The years of the assessment")
+    spawning: tuple[Gappy, ...] = Field((), description="Its spawning output in each")
+    spawning_low: tuple[Gappy, ...] = Field((), description="Lower end of the 95% interval, if that is known")
+    spawning_high: tuple[Gappy, ...] = Field((), description="Upper end of that interval")
+    spawning_unit: str | None = Field(None, description="Label for spawning output; none if it is the file's own unit")
+    recruits: tuple[Gappy, ...] = Field((), description="Its recruits in each year")
+    catch: tuple[Gappy, ...] = Field((), description="Its dead catch in each year")
+    f: tuple[Gappy, ...] = Field((), description="Its F in each year")
+    f_label: str = Field("F", description="What that F measures")
+
+    printed: dict[str, float] = Field({}, description="The file's ssb0, msy, ssb_msy and ssb_start, where it has them")
+    ours: dict[str, float] = Field({}, description="The same from our dynamics, at the F that the file gives for MSY")
+    basis: str = Field("", description="What the file's MSY is, in a sentence, if it is not the peak of yield")
+    mismatch: str = Field("", description="A gap of over 1% between the two and its likely cause, in a sentence")
+
+    simplified: tuple[str, ...] = Field((), description="How the model differs from the assessment, a sentence each")
+    uncertainty: tuple[str, ...] = Field((), description="What differs among replicates, and where that came from")
+    held_fixed: tuple[str, ...] = Field((), description="Names of what is the same in all replicates")
+    reference_points: dict[str, float] = Field(
+        {}, description="Those that the file gives: target and limit over unfished spawning output, and spr"
+    )
+    replaced: tuple[str, ...] = Field((), description="Keys that were read, and then replaced by the user's")
+
+    @model_validator(mode="after")
+    def _same_years(self) -> Self:
+        for name in ("spawning", "spawning_low", "spawning_high", "recruits", "catch", "f"):
+            if (count := len(getattr(self, name))) not in (0, len(self.years)):
+                raise InputError(f"{name} has {count} values, but years has {len(self.years)}. Give one a year.")
+        return self
+
+
+def gaps(record: AssessmentRecord) -> dict[str, float]:
+    """Our figure over the printed one, less 1, wherever there are both."""
+    return {
+        key: record.ours[key] / printed - 1 for key, printed in record.printed.items() if printed and key in record.ours
+    }
