@@ -28,7 +28,7 @@ from mse.rules.advice import Advice, Limits
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
 from mse.rules.data import Data, Indices, Seen, Step
-from mse.rules.following import Follower, following, names_followed, names_in
+from mse.rules.following import Follower, choice_of, following, names_followed, names_in
 from mse.rules.procedure import Decision, Procedure, nested
 from mse.rules.sources import estimator_from
 from mse.rules.status import Status
@@ -254,7 +254,7 @@ class _Adviser:
             if plain_name(self.names) not in self.needed:
                 self.steps.append(("Factor that puts the index on the study's scale", factor))
         followers = [part for _, part in nested(rule) if isinstance(part, Follower) and not isinstance(part, LeastTac)]
-        if any(part.index is None for part in followers) and (name := plain_name(self.names)) in self.context.surveys:
+        if None in map(choice_of, followers) and (name := plain_name(self.names)) in self.context.surveys:
             self.cautions.append(f"The rule follows {name} here, but it was tested on the model's own index.")
         if info and abs(checks.catch_scale(info, stock) / (1 + (bias := info.observation["catch_bias"])) - 1) > 1e-6:
             self.cautions.append(
@@ -373,8 +373,8 @@ class _Adviser:
             return found
         if self.last_tac is None:
             self.cautions.append("No last TAC was given, so the catch was not checked against it.")
-        for what, values, due in self._followed(start):
-            found += checks.missing(what, stock.years, values, due & (stock.years >= start))
+        for what, values, run in self._followed(start):
+            found += checks.missing(what, stock.years, values, run & (stock.years >= start))
         same = [name for name, info in archive.about.rules.items() if info.table == as_table(procedure.rule)]
         if not same:
             self.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")

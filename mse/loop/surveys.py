@@ -43,6 +43,8 @@ class SurveyValues:
         sd^2 (1 - rho^2n), where m = -sd^2/2 is the mean of them all.
         """
         sd, rho, known = np.sqrt(np.log1p(self.cv**2)), self.autocorrelation, ~np.isnan(self.last_error)
+        if not known.any():
+            return lognormal(normal, sd, rho, origin=past)
         normal[past] *= np.sqrt(1 - known * rho ** (2 * gap))
         errors = lognormal(normal, sd, rho, origin=past)
         since = gap + np.arange(len(normal) - past)[:, None]

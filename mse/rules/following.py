@@ -37,9 +37,13 @@ def names_in(choice: Choice | None) -> list[str]:
     return [choice] if isinstance(choice, str) else list(choice or ())
 
 
+def choice_of(part: object) -> Choice | None:
+    return part.index if isinstance(part, Follower) else None
+
+
 def names_followed(part: object) -> list[str]:
     """The surveys that a rule or a source of the status names, not counting any rule inside it."""
-    return names_in(part.index) if isinstance(part, Follower) else []
+    return names_in(choice_of(part))
 
 
 def absent_surveys(part: object, models: Mapping[str, Model]) -> list[str]:

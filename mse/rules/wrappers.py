@@ -16,7 +16,7 @@ from mse.models.scales import Scale, level_in_words
 from mse.rules.advice import Advice, Limits
 from mse.rules.base import AnyRule, Rule
 from mse.rules.data import Data
-from mse.rules.following import Choice, Follower, following, index_in_words
+from mse.rules.following import Choice, Follower, choice_of, following, index_in_words
 from mse.rules.procedure import nested
 from mse.rules.ramp import on_scale, reaches
 from mse.rules.readings import trend
@@ -88,7 +88,7 @@ class LeastTac(Follower, _Wrapper):
         inner = data
         if self.reopen_tac is not None:
             closed = data.step("The fishery counts as closed", data._last_tac.sum(axis=0) < self.reopen_tac)
-            chosen = (rule.index for _, rule in nested(self) if isinstance(rule, Follower) and rule.index is not None)
+            chosen = (choice for _, rule in nested(self) if (choice := choice_of(rule)) is not None)
             steady = reaches(trend(following(data, next(chosen, None))), 1)
             inner = data._for_inner(_restart=np.where(closed & steady, self.reopen_tac, 0.0))
         wanted = data._by_gear(self.rule.advise(inner))
