@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mse._base.errors import InputError, located, suggest
+from mse.importing.flstock import reader as flstock
 from mse.importing.source import Source, load, locate
 from mse.models import AgeStructured
 from mse.models.age.record import gaps
@@ -28,7 +29,7 @@ class Format:
 
 
 def formats() -> list[Format]:
-    return []
+    return [Format("FLStock", flstock.recognises, flstock.read, ("f_ages",))]
 
 
 _latest: dict[str, AgeStructured] = {}
@@ -66,7 +67,7 @@ def imported(path: Path, keys: Mapping[str, object], lead: str = "") -> AgeStruc
     with located(f"{lead}{path}: "):
         model = _as_read(chosen, source, {key: keys.pop(key) for key in chosen.options if key in keys})
         assert model.assessment
-        off = [abs(gap) for key, gap in gaps(model.assessment).items() if key != "ssb_start"]
+        off = [abs(gap) for key, gap in gaps(model.assessment).items() if key in ("ssb0", "msy", "ssb_msy")]
         if max(off, default=0) > REFUSED and not accept:
             raise InputError(
                 f"is refused, as our model is over {REFUSED:.0%} from it. {model.assessment.mismatch} "

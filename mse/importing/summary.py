@@ -62,7 +62,9 @@ def _table(model: AgeStructured) -> list[str]:
     assert record
     off, rows = gaps(record), [["", "Ours", *["At the file's F"] * bool(record.basis), "Printed", "Gap"]]
     for key, name in FIGURES.items():
-        values = [own[key], *[record.ours.get(key)] * bool(record.basis), record.printed.get(key)]
+        if key not in own | record.ours:
+            continue
+        values = [(record.ours | own)[key], *[record.ours.get(key)] * bool(record.basis), record.printed.get(key)]
         gap = f"{round(off[key], 5) + 0.0:+.3%}" if key in off else "-"
         rows.append([name[0].upper() + name[1:], *("-" if v is None else number(v, 6) for v in values), gap])
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]

@@ -153,7 +153,13 @@ def _process_errors(dynamics: Dynamics, streams: Streams, years: int) -> Array:
         rows[: len(given)] = given[: len(rows)]
     elif model.process_sd:
         normal = streams.normal("process", years + 1)
-        return lognormal(normal, model.process_sd, model.process_autocorrelation, mean_one=model.bias_correction)
+        return lognormal(
+            normal,
+            model.process_sd,
+            model.process_autocorrelation,
+            mean_one=model.bias_correction,
+            cut=model.process_cut,
+        )
     return np.exp(logs)
 
 

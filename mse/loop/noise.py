@@ -40,9 +40,18 @@ class Streams:
 
 
 def lognormal(
-    normal: Array, sd: Numbers, autocorrelation: Numbers = 0.0, *, origin: int = 0, mean_one: bool = True
+    normal: Array,
+    sd: Numbers,
+    autocorrelation: Numbers = 0.0,
+    *,
+    origin: int = 0,
+    mean_one: bool = True,
+    cut: float | None = None,
 ) -> Array:
-    """Multipliers whose logs are a stationary AR(1) series, grown both ways from the row `origin`."""
+    """Multipliers whose logs are a stationary AR(1) series, grown both ways from the row `origin`.
+
+    The series is then held within `cut` standard deviations, if that is given.
+    """
     logs = sd * normal
     if np.any(autocorrelation):
         fresh = np.sqrt(1 - autocorrelation**2)
@@ -50,6 +59,12 @@ def lognormal(
             logs[row] = autocorrelation * logs[row - 1] + fresh * logs[row]
         for row in reversed(range(origin)):
             logs[row] = autocorrelation * logs[row + 1] + fresh * logs[row]
-    if mean_one:
+    if cut is not None:
+        from scipy.special import ndtr
+
+        np.clip(logs, -cut * sd, cut * sd, out=logs)
+        inside = np.exp(sd * sd / 2) * (ndtr(cut - sd) - ndtr(-cut - sd))
+        logs -= mean_one * np.log(inside + 2 * ndtr(-cut) * np.cosh(cut * sd))
+    elif mean_one:
         logs -= sd * sd / 2
     return np.exp(logs, out=logs)

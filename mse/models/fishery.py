@@ -68,6 +68,9 @@ class Fishery(Kinded):
 
     process_sd: float = Field(0.0, ge=0, le=3, description="Standard deviation of the yearly log process error")
     process_autocorrelation: float = Field(0.0, gt=-1, lt=1, description="Lag-1 correlation of the process error")
+    process_cut: float | None = Field(
+        None, gt=0, le=10, description="Standard deviations within which the log process error is held"
+    )
     bias_correction: bool = Field(True, description="Give the errors a mean of 1; otherwise their median is 1")
     initial_sd: float = Field(0.0, ge=0, le=3, description="Standard deviation of the log error in the initial state")
     errors: tuple[tuple[float, ...], ...] | None = Field(

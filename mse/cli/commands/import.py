@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from mse.cli._assessment_options import FAges
+
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A Report.sso or its folder, or an FLStock.")],
@@ -11,10 +13,11 @@ def command(
     accept_mismatch: Annotated[
         bool, typer.Option("--accept-mismatch", help="Go on even if our figures are over 5% from the file's.")
     ] = False,
+    f_ages: FAges = None,
 ) -> None:
     """Read a stock assessment, and set our figures beside its own."""
     from mse.importing import summary
     from mse.importing.read import read_assessment
 
-    model = read_assessment(file, accept_mismatch=accept_mismatch)
+    model = read_assessment(file, accept_mismatch=accept_mismatch, **{"f_ages": f_ages} if f_ages else {})
     print(json.dumps(summary.plain(model), indent=2, allow_nan=False) if as_json else summary.readable(model))

@@ -14,8 +14,12 @@ FIGURES = {
     "msy": "MSY",
     "ssb_msy": "spawning output at MSY",
     "ssb_start": "spawning output in the first year",
+    "ssb_last": "spawning biomass in the assessment's last year",
+    "catch_last": "catch in the assessment's last year",
 }
-"""The keys of the self-check, and their names in a sentence."""
+"""The keys of the self-check, and their names in a sentence. The last two serve a file that has no MSY."""
+NOTED = 0.01
+"""The gap from the file's own figure beyond which a cause is named."""
 
 
 class AssessmentRecord(Settings):
@@ -44,7 +48,8 @@ class AssessmentRecord(Settings):
     uncertainty: tuple[str, ...] = Field((), description="What differs among replicates, and where that came from")
     held_fixed: tuple[str, ...] = Field((), description="Names of what is the same in all replicates")
     reference_points: dict[str, float] = Field(
-        {}, description="Those that the file gives: target and limit over unfished spawning output, and spr"
+        {},
+        description="The file's target and limit over unfished spawning output, and spr; or a segmented curve's break",
     )
     replaced: tuple[str, ...] = Field((), description="Keys that were read, and then replaced by the user's")
 

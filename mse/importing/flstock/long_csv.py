@@ -1,0 +1,91 @@
+"""An FLStock as R's as.data.frame writes it: a row for each slot, age and year."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from mse._base.errors import InputError
+from mse._base.words import listed
+from mse.data.grid import Grid, Row, from_text
+from mse.data.numbers import find_decimal, is_missing, quoted, shown, to_number, to_year
+from mse.data.text import MAX_BYTES, decode
+from mse.importing.flstock.slots import BY_AGE, FURTHER, TOTALS, Slot, Slots, refuse_further, refuse_size
+
+_NEEDED = ("slot", "age", "year", "data")
+_HEADER_WITHIN = 30
+"""Lines, so that a title may come first."""
+
+
+def is_long_csv(start: bytes) -> bool:
+    """Whether an early line names a slot and data column. A stock's yearly data have neither."""
+    for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
+        for line in start.decode(encoding, errors="ignore").lower().splitlines()[:_HEADER_WITHIN]:
+            if {"slot", "data"} <= set("".join(char if char.isalpha() else " " for char in line).split()):
+                return True
+    return False
+
+
+def read_long_csv(content: bytes) -> Slots:
+    if len(content) > MAX_BYTES:
+        raise InputError(f"is over {MAX_BYTES // 10**6} MB, the limit for a CSV. Write one iteration of one stock.")
+    grid = from_text(decode(content, "the table"), "the table")
+    columns, rows = _table(grid)
+    decimal = find_decimal(((grid.place(row), row[columns["data"]]) for row in rows), grid.separator)
+    by_slot: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_slot[shown(row[columns["slot"]]).lower()].append(row)
+    for name in (name for name in (*BY_AGE, *TOTALS) if name in by_slot):
+        for dimension in (each for each in FURTHER if each in columns):
+            refuse_further(name, dimension, len({shown(row[columns[dimension]]).lower() for row in by_slot[name]}))
+    if strange := [each[0] for name, each in by_slot.items() if name not in (*BY_AGE, *TOTALS, "stock")]:
+        cell = quoted(strange[0][columns["slot"]])
+        raise InputError(f"{grid.place(strange[0])}: {cell} is not a slot of an FLStock. Mend or remove the row.")
+    return Slots({name: _slot(grid, name, each, columns, decimal) for name, each in by_slot.items() if name != "stock"})
+
+
+def _table(grid: Grid) -> tuple[dict[str, int], list[Row]]:
+    rows = [row for row in grid.rows if not (row.blank or row.comment)]
+    for at, row in enumerate(rows[:_HEADER_WITHIN]):
+        names = [shown(cell).lower() for cell in row.cells]
+        if "slot" in names and "data" in names:
+            names = ["age" if name == "quant" else name for name in names]
+            if lacking := [name for name in _NEEDED if name not in names]:
+                raise InputError(
+                    f"{grid.place(row)}: lacks the column {listed(lacking)}. Write the file from as.data.frame(stock)."
+                )
+            if twice := [name for name in _NEEDED if names.count(name) > 1]:
+                raise InputError(f"{grid.place(row)}: has two columns called {twice[0]}. Keep one.")
+            body = [each for each in rows[at + 1 :] if each.cells != row.cells]
+            # R's write.table gives the rows' names no heading.
+            shift = int(bool(body) and shown(body[0][names.index("slot") + 1]).lower() in (*BY_AGE, *TOTALS, "stock"))
+            columns = {name: place + shift for place, name in enumerate(names)}
+            for each in body:
+                if any(each.cells[len(names) + shift :]) or len(each.cells) < columns["data"]:
+                    raise InputError(
+                        f"{grid.place(each)}: has {len(each.cells)} cells, but the heading has {len(names)}. "
+                        "If the file is cut short, copy it again."
+                    )
+            return columns, body
+    raise InputError("has no heading with slot and data. Write the file from as.data.frame(stock).")
+
+
+def _slot(grid: Grid, name: str, rows: list[Row], columns: dict[str, int], decimal: str) -> Slot:
+    cells: dict[tuple[float, int], float] = {}
+    for row in rows:
+        age, year, value = (row[columns[key]] for key in _NEEDED[1:])
+        place = 0.0 if name in TOTALS else to_number(shown(age).removesuffix("+"), decimal)
+        when, amount = to_year(year), np.nan if is_missing(value) else to_number(value, decimal)
+        if shown(value) in ("Inf", "-Inf"):  # As R writes a division by 0.
+            amount = np.nan
+        if place is None or when is None or amount is None:
+            key, cell = ("age", age) if place is None else ("year", year) if when is None else ("data", value)
+            raise InputError(f"{grid.place(row)}: {key} is {quoted(cell)}, which is not a number. Mend it.")
+        if (place, when) in cells:
+            at = f"{name} in {when}" + f" at age {place:g}" * (name not in TOTALS)
+            raise InputError(f"{grid.place(row)}: gives {at} again. Keep one stock in the file, with each row once.")
+        cells[place, when] = amount
+    ages, years = (sorted({key[axis] for key in cells}) for axis in (0, 1))
+    refuse_size(name, len(ages), len(years))
+    values = np.array([[cells.get((age, year), np.nan) for year in years] for age in ages])
+    unit = shown(rows[0][columns["units"]]) if "units" in columns else ""
+    return Slot(tuple(f"{age:g}" for age in ages), tuple(map(str, years)), values, unit)

@@ -1,0 +1,144 @@
+"""An FLStock in an .RData or .rds file. The file is only parsed: nothing in it is ever run."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+from mse._base.words import listed
+from mse.importing.flstock.slots import BY_AGE, FURTHER, TOTALS, Slot, Slots, refuse_further, refuse_size
+
+if TYPE_CHECKING:
+    from rdata.parser import RObject
+
+_WORKSPACES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n")
+_OBJECTS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r", b"B\n\2\0", b"B\n\3\0")
+MAX_BYTES = 50_000_000
+"""Once unpacked. A stock of 20 ages and 100 years takes under 1% of this."""
+_LONGEST_SEQUENCE, _ALL_SEQUENCES = 10_000, 500_000
+"""R stores 1:n as three numbers. No FLStock needs more of them than this, so the rest are not written out."""
+_DEEPEST_LIST = 4
+_ALONE = 'In R, save the stock alone: saveRDS(stock, "stock.rds").'
+
+
+def is_r_file(start: bytes) -> bool:
+    """From the first bytes, once they are unpacked."""
+    return start.startswith(_WORKSPACES + _OBJECTS)
+
+
+def read_r_file(content: bytes) -> Slots:
+    """`content` is already unpacked."""
+    if len(content) > MAX_BYTES:
+        raise InputError(f"unpacks to over {MAX_BYTES // 10**6} MB, which is the limit for an R file. {_ALONE}")
+    try:
+        root = _parsed(content)
+        found = list(_stocks(root, "", _DEEPEST_LIST))
+        if len(found) > 1:
+            names = listed((name or "one without a name" for name, _ in found), most=5)
+            raise InputError(f"holds {len(found)} FLStocks ({names}), but a model has one. {_ALONE}")
+        if not found:
+            held = [f"{name} ({_class(item)})" if name else _class(item) for name, item in _top(root)]
+            raise InputError(f"holds no FLStock, but only {listed(held, most=4)}. {_ALONE}")
+        return _slots(found[0][1])
+    except InputError:
+        raise
+    except (NotImplementedError, RecursionError):
+        raise InputError(f"is damaged, or holds R objects that cannot be read without R. {_ALONE}") from None
+    except Exception:  # The parser has no error of its own, and may raise anything on bytes that make no sense.
+        raise InputError("is an R file that is cut short or damaged. Copy it again, or save it again in R.") from None
+
+
+def _parsed(content: bytes) -> "RObject":
+    from rdata.parser import DEFAULT_ALTREP_MAP, RObjectInfo, parse_data
+
+    room = _ALL_SEQUENCES
+
+    def expand(name: bytes, state: "RObject") -> tuple[RObjectInfo, object]:
+        nonlocal room
+        if not (0 <= state.value[0] <= min(_LONGEST_SEQUENCE, room) and abs(state.value[2]) == 1):
+            state.value = np.array([0.0, 1.0, 1.0])
+        room -= state.value[0]
+        return DEFAULT_ALTREP_MAP[name](state)
+
+    sequences = {name: partial(expand, name) for name in (b"compact_intseq", b"compact_realseq")}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about the file's extension, which does not matter.
+        return parse_data(content, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **sequences}).object
+
+
+def _kind(item: "RObject") -> str:
+    return item.info.type.name
+
+
+def _text(item: "RObject") -> str:
+    item = item.referenced_object or item
+    if _kind(item) == "SYM":
+        return _text(item.value)
+    try:
+        text = (item.value or b"").decode()
+    except UnicodeError:
+        text = item.value.decode("latin-1")
+    return " ".join("".join(char if char.isprintable() else " " for char in text[:200]).split())
+
+
+def _texts(item: "RObject | None") -> tuple[str, ...]:
+    return tuple(map(_text, item.value)) if item is not None and _kind(item) == "STR" else ()
+
+
+def _pairs(pair: "RObject | None") -> dict[str, "RObject"]:
+    found = {}
+    while pair is not None and _kind(pair) == "LIST":
+        found[_text(pair.tag) if pair.tag else ""], pair = pair.value
+    return found
+
+
+def _class(item: "RObject") -> str:
+    plain = {"VEC": "list", "STR": "text", "CLO": "function", "REAL": "numbers", "INT": "numbers"}
+    return next(iter(_texts(_pairs(item.attributes).get("class"))), plain.get(_kind(item), "another R object"))
+
+
+def _top(root: "RObject") -> list[tuple[str, "RObject"]]:
+    return list(_pairs(root).items()) or [("", root)]
+
+
+def _stocks(item: "RObject", name: str, depth: int) -> Iterator[tuple[str, "RObject"]]:
+    """Also those in lists, such as an FLStocks."""
+    if _kind(item) == "S4" and _class(item).startswith("FLStock"):
+        yield name, item
+    elif depth and _kind(item) in ("LIST", "VEC"):
+        names = _texts(_pairs(item.attributes).get("names"))
+        inner = _pairs(item).items() or zip(names or map(str, range(1, len(item.value) + 1)), item.value, strict=False)
+        for key, each in inner:
+            yield from _stocks(each, f"{name}${key}" if name else key, depth - 1)
+
+
+def _numbers(item: "RObject") -> Array:
+    return np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan) + 0.0
+
+
+def _slots(stock: "RObject") -> Slots:
+    parts = _pairs(stock.attributes)
+    with np.errstate(invalid="ignore"):  # R's NA is a NaN that signals.
+        slots = {name: _slot(name, parts[name]) for name in (*BY_AGE, *TOTALS) if name in parts}
+        span = parts.get("range")
+        limits = dict(zip(_texts(_pairs(span.attributes).get("names")), _numbers(span), strict=False)) if span else {}
+    return Slots(slots, "".join(_texts(parts.get("name"))[:1]), limits)
+
+
+def _slot(name: str, quant: "RObject") -> Slot:
+    parts = _pairs(quant.attributes)
+    if not {"dim", "dimnames"} <= parts.keys() or len(shape := parts["dim"].value) != 2 + len(FURTHER):
+        raise InputError(f"{name} is not an FLQuant of six dimensions. Save the stock again with a current FLCore.")
+    first = next(iter(_texts(_pairs(parts["dimnames"].attributes).get("names"))), "age")
+    if first.startswith("len") and name in BY_AGE:
+        raise InputError(f"{name} is by length, but only a stock by age is supported.")
+    for dimension, size in zip(FURTHER, shape[2:], strict=True):
+        refuse_further(name, dimension, int(size))
+    refuse_size(name, int(shape[0]), int(shape[1]))
+    ages, years = map(_texts, parts["dimnames"].value[:2])
+    values = _numbers(quant).reshape((len(ages), len(years)), order="F")
+    return Slot(ages, years, values, "".join(_texts(parts.get("units"))[:1]))

@@ -1,0 +1,243 @@
+"""An FLStock once it is checked: in thousands, kg and tonnes, on the years that were assessed."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+from mse._base.words import listed, number
+from mse.data.stock import spans
+from mse.importing.flstock.slots import BY_AGE, TOTALS, Slot, Slots
+
+_NEEDED = ("stock.n", "harvest", "m", "mat", "stock.wt", "harvest.spwn", "m.spwn")
+_FRACTIONS = ("mat", "harvest.spwn", "m.spwn")
+_LARGEST = {"harvest": 50.0, "m": 10.0} | dict.fromkeys(_FRACTIONS, 1 + 1e-6)
+_WORDS = {"thousand": 1e3, "million": 1e6, "billion": 1e9, "number": 1.0, "individual": 1.0, "fish": 1.0}
+_KILOGRAMS = {"g": 1e-3, "gram": 1e-3, "kg": 1.0, "kilogram": 1.0, "t": 1e3, "tonne": 1e3, "ton": 1e3, "mt": 1e3}
+_UNIT = re.compile(r"(?:10\^(?P<power>\d)|(?P<count>1(?:0{1,9}|e\+?0?\d)?)(?!\d))?(?P<words>[a-z ]*)")
+_RELABEL = "Set the right units in R, or in a CSV's column called units."
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Arrays by age are (ages, years)."""
+
+    name: str
+    ages: Array
+    years: Array
+    at_age: dict[str, Array]
+    catch: Array
+    """By year: the file's total, or what stands in for it."""
+    next_numbers: Array | None
+    """At the start of the year after the last with a catch, if the file has them."""
+    f_ages: tuple[int, int]
+    notes: list[str]
+    """What was assumed or left out."""
+
+    def __getitem__(self, slot: str) -> Array:
+        return self.at_age[slot]
+
+    @cached_property
+    def spawners(self) -> Array:
+        """Spawning biomass, by age."""
+        before = self["harvest"] * self["harvest.spwn"] + self["m"] * self["m.spwn"]
+        return self["stock.n"] * self["stock.wt"] * self["mat"] * np.exp(-before)
+
+    @property
+    def ssb(self) -> Array:
+        return self.spawners.sum(axis=0)
+
+    @property
+    def biomass(self) -> Array:
+        return (self["stock.n"] * self["stock.wt"]).sum(axis=0)
+
+    @property
+    def fbar(self) -> Array:
+        return self["harvest"][(self.ages >= self.f_ages[0]) & (self.ages <= self.f_ages[1])].mean(axis=0)
+
+
+def checked(read: Slots, f_ages: tuple[int, int] | None) -> Stock:
+    """`f_ages` take the place of the file's Fbar ages."""
+    _refuse_input_only(read.slots)
+    ages, years = (_run(read.slots["stock.n"], axis) for axis in ("ages", "years"))
+    notes: list[str] = []
+    values = _in_our_units({name: _aligned(name, read.slots, ages, years) for name in (*BY_AGE, *TOTALS)}, read, notes)
+    _refuse_out_of_range(values, ages, years)
+    summed = _product(values, "catch")
+    values["catch.wt"] = _catch_weights(values)
+    given = _first_known(values["catch"][0], summed, values["landings"][0] + np.nan_to_num(values["discards"][0]))
+    kept = _assessed(values, given, ages, years, notes)
+    following = values["stock.n"][:, kept.stop] if kept.stop < len(years) else None
+    at_age = {name: values[name][:, kept] for name in BY_AGE}
+    implied = _implied_catch(at_age)
+    _check_units(at_age, values["catch"][0, kept], summed[kept], given[kept], implied, notes)
+    if (gaps := np.isnan(given[kept])).any():
+        notes.append(f"The file has no catch for {spans(years[kept][gaps])}, so the catch equation's stands in.")
+    if read.range and read.range.get("plusgroup") != ages[-1]:
+        notes.append(f"The file does not mark age {ages[-1]} as a plus group, but the model takes it as one.")
+    usable = following is not None and np.isfinite(following[1:]).all() and following[1:].any()
+    catch = _first_known(given[kept], implied)
+    return Stock(
+        read.name, ages, years[kept], at_age, catch, following if usable else None, _f_ages(read, f_ages, ages), notes
+    )
+
+
+def _refuse_input_only(slots: dict[str, Slot]) -> None:
+    empty = [name for name in _NEEDED if name not in slots or not np.isfinite(slots[name].values).any()]
+    empty += ["stock.n"] * ("stock.n" not in empty and not (slots["stock.n"].values > 0).any())
+    if lacking := [name for name in ("stock.n", "harvest") if name in empty]:
+        raise InputError(
+            f"the FLStock has no {' or '.join(lacking)}, so it is an assessment's input and not its result. "
+            "Give the stock with the fit added to it."
+        )
+    if empty:
+        raise InputError(f"the FLStock has no {listed(empty)}, which spawning biomass rests on. Fill that in.")
+    if (unit := slots["harvest"].unit.strip()).lower() not in ("f", "", "na"):
+        what = "a harvest rate" if unit.lower() == "hr" else f"in {unit!r}"
+        raise InputError(f'harvest is {what}, but must be a fishing mortality, with the unit "f". Convert it in R.')
+
+
+def _whole(label: str) -> int | None:
+    return int(label) if label.isascii() and label.isdigit() and len(label) < 5 else None
+
+
+def _run(slot: Slot, axis: str) -> Array:
+    labels = getattr(slot, axis)
+    numbers = [_whole(label) for label in labels]
+    if len(labels) < 2 or None in numbers or (np.diff(np.array(numbers)) != 1).any():
+        raise InputError(
+            f"stock.n has the {axis} {listed(labels, most=12)}, but needs two or more whole numbers with no gap."
+        )
+    return np.array(numbers)
+
+
+def _aligned(name: str, slots: dict[str, Slot], ages: Array, years: Array) -> Array:
+    """On the ages and years of stock.n, with NaN for whatever the slot lacks."""
+    values = np.full((1 if name in TOTALS else len(ages), len(years)), np.nan)
+    if (slot := slots.get(name)) is None or not np.isfinite(slot.values).any():
+        return values
+    if len(slot.ages) != len(values) or (name in BY_AGE and list(map(_whole, slot.ages)) != list(ages)):
+        wanted = "is a total" if name in TOTALS else f"stock.n has {ages[0]} to {ages[-1]}"
+        raise InputError(f"{name} has the ages {listed(slot.ages, most=12)}, but {wanted}. Make them agree.")
+    for column, year in enumerate(map(_whole, slot.years)):
+        if year is not None and years[0] <= year <= years[-1]:
+            values[:, year - years[0]] = slot.values[:, column]
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _size(unit: str, *, weight: bool) -> float | None:
+    """In fish or in kg, or None for a label that does not say."""
+    if not (match := _UNIT.fullmatch(unit.lower().replace("*", " ").strip())) or not match[0]:
+        return None
+    words = [word.removesuffix("s") for word in match["words"].split() if word != "of"]
+    if sum(word in _KILOGRAMS for word in words) != weight or not set(words) <= {*_WORDS, *_KILOGRAMS}:
+        return None
+    size = 10.0 ** int(match["power"]) if match["power"] else float(match["count"] or 1)
+    return size * float(np.prod([(_WORDS | _KILOGRAMS)[word] for word in words]))
+
+
+def _in_our_units(values: dict[str, Array], read: Slots, notes: list[str]) -> dict[str, Array]:
+    unstated = []
+    for name in (name for name in values if name.endswith((".n", ".wt")) or name in TOTALS):
+        size = _size(read.slots[name].unit, weight=not name.endswith(".n")) if name in read.slots else None
+        if size is not None:
+            with np.errstate(over="ignore"):
+                values[name] = values[name] * (size / (1 if name.endswith(".wt") else 1e3))
+        elif name.startswith(("stock", "catch")) and name in read.slots:
+            unstated.append(name)
+    if unstated:
+        notes.append(
+            f"The file gives no known unit for {listed(unstated)}. Numbers are taken to be in thousands, weights in "
+            "kg and totals in tonnes, which agree with one another."
+        )
+    return values
+
+
+def _refuse_out_of_range(values: dict[str, Array], ages: Array, years: Array) -> None:
+    for name, each in values.items():
+        most = _LARGEST.get(name, 1e15)
+        # Discards are often a catch less its landings, which rounding can take below 0.
+        for age, year in np.argwhere((each > most) | (each < 0) & (not name.startswith("discards")))[:1]:
+            at = f" at age {ages[age]}" * (name in BY_AGE)
+            raise InputError(
+                f"{name} is {each[age, year]:.4g}{at} in {years[year]}, but must lie between 0 and {most:.3g}. Mend it."
+            )
+
+
+def _first_known(*choices: Array) -> Array:
+    found = choices[0]
+    for choice in choices[1:]:
+        found = np.where(np.isnan(found), choice, found)
+    return found
+
+
+def _product(values: dict[str, Array], part: str) -> Array:
+    """By year, the sum of numbers times weights, which is NaN without any."""
+    each = values[f"{part}.n"] * values[f"{part}.wt"]
+    return np.where(np.isnan(each).all(axis=0), np.nan, np.nansum(each, axis=0))
+
+
+def _catch_weights(values: dict[str, Array]) -> Array:
+    """Where the file has none, the mean of what was landed and discarded."""
+    parts = [np.nan_to_num([values[f"{part}.n"], values[f"{part}.wt"]]) for part in ("landings", "discards")]
+    count = sum(numbers for numbers, _ in parts)
+    mean = sum(numbers * weights for numbers, weights in parts) / np.where(count > 0, count, np.nan)
+    return np.where(values["catch.wt"] > 0, values["catch.wt"], mean)
+
+
+def _assessed(values: dict[str, Array], catch: Array, ages: Array, years: Array, notes: list[str]) -> slice:
+    """The years from the first that is complete to the last that has a catch too."""
+    complete = np.all([np.isfinite(values[name]).all(axis=0) for name in _NEEDED], axis=0)
+    # A catch of 0 under an F above 0 is a blank, and no closure.
+    fished = (catch > 0) | ((catch == 0) & (values["harvest"] == 0).all(axis=0))
+    if not fished.any():
+        raise InputError("the FLStock has no catch in any year. Fill in catch, or catch.n and catch.wt.")
+    stop = int(np.flatnonzero(fished)[-1]) + 1
+    start = int(complete.argmax()) if complete[:stop].any() else 0
+    for name in _NEEDED:
+        for age, year in np.argwhere(np.isnan(values[name][:, start:stop]))[:1]:
+            raise InputError(f"{name} is missing at age {ages[age]} in {years[start + year]}. Fill it in.")
+    if start:
+        notes.append(f"The estimates for {spans(years[:start])} are not complete, so those years are left out.")
+    if stop < len(years):
+        notes.append(f"The file has no catch for {spans(years[stop:])}, so the projection starts in {years[stop]}.")
+    return slice(start, stop)
+
+
+def _implied_catch(at_age: dict[str, Array]) -> Array:
+    total = at_age["harvest"] + at_age["m"] + 1e-12
+    caught = at_age["stock.n"] * at_age["harvest"] / total * -np.expm1(-total)
+    return (caught * _first_known(at_age["catch.wt"], at_age["stock.wt"])).sum(axis=0)
+
+
+def _usual_ratio(values: Array, others: Array) -> float:
+    both = (values > 1e-30) & (others > 1e-30)
+    return float(np.median(values[both] / others[both])) if both.any() else 1.0
+
+
+def _check_units(
+    at_age: dict[str, Array], total: Array, summed: Array, catch: Array, implied: Array, notes: list[str]
+) -> None:
+    """A wrong unit is out by a power of ten, which no discrepancy between data and fit comes near."""
+    for ratio, most, what, other in (
+        (_usual_ratio(summed, total), 3, "catch.n times catch.wt", "catch"),
+        (_usual_ratio(at_age["catch.wt"], at_age["stock.wt"]), 7, "catch.wt", "stock.wt"),
+        (_usual_ratio(implied, catch), 3, "the catch that stock.n and harvest imply", "the file's catch"),
+    ):
+        if not 1 / most < ratio < most:
+            raise InputError(f"{what} is about {number(ratio, 2)} times {other}, so their units disagree. {_RELABEL}")
+    if abs((ratio := _usual_ratio(summed, total)) - 1) > 0.01:
+        notes.append(f"In a usual year, catch.n times catch.wt is {ratio:.0%} of the file's total catch.")
+
+
+def _f_ages(read: Slots, given: tuple[int, int] | None, ages: Array) -> tuple[int, int]:
+    first, last = given or (read.range.get(key, np.nan) for key in ("minfbar", "maxfbar"))
+    ask = "Give the first and last with --f-ages 2 6, or as the key f_ages = [2, 6]."
+    if not np.isfinite([first, last]).all():
+        raise InputError(f"does not say over which ages F is averaged (Fbar). {ask}")
+    if not ages[0] <= first <= last <= ages[-1]:
+        raise InputError(f"the Fbar ages are {first:g} to {last:g}, but the ages are {ages[0]} to {ages[-1]}. {ask}")
+    return int(first), int(last)
