@@ -7,6 +7,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,9 @@ from mse._base.text import savable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ROWS = 50_000
+"""Of a CSV file, written at a time."""
 
 
 @contextmanager
@@ -86,12 +90,12 @@ def as_text(cell: object) -> object:
     return cell
 
 
-def csv_text(table: "pd.DataFrame", *, digits: int | None = None) -> str:
+def csv_text(table: "pd.DataFrame", *, digits: int | None = None, header: bool = True) -> str:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = table[name].map(_as_cell)
+        safe[name] = table[name].map(lru_cache(typed=True)(_as_cell))
     style = f"%.{digits}g" if digits else None
-    return safe.rename(columns=_as_cell).to_csv(index=False, float_format=style, lineterminator="\n")
+    return safe.rename(columns=_as_cell).to_csv(index=False, header=header, float_format=style, lineterminator="\n")
 
 
 def _as_cell(cell: object) -> object:
@@ -100,4 +104,7 @@ def _as_cell(cell: object) -> object:
 
 
 def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame", *, digits: int | None = None) -> None:
-    write_text(path, csv_text(table, digits=digits))
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        for first in range(0, max(len(table), 1), _ROWS):
+            text = csv_text(table.iloc[first : first + _ROWS], digits=digits, header=not first)
+            file.write(savable(text).encode())

@@ -39,8 +39,13 @@ class Checkpoint:
             facts = json.loads(arrays.pop("facts").tobytes())
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
-        self.reused += 1
         return facts, arrays
+
+    def reusable(self, key: str) -> bool:
+        """Whether a piece is there and whole. It is then counted as reused."""
+        whole = self.get(key) is not None
+        self.reused += whole
+        return whole
 
     def put_blocks(self, key: str, blocks: dict[str, Block]) -> None:
         facts: Table = {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse._base.arrays import Array, Numbers
 
-_STREAM_WIDTH = 256
+STREAM_WIDTH = 256
 """Replicates that share one generator. Changing it would change every result."""
 
 
@@ -26,12 +26,12 @@ class Streams:
 
     def normal(self, source: str, rows: int) -> Array:
         """Draws of the shape (rows, replicates). Asking for more rows leaves the first ones as they were."""
-        first, last = self.start // _STREAM_WIDTH, (self.stop - 1) // _STREAM_WIDTH
+        first, last = self.start // STREAM_WIDTH, (self.stop - 1) // STREAM_WIDTH
         parts = []
         for block in range(first, last + 1):
             sequence = np.random.SeedSequence(self.seed, spawn_key=(_key(self.purpose), _key(source), block))
-            parts.append(np.random.default_rng(sequence).standard_normal((rows, _STREAM_WIDTH)))
-        offset = first * _STREAM_WIDTH
+            parts.append(np.random.default_rng(sequence).standard_normal((rows, STREAM_WIDTH)))
+        offset = first * STREAM_WIDTH
         return np.hstack(parts)[:, self.start - offset : self.stop - offset]
 
     def around_start(self, source: str, past: int, future: int) -> Array:

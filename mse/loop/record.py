@@ -71,6 +71,16 @@ Record = dict[str, Array]
 """An array for each of `VARIABLES`, of the shape (years, replicates) or (years, gears, replicates)."""
 
 
+def dimensions_of(name: str) -> tuple[str, ...]:
+    """Of a variable in a study's results, which may also have `indices`: the named surveys."""
+    middle = ["survey"] if name == "indices" else ["gear"] * VARIABLES[name].by_gear
+    return "model", "rule", "year", *middle, "replicate"
+
+
+def dtype_of(name: str) -> type:
+    return EVENTS_DTYPE if name == "events" else np.float64
+
+
 def variables(*, discards: bool) -> dict[str, Variable]:
     """Landings and discards are kept only where a model tells them apart."""
     return {name: each for name, each in VARIABLES.items() if discards or name not in ("landings", "discards")}

@@ -68,7 +68,7 @@ class Outcome:
     effort
         The effort that took it, in the same shape.
     mortality
-        F, on the scale of the model's `f_msy`. Total effort stands in when it is None.
+        F, on the scale of the model's `f_msy`. Total effort stands in when it is None. The age model gives survival.
     landings
         The part of the catch that is sold, if that is not all of it. The rest is dead discards.
     """

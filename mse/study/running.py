@@ -4,19 +4,25 @@ import hashlib
 import logging
 import os
 import shlex
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import mse_solvers
 from mse._base.docstrings import documented
 from mse._base.errors import RunError, warn
+from mse._base.folder import OutputFolder
 from mse._base.settings import Table, as_table
-from mse._base.words import counted
+from mse._base.words import counted, number
 from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import resolved, versions
 from mse.evaluation.evaluate import STUDY_ARGUMENTS
+from mse.evaluation.gathering import IN_MEMORY, check_memory, shapes_of, trajectory_bytes
 from mse.evaluation.results import cautions, storage
-from mse.evaluation.results.results import Results, load
+from mse.evaluation.results.archive import About, Sink
+from mse.evaluation.results.results import Results, archive_of, load
+from mse.evaluation.results.writing import ResultsFile, results_file
 from mse.evaluation.runner import run_study
 from mse.report.files import write_files
 from mse.study.folder import run_folder
@@ -25,6 +31,9 @@ from mse.study.scenario import Scenario, read_scenario
 from mse.study.solving import solve_all
 
 log = logging.getLogger("mse")
+
+_LARGE = 1e9
+"""The bytes of trajectories beyond which a run says how much it will write."""
 
 
 @documented(SCENARIO_ARGUMENTS, STUDY_ARGUMENTS)
@@ -67,15 +76,48 @@ def run(
     command = shlex.join(["mse", "run", Path(scenario).name, *flags])
     with Pool(workers, executor) as pool:
         if out is None:
+            check_memory(read.study, len(read.study.rules) + len(read.problems), on_disk=False)
             return _results(read, command, pool, None)
         with run_folder(Path(out)) as folder:
             checkpoint = Checkpoint(folder.private / "blocks", _fingerprint(read))
-            results = _results(read, command, pool, checkpoint)
-            with folder.replacing() as staging:
-                results.save(staging)
-                write_files(results, staging)
+            results = _saved(read, command, pool, checkpoint, folder)
             checkpoint.clear()
-    return results
+            return results
+
+
+def _saved(scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoint, folder: OutputFolder) -> Results:
+    study = scenario.study
+    size = trajectory_bytes(study, len(study.rules) + len(scenario.problems))
+    if size > _LARGE:
+        log.info(
+            "This run will write up to %s GB of trajectories, and as much again until it ends. "
+            "--keep N cuts that to the first N of the %s replicates, and changes no metric.",
+            number(size / 1e9, 2),
+            f"{study.kept:,}",
+        )
+    if size <= IN_MEMORY:
+        results = _results(scenario, command, pool, checkpoint)
+        with folder.replacing() as staging:
+            results.save(staging)
+            write_files(results, staging)
+        return results
+    growing = checkpoint.folder / storage.FILE_NAME
+    with ExitStack() as stack:
+        opened: list[ResultsFile] = []
+
+        def sink(about: About) -> ResultsFile:
+            opened.append(stack.enter_context(results_file(growing, about, list(shapes_of(study)), study.kept)))
+            return opened[0]
+
+        archive = archive_of(_results(scenario, command, pool, checkpoint, sink))
+        opened[0].finish(archive)
+        del archive
+    with folder.replacing() as staging:
+        written = load(growing.replace(staging / storage.FILE_NAME))
+        write_files(written, staging)
+        storage.close(archive_of(written))
+        del written
+    return load(folder.path)
 
 
 @documented(SCENARIO_ARGUMENTS)
@@ -104,9 +146,15 @@ def rebuild_report(folder: str | os.PathLike[str]) -> Path:
     return file.parent / "report.html"
 
 
-def _results(scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoint | None) -> Results:
+def _results(
+    scenario: Scenario,
+    command: str,
+    pool: Pool,
+    checkpoint: Checkpoint | None,
+    sink: Callable[[About], Sink] | None = None,
+) -> Results:
     solved = solve_all(scenario.study, scenario.problems, pool, checkpoint)
-    archive = run_study(solved.study, pool, checkpoint)
+    archive = run_study(solved.study, pool, checkpoint, sink)
     solved.add_to(archive)
     about, heading = archive.about, scenario.heading
     if checkpoint and checkpoint.reused:

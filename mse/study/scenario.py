@@ -11,7 +11,7 @@ from pydantic import Field
 from mse._base.errors import InputError, Problems, located, suggest
 from mse._base.settings import Settings, Table, from_table, picked
 from mse.evaluation.describing import FORMAT
-from mse.evaluation.runner import check_memory
+from mse.evaluation.gathering import check_memory
 from mse.evaluation.study import MAX_MODELS, MAX_RULES, Study, build_study
 from mse.loop.plan import Plan
 from mse.metrics.base import as_metric
@@ -117,7 +117,7 @@ class _Reader:
             study = self._posed(study, problems)
         found.refuse()
         assert heading and study
-        check_memory(study, len(rules) + len(problems))
+        check_memory(study, len(rules) + len(problems), on_disk=True)
         return Scenario(self.path, heading, study, problems, self.fits)
 
     def _posed(self, study: Study, problems: dict[str, Problem]) -> Study:

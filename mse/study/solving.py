@@ -59,7 +59,7 @@ def solve_all(study: Study, problems: dict[str, Problem], pool: Pool, checkpoint
 
 def _finding(name: str, problem: Problem, study: Study, pool: Pool, checkpoint: Checkpoint | None) -> Finding:
     key = "solve-" + hashlib.sha256(name.encode()).hexdigest()[:16]
-    if checkpoint and (saved := checkpoint.get(key)):
+    if checkpoint and checkpoint.reusable(key) and (saved := checkpoint.get(key)):
         return _restored(saved[0])
     try:
         with located(f"optimise.{name}: "):

@@ -1,8 +1,10 @@
 """All that a finished study knows, as plain data. It needs none of the study's code, and is what `results.nc` holds."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from mse.metrics.objectives import meets
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PIECE = 32_000_000
+"""Bytes."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +114,11 @@ class About:
         return list(dict.fromkeys(name for info in self.models.values() for name in info.table.get("surveys", ())))
 
 
+class Sink(Protocol):
+    def put(self, model: int, rule: int, start: int, values: dict[str, Array]) -> None:
+        """Take each variable's values for one model and rule, from the replicate `start` on."""
+
+
 @dataclass
 class Archive:
     about: About
@@ -116,6 +126,7 @@ class Archive:
     """Each variable as (model, rule, year, [gear,] kept replicate). Flows are NaN in the extra last year.
 
     Where a model has surveys there is also `indices`, as (model, rule, year, survey, kept replicate).
+    Large results stay in their file, as `Stored` arrays. So slice them freely, but read them only through `select`.
     """
     scores: dict[str, Array]
     """Each metric as (model, rule, [year,] replicate), over all replicates. NaN where it does not apply."""
@@ -153,6 +164,17 @@ class Archive:
         positions = [self._positions[0][name] for name in self.members(model)]
         rows = slice(positions[0], positions[0] + 1) if len(positions) == 1 else positions
         return values[rows, self._positions[1][rule]]
+
+    def pieces(self, values: Array, model: str, rule: str) -> Iterator[Array]:
+        """The same, a few years at a time, so that the memory needed does not grow with the study."""
+        year = 8 * len(self.members(model)) * math.prod(values.shape[3:])
+        step = max(_PIECE // year, 1)
+        return (
+            self.select(values[:, :, first : first + step], model, rule) for first in range(0, values.shape[2], step)
+        )
+
+    def position(self, model: str, rule: str) -> tuple[int, int]:
+        return self._positions[0][model], self._positions[1][rule]
 
     def estimate(self, metric: str, model: str, rule: str) -> Estimate | None:
         """None where the run failed, or where the metric has no value for one of the models or replicates."""

@@ -2,8 +2,6 @@
 
 from collections import defaultdict
 
-import numpy as np
-
 from mse._base.words import counted, listed
 from mse.evaluation.doubts import NO_PEAK
 from mse.evaluation.results.archive import About, Archive
@@ -76,8 +74,8 @@ def idleness(archive: Archive) -> list[str]:
     for rule, models in with_event(about, Event.TRAPPED).items():
         if any(rule in rules and set(models) <= set(never) for never, rules in idle.items()):
             continue
-        events = np.vstack([archive.select(archive.arrays["events"], model, rule) for model in models])
-        trapped = int((events & int(Event.TRAPPED)).any(axis=1).sum())
+        events = (archive.select(archive.arrays["events"], model, rule) for model in models)
+        trapped = sum(int((each & int(Event.TRAPPED)).any(axis=1).sum()) for each in events)
         shares.append(f"{rule} ({trapped:,} of {counted(archive.kept * len(about.models), 'future')})")
     if shares:
         found.append(

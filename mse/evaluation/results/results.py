@@ -38,7 +38,7 @@ class Results:
         """Trajectories by model, rule, replicate, year and gear. Flows such as catch are NaN in the extra last year."""
         from mse.evaluation.results.storage import as_dataset
 
-        return as_dataset(self._archive).transpose("model", "rule", "replicate", "year", "gear", ...)
+        return as_dataset(self._archive)
 
     @documented()
     def metrics(
@@ -109,9 +109,9 @@ class Results:
         path
             A folder, or a file whose name ends in .nc.
         """
-        from mse.evaluation.results import storage
+        from mse.evaluation.results import storage, writing
 
-        storage.save(self._archive, file := storage.locate(path))
+        writing.save(self._archive, file := storage.locate(path))
         return file
 
     def __repr__(self) -> str:

@@ -1,58 +1,65 @@
 """`results.nc`: an archive as one NetCDF-4 file."""
 
-import io
 import json
+import math
 import os
 import re
-from dataclasses import asdict
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.files import check_name, replacing, uninterrupted
+from mse._base.files import check_name
 from mse._base.folder import settle
 from mse._base.memory import is_out_of_memory
 from mse._base.settings import Table
 from mse.evaluation.describing import FORMAT
+from mse.evaluation.gathering import IN_MEMORY
 from mse.evaluation.results.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
-from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event
+from mse.evaluation.results.stored import Stored, replicates_third
+from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, dimensions_of, dtype_of
 from mse.metrics.base import MetricInfo
 
 FILE_NAME = "results.nc"
-_OPTIONAL = ("depletion", "landings", "discards")
+_OPTIONAL = ("depletion", "landings", "discards", "indices")
 _RECORDS = {"models": ModelInfo, "rules": RuleInfo, "metrics": MetricInfo, "objectives": ObjectiveInfo}
 
 
 def as_dataset(archive: Archive) -> xr.Dataset:
-    """A view of the trajectories, with replicates last as they are stored."""
+    """A view of the trajectories, with the replicates after the rules."""
     about, variables = archive.about, {}
-    for name in (name for name in archive.arrays if name != "indices"):
-        variable = VARIABLES[name]
-        attributes: dict[str, object] = {"long_name": variable.meaning, "units": _unit(about, name)}
-        if name == "events":
-            attributes["flag_masks"] = np.array(list(Event), dtype=EVENTS_DTYPE)
-            attributes["flag_meanings"] = " ".join(str(event.name).lower() for event in Event)
-        dimensions = ("model", "rule", "year", *["gear"] * variable.by_gear, "replicate")
-        variables[name] = dimensions, archive.arrays[name], attributes
-    coordinates = {
-        "model": np.array(list(about.models), dtype=object),
-        "rule": np.array(list(about.rules), dtype=object),
-        "replicate": np.arange(archive.kept),
-        "year": archive.years,
-        "gear": np.array(about.gears, dtype=object),
-        "weight": ("model", [info.weight for info in about.models.values()]),
-    }
-    if "indices" in archive.arrays:
-        attributes = {"long_name": "Named surveys, as observed at their time of the year", "units": "each survey's own"}
-        variables["indices"] = ("model", "rule", "year", "survey", "replicate"), archive.arrays["indices"], attributes
-        coordinates["survey"] = np.array(about.surveys, dtype=object)
-    facts = {"format": FORMAT, "title": about.title, "seed": about.seed, "versions": json.dumps(about.versions)}
-    return xr.Dataset(variables, coordinates, facts)
+    for name, values in archive.arrays.items():
+        model, rule, *middle, replicate = dimensions_of(name)
+        variables[name] = (model, rule, replicate, *middle), replicates_third(values), attributes(about, name)
+    weights = {"weight": ("model", [info.weight for info in about.models.values()])}
+    return xr.Dataset(variables, coordinates(about, archive.kept) | weights, facts(about))
+
+
+def coordinates(about: About, kept: int) -> dict[str, Array]:
+    names = {"model": list(about.models), "rule": list(about.rules), "gear": about.gears, "survey": about.surveys}
+    model, rule, *rest = ((key, np.array(each, dtype=object)) for key, each in names.items() if each)
+    years = about.first_year + np.arange(about.years + 1)
+    return dict([model, rule, ("replicate", np.arange(kept)), ("year", years), *rest])
+
+
+def attributes(about: About, name: str) -> dict[str, object]:
+    if name == "indices":
+        return {"long_name": "Named surveys, as observed at their time of the year", "units": "each survey's own"}
+    found: dict[str, object] = {"long_name": VARIABLES[name].meaning, "units": _unit(about, name)}
+    if name == "events":
+        found["flag_masks"] = np.array(list(Event), dtype=EVENTS_DTYPE)
+        found["flag_meanings"] = " ".join(str(event.name).lower() for event in Event)
+    return found
+
+
+def facts(about: About) -> dict[str, object]:
+    return {"format": FORMAT, "title": about.title, "seed": about.seed, "versions": json.dumps(about.versions)}
 
 
 def _unit(about: About, name: str) -> str:
@@ -85,52 +92,6 @@ def to_json(value: object) -> str:
     return json.dumps(value, default=lambda item: item.tolist())
 
 
-def save(archive: Archive, path: Path) -> None:
-    about, dataset = asdict(archive.about), as_dataset(archive)
-    dataset.attrs["scenario"] = to_json(about.pop("scenario"))
-    dataset.attrs["study"] = to_json(about)
-    dataset.attrs["tables"] = to_json({name: plain_table(table) for name, table in archive.tables.items()})
-    scores = {}
-    for n, (name, values) in enumerate(archive.scores.items()):
-        dimensions = "model", "rule", *[f"year_{n}"] * (values.ndim - 3), "every_replicate"
-        scores[f"metric_{n}"] = dimensions, values, {"name": name}
-    dataset = dataset.assign(scores)
-    encoding = {name: {"_FillValue": None} for name in dataset.data_vars}
-    with replacing(path) as temporary, _ForgivingFile(temporary, "w+") as file, uninterrupted():
-        dataset.to_netcdf(file, engine="h5netcdf", encoding=encoding)
-
-
-class _ForgivingFile(io.FileIO):
-    """HDF5 crashes the process when a write fails, as on a full disk. This file keeps the error until it is closed."""
-
-    error: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        size = len(left)
-        try:
-            while left and not self.error:
-                left = left[super().write(left) :]
-        except OSError as error:
-            self.error = error
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error
-            return 0
-
-    def __exit__(self, *details: object) -> None:
-        try:
-            if self.error:
-                raise self.error
-            os.fsync(self.fileno())
-        finally:
-            self.close()
-
-
 def locate(path: str | os.PathLike[str]) -> Path:
     """The results file that a path stands for. A move into its folder that was cut short is completed first."""
     check_name(path := Path(path))
@@ -140,8 +101,6 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 
 def is_results(path: Path) -> bool:
-    import h5py
-
     try:
         with path.open("rb") as file, h5py.File(file) as contents:
             return "format" in contents.attrs and "versions" in contents.attrs
@@ -163,37 +122,53 @@ def _damaged(path: Path) -> InputError:
 def read(path: Path) -> Archive:
     require(path)
     try:
-        with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf", decode_cf=False) as dataset:
-            if (found := int(dataset.attrs["format"])) > FORMAT:
+        with ExitStack() as stack:
+            # Through a handle of our own, HDF5 takes no lock that would keep others from the file.
+            handle = stack.enter_context(path.open("rb", buffering=0))
+            file = stack.enter_context(h5py.File(handle, rdcc_nbytes=0))
+            if (found := int(np.ravel(file.attrs["format"])[0])) > FORMAT:
                 raise InputError(f"{path}: has format {found}, but this mse reads up to {FORMAT}. Upgrade mse.")
-            return _archive(dataset)
+            archive = _archive(file, handle)
+            if 8 * sum(math.prod(values.shape) for values in archive.arrays.values()) > IN_MEMORY:
+                stack.pop_all()  # The file stays open until its last variable is let go.
+            else:
+                archive.arrays = {name: np.asarray(values) for name, values in archive.arrays.items()}
+            return archive
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         if isinstance(error, InputError) or is_out_of_memory(error):
             raise
         raise _damaged(path) from None
 
 
-def _archive(dataset: xr.Dataset) -> Archive:
-    about = json.loads(dataset.attrs["study"])
+def close(archive: Archive) -> None:
+    """Let go of a large archive's file, which Windows could not otherwise move."""
+    if isinstance(values := archive.arrays["biomass"], Stored):
+        values.dataset.file.close()
+        values.handle.close()
+
+
+def _archive(file: h5py.File, handle: BinaryIO) -> Archive:
+    about = json.loads(file.attrs["study"])
     for metric in about["metrics"].values():
         metric["window"] = tuple(metric["window"])
-    arrays = {name: dataset[name].to_numpy() for name in VARIABLES if name in dataset or name not in _OPTIONAL}
-    if "indices" in dataset:
-        arrays["indices"] = dataset["indices"].to_numpy()
-    _fill_in_newer_facts(about, arrays)
+    arrays: Table = {
+        name: Stored(file[name], handle, np.dtype(dtype_of(name)), tuple(map(range, file[name].shape)))
+        for name in (*VARIABLES, "indices")
+        if name in file or name not in _OPTIONAL
+    }
+    _fill_in_newer_facts(about)
     for key, kind in _RECORDS.items():
         about[key] = {name: kind(**facts) for name, facts in about[key].items()}
     return Archive(
-        About(**about, scenario=json.loads(dataset.attrs["scenario"])),
+        About(**about, scenario=json.loads(file.attrs["scenario"])),
         arrays,
-        {name: dataset[f"metric_{n}"].to_numpy() for n, name in enumerate(about["metrics"])},
-        {name: restored_table(plain) for name, plain in json.loads(dataset.attrs["tables"]).items()},
+        {name: file[f"metric_{n}"][()] for n, name in enumerate(about["metrics"])},
+        {name: restored_table(plain) for name, plain in json.loads(file.attrs["tables"]).items()},
     )
 
 
-def _fill_in_newer_facts(about: Table, arrays: dict[str, Array]) -> None:
+def _fill_in_newer_facts(about: Table) -> None:
     """The first release had fewer kinds of event, and kept a metric's options in its name alone."""
-    arrays["events"] = arrays["events"].astype(EVENTS_DTYPE, copy=False)
     for counts in (counts for rules in about["events"].values() for counts in rules.values()):
         counts += [0] * (len(Event) - len(counts))
     for name, metric in about["metrics"].items():

@@ -75,6 +75,8 @@ def event_table(archive: Archive) -> pd.DataFrame:
 def bands(values: Array, weights: Array) -> Array:
     """The mean and `QUANTILES` of each year, from (models, years, replicates). A year with any gap is NaN."""
     means = weights @ values.mean(axis=-1) / weights.sum()
+    if np.isnan(means).all():
+        return np.full((len(means), 1 + len(QUANTILES)), np.nan)
     quantiles = Mixture(values, weights).quantiles(list(QUANTILES.values()))
     return np.where(np.isnan(means)[:, None], np.nan, np.column_stack([means, quantiles]))
 
@@ -90,16 +92,19 @@ def can_pool(archive: Archive, model: str, variable: str) -> bool:
     return True
 
 
-def _series(archive: Archive, model: str, rule: str) -> Iterator[tuple[str, str, Array]]:
+def _bands(archive: Archive, model: str, rule: str) -> Iterator[tuple[str, str, Array]]:
+    """For each variable and gear."""
+    several = any(len(info.gears) > 1 for key, info in archive.about.models.items() if model in (key, WHOLE))
     for name, variable in VARIABLES.items():
         if name == "events" or name not in archive.arrays or not can_pool(archive, model, name):
             continue
-        values = archive.select(archive.arrays[name], model, rule)
-        if not variable.by_gear:
-            yield name.removeprefix("total_"), WHOLE, values
-        elif any(len(info.gears) > 1 for key, info in archive.about.models.items() if model in (key, WHOLE)):
-            for position, gear in enumerate(archive.about.gears):
-                yield name, gear, values[:, :, position]
+        gears = archive.about.gears * several if variable.by_gear else [WHOLE]
+        parts = [
+            [bands(piece[:, :, n] if variable.by_gear else piece, archive.weights(model)) for n in range(len(gears))]
+            for piece in (archive.pieces(archive.arrays[name], model, rule) if gears else ())
+        ]
+        for gear, own in zip(gears, zip(*parts, strict=True), strict=True):
+            yield name.removeprefix("total_"), gear, np.vstack(own)
 
 
 def trajectory_table(archive: Archive) -> pd.DataFrame:
@@ -108,10 +113,8 @@ def trajectory_table(archive: Archive) -> pd.DataFrame:
     pooled: list[tuple[tuple[str, ...], Array]] = []
     for model in (*archive.about.models, *([] if alone else [WHOLE])):
         for rule in archive.about.rules:
-            for variable, gear, values in _series(archive, model, rule):
-                if np.isnan(values[..., 0]).all():
-                    continue
-                rows = np.column_stack([years, bands(values, archive.weights(model))])
+            for variable, gear, found in _bands(archive, model, rule):
+                rows = np.column_stack([years, found])
                 labels.append((model, rule, variable, gear))
                 parts.append(rows[~np.isnan(rows[:, 1])])
                 if model in alone:

@@ -28,11 +28,19 @@ _BYCATCH_RAMP = 1e-3
 
 @dataclass(frozen=True)
 class AgeYear:
-    """What an age model's `Outcome` has for its mortality."""
-
     fishing: Fishing
     path: Path
     alive: Holds = True
+    """False in a stock-out."""
+
+
+class Survival(np.ndarray):
+    """The share of each cell that survives a year: an age model's `Outcome.mortality`. It knows how that came about."""
+
+    year: AgeYear
+
+    def __array_finalize__(self, source: object) -> None:
+        vars(self).update(getattr(source, "__dict__", {}))
 
 
 class AgeDynamics(Dynamics):
@@ -205,7 +213,7 @@ class AgeDynamics(Dynamics):
             return self.model.spawning_biomass(state)
         numbers = state[: life.cells]
         if outcome is not None:
-            year = outcome.mortality
+            year = outcome.mortality.year
             numbers = year.fishing.numbers_at(year.path, survey.time) * year.alive
         seen = survey.selectivity or (1.0,) * life.ages
         seen = seen if isinstance(seen, dict) else dict.fromkeys(groups, seen)
@@ -277,7 +285,7 @@ class AgeDynamics(Dynamics):
 
     def f_ratio(self, outcome: Outcome) -> Array:
         """With several gears, by the spawning potential that is lost, since a policy may change their mix."""
-        year, yardstick = outcome.mortality, self.yardstick
+        year, yardstick = outcome.mortality.year, self.yardstick
         fishing, fished = year.fishing, outcome.catch.any(axis=0)
         if len(self.gears) == 1:
             emptied = -np.log(1 - STOCK_OUT) - self.life.seasons[0].natural.min(axis=0)

@@ -1,12 +1,13 @@
 """An age-structured stock fished by several gears, after Brasão (2000) and Methot and Wetzel (2013)."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
 
 from mse._base.arrays import TINY, Array, column, weighted_sum
-from mse.models.age.dynamics import STOCK_OUT, AgeDynamics, AgeYear
+from mse.models.age.dynamics import STOCK_OUT, AgeDynamics, AgeYear, Survival
 from mse.models.age.fishing import Fishing, Path
 from mse.models.age.keys import AgeKeys
 from mse.models.age.solving import fishing_for
@@ -62,10 +63,13 @@ class AgeStructured(AgeKeys):
         fish = self._by_mortality if self.catch_follows == "mortality" else self._by_catch_rate
         year, catch, effort = fish(state[: life.cells], control, ops)
         following = ops.where(year.alive, self._aged(state, year, noise, ops), lambda: 0.0)
+        survival = reduce(np.multiply, map(year.fishing.survival, range(len(life.seasons))))
+        mortality = ops.where(year.alive, survival, lambda: 1 - STOCK_OUT).view(Survival)
+        mortality.year = year
         if all(season.landed is None for season in life.seasons):
-            return Outcome(following, catch, effort, year)
+            return Outcome(following, catch, effort, mortality)
         dead, landed = year.fishing.yields(year.path)
-        return Outcome(following, catch, effort, year, landings=catch * (landed / dead))
+        return Outcome(following, catch, effort, mortality, landings=catch * (landed / dead))
 
     def _by_catch_rate(self, numbers: Array, control: Control, ops: Ops) -> tuple[AgeYear, Array, Array]:
         """Each gear goes for its quota, or for q E B^alpha."""

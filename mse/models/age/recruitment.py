@@ -92,7 +92,7 @@ class Ricker(Curve):
 
 
 @dataclass(frozen=True)
-class Survival(Curve):
+class SurvivalCurve(Curve):
     """For stocks with few young, whose survival rises as the stock falls: function 7 of Stock Synthesis."""
 
     r0: Parameter
@@ -141,7 +141,7 @@ CURVES: dict[str, tuple[type[Curve], tuple[str, ...]]] = {
     "shepherd": (Shepherd, ("r0", "steepness", "shape")),
     "capped-beverton-holt": (CappedBevertonHolt, ("r0", "steepness")),
     "constant": (Constant, ("r0",)),
-    "survival": (Survival, ("r0", "z_fraction", "shape")),
+    "survival": (SurvivalCurve, ("r0", "z_fraction", "shape")),
     "eqsim": (EqSim, ("curve_number", "curve_a", "curve_b")),
 }
 """Each curve, and the model's keys that it takes. One that takes r0 is also given the unfished spawning biomass."""
