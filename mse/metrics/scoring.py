@@ -41,3 +41,8 @@ def score(metric: Metric, whole: Series, replicates: int) -> Array:
     if by_year and values.dtype != bool and not np.isin(values, (0, 1)).all():
         raise RunError(f"The metric {metric.name} is of the worst year, so it must give true or false for each year.")
     return values.astype(np.int8) if by_year else values
+
+
+def events_in(series: Series) -> Array:
+    """The fallbacks of each year and replicate, as sums of the flags of `Event`."""
+    return series._record["events"][series.first - 1 : series.last]

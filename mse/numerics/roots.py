@@ -39,6 +39,22 @@ def bisect(holds: Function, low: Array, high: Array, *, steps: int) -> Array:
     return np.where(found, low, np.nan)
 
 
+def last_holding(holds: Function, levels: Array, *, rounds: int) -> float:
+    """As `bisect`, for a single test that costs little more at several x than at one. It must hold at 0.
+
+    The rising `levels` are tried first, and each later round cuts the bracket in five. Infinite if all of them hold.
+    """
+    low = 0.0
+    for done in range(rounds):
+        met = holds(levels)
+        if met.all() and not done:
+            return np.inf
+        first = len(met) if met.all() else int(met.argmin())
+        low, high = [low, *levels][first], [*levels, 2 * levels[-1] - levels[-2]][first]
+        levels = np.linspace(low, high, 6)[1:-1]
+    return float(low)
+
+
 def smallest_root(residual: Function, guess: Numbers, upper: Numbers) -> tuple[Array, Array]:
     """The first zero in [0, upper] of a residual that rises, and perhaps then falls.
 

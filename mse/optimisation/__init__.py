@@ -1,1 +1,1 @@
-"""States problems for the solvers, and checks their answers in the simulator."""
+"""Searches. They share a goal, trials and a check, and each question has a folder for its variables and its table."""

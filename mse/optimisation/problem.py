@@ -1,23 +1,31 @@
 """What an `[optimise.NAME]` table is, and what it adds to a study."""
 
+import html
 import importlib
-import pkgutil
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from mse._base.errors import Problems
 from mse._base.settings import Settings, from_table, kinds
+from mse._base.words import number
 from mse.evaluation.backends.pool import Pool
-from mse.evaluation.study import Study
+from mse.evaluation.study import Study, build_study
+from mse.loop.plan import Plan
 from mse.metrics.base import Metric
-from mse.optimisation import tables
 from mse.rules.base import Rule
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Given = Any
+"""A value as a user wrote it, which may take several forms and is checked where it is read."""
+Tables = Mapping[str, Given]
+
 OPTIMA_COLUMNS = ["model", "problem", "control", "year", "value", "unit", "objective", "objective_fresh", "status"]
+_QUESTIONS = ("policy.table", "tuning.frontier", "rebuilding.table", "foresight.tables")
+"""Importing these defines every built-in kind."""
 
 
 @dataclass
@@ -36,9 +44,21 @@ class Problem(Settings):
     stage: ClassVar[int] = 0
     """Problems are solved stage by stage, and each sees the rules that earlier stages found."""
 
+    @classmethod
+    def from_call(cls, arguments: Tables) -> tuple[Self, Study]:
+        """From the `locals()` of a public function, whose arguments are the table's keys and the study's."""
+        given = {key: value for key, value in arguments.items() if value is not None}
+        own, plan = ({key: given[key] for key in kind.model_fields if key in given} for kind in (cls, Plan))
+        return cls(**own), build_study(arguments["models"], arguments.get("rules", {}), Plan(**plan))
+
+    def prepare(self, study: Study) -> object:
+        """What `solve` starts from, found quickly. Bad keys raise `InputError`."""
+
     def problems(self, study: Study) -> list[str]:
-        """Why it cannot be posed in this study, found quickly. Each line starts with the key at fault."""
-        return []
+        """Why it cannot be solved in this study. Each line starts with the key at fault."""
+        found = Problems()
+        found.attempt("", self.prepare, study)
+        return found
 
     def metrics(self, study: Study) -> list[Metric]:
         """Further metrics on which the study should score every rule."""
@@ -49,12 +69,20 @@ class Problem(Settings):
 
 
 def problem_kinds() -> dict[str, type[Problem]]:
-    for module in pkgutil.iter_modules(tables.__path__):
-        importlib.import_module(f"{tables.__name__}.{module.name}")
+    for module in _QUESTIONS:
+        importlib.import_module(f"mse.optimisation.{module}")
     return kinds(Problem)  # type: ignore[type-abstract]
 
 
-def as_problem(table: Mapping[str, Any]) -> Problem:
+def as_problem(table: Tables) -> Problem:
     """Without a `kind`, a table that names a rule tunes it, and any other finds the best policy."""
     problem_kinds()
     return from_table(Problem, {"kind": "tune" if "rule" in table else "policy", **table})  # type: ignore[type-abstract]
+
+
+def as_html(lines: Iterable[str], table: "pd.DataFrame | None", cautions: Iterable[str]) -> str:
+    """An answer in a notebook."""
+    head = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    body = "" if table is None else table.to_html(na_rep="", float_format=number)
+    items = "".join(f"<li>{html.escape(line)}</li>" for line in cautions)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{head}{body}<ul>{items}</ul></div>'

@@ -17,7 +17,7 @@ from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
 from mse.metrics.stock import RiskEver, YearsToRecover
 from mse.models.scales import VARIABLES, Scale, level_in_words
-from mse.optimisation.by_model import ByModel
+from mse.optimisation.policy.by_model import ByModel
 from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
 from mse.report.rounding import in_column, rounded, significant, supported
 

@@ -4,19 +4,21 @@ Pyomo's wheel has no compiled library for derivatives, so the model is written a
 """
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import casadi
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.core import ConcreteModel, Constraint
+from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from mse_solvers import ipopt
 from mse_solvers.interrupts import interruptible
-from mse_solvers.ipopt import Array, Bounds
+from mse_solvers.ipopt import Bounds
+from mse_solvers.types import Array, Symbolic
 
 _OPTIONS = {
     "tol": 1e-8,
@@ -44,7 +46,7 @@ class Solved:
     point: ComponentMap
     prices: ComponentMap
     """The rise in the objective for each unit by which a binding limit is raised, by constraint or bounded variable."""
-    broken: list[Any]
+    broken: list[Constraint]
     """The constraints that the last point does not meet."""
 
 
@@ -52,7 +54,7 @@ class Bridge:
     """A model in real units, with the typical sizes of its variables and objective, to be solved from any start."""
 
     @interruptible()
-    def __init__(self, model: Any, scales: ComponentMap, objective_scale: float) -> None:
+    def __init__(self, model: ConcreteModel, scales: ComponentMap, objective_scale: float) -> None:
         nl, self._info = _read(model)
         if any(nl.discrete):
             raise ValueError("the Pyomo model has integer variables, which IPOPT cannot handle")
@@ -98,7 +100,7 @@ def move_to(point: ComponentMap) -> None:
         variable.set_value(float(value), skip_validation=True)
 
 
-def _read(model: Any) -> tuple[Any, Any]:
+def _read(model: ConcreteModel) -> tuple[casadi.NlpBuilder, NLWriterInfo]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")
         with path.open("w", encoding="utf-8", newline="\n") as file:
@@ -111,7 +113,7 @@ def _read(model: Any) -> tuple[Any, Any]:
     return nl, info
 
 
-def _row_sizes(jacobian: Any) -> Array:
+def _row_sizes(jacobian: Symbolic) -> Array:
     """The steepest slope of each constraint, by which it is divided, so that a user may write it in any unit."""
     largest = np.zeros(jacobian.size1())
     np.fmax.at(largest, jacobian.sparsity().row(), np.abs(jacobian.nonzeros()))
@@ -121,7 +123,7 @@ def _row_sizes(jacobian: Any) -> Array:
 class _Derivatives:
     """The callbacks of cyipopt."""
 
-    def __init__(self, x: Any, f: Any, g: Any, unscaled_jacobian: Any, rows: Array) -> None:
+    def __init__(self, x: Symbolic, f: Symbolic, g: Symbolic, unscaled_jacobian: Symbolic, rows: Array) -> None:
         weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", g.numel())
         hessian = casadi.tril(casadi.hessian(weight * f + casadi.dot(multipliers, g), x)[0])
         self.jacobianstructure = _places(unscaled_jacobian)
@@ -134,11 +136,11 @@ class _Derivatives:
         self.hessian = _compiled([x, multipliers, weight], hessian)
 
 
-def _places(matrix: Any) -> Any:
+def _places(matrix: Symbolic) -> Callable[[], tuple[Array, Array]]:
     rows, columns = (np.array(indices, dtype=int) for indices in matrix.sparsity().get_triplet())
     return lambda: (rows, columns)
 
 
-def _compiled(inputs: list[Any], output: Any) -> Any:
+def _compiled(inputs: list[Symbolic], output: Symbolic) -> Callable[..., Array]:
     function = casadi.Function("callback", inputs, [output.nz[:]])
     return lambda *values: function(*values).full().ravel()

@@ -1,17 +1,20 @@
 """A black box with its own slopes, dressed as CasADi expressions for the IPOPT inside CasADi."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import casadi
 import numpy as np
+
+from mse_solvers.types import Array, Symbolic
 
 
 class _Function(casadi.Callback):
     """A dense function of x, whose Jacobian is another such function."""
 
-    def __init__(self, name: str, compute: Callable[[Any], Any], shapes: list[tuple[int, int]], slopes: Any = None):
+    def __init__(
+        self, name: str, compute: Callable[[Array], Array], shapes: list[tuple[int, int]], slopes: Symbolic = None
+    ):
         casadi.Callback.__init__(self)
         self.compute, self.shapes, self.slopes = compute, shapes, slopes
         self.construct(name, {})
@@ -19,30 +22,32 @@ class _Function(casadi.Callback):
     def get_n_in(self) -> int:
         return len(self.shapes) - 1
 
-    def get_sparsity_in(self, index: int) -> Any:
+    def get_sparsity_in(self, index: int) -> Symbolic:
         return casadi.Sparsity.dense(*self.shapes[index])
 
-    def get_sparsity_out(self, index: int) -> Any:
+    def get_sparsity_out(self, index: int) -> Symbolic:
         return casadi.Sparsity.dense(*self.shapes[-1])
 
-    def eval(self, arguments: Any) -> list[Any]:
+    def eval(self, arguments: Symbolic) -> list[Array]:
         return [self.compute(arguments[0].full().ravel())]
 
-    def has_jacobian(self, *details: Any) -> bool:
+    def has_jacobian(self, *details: object) -> bool:
         return self.slopes is not None
 
-    def get_jacobian(self, name: str, inputs: Any, outputs: Any, options: Any) -> Any:
+    def get_jacobian(self, name: str, inputs: Sequence[str], outputs: Sequence[str], options: object) -> Symbolic:
         x, value = casadi.MX.sym("x", *self.shapes[0]), casadi.MX.sym("value", *self.shapes[1])
         return casadi.Function(name, [x, value], [self.slopes(x)], inputs, outputs)
 
 
 @contextmanager
-def as_casadi(at: Callable[[Any], tuple[Any, Any]], variables: int, constraints: int) -> Iterator[dict[str, Any]]:
+def as_casadi(
+    at: Callable[[Array], tuple[Array, Array]], variables: int, constraints: int
+) -> Iterator[dict[str, Symbolic]]:
     """Yield x, f and g, from a function that gives the values and the Jacobian of objective and constraints."""
     rows = 1 + constraints
     raised: list[BaseException] = []
 
-    def guarded(x: Any) -> tuple[Any, Any]:
+    def guarded(x: Array) -> tuple[Array, Array]:
         # CasADi would print an exception, Ctrl-C included, and carry on. NaN stops IPOPT, and it is raised afterwards.
         if not raised:
             try:

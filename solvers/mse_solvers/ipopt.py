@@ -8,13 +8,15 @@ import importlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from types import TracebackType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse_solvers.interrupts import interruptible
+from mse_solvers.types import Array, Symbolic
 
-Array = np.ndarray[Any, np.dtype[Any]]
+Options = Mapping[str, float | str]
 
 BACKENDS = ("cyipopt", "casadi")
 BACKEND_VARIABLE = "MSE_IPOPT"
@@ -76,7 +78,7 @@ def backend() -> str:
     return "cyipopt"
 
 
-def _settings(options: Mapping[str, Any], verbose: bool) -> dict[str, Any]:
+def _settings(options: Options, verbose: bool) -> Options:
     # An empty file name keeps a stray ipopt.opt in the working folder from changing the answer.
     return {"print_level": 5 if verbose else 0, "sb": "yes", "option_file_name": "", **options}
 
@@ -89,7 +91,7 @@ def _verdict(outcome: int | str) -> tuple[str, str]:
 
 
 @interruptible()
-def run_cyipopt(callbacks: object, bounds: Bounds, options: Mapping[str, Any], verbose: bool) -> Solution:
+def run_cyipopt(callbacks: object, bounds: Bounds, options: Options, verbose: bool) -> Solution:
     """Minimise, given cyipopt's callbacks."""
     import cyipopt
 
@@ -113,12 +115,12 @@ def run_cyipopt(callbacks: object, bounds: Bounds, options: Mapping[str, Any], v
 
 
 @interruptible()
-def run_casadi(problem: Mapping[str, Any], bounds: Bounds, options: Mapping[str, Any], verbose: bool) -> Solution:
+def run_casadi(problem: Mapping[str, Symbolic], bounds: Bounds, options: Options, verbose: bool) -> Solution:
     """Minimise, given CasADi expressions under the keys x, f and g."""
     import casadi
 
     quiet = {"print_time": False, "show_eval_warnings": verbose, "calc_lam_p": False, "no_nlp_grad": True}
-    solver = casadi.nlpsol("ipopt", "ipopt", dict(problem), quiet | {"ipopt": _settings(options, verbose)})
+    solver = casadi.nlpsol("ipopt", "ipopt", dict(problem), {**quiet, "ipopt": _settings(options, verbose)})
     found = solver(
         x0=bounds.start, lbx=bounds.lower, ubx=bounds.upper, lbg=bounds.constraint_lower, ubg=bounds.constraint_upper
     )
@@ -130,15 +132,15 @@ def run_casadi(problem: Mapping[str, Any], bounds: Bounds, options: Mapping[str,
 @interruptible()
 def maximise(
     function: Callable[[Array], Array],
-    start: Any,
-    lower: Any,
-    upper: Any,
+    start: ArrayLike,
+    lower: Array | float,
+    upper: Array | float,
     *,
     step: float = 1e-6,
     central: bool = False,
     tolerance: float = 1e-5,
     max_iterations: int = 150,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     verbose: bool = False,
 ) -> Solution:
     """Find a local maximum of a black box, under constraints that must each be at least 0.
@@ -154,7 +156,7 @@ def maximise(
     box = _Differences(function, lower, upper, step, central)
     count = len(box.constraints(start))
     bounds = Bounds(start, lower, upper, np.zeros(count), np.full(count, np.inf))
-    settings = {
+    settings: Options = {
         "hessian_approximation": "limited-memory",
         "limited_memory_max_history": 30,
         "nlp_scaling_method": "none",
@@ -196,7 +198,7 @@ class _Differences:
         self._function, self._lower, self._upper, self._step, self._central = function, lower, upper, step, central
         self._last: tuple[bytes, Array, Array] | None = None
         self._error: BaseException | None = None
-        self._traceback: Any = None
+        self._traceback: TracebackType | None = None
 
     def at(self, x: Array) -> tuple[Array, Array]:
         if self._error is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse_solvers.ipopt import Array
+from mse_solvers.types import Array, Term
 
 STATE = "opening state"
 
@@ -21,25 +21,25 @@ class Recorder:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._ops, name)
 
-    def keep(self, name: str, value: Any) -> Any:
+    def keep(self, name: str, value: Term) -> Term:
         self.values.append((name, np.array(value, dtype=float)))
         return value
 
     def carry(self, state: Array) -> Array:
         return self.keep(STATE, state)
 
-    def minimum(self, a: Any, b: Any) -> Any:
+    def minimum(self, a: Term, b: Term) -> Term:
         return self.keep("minimum", self._ops.minimum(a, b))
 
-    def where(self, holds: Any, value: Any, otherwise: Callable[[], Any]) -> Any:
+    def where(self, holds: Term, value: Term, otherwise: Callable[[], Term]) -> Term:
         return self._unrecorded(lambda: self._ops.where(holds, value, otherwise))
 
-    def solve(self, name: str, residual: Callable[[Any], Any], **how: Any) -> tuple[Any, Any]:
+    def solve(self, name: str, residual: Callable[[Term], Term], **how: Term) -> tuple[Term, Term]:
         root, solved = self._unrecorded(lambda: self._ops.solve(name, residual, **how))
         residual(self.keep(name, root))  # The algebraic model calls it once.
         return root, solved
 
-    def _unrecorded(self, work: Callable[[], Any]) -> Any:
+    def _unrecorded(self, work: Callable[[], Term]) -> Term:
         count = len(self.values)
         result = work()
         del self.values[count:]

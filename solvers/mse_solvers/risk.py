@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse_solvers.ipopt import Array
+from mse_solvers.types import Array
 
 _ROUND_OFF = 1e-9
 
@@ -31,6 +31,9 @@ def quantile(values: Array, weights: Array, share: float) -> Array:
     """The highest level that no more than a share of futures falls below."""
     if share < weights.min() - _ROUND_OFF:
         return values.min(axis=-1)
+    if (weights == weights[0]).all():
+        rank = int((np.cumsum(weights) <= min(share + _ROUND_OFF, 1 - _ROUND_OFF)).sum())
+        return np.partition(values, rank, axis=-1)[..., rank]
     return np.where(excused(values, weights, share), np.inf, values).min(axis=-1)
 
 

@@ -11,7 +11,8 @@ from itertools import permutations
 import numpy as np
 
 from mse_solvers import ipopt
-from mse_solvers.ipopt import Array, Solution
+from mse_solvers.ipopt import Solution
+from mse_solvers.types import Array
 
 BlackBox = Callable[[Array], Array]
 
@@ -59,18 +60,24 @@ class _Watched:
         return values
 
 
-def climb(function: BlackBox, start: Array, upper: Array, *, rough: bool = False, verbose: bool = False) -> Solution:
-    """A local maximum. Where IPOPT stalls on few variables a direct search goes on, unless a `rough` answer will do."""
+def climb(
+    function: BlackBox, start: Array, upper: Array, *, rough: bool = False, steps: bool = False, verbose: bool = False
+) -> Solution:
+    """A local maximum. Where IPOPT stalls on few variables a direct search goes on, unless a `rough` answer will do.
+
+    A function that may move in `steps` has its slopes taken across many of them, and always gets the direct search.
+    """
     few = len(start) <= _MOST_FOR_DIRECT_SEARCH
     constrained = len(function(start[:, None])) > 1
-    watched = _Watched(function, (40 if constrained else 12) if few else 600)
+    watched = _Watched(function, (40 if constrained else 12) if few else 40 if steps else 600)
     try:
         found = ipopt.maximise(
             watched,
             start,
             0.0,
             upper,
-            step=1e-7,
+            step=_FIRST_STEP / 2 if steps else 1e-7,
+            central=steps,
             tolerance=1e-5 if few else 1e-4,
             max_iterations=100 if few else 500,
             options={
@@ -86,11 +93,11 @@ def climb(function: BlackBox, start: Array, upper: Array, *, rough: bool = False
         values = watched.values
         stalled = "stalled", "IPOPT could make no more progress", ipopt.backend()
         found = Solution(watched.x, values[0], values[1:], 0 * values[1:], *stalled, 0 * start)
-    if found.status == "optimal" and rank(found)[1] >= merit(watched.values) - (1e-4 if few else 1e-2):
+    if found.status == "optimal" and not steps and rank(found)[1] >= merit(watched.values) - (1e-4 if few else 1e-2):
         return _snapped(function, found, upper)
     if rough:
         return replace(_at(found, watched.x, watched.values), status="stalled")
-    if not few or merit(watched.values) < -1e6:
+    if not (few or steps) or merit(watched.values) < -1e6:
         return (
             replace(found, status="stalled", message="IPOPT stopped short of a point that it had passed")
             if found.status == "optimal"
@@ -113,17 +120,18 @@ def _snapped(function: BlackBox, found: Solution, upper: Array) -> Solution:
 
 
 def _direct_search(function: BlackBox, found: Solution, upper: Array) -> Solution:
-    """Step each variable up and down, and trade free ones in pairs. Shorten the step when nothing is better."""
+    """Step each variable up and down, and trade a few in pairs. Shorten the step when nothing is better."""
     found, axes, step = _snapped(function, found, upper), np.eye(len(upper)), _FIRST_STEP
+    few = len(upper) <= _MOST_FOR_DIRECT_SEARCH
     for _ in range(300):
         x = found.x
-        free = np.flatnonzero((x > 0) & (x < upper))
+        free = np.flatnonzero((x > 0) & (x < upper) & few)
         moves = np.array([*axes, *-axes, *(axes[i] - axes[j] for i, j in permutations(free, 2))]).T
         points = np.clip(x[:, None] + step * max(x.max(), 0.1) * moves, 0, upper[:, None])
         points = points[:, (points != x[:, None]).any(axis=0)]
         values = function(points)
         best = int(merit(values).argmax())
-        if merit(values[:, best]) > rank(found)[1] + 1e-7:
+        if merit(values[:, best]) > rank(found)[1] + (1e-7 if few else 1e-3):
             found, step = _at(found, points[:, best], values[:, best]), min(step * 1.5, _FIRST_STEP * 10)
         elif step > _LAST_STEP:
             step /= 4
@@ -179,12 +187,12 @@ def _with_multipliers(function: BlackBox, found: Solution, upper: Array) -> Solu
     return replace(found, multipliers=-weights[: len(near)], bound_multipliers=weights[len(near) : -len(x)])
 
 
-def nearest(function: BlackBox, start: Array, upper: Array, *, verbose: bool = False) -> Solution:
+def nearest(function: BlackBox, start: Array, upper: Array, *, steps: bool = False, verbose: bool = False) -> Solution:
     """The point at which the worst of the constraints is best."""
 
     def relaxed(points: Array) -> Array:
         return np.vstack([-points[-1], function(points[:-1])[1:] + points[-1]])
 
     miss = -function(start[:, None])[1:].min(initial=0.0)
-    found = climb(relaxed, np.append(start, miss + 0.01), np.append(upper, np.inf), verbose=verbose)
+    found = climb(relaxed, np.append(start, miss + 0.01), np.append(upper, np.inf), steps=steps, verbose=verbose)
     return _at(found, found.x[:-1], function(found.x[:-1, None])[:, 0])

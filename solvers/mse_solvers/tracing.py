@@ -5,14 +5,13 @@ object arrays through `PyomoOps`, whose variables take their starting values and
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
-from mse_solvers.ipopt import Array
 from mse_solvers.recording import STATE, Recorder
+from mse_solvers.types import Array, Term
 
 _SMOOTHING = 1e-3
 """The width of the rounded corner of `minimum`, as a fraction of its value."""
@@ -25,7 +24,7 @@ _NEAR_ZERO = 1e-8
 class PyomoOps:
     """Adds variables and constraints to a block. `scales` gathers the typical size of each variable."""
 
-    def __init__(self, block: Any, recorder: Recorder, scales: ComponentMap) -> None:
+    def __init__(self, block: pyo.Block, recorder: Recorder, scales: ComponentMap) -> None:
         self._block, self._scales = block, scales
         self._recorded, self._sizes = iter(recorder.values), recorder.sizes()
         block.variables, block.shared = pyo.VarList(), pyo.Expression(pyo.Any)
@@ -41,32 +40,32 @@ class PyomoOps:
             for variable, value in zip(variables.flat, values.flat, strict=True):
                 variable.set_value(float(value), skip_validation=True)
 
-    def exp(self, x: Any) -> Any:
+    def exp(self, x: Term) -> Term:
         return self._shared(pyo.exp, x)
 
-    def log(self, x: Any) -> Any:
+    def log(self, x: Term) -> Term:
         return self._shared(pyo.log, x)
 
-    def log1p(self, x: Any) -> Any:
+    def log1p(self, x: Term) -> Term:
         return self.log(1 + x)
 
-    def exprel(self, x: Any) -> Any:
+    def exprel(self, x: Term) -> Term:
         # A weighted mean of (exp(x) - 1) / x and 1 + x / 2, which has derivatives at 0 and needs no branch.
-        def blend(x: Any) -> Any:
+        def blend(x: Term) -> Term:
             return (x * (pyo.exp(x) + (_NEAR_ZERO / 2 - 1)) + _NEAR_ZERO) / (x**2 + _NEAR_ZERO)
 
         return self._shared(blend, x)
 
-    def minimum(self, a: Any, b: Any) -> Any:
+    def minimum(self, a: Term, b: Term) -> Term:
         width = _SMOOTHING * self._next("minimum")[1]
         return self._shared(lambda a, b, width: (a + b - pyo.sqrt((a - b) ** 2 + width**2)) / 2, a, b, width)
 
-    def keep(self, name: str, value: Any) -> Any:
+    def keep(self, name: str, value: Term) -> Term:
         kept = self._variables(name)
         self._equal(kept - value)
         return kept
 
-    def carry(self, state: Any) -> Any:
+    def carry(self, state: Term) -> Term:
         """Make a year's opening state a variable."""
         carried = self._variables(STATE)
         if self.balances:
@@ -76,22 +75,28 @@ class PyomoOps:
         self.balances.append(self._equal(carried - state))
         return carried
 
-    def within(self, name: str, value: Any, ceiling: Any) -> bool:
+    def within(self, name: str, value: Term, ceiling: Term) -> bool:
         for below, above in np.broadcast(np.asarray(value, dtype=object), np.asarray(ceiling, dtype=object)):
             if not (pyo.is_constant(below) and pyo.is_constant(above)):
                 self._block.ceilings.add(below - above * (1 - _CLEARANCE) <= 0)
         return True
 
-    def where(self, holds: Any, value: Any, otherwise: Callable[[], Any]) -> Any:
+    def where(self, holds: object, value: Term, otherwise: Callable[[], Term]) -> Term:
         return value
 
-    def limit(self, name: str, value: Any, ceiling: Any) -> Any:
+    def limit(self, name: str, value: Term, ceiling: Term) -> Term:
         self.within(name, value, ceiling)
         return value
 
     def solve(
-        self, name: str, residual: Callable[[Any], Any], *, guess: Any = 0.0, upper: Any = None, numeric: Any = None
-    ) -> tuple[Any, bool]:
+        self,
+        name: str,
+        residual: Callable[[Term], Term],
+        *,
+        guess: Term = 0.0,
+        upper: Term = None,
+        numeric: object = None,
+    ) -> tuple[Term, bool]:
         root = self._variables(name)
         for variable in root.flat:
             # The equation itself gives 0 for a closed gear, and a bound just there would say the same thing twice.
@@ -117,14 +122,14 @@ class PyomoOps:
         self._made.append(made)
         return made
 
-    def _equal(self, gaps: Any) -> Array:
+    def _equal(self, gaps: Term) -> Array:
         return np.frompyfunc(lambda gap: self._block.equations.add(gap == 0), 1, 1)(np.asarray(gaps, dtype=object))
 
-    def _shared(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _shared(self, function: Callable[..., Term], *arguments: Term) -> Term:
         """Apply a function to each element. A named expression is written out once, however often it is used."""
         shared = self._block.shared
 
-        def one(*values: Any) -> Any:
+        def one(*values: Term) -> Term:
             result = function(*values)
             return result if isinstance(result, float) else shared.add(len(shared), result)
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse_solvers.tuning_surface import Array, Surface, spread_out
+from mse_solvers.surface import Surface, spread_out
+from mse_solvers.types import Array
 
 _STARTS = 3
 _FIRST_RADIUS, _COARSE_RADIUS = 0.25, 0.06
@@ -86,6 +87,11 @@ class Search:
         if self._shortfall(found.values[:, None], bands)[0]:
             return self.best(bands, converged=converged)
         return Best(found.point, found.values, "optimal" if converged else "iteration-limit")
+
+    def trace(self, levels: Sequence[Limit], others: Sequence[Limit] = ()) -> list[Best]:
+        """A frontier. Each level takes the best of the points tried at any level, so a looser one never does worse."""
+        stalled = [self.maximise([level, *others]).status == "iteration-limit" for level in levels]
+        return [self.best([level, *others], converged=not late) for level, late in zip(levels, stalled, strict=True)]
 
     def best(self, limits: Sequence[Limit], *, converged: bool = True) -> Best:
         """The best of the points tried so far."""

@@ -16,7 +16,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.MseWarning")
 MODULES = (mse, mse.models, mse.rules, mse.metrics, mse.plots, mse.footprint)
 ONLY_RETURNED = (mse.Results, mse.Fit, mse.models.Ops, mse.RunError, mse.MseWarning)
 """Users never call these classes."""
-WAITING = ("mse.optimisation",)
 
 
 def public():
@@ -29,7 +28,7 @@ def public():
             for key, method in inspect.getmembers(value, inspect.isfunction) if inspect.isclass(value) else ():
                 if not key.startswith("_"):
                     found.setdefault(method, f"{found[value]}.{key}")
-    return {name: value for value, name in found.items() if not value.__module__.startswith(WAITING)}
+    return {name: value for value, name in found.items()}
 
 
 PUBLIC = public()

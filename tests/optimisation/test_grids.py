@@ -5,18 +5,18 @@ import pytest
 
 import mse
 from mse.models import Fox, shipped
-from mse.optimisation import foresight
-from mse.optimisation.by_model import ByModel
-from mse.optimisation.posed import Answer
+from mse.optimisation.foresight import tables as foresight
+from mse.optimisation.policy.answer import Answer
+from mse.optimisation.policy.by_model import ByModel
 from mse.study.shipped import catalogue
 
 
 def best_on_a_grid(best):
     """Over constant policies with one control, on the training futures."""
-    posed = best._posed
-    scores = posed.score(posed.controls.sizes[0] * np.linspace(0, 1, 400)[None, None])
-    met = np.all([np.ones(400), *(margin.min(axis=0) >= 0 for margin in posed.margins(scores))], axis=0)
-    return posed.objective(scores)[met].max()
+    trials = best._trials
+    scores = trials.score(trials.variables.sizes[0] * np.linspace(0, 1, 400)[None, None])
+    met = np.all([np.ones(400), *(margin.min(axis=0) >= 0 for margin in trials.margins(scores))], axis=0)
+    return trials.goal.value(scores)[met].max()
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from mse.loop.engine import simulate
 from mse.loop.plan import Plan
 from mse.models import AgeStructured, Fox, Inertia, Model, Outcome, PellaTomlinson, Schaefer
 from mse.numerics.ops import NumpyOps
-from mse.optimisation.posing import pose
-from mse.optimisation.programme import Programme
-from mse.optimisation.statement import Statement
+from mse.optimisation.policy.keys import PolicyKeys
+from mse.optimisation.policy.programme import Programme
+from mse.optimisation.policy.routes import trials_for
 from mse_solvers.recording import Recorder
 from mse_solvers.tracing import PyomoOps
 
@@ -77,16 +77,16 @@ MODELS["changing and uncertain"] = lambda: Schaefer(
 @pytest.mark.parametrize("instrument", ["tac", "effort"])
 @pytest.mark.parametrize("name", MODELS)
 def test_the_traced_step_agrees_with_the_simulator(name, instrument):
-    statement = Statement(instrument=instrument, gears="unrestricted", controls="yearly")
-    posed = pose(statement, build_study(MODELS[name](), {}, Plan(years=5, replicates=2)))
-    wanted = np.random.default_rng(1).uniform(0.2, 0.9, (5, 1)) * posed.controls.mix * posed.controls.sizes
+    keys = PolicyKeys(instrument=instrument, gears="unrestricted", controls="yearly")
+    trials = trials_for(keys, build_study(MODELS[name](), {}, Plan(years=5, replicates=2)))
+    wanted = np.random.default_rng(1).uniform(0.2, 0.9, (5, 1)) * trials.variables.mix * trials.variables.sizes
     # The Pyomo model starts from other controls, so it has to solve its own equations to agree.
-    programme = Programme(posed, wanted[::-1] / 2)
+    programme = Programme(trials, wanted[::-1] / 2)
     for variable, value in zip(programme.variables.flat, wanted.flat, strict=True):
         variable.bounds = value, value
     assert programme.solve().status == "optimal"
 
-    model, record = programme.model, simulate(posed.blocks[0].futures, posed.controls.rule(wanted, yearly=True))
+    model, record = programme.model, simulate(trials.blocks[0].futures(), trials.variables.rule(wanted))
     tolerance = 1e-4 if "hockey" in name else 1e-6  # Its corner is rounded.
     spawners = [[pyo.value(model.spawning_biomass[future, year]) for future in model.futures] for year in model.years]
     assert spawners == pytest.approx(record["spawning_biomass"][1:], rel=tolerance)

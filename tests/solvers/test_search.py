@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from mse_solvers.frontier import trace
 from mse_solvers.tuning import Limit, Search, Target
 
 
@@ -61,5 +60,5 @@ def test_unusable_and_infinite_values_are_avoided():
 
 def test_a_frontier_follows_its_closed_form():
     levels = [0.2, 0.6, 1.2]
-    found = trace(search(lambda x: [x[0] * x[1], x.sum(axis=0)], 2), [Limit(1, level, -1) for level in levels])
+    found = Search.trace(search(lambda x: [x[0] * x[1], x.sum(axis=0)], 2), [Limit(1, level, -1) for level in levels])
     assert [best.values[0] for best in found] == pytest.approx([level**2 / 4 for level in levels], rel=1e-4)

@@ -17,7 +17,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
 ) -> None:
     """The effort that rebuilds a Schaefer stock to BMSY in N years."""
-    from mse.optimisation.walter import plan_for
+    from mse.optimisation.rebuilding.walter import plan_for
 
     with located("--"):
         plan = plan_for(r=r, depletion=depletion, years=years, k=k, q=q)

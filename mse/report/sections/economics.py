@@ -77,7 +77,9 @@ def _aim(evidence: Evidence, policy: Any) -> str:
     if stated.get("kind") == "recovery":
         return "to rebuild the stock in time"
     limited = any(stated.get(key) for key in (*_LIMITS, "subject_to"))
-    return f"for the highest {_AIMS[policy.objective_name]}" + ", within limits" * limited
+    info = evidence.about.metrics.get(name := policy.objective_name)
+    end = "lowest" if info and info.better == "lower" else "highest"
+    return f"for the {end} {_AIMS.get(name) or (evidence.phrase(name) if info else name)}" + ", within limits" * limited
 
 
 def _policies(evidence: Evidence) -> list[Block]:

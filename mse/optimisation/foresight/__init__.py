@@ -1,0 +1,1 @@
+"""What would it be worth to know the future?"""

@@ -1,0 +1,1 @@
+"""Which TAC or effort, laid down in advance, is best?"""

@@ -1,0 +1,1 @@
+"""How much fishing still rebuilds the stock in time?"""
