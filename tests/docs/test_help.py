@@ -71,7 +71,10 @@ def test_the_example_runs_and_prints_what_it_says(name):
 
 
 def test_the_main_functions_have_an_example():
-    assert {"mse.evaluate", "mse.run", "mse.advise", "mse.read_data", "mse.models.Schaefer"} <= set(EXAMPLES)
+    assert {"mse.evaluate", "mse.run", "mse.advise", "mse.read_data", "mse.fit", "mse.optimise", "mse.tune"} <= set(
+        EXAMPLES
+    )
+    assert {"mse.models.Schaefer", "mse.rules.Rule", "mse.metrics.Metric"} <= set(EXAMPLES)
 
 
 def test_help_on_a_model_opens_with_its_own_keys_and_leaves_out_the_machinery():
