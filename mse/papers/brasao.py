@@ -56,7 +56,7 @@ def _optima(stock: str, model: mse.models.Model) -> Iterator[Figure]:
     table = published("bluefin-optima")
     for (gears, setting, instrument), rows in table[table.stock == stock].groupby(["scope", "setting", "instrument"]):
         exact = setting == "deterministic"
-        best = mse.optimise(model, instrument=instrument, gears=gears, deterministic=exact, replicates=9)  # type: ignore[arg-type]
+        best = mse.optimise(model, instrument=instrument, gears=gears, deterministic=exact, replicates=9)
         for row in rows.itertuples():
             is_npv = row.quantity == "npv"
             ours = best.objective / 1e6 if is_npv else float(best.controls[row.gear])
