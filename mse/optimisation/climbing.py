@@ -56,7 +56,7 @@ class Box:
     def stacked(self, points: Array, scores: Scores, margins: list[Array] | None = None) -> Array:
         goal, margins = self.trials.goal, margins or self.trials.margins(scores)
         rows = np.vstack([goal.sign * goal.value(scores) / self.size, *margins, *self._bounds(points)])
-        return rows.clip(-_FAR, _FAR) if self._steps else rows
+        return np.where(rows == np.inf, _FAR, np.maximum(rows, -_FAR)) if self._steps else rows
 
     @property
     def counts_futures(self) -> bool:
