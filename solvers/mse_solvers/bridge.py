@@ -20,7 +20,7 @@ from mse_solvers.interrupts import interruptible
 from mse_solvers.ipopt import Bounds
 from mse_solvers.types import Array, Symbolic
 
-_OPTIONS = {
+_OPTIONS: dict[str, float | str] = {
     "tol": 1e-8,
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
@@ -32,8 +32,8 @@ _OPTIONS = {
     "bound_frac": 1e-4,
     "theta_max_fact": 1.0,
 }
-_STEADY = {"mu_strategy": "monotone", "mu_init": 1e-2, "bound_mult_init_method": "mu-based"}
-_BOLD = {"mu_strategy": "adaptive", "max_iter": 1500}
+_STEADY: dict[str, float | str] = {"mu_strategy": "monotone", "mu_init": 1e-2, "bound_mult_init_method": "mu-based"}
+_BOLD: dict[str, float | str] = {"mu_strategy": "adaptive", "max_iter": 1500}
 
 
 @dataclass(frozen=True)
