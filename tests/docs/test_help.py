@@ -16,7 +16,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.MseWarning")
 MODULES = (mse, mse.models, mse.rules, mse.metrics, mse.plots, mse.footprint)
 ONLY_RETURNED = (mse.Results, mse.Fit, mse.models.Ops, mse.RunError, mse.MseWarning)
 """Users never call these classes."""
-WAITING = ("mse.optimisation",)
 
 
 def public():
@@ -29,7 +28,7 @@ def public():
             for key, method in inspect.getmembers(value, inspect.isfunction) if inspect.isclass(value) else ():
                 if not key.startswith("_"):
                     found.setdefault(method, f"{found[value]}.{key}")
-    return {name: value for value, name in found.items() if not value.__module__.startswith(WAITING)}
+    return {name: value for value, name in found.items()}
 
 
 PUBLIC = public()
@@ -72,7 +71,10 @@ def test_the_example_runs_and_prints_what_it_says(name):
 
 
 def test_the_main_functions_have_an_example():
-    assert {"mse.evaluate", "mse.run", "mse.advise", "mse.read_data", "mse.models.Schaefer"} <= set(EXAMPLES)
+    assert {"mse.evaluate", "mse.run", "mse.advise", "mse.read_data", "mse.fit", "mse.optimise", "mse.tune"} <= set(
+        EXAMPLES
+    )
+    assert {"mse.models.Schaefer", "mse.rules.Rule", "mse.metrics.Metric"} <= set(EXAMPLES)
 
 
 def test_help_on_a_model_opens_with_its_own_keys_and_leaves_out_the_machinery():

@@ -278,3 +278,14 @@ def test_f_may_be_a_mean_over_ages_and_the_past_spawners_may_be_given(cod, run):
 def test_a_bad_structure_is_refused(keys, words):
     with pytest.raises(mse.InputError, match=words):
         AgeStructured(**KEYS | keys)
+
+
+@pytest.mark.filterwarnings("ignore::mse.MseWarning")
+@pytest.mark.parametrize("name", ["as it is", "pope", "bycatch", "catch rate"])
+@pytest.mark.parametrize(("instrument", "gears"), [("tac", "restricted"), ("effort", "unrestricted")])
+def test_both_routes_of_the_optimiser_agree(name, instrument, gears):
+    stock = STOCK.replace(**VARIANTS[name], initial_scale=0.4, effort_cost=60, max_effort_multiple={"shrimp": 0})
+    problem = {"instrument": instrument, "gears": gears, "years": 6, "deterministic": True, "min_final_b_ratio": 1}
+    simulated, algebraic = (mse.optimise(stock, route=route, **problem) for route in ("simulation", "algebraic"))
+    assert (simulated.status, algebraic.status) == ("optimal", "optimal")
+    assert algebraic.objective == pytest.approx(simulated.objective, rel=2e-3)
