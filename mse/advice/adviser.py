@@ -15,6 +15,7 @@ from mse._base.settings import as_table
 from mse._base.words import counted, listed
 from mse.advice import checks
 from mse.advice.context import Context, context_of
+from mse.advice.from_assessment import advise_from, model_in
 from mse.advice.matching import Unread, matched, plain_name, unchosen
 from mse.advice.result import Advised
 from mse.data import StockData, read_data
@@ -22,6 +23,8 @@ from mse.data.stock import Records, on_years, records_of, spans, with_records
 from mse.fitting.indices import bridged, within_reach
 from mse.fitting.options import FitOptions, family_of
 from mse.fitting.result import Fit
+from mse.importing.read import are_assessments
+from mse.models import Model
 from mse.models.exchange import Baseline, Control
 from mse.models.surveys import is_run, real_values
 from mse.rules.advice import Advice, Limits
@@ -55,7 +58,8 @@ def advise(
     Parameters
     ----------
     data
-        What `read_data` returns, or what it reads.
+        What `read_data` returns, or what it reads. Or an official assessment, as a file or as `read_assessment`
+        returns it, which then gives the status too.
     rule
         A rule, a kind, or the name of a rule in the `scenario` or the `study`.
     study
@@ -74,20 +78,31 @@ def advise(
     110
     """
     load_plugins(plugins)
-    if not isinstance(data, StockData | Unread):
-        data = Unread(partial(read_data, *(data if isinstance(data, list | tuple) else [data])))
+    files = list(data) if isinstance(data, list | tuple) else [data]
+    official = isinstance(data, Model) or (
+        all(isinstance(f, str | os.PathLike) for f in files) and are_assessments(files)
+    )
+    if not (official or isinstance(data, StockData | Unread)):
+        data = Unread(partial(read_data, *files))
     if last_tac is not None and not (isinstance(last_tac, int | float | np.number) and 0 <= last_tac < 1e18):
         raise InputError(f"The last TAC is {last_tac!r}, but must be a number, 0 or more.")
     context, own = context_of(scenario, study), dict(settings or {})
     status = {key.removeprefix("status."): own.pop(key) for key in list(own) if key.startswith("status.")}
     chosen = context.rule(rule, own)
     name = rule if isinstance(rule, str) else getattr(rule, "__name__", chosen.kind)
+    if official:
+        if status:
+            raise InputError("The status is the assessment's own, so it takes no settings. Leave those out.")
+        return _warned(advise_from(model_in(files, context), name, chosen, context, last_tac, reference_year))
     assessment, declared = context.assessment(chosen, status)
     needed = list(dict.fromkeys(name for _, part in nested(chosen) for name in names_followed(part)))
     assessed = names_followed(assessment)
     stock = data.with_indices(list(dict.fromkeys(needed + assessed)), needed) if isinstance(data, Unread) else data
     adviser = _Adviser(stock, context, last_tac, reference_year, needed, assessed)
-    advised = adviser.advise(name, chosen, assessment, declared)
+    return _warned(adviser.advise(name, chosen, assessment, declared))
+
+
+def _warned(advised: Advised) -> Advised:
     for line in advised.cautions:
         warn(line)
     return advised
@@ -130,6 +145,8 @@ class _Adviser:
         # An index that bears the name of a survey is checked as that survey.
         self.checks_plain = plain_name(self.names) not in [*needed, *context.surveys] and not self.ambiguous
         first, last = int(self.records.years[0]), int(self.records.years[-1])
+        if last_tac is None:
+            self.last_tac = context.set_tacs.get(self.year - 1)
         if last_tac is None and self.year == self.start and context.info and "last_tac" in context.info.table:
             in_force = context.info.table["last_tac"]
             self.last_tac = None if in_force is None else float(np.sum(in_force))
@@ -276,6 +293,7 @@ class _Adviser:
             first_year=min(self.year, self.start or self.year),
             reference_year=int(self.reference_year),
             interval=self.context.interval,
+            set_tacs=self.context.set_tacs,
             rate_per_index=checks.rate_per_index(self.plain, index),
             steps=self.steps,
         ), Seen(
@@ -300,6 +318,11 @@ class _Adviser:
         return with_records(self.stock, replace(records, indices={name: index}, index_cvs={}))
 
     def _status(self, data: Data, assessment: Assessment, declared: bool) -> Status:
+        if not declared and self.context.info and self.context.info.table.get("assessment"):
+            self.cautions.append(
+                "The study rests on an official assessment, whose spawning output and F a production model does not "
+                "measure. Give the newest assessment in place of these data."
+            )
         interim = float(self.stock.catch[-1] if self.last_tac is None else self.last_tac)
         options = FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields})
         data = following(data, assessment.index)

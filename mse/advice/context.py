@@ -53,6 +53,13 @@ class Context:
         table = self.info.table if self.info else {}
         return self.info.first_year if self.info and (table.get("history") or table.get("first_year")) else None
 
+    @property
+    def set_tacs(self) -> dict[int, float]:
+        """By calendar year, those that were set before the study's rules start."""
+        if self.info is None or self.start is None:
+            return {}
+        return dict(enumerate(self.info.management.get("first_tacs", ()), self.start))
+
     def mixed_fleet(self) -> tuple[tuple[str, ...], Baseline] | None:
         """The gears and their base year, where there are several."""
         if not self.info or len(self.info.gears) == 1:

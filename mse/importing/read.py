@@ -1,7 +1,7 @@
 """Finding an assessment's format, and putting the user's keys in place of what was read."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from mse.models.age.recruitment import CURVE_KEYS, CURVES
 
 NOTED, REFUSED = 0.01, 0.05
 """The gaps from the file's own figures beyond which a cause is named, and the model is refused."""
+_ENDINGS = (".sso", ".rdata", ".rda", ".rds", ".gz", ".bz2", ".xz")
 _MERGED = ("max_catch", "max_effort_multiple", "provenance")
 """Tables to which the user's entries are added."""
 
@@ -74,6 +75,24 @@ def imported(path: Path, keys: Mapping[str, object], lead: str = "") -> AgeStruc
                 "To use it even so, set accept_mismatch = true, or give mse import --accept-mismatch."
             )
     return _with_keys(model, keys) if keys else model
+
+
+def are_assessments(paths: Sequence[str | os.PathLike[str]]) -> bool:
+    """Whether these are meant as assessments, and not as yearly data. A mixture is refused."""
+
+    def meant(path: Path) -> bool:
+        try:
+            if path.suffix.lower() in _ENDINGS or locate(path) != path:
+                return True
+            source = load(path) if os.path.isfile(path) else None  # noqa: PTH113 - a pipe can be read only once
+        except InputError:
+            return False
+        return source is not None and any(each.recognises(source) for each in formats())
+
+    found = {meant(Path(path)): path for path in paths}
+    if len(found) > 1:
+        raise InputError(f"{found[True]} is an assessment, but {found[False]} is not. Give files of one kind.")
+    return True in found
 
 
 def _format_of(source: Source) -> Format:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import RunError
-from mse.loop.fleet import Fleet
+from mse.loop.fleet import Fleet, set_in_advance
 from mse.loop.futures import Futures
 from mse.loop.manager import Manager, TooShort
 from mse.loop.observer import Observer
@@ -33,6 +33,8 @@ def forward(
     state = carry(futures.start)
     for year in range(futures.years):
         dynamics, control = futures.dynamics.in_year(year), control_in(year, state)
+        if year < len(futures.management.first_tacs):  # No solver's control can undo a TAC that is already set.
+            control = set_in_advance(futures, year)
         outcome = dynamics.model.step(state, control, futures.process[year], ops)
         state = carry(outcome.state)
         yield dynamics, control, outcome, state

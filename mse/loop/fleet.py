@@ -9,6 +9,12 @@ from mse.models.exchange import Control
 from mse.rules.advice import Limits
 
 
+def set_in_advance(futures: Futures, year: int) -> Control:
+    """What the fleet goes for in a year that has one of the `first_tacs`."""
+    tac = futures.dynamics.baseline.shares * np.full(futures.size, futures.management.first_tacs[year])
+    return Fleet(futures, {}).control(year, Limits(tac=tac, pooled=True))
+
+
 class Fleet:
     def __init__(self, futures: Futures, record: Record) -> None:
         self.futures, self.record = futures, record

@@ -37,6 +37,7 @@ class Manager:
             first_year=futures.first_year,
             reference_year=futures.first_year - max(observer.settings.lag, 1),
             interval=futures.management.interval,
+            set_tacs=dict(enumerate(futures.management.first_tacs, futures.first_year)),
         )
         self._due = set(self._procedure.decision_years(futures.first_year + futures.years - 1))
         self.advice: dict[int, Limits] = {}

@@ -48,6 +48,8 @@ class Plan(Settings):
                 found.append(f"errors has {rows} rows, but there are {self.replicates} replicates. Use at most {rows}.")
             if columns < self.years:
                 found.append(f"errors has {columns} columns, but there are {self.years} years. Give one a year.")
+        if (count := len(self.management_of(model).first_tacs)) >= self.years:
+            found.append(f"management.first_tacs has {count} TACs, which leaves a rule none of the years. Add years.")
         lag = self.observation_of(model).lag
         if model.history and len(model.history.catch) < lag:
             found.append(f"history is shorter than the lag of {lag} years, so the first advice has no data. Extend it.")

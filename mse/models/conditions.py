@@ -39,6 +39,9 @@ class Management(Settings):
     interval: int = Field(1, ge=1, le=100, description="Years for which each piece of advice stands")
     implementation_cv: float = Field(0.0, ge=0, le=3, description="CV of catch about a TAC, or effort about its limit")
     overshoot: float = Field(0.0, gt=-1, le=3, description="Fraction by which catch exceeds a TAC on average")
+    first_tacs: tuple[Annotated[float, Field(ge=0, le=1e18)], ...] = Field(
+        (), description="TACs that are already set for the first years, after which each rule starts"
+    )
 
 
 def _gap_as_none(value: Any) -> Any:

@@ -131,7 +131,7 @@ class Evidence:
         info = self.about.metrics[metric]
         key, default = ("limit", RiskEver().limit) if info.kind in RISKS else ("target", YearsToRecover().target)
         value, scale = info.options.get(key, default), info.options.get("relative_to", "bmsy")
-        unit = f" {self.about.catch_unit}".rstrip() * (scale == "absolute")
+        unit = f" {self.about.spawning_unit}".rstrip() * (scale == "absolute")
         return Level(value, scale, level_in_words(value, scale) + unit)
 
     def _aimed_at(self, kinds: Collection[str]) -> list[str]:

@@ -13,7 +13,7 @@ from mse.evaluation.results.cautions import FEW_REPLICATES
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
-from mse.report.sections import candidates, economics, quilt, robustness, small_print
+from mse.report.sections import assessment, candidates, economics, quilt, robustness, small_print
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.verdict import named, verdict
 
@@ -44,8 +44,10 @@ def page(evidence: Evidence, gallery: Gallery) -> str:
             candidates.objectives(evidence),
             candidates.trade_offs(evidence, gallery),
             candidates.over_time(evidence, gallery),
+            assessment.discards(evidence),
             economics.economics(evidence, gallery),
             robustness.robustness(evidence, gallery),
+            assessment.assessments(evidence, gallery),
             robustness.fits(evidence, gallery),
             small_print.cautions(evidence),
             small_print.assumptions(evidence),

@@ -121,7 +121,8 @@ class Pfmc4010(StatusRule):
         return super().advise(data)
 
     def _years_waited(self, data: Data) -> int:
-        return (data.year - data.first_year) % data._interval
+        start = data.first_year if data._set_until is None else max(data.first_year, data._set_until + 1)
+        return (data.year - start) % data._interval
 
     def _aged_sigma(self, data: Data) -> Array:
         """As in PEPtools: an assessment is made in the year after its data, and sigma holds for the next year too."""

@@ -103,6 +103,8 @@ class Data:
     _reliance: Reliance = field(default_factory=Reliance, repr=False)
     _interval: int = field(default=1, repr=False)
     """The years between the study's decisions."""
+    _set_until: int | None = field(default=None, repr=False)
+    """The last year whose TAC was set in advance. The interval is counted from the next."""
     _memory: dict[int, Any] = field(default_factory=dict, repr=False)
     """What rules keep from one decision to the next."""
 

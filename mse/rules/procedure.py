@@ -8,7 +8,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse.models.base import Model
 from mse.models.exchange import Baseline
-from mse.rules.advice import Limits
+from mse.rules.advice import Limits, Tac
 from mse.rules.base import Rule
 from mse.rules.data import Data, Seen, Step
 from mse.rules.following import absent_surveys
@@ -41,6 +41,8 @@ class Procedure:
     first_year: int
     reference_year: int
     interval: int
+    set_tacs: Mapping[int, float] = field(default_factory=dict)
+    """By calendar year, the TACs that were set before the rule starts."""
     rate_per_index: float = 1.0
     steps: list[Step] | None = None
     _memory: dict[int, object] = field(default_factory=dict)
@@ -49,7 +51,7 @@ class Procedure:
         """Each piece of advice stands for the interval, unless new advice was laid down for an earlier year."""
         due = [self.first_year]
         for year in range(self.first_year + 1, last_year + 1):
-            if year - due[-1] >= self.interval or self.rule._laid_down_for(year):
+            if year - due[-1] >= self.interval or self.rule._laid_down_for(year) or year - 1 in self.set_tacs:
                 due.append(year)
         return due
 
@@ -68,7 +70,11 @@ class Procedure:
             _rate_per_index=self.rate_per_index,
             _interval=self.interval,
             _memory=self._memory,
+            _set_until=max(self.set_tacs, default=None),
         )
+        if year in self.set_tacs:
+            tac = data.step("TAC that was set before the rule starts", self.set_tacs[year])
+            return Decision(data._by_gear(Tac(tac)), False, set())
         limits = data._by_gear(self.rule.advise(data))
         decision = Decision(limits, data._reliance.on_past, set(data._reliance.stood_in))
         given = {name: amount for name in ("tac", "effort") if (amount := getattr(limits, name)) is not None}

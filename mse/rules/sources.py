@@ -105,6 +105,7 @@ class Shortcut(StatusSource):
 
     def describe(self) -> str:
         error = "the index's error" if self.cv is None else f"an error of CV {self.cv:g}"
+        error += f" that tends to last (autocorrelation {self.autocorrelation:g})" * (self.autocorrelation > 0)
         bias = f" and a bias of {self.bias:+.0%}" if self.bias else ""
         return f"Managers see the stock of the data year with {error}{bias}, and know its reference points."
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import textwrap
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,8 +18,13 @@ from mse.fitting.estimate import Estimate
 from mse.fitting.options import FitOptions, family_of
 from mse.fitting.rivals import PROCESS_SD, rivals
 from mse.fitting.summary import no_estimate, title
+from mse.importing.read import are_assessments
 from mse.models.catalogue import scenario_files
+from mse.study.assessed import Given, for_assessments, stem
 from mse.study.fitted import Source
+from mse.study.writing import comment as _comment
+from mse.study.writing import reachable as _reachable
+from mse.study.writing import toml_value as _toml
 
 log = logging.getLogger("mse")
 
@@ -32,7 +36,7 @@ _REASONS = {
 }
 
 
-@documented(Source)
+@documented(Source, Given)
 def init(
     *sources: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
@@ -46,6 +50,12 @@ def init(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    blim: float | None = None,
+    btrigger: float | None = None,
+    fmsy: float | None = None,
+    last_tac: float | None = None,
+    f_ages: tuple[int, int] | None = None,
+    accept_mismatch: bool = False,
 ) -> Path:
     """Write a commented scenario that runs as it is, and return its path.
 
@@ -53,7 +63,7 @@ def init(
     ----------
     sources
         A shipped scenario's name, whose data are copied beside it, or a stock's data files, which are read as by
-        `read_data`.
+        `read_data`. Or assessments, as `read_assessment` reads them, each of which becomes a rival model.
     out
         The file to write; by default NAME.toml.
     overwrite
@@ -65,6 +75,7 @@ def init(
     'mackerel.toml'
     """
     reading = {key: value for key, value in locals().items() if key in Source.model_fields and value is not None}
+    in_force = Given(**{key: value for key, value in locals().items() if key in Given.model_fields})
     if not sources or not all(isinstance(source, str | os.PathLike) for source in sources):
         raise InputError(
             "init needs the name of a shipped scenario or of a data file, which the scenario can point to."
@@ -73,11 +84,17 @@ def init(
     is_shipped = len(sources) == 1 and first in shipped and not os.path.isfile(first)  # noqa: PTH113
     if not (is_shipped or os.path.lexists(first) or Path(first).suffix):
         raise InputError(f"{first}: there is no such file or shipped scenario. {suggest(first, shipped)}")
-    target = Path(out) if out is not None else Path(f"{first if is_shipped else Path(first).stem}.toml")
+    assessed = not is_shipped and are_assessments(sources)
+    name = first if is_shipped else stem(first) if assessed else Path(first).stem
+    target = Path(out) if out is not None else Path(f"{name}.toml")
     if target.suffix != ".toml":
         raise InputError(f"{target}: a scenario's name ends in .toml. Choose one that does.")
     _check_free(target, overwrite)
-    if not is_shipped:
+    if stray := list(reading if assessed else in_force.model_dump(exclude_defaults=True)):
+        raise InputError(f"{first}: is {'an' if assessed else 'no'} assessment. Leave out {listed(stray)}.")
+    if assessed:
+        files = {target: for_assessments(list(map(str, sources)), in_force, target.parent).encode()}
+    elif not is_shipped:
         files = {target: _for_data(Source(data=tuple(map(str, sources)), **reading), target.parent).encode()}
     elif reading:
         raise InputError(f"{first}: is a shipped scenario, not a data file. Leave out {listed(reading)}.")
@@ -137,15 +154,6 @@ def _cost_unit(data: StockData) -> str:
     return "per unit of effort" if data.effort is not None else "per unit of effort, which here is catch over the index"
 
 
-def _reachable(name: str, folder: Path) -> str:
-    """A data file's path from the scenario's folder."""
-    path = Path(name).parent.resolve() / Path(name).name
-    try:
-        return Path(os.path.relpath(path, folder.resolve())).as_posix()
-    except ValueError:  # On another Windows drive.
-        return path.as_posix()
-
-
 def _model_table(name: str, fit: Estimate, source: Table) -> str:
     values, unit = fit.values, f" {fit.data.catch_unit}" if fit.data.catch_unit else ""
     lines = [
@@ -171,19 +179,3 @@ def _model_table(name: str, fit: Estimate, source: Table) -> str:
     last = _toml(float(f"{fit.data.catch[-1]:.4g}"))
     lines.append(f"# last_tac = {last} # give every model the TAC in force, or rules start from the last catch")
     return "\n".join([*lines, "weight = 1 # assumed: plausibility among the models; 0 makes it a robustness test\n"])
-
-
-def _comment(text: str) -> str:
-    lines = ("".join(char if char.isprintable() else " " for char in line) for line in text.splitlines())
-    return "\n".join(f"# {part}" for line in lines for part in textwrap.wrap(line, 118, subsequent_indent="    "))
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    if not isinstance(value, str):
-        return repr(value)
-    if any("\ud800" <= char <= "\udfff" for char in value):
-        raise InputError(f"{value!r}: is not valid Unicode, so a scenario cannot hold it. Rename it.")
-    escaped = value.replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in escaped) + '"'

@@ -32,16 +32,19 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     **reading: Any,
 ) -> None:
-    """Apply a rule to real data, and show the steps to next year's TAC."""
+    """Apply a rule to real data or an official assessment, and show the steps to next year's TAC."""
     import mse
     from mse.advice.matching import Unread
+    from mse.importing.read import are_assessments
 
     index = reading.pop("index", None)
     read = partial(mse.read_data, *data, **reading)
+    if (official := are_assessments(data)) and (index or any(reading.values())):
+        raise InputError(f"{data[0]}: is an assessment, so the options for reading yearly data do not apply to it.")
     if index:
         _announce(chosen := read(index=index))
     advised = mse.advise(
-        chosen if index else Unread(read, _announce),
+        data if official else chosen if index else Unread(read, _announce),
         rule,
         study=study,
         scenario=scenario,

@@ -4,20 +4,32 @@ from typing import Annotated, Any
 
 import typer
 
+from mse.cli import _assessment_options as official
 from mse.cli._options import option, reads_data
 
 
 @reads_data()
 def command(
     source: Annotated[
-        list[str], typer.Argument(metavar="SOURCE...", help="A shipped scenario's name, or your stock's data files.")
+        list[str],
+        typer.Argument(
+            metavar="SOURCE...", help="A shipped scenario's name, your stock's data files, or its assessments."
+        ),
     ],
     out: Annotated[Path | None, option("FILE", "Where to write. [default: NAME.toml]")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist already.")] = False,
+    blim: official.Blim = None,
+    btrigger: official.Btrigger = None,
+    fmsy: official.Fmsy = None,
+    last_tac: official.LastTac = None,
+    f_ages: official.FAges = None,
+    accept_mismatch: official.AcceptMismatch = False,
     **reading: Any,
 ) -> None:
-    """Write a commented scenario, from a shipped one or from your own data."""
+    """Write a commented scenario, from a shipped one, your own data or an official assessment."""
     from mse.study.starter import init
 
+    reading |= {"blim": blim, "btrigger": btrigger, "fmsy": fmsy, "last_tac": last_tac}
+    reading |= {"f_ages": f_ages, "accept_mismatch": accept_mismatch}
     path = init(*source, out=out, overwrite=overwrite, **reading)
     print(f"Wrote {path}. Run it with: mse run {shlex.quote(path.as_posix())}")

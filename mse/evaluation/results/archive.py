@@ -41,6 +41,14 @@ class ModelInfo:
     management: Table
 
     @property
+    def spawning_unit(self) -> str | None:
+        """None where spawning output, which may be eggs, is not known to be in the unit of the catch."""
+        if record := self.table.get("assessment"):
+            return record.get("spawning_unit")
+        owners = [self.table, *self.table.get("groups", {}).values()]
+        return None if any(owner.get("fecundity") for owner in owners) else self.table.get("catch_unit") or ""
+
+    @property
     def price(self) -> bool | None:
         """With this it is a `Fishery`, of which a metric can tell whether it applies."""
         return self.has_prices or None
@@ -112,6 +120,13 @@ class About:
     @property
     def surveys(self) -> list[str]:
         return list(dict.fromkeys(name for info in self.models.values() for name in info.table.get("surveys", ())))
+
+    @property
+    def spawning_unit(self) -> str:
+        units = {info.spawning_unit for info in self.models.values()}
+        if units <= {"", self.catch_unit}:
+            return self.catch_unit
+        return (len(units) == 1 and units.pop()) or "units of spawning output"
 
 
 class Sink(Protocol):

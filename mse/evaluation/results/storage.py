@@ -65,6 +65,8 @@ def facts(about: About) -> dict[str, object]:
 def _unit(about: About, name: str) -> str:
     unit, models = VARIABLES[name].unit, about.models.values()
     catch = about.catch_unit or "catch units"
+    if name == "spawning_biomass":
+        catch = about.spawning_unit or catch
     if unit == "biomass":
         return "; ".join(dict.fromkeys(catch if info.has_biomass else "catch rate (inertia model)" for info in models))
     if name == "total_effort" and any(len(info.gears) > 1 for info in models):

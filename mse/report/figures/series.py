@@ -71,6 +71,8 @@ def _past(evidence: Evidence, variable: str, name: str, info: ModelInfo) -> tupl
     catch, effort = (np.array(history.get(key) or [], dtype=float) for key in ("catch", "effort"))
     if variable == "total_catch":
         return catch, -1
+    if variable == "b_ratio" and (spawning := (info.table.get("assessment") or {}).get("spawning")):
+        return np.array(spawning, dtype=float) / info.reference_points["b_msy"], -1
     if f"{variable}s" in fit:
         return np.array(fit[f"{variable}s"], dtype=float), 0 if variable == "b_ratio" else -1
     if info.has_biomass or not len(effort):

@@ -21,7 +21,7 @@ _DOUBTFUL = {
 _LABELS = ("description", "cautions", "provenance", "weight", "catch_unit", "effort_unit", "currency", "first_year")
 _PLAINER = {"lag": "Years by which the data lag behind the advice"}
 _GLOSSARY = {
-    "B and BMSY": "B is the spawning stock: the weight of mature fish. BMSY is its level when the fishery takes MSY.",
+    "B and BMSY": "B is the spawning stock: mature fish by weight, or their eggs. BMSY is its level at MSY.",
     "Candidate, or rule": "A way of setting the TAC or the effort from the data, agreed in advance.",
     "CV": "Coefficient of variation: the typical size of an error, as a fraction. A CV of 0.2 is about 20%.",
     "Discount rate": "How much less a year's profit counts for each year that it must be waited for.",
@@ -89,7 +89,7 @@ def _words(value: object) -> str:
         return str(value) if isinstance(value, int) and abs(value) < 10_000 else number(value, 5)
     if isinstance(value, dict):
         return "; ".join(f"{key}: {_words(item)}" for key, item in value.items())
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         if len(value) > 12 or any(isinstance(item, list) for item in value):
             return counted(len(value), "row" if isinstance(value[0], list) else "value")
         return ", ".join(map(_words, value))
@@ -118,9 +118,11 @@ def _settings(evidence: Evidence) -> Table:
         rows.append(["Discount rate", f"{number(100 * about.discount_rate)}% a year"])
     for part, declared in (("observation", Observation), ("management", Management)):
         for key, field in declared.model_fields.items():
-            values = {model: getattr(info, part)[key] for model, info in about.models.items()}
+            values = {model: getattr(info, part).get(key, field.default) for model, info in about.models.items()}
             unused = about.deterministic and key.endswith("_cv")
-            if not unused and (key in ("lag", "interval", "index_cv") or set(values.values()) != {field.default}):
+            if not unused and (
+                key in ("lag", "interval", "index_cv") or {*map(_words, values.values())} != {_words(field.default)}
+            ):
                 rows.append([_PLAINER.get(key, str(field.description)), _across_models(evidence, values)])
     return Table(["Setting", "Value"], rows)
 
@@ -132,7 +134,9 @@ def _model_table(evidence: Evidence) -> Table:
         stock = _rounded(points["b_msy"]) if info.has_biomass else "no biomass"
         text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
         rows.append([Cell(name, text), weight(info), _rounded(points["msy"]), stock])
-    return Table(["Operating model", "Weight", Cell("MSY", unit), Cell("BMSY", unit)], rows, range(1, 4))
+    return Table(
+        ["Operating model", "Weight", Cell("MSY", unit), Cell("BMSY", evidence.about.spawning_unit)], rows, range(1, 4)
+    )
 
 
 def _rounded(value: float) -> str:
@@ -145,7 +149,9 @@ def _parameters(evidence: Evidence) -> Table:
         for key, value in info.table.items():
             if key == "history" and value:
                 value = f"{counted(len(value['catch']), 'year')} to {value['last_year']}"
-            elif key == "surveys":
+            elif key == "assessment" and value:
+                value = value["file"]
+            elif key in ("surveys", "groups", "resampled"):
                 value = ", ".join(value)
             if key not in _LABELS:
                 found[key, info.table.get("provenance", {}).get(key, "")][model] = value
