@@ -8,12 +8,13 @@ from pathlib import Path
 from mse._base.errors import InputError, located, suggest
 from mse.importing.flstock import reader as flstock
 from mse.importing.source import Source, load, locate
+from mse.importing.synthesis import reader as synthesis
 from mse.models import AgeStructured
 from mse.models.age.record import gaps
 from mse.models.age.recruitment import CURVE_KEYS, CURVES
 
-NOTED, REFUSED = 0.01, 0.05
-"""The gaps from the file's own figures beyond which a cause is named, and the model is refused."""
+REFUSED = 0.05
+"""The gap from the file's own figures beyond which the model is refused."""
 _ENDINGS = (".sso", ".rdata", ".rda", ".rds", ".gz", ".bz2", ".xz")
 _MERGED = ("max_catch", "max_effort_multiple", "provenance")
 """Tables to which the user's entries are added."""
@@ -30,7 +31,10 @@ class Format:
 
 
 def formats() -> list[Format]:
-    return [Format("FLStock", flstock.recognises, flstock.read, ("f_ages",))]
+    return [
+        Format("Stock Synthesis", synthesis.recognises, synthesis.read, tuple(synthesis.Options.model_fields)),
+        Format("FLStock", flstock.recognises, flstock.read, ("f_ages",)),
+    ]
 
 
 _latest: dict[str, AgeStructured] = {}
@@ -66,7 +70,8 @@ def imported(path: Path, keys: Mapping[str, object], lead: str = "") -> AgeStruc
     if unknown := [key for key in keys if key not in known]:
         raise InputError(*(f"{key} is not a known key. {suggest(key, [*known, 'accept_mismatch'])}" for key in unknown))
     with located(f"{lead}{path}: "):
-        model = _as_read(chosen, source, {key: keys.pop(key) for key in chosen.options if key in keys})
+        options = {key: keys.pop(key) for key in chosen.options if key in keys}
+        model = _as_read(chosen, source, options | ({"accept_mismatch": accept} if "accept_mismatch" in known else {}))
         assert model.assessment
         off = [abs(gap) for key, gap in gaps(model.assessment).items() if key in ("ssb0", "msy", "ssb_msy")]
         if max(off, default=0) > REFUSED and not accept:

@@ -1,0 +1,204 @@
+"""The sections and tables of a Stock Synthesis 3.30 `Report.sso`. Columns are found by name, whatever the version."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+
+_HEADINGS = (
+    *("DEFINITIONS", "LIKELIHOOD", "PARAMETERS", "DERIVED_QUANTITIES", "RECRUITMENT_DIST", "RECRUITMENT_DIST_Bmark"),
+    *("MOVEMENT", "TIME_SERIES", "Kobe_Plot", "SPAWN_RECRUIT", "INDEX_2", "AGE_SELEX", "NUMBERS_AT_AGE"),
+    *("BIOMASS_AT_AGE", "Natural_Mortality", "Natural_Mortality_Bmark", "Natural_Mortality_endyr"),
+    *("Biology_at_age_in_endyr", "MEAN_BODY_WT(Begin)", "MEAN_SIZE_TIMESERIES", "AGE_LENGTH_KEY", "SELEX_database"),
+    *("Dynamic_Bzero", "SPR/YPR_Profile", "GLOBAL_MSY"),
+)
+"""In the order in which they are written."""
+_NOT_ALWAYS_WRITTEN = {"MOVEMENT", "Kobe_Plot", "INDEX_2", "Dynamic_Bzero", "SPR/YPR_Profile", "GLOBAL_MSY"}
+_OLDER_HEADINGS = {"MEAN_BODY_WT(begin)": "MEAN_BODY_WT(Begin)", "SPR/YPR_PROFILE": "SPR/YPR_Profile"}
+_HEADING = re.compile(
+    rb"\n(%s)(?=[ \t\r\n]|_with_)" % b"|".join(re.escape(name.encode()) for name in (*_HEADINGS, *_OLDER_HEADINGS))
+)
+_OLDER_COLUMNS = {"year": "yr", "gender": "sex", "submorph": "platoon", "yr.frac": "time", "yr.s": "time"}
+_VERSION = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:#|SS-)V(\d\.\d\d(?:\.\d{1,3})*[A-Za-z]?)")
+_MISSING = {"_", "__", "-", "NA"}
+
+
+def version(content: bytes) -> str | None:
+    """That of the program, if it wrote this file."""
+    return found[1].decode() if (found := _VERSION.match(content[:200])) else None
+
+
+def damaged(section: str, cause: str) -> InputError:
+    return InputError(f"{section} {cause}, so the file is damaged. Run Stock Synthesis again, or copy the file again.")
+
+
+def value_of(word: str, section: str) -> float:
+    """NaN where the value is missing, or is not finite."""
+    try:
+        return value if math.isfinite(value := float(word)) else math.nan
+    except ValueError:
+        if word in _MISSING or re.fullmatch(r"(?i)-?(nan\(\w*\)|1\.#\w+)", word):
+            return math.nan
+        raise damaged(section, f"has {word[:20]!r} where a number belongs") from None
+
+
+@dataclass(frozen=True)
+class Table:
+    section: str
+    header: list[str]
+    lines: list[str]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [_OLDER_COLUMNS.get(name.lower(), name.lower()) for name in self.header]
+
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._names
+
+    @cached_property
+    def _rows(self) -> list[list[str]]:
+        """A table by age keeps its ages in one piece, since few of its rows are wanted."""
+        return [line.split(None, self._names.index("0") if "0" in self else -1) for line in self.lines]
+
+    def words(self, name: str) -> list[str]:
+        """Rows that stop short of the column are taken to have no value in it."""
+        if name not in self:
+            raise damaged(self.section, f"has no column {name}")
+        place = self._names.index(name.lower())
+        return [row[place] if place < len(row) else "_" for row in self._rows]
+
+    def values(self, name: str) -> Array:
+        return np.array([value_of(word, self.section) for word in self.words(name)])
+
+    def whole(self, name: str) -> list[int]:
+        words = self.words(name)
+        if not all(re.fullmatch(r"-?[0-9]{1,6}", word) for word in set(words)):
+            raise damaged(self.section, f"has a {name} that is not a whole number")
+        return list(map(int, words))
+
+    @cached_property
+    def ages(self) -> int:
+        """How many there are, from 0 to the plus group."""
+        self.words("0")
+        return len(self._names) - self._names.index("0")
+
+    def by_age(self, *keys: str) -> "ByAge":
+        """The rows under the values of some columns, which are whole numbers wherever they can be."""
+        columns = []
+        for key in keys:
+            words = self.words(key)
+            read = {word: int(word) if re.fullmatch(r"-?[0-9]{1,6}", word) else word for word in set(words)}
+            columns.append([read[word] for word in words])
+        return ByAge(self.section, self.ages, dict(zip(zip(*columns, strict=True), self.words("0"), strict=True)))
+
+
+@dataclass(frozen=True)
+class ByAge:
+    section: str
+    ages: int
+    rows: dict[tuple[int | str, ...], str]
+
+    def get(self, *key: int | str) -> Array | None:
+        """None if there is no such row. A value that is not finite is NaN."""
+        if (row := self.rows.get(key)) is None:
+            return None
+        if len(words := row.split()) != self.ages:
+            raise damaged(self.section, f"has a row with {len(words)} values for {self.ages} ages")
+        return np.array([value_of(word, self.section) for word in words])
+
+
+class Report:
+    """Refuses at once a file that is another of the program's, is of another version, or is cut short."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content, self.version = content, version(content) or ""
+        if not self.version.startswith("3.3"):
+            raise InputError(
+                f"is from Stock Synthesis {self.version}, but only 3.30 can be read. Convert the model to 3.30, "
+                "and run it again."
+            )
+        found = [(match.start() + 1, match[1].decode()) for match in _HEADING.finditer(content)]
+        ends = [*(start for start, _ in found[1:]), len(content)]
+        self._places: dict[str, slice] = {}
+        for (start, name), end in zip(found, ends, strict=False):
+            self._places.setdefault(_OLDER_HEADINGS.get(name, name), slice(start, end))
+        self.opening = _text(content[: min(found[0][0] if found else len(content), 200_000)])
+        self._check_whole()
+
+    def _check_whole(self) -> None:
+        if not re.search(r"(?m)^(Convergence_Level|KeyWords|#_KeyWords)", self.opening) and "DEFINITIONS" not in self:
+            raise InputError("is from Stock Synthesis, but is not a whole Report.sso. Give that file.")
+        switches = dict(map(reversed, re.findall(r"(?m)^([YN]) (\S+) report:", self.opening)))  # type: ignore[arg-type]
+        due = [n for n in _HEADINGS if n not in _NOT_ALWAYS_WRITTEN and (switches.get(n) == "Y" or not switches)]
+        reached = max((_HEADINGS.index(name) for name in self._places), default=-1)
+        last_line = self._content[-10_000:].rpartition(b"\n")[2]
+        if (
+            (due and reached < _HEADINGS.index(due[-1]))
+            or (last_line.strip() and not last_line.startswith(b"#"))
+            or ("SPR/YPR_Profile" in self and "\nFinish SPR" not in self.text("SPR/YPR_Profile"))
+        ):
+            where = f"in or after {max(self._places, key=lambda n: self._places[n].start)}" if self._places else "early"
+            raise InputError(f"is truncated: it ends {where}. Let Stock Synthesis finish, or copy the file again.")
+
+    def __contains__(self, section: str) -> bool:
+        return section in self._places
+
+    def text(self, section: str) -> str:
+        """From its heading to the next one that is known here. It is empty if there is no such section."""
+        return _text(self._content[self._places[section]]) if section in self else ""
+
+    def table(self, section: str, *marks: str) -> Table | None:
+        """The section's first table whose header has all these names, if there is one."""
+        lines, wanted = iter(self.text(section).split("\n")), {mark.lower() for mark in marks}
+        for number, line in enumerate(lines):
+            if wanted <= {_OLDER_COLUMNS.get(word, word) for word in line.lower().split()}:
+                return Table(section, line.split(), list(_rows(lines)))
+            if number > 200:
+                break
+        return None
+
+    def needed(self, section: str, *marks: str) -> Table:
+        if (table := self.table(section, *marks)) is None or not table.lines:
+            raise self.lacking(section)
+        return table
+
+    def lacking(self, what: str) -> InputError:
+        return InputError(
+            f"has no {what}, which is needed. Set the detail of the report to 1 in starter.ss, and run the model again."
+        )
+
+    def after(self, section: str, *labels: str) -> list[float]:
+        """The numbers that follow the first of some labels at the start of a line. There are none without it."""
+        found = re.search(rf"(?mi)^(?:{'|'.join(map(re.escape, labels))}):?[ \t]+([^#\n]*)", self.text(section))
+        return [value_of(word, section) for word in found[1].split()] if found else []
+
+
+def _rows(lines: Iterator[str]) -> Iterator[str]:
+    """Up to an empty line, a comment, or the heading of a table that follows without either."""
+    for line in lines:
+        if not line.strip() or line.startswith(("#", "RECRUITMENT_", "Finish ", "Number_of_")) or " report:" in line:
+            return
+        if not line.startswith("ready for"):  # Left in the yield profile by some versions.
+            yield line
+
+
+def _text(content: bytes) -> str:
+    try:
+        return content.decode().replace("\r", "")
+    except UnicodeDecodeError:
+        return content.decode("latin-1").replace("\r", "")
+
+
+def sample(content: bytes, name: str, labels: Sequence[str]) -> dict[str, Array]:
+    """Those of some columns that a file of MCMC draws has, in lower case."""
+    lines = [line for line in _text(content).split("\n") if line.strip()]
+    table = Table(name, lines[0].split(), lines[1:])
+    if any(len(line.split()) < len(table.header) for line in table.lines[-1:]):
+        raise InputError(f"{name} is truncated. Run the draws again with -mceval, or move the file away.")
+    return {label.lower(): table.values(label) for label in labels if label in table}

@@ -1,0 +1,102 @@
+"""Our equilibria and first year beside the file's, and the likely cause of any gap."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mse._base.words import listed, number
+from mse.importing.synthesis.benchmark import Benchmark, has_benchmark
+from mse.importing.synthesis.curve import SURVIVAL
+from mse.importing.synthesis.run import Run
+from mse.importing.synthesis.translation import Translation, build, dynamics_of
+from mse.models import AgeStructured
+from mse.models.age.record import FIGURES, NOTED
+from mse.numerics.ops import NumpyOps
+
+
+def printed_figures(run: Run) -> dict[str, float]:
+    found = {"ssb0": run.spawning(run.virgin)}
+    if has_benchmark(run):
+        labels = {"ssb0": ("SSB_unfished", "SSB_Virgin"), "msy": ("Dead_Catch_MSY",), "ssb_msy": ("SSB_MSY",)}
+        found = {key: run.printed(*names) or 0.0 for key, names in labels.items()}
+    return {key: value for key, value in (found | {"ssb_start": run.spawning(run.last + 1)}).items() if value}
+
+
+def our_figures(translation: Translation, model: AgeStructured, benchmark: Benchmark) -> dict[str, float]:
+    """`model` has the benchmark's biology. The first year has its own, as it has in the file."""
+    run, dynamics = translation.run, dynamics_of(model)
+    fishing = translation.in_year(run.last + 1)[1]
+    start = {"ssb_start": float(fishing.spawners(fishing.path(translation.start.reshape(-1, 1)))[0])}
+    if not has_benchmark(run):
+        virgin = dynamics_of(build(translation.keys([run.first], benchmark.f)))
+        return {"ssb0": float(virgin.equilibrium(0.0).spawning_biomass[0])} | start
+    settled, _, catch = dynamics.per_recruit.settled(translation.effort(benchmark.f), dynamics.curve)
+    total, directed = float(catch.sum()), float(catch[~benchmark.fixed[translation.used]].sum())
+    # Whether bycatch counts in MSY is a switch that the report does not print.
+    if abs(directed / (run.printed("Dead_Catch_MSY") or total) - 1) < 1e-3 < 1 - directed / (total or 1):
+        run.note("The file's MSY leaves out the bycatch, and is checked without it. Our MSY is all dead catch.")
+        total = directed
+    unfished = float(dynamics.equilibrium(0.0).spawning_biomass[0])
+    return {"ssb0": unfished, "msy": total, "ssb_msy": float(settled.spawning_biomass[0])} | start
+
+
+def reference_points(run: Run, model: AgeStructured) -> dict[str, float]:
+    found, dynamics = {}, dynamics_of(model)
+    unfished, target = run.printed("SSB_unfished"), run.printed("SSB_Btgt")
+    if unfished and target and target < unfished:
+        found["target"] = round(target / unfished, 3)
+    if stated := re.search(r"SPR_(\d\d?)%|F(\d\d?)%SPR", run.report.text("DERIVED_QUANTITIES")[:500]):
+        found["spr"] = int(stated[1] or stated[2]) / 100
+    elif spawners := run.printed("SSB_SPR"):
+        recruits = dynamics.curve.recruits(np.array([spawners]), NumpyOps())
+        found["spr"] = round(float((spawners / recruits / dynamics.per_recruit.unfished_spawners)[0]), 3)
+    return {key: value for key, value in found.items() if 0 < value < 1}
+
+
+def proxy_of(run: Run) -> str | None:
+    """What the file's MSY stands for. The section that says so may be switched off, so the figures are compared too."""
+    stated = found[1].lower() if (found := re.search(r"MSY_basis:(\S+)", run.report.text("Kobe_Plot"))) else ""
+    spawners, unfished = run.printed("SSB_MSY"), run.printed("SSB_unfished", "SSB_Virgin")
+    if "fspr" in stated or spawners == run.printed("SSB_SPR"):
+        return f"the F that leaves {number(100 * (run.printed('SPR_MSY') or np.nan), 3)}% of the spawning potential"
+    if "f01" in stated or "f0.1" in stated or (run.printed("annF_F01") or -1) == run.printed("annF_MSY"):
+        return "F0.1"
+    if spawners and unfished and ("fbtgt" in stated or spawners == run.printed("SSB_Btgt")):
+        return f"the F that leaves {number(100 * spawners / unfished, 3)}% of the unfished spawning output"
+    if re.search("mey|profit|retain", stated):
+        return "the F of the largest profit or landings"
+    return "an F that was given to it" if "fmult" in stated or "input" in stated else None
+
+
+def mismatch(translation: Translation, benchmark: Benchmark, ours: dict[str, float], printed: dict[str, float]) -> str:
+    off = {key: ours[key] / value - 1 for key, value in printed.items() if abs(ours[key] / value - 1) > NOTED}
+    if not off:
+        return ""
+    sizes = listed(f"{FIGURES[key]} is {abs(gap):.1%} {'higher' if gap > 0 else 'lower'}" for key, gap in off.items())
+    causes = list(_causes(translation, benchmark, set(off)))[:2]
+    cause = "; or that ".join(causes) or "the file was edited, or uses a feature that is not known to mse"
+    return f"Our {sizes} than the file's. The likely cause is that {cause}."
+
+
+def _causes(translation: Translation, benchmark: Benchmark, off: set[str]) -> Iterator[str]:
+    run, recruitment, in_time = translation.run, translation.recruitment, r".*(_blk|_dev|_env|_trend)"
+    if off == {"ssb_start"}:
+        yield f"the fecundity that this version prints for {run.last + 1} is not the one that it used"
+        return
+    if recruitment.function == SURVIVAL and recruitment.parameter(2).value != 1 and "ssb0" not in off:
+        yield "Stock Synthesis, until 2026, worked out the benchmarks of its survival curve wrongly unless beta was 1"
+    if benchmark.guessed and "ssb0" not in off:
+        yield "the file does not give the benchmark's mix of F among fleets"
+    if run.labelled(r".*(retain|discmort)" + in_time) and "ssb0" not in off:
+        yield "retention changes over the years, and is printed only for the forecast, not for the benchmark"
+    if run.labelled("moveparm" + in_time):
+        yield "movement changes over the years, and is printed only for the last"
+    if recruitment.varies(0) or recruitment.varies(1):
+        yield "the stock-recruit curve changes over the years, and the benchmark's is not printed in full"
+    if translation.spawning[0]["spawning_time"] not in run.starts and len(run.seasons) > 1:
+        yield "this version counts the mortality before spawning differently, where spawning falls within a season"
+    if run.labelled(r"(natm|l_at_|vonbert|wtlen|mat|eggs|recrdist)" + in_time) or run.weights_are_data:
+        yield "biology changes over the years, and the benchmark's averages are not printed as they were used"
+    if run.gradient > 0.01:
+        yield "the run did not converge"

@@ -1,0 +1,293 @@
+"""From a Report.sso to an age model, with the record of what was read."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import Field
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+from mse._base.settings import Settings
+from mse._base.words import counted, listed, number
+from mse.data.formats.synthesis import Report, version
+from mse.importing.source import Source
+from mse.importing.synthesis import check
+from mse.importing.synthesis.benchmark import Benchmark, benchmark_of, has_benchmark, recent_mix
+from mse.importing.synthesis.curve import Recruitment
+from mse.importing.synthesis.indices import surveys_of
+from mse.importing.synthesis.run import Run, not_converged
+from mse.importing.synthesis.stock import Stock, ratio
+from mse.importing.synthesis.translation import Keys, Translation, build, dynamics_of
+from mse.importing.synthesis.uncertainty import Spread, spread_of
+from mse.models import AgeStructured
+from mse.models.age.record import NOTED
+from mse.models.exchange import ProxyPoints
+from mse.models.variation import log_sd
+
+_DOUBTFUL, _UNCONVERGED = 0.01, 1.0
+"""The final gradients beyond which a run earns a caution, and is refused."""
+_RECENT = 3
+"""The years whose mean is the recent level of fishing."""
+_PROVENANCE = {
+    **dict.fromkeys(("weight_at_age", "natural_mortality", "selectivity", "r0", "process_sd"), "printed"),
+    **dict.fromkeys(("steepness", "z_fraction", "shape"), "printed"),
+    **dict.fromkeys(("maturity", "fecundity"), "derived: their product is printed"),
+    "base_effort": f"derived: the printed mix of F, at the mean level of the last {_RECENT} years",
+}
+
+
+class Options(Settings):
+    biology_years: int | None = Field(
+        None, ge=1, description="Project with the mean biology, selectivity and mix of F of so many last years"
+    )
+    accept_mismatch: bool = Field(False, description="Go on though the run did not converge")
+
+
+def recognises(source: Source) -> bool:
+    return version(source.content) is not None
+
+
+def read(source: Source, options: Mapping[str, object]) -> AgeStructured:
+    chosen, run = Options(**options), Run(Report(source.content))  # type: ignore[arg-type]
+    run.refuse_unsupported()
+    cautions = _cautions(run, chosen)
+    recruitment = Recruitment(run)
+    with np.errstate(all="ignore"):
+        translation = Translation(Stock(run), recruitment)
+        benchmark = benchmark_of(translation)
+        keys, record = _checked(translation, benchmark)
+        if chosen.biology_years:
+            keys = _of_last_years(translation, benchmark, chosen.biology_years) | {"max_f": keys["max_f"]}
+        keys, basis = _with_msy(translation, benchmark, translation.with_start(keys), record, chosen)
+        model = build(keys)
+        spread, surveys = spread_of(recruitment, source.path), surveys_of(translation, model)
+        keys |= {"history": _history(translation, model), "surveys": surveys, "draws": _draws(spread, model, surveys)}
+        _note_differences(translation, model, record)
+        record |= _past(translation) | _uncertainty(spread, model) | {"basis": basis, "simplified": run.notes}
+    name = f"Stock Synthesis {run.report.version}"
+    return build(
+        keys
+        | {
+            "assessment": record | {"file": source.path.name, "format": name, "digest": source.digest},
+            "description": f"The assessment to {run.last}, from {name}.",
+            "provenance": {key: text for key, text in _PROVENANCE.items() if key in keys},
+            "cautions": cautions,
+            "catch_unit": "t",
+            "effort_unit": "harvest rate" if run.pope else "F",
+        }
+    )
+
+
+def _cautions(run: Run, chosen: Options) -> list[str]:
+    if np.isnan(run.gradient):
+        raise not_converged("its final gradient is not a number")
+    if run.gradient > _UNCONVERGED and not chosen.accept_mismatch:
+        raise InputError(
+            f"is from a run that did not converge: its final gradient is {number(run.gradient, 3)}, and should be near "
+            "0. Fit the model again. To use it even so, set accept_mismatch = true."
+        )
+    found = []
+    if run.gradient > _DOUBTFUL:
+        found.append(f"The assessment may not have converged: its final gradient is {number(run.gradient, 3)}.")
+    if abs((span := run.durations.sum()) - 1) > 0.01:
+        found.append(
+            f"A year of this assessment lasts {number(12 * span, 3)} months, and so does each year of the projection. "
+            "Catches, rates, lags and discounting are all for that step."
+        )
+    run.notes += found
+    return found
+
+
+def _checked(translation: Translation, benchmark: Benchmark) -> tuple[Keys, Keys]:
+    """The keys with the benchmark's biology, and the self-check."""
+    run = translation.run
+    if has_benchmark(run):
+        keys = translation.keys([run.benchmark], benchmark.f)
+        curve, unfished = run.printed("SSB_for_SRR_bench"), run.printed("SSB_unfished")
+        # From 3.30.24 the benchmarks may keep the virgin curve, along which another biology moves the stock.
+        if curve and unfished and abs(curve / unfished - 1) > 1e-4:
+            keys["curve_ssb0"] = curve
+    else:
+        run.note(
+            f"The file has no benchmarks, so MSY is not checked. Biology and the mix of F are those of {run.last}."
+        )
+        keys = translation.keys([run.last], benchmark.f) | _yearly_curve(translation)
+    model = build(keys)
+    ours, printed = check.our_figures(translation, model, benchmark), check.printed_figures(run)
+    if not np.isfinite(list(ours.values())).all():
+        raise InputError("gives a stock that has no equilibrium at the file's F. Check that the run converged.")
+    record: Keys = {"ours": ours, "printed": printed, "reference_points": check.reference_points(run, model)}
+    highest = float(dynamics_of(model).life.level(translation.effort(benchmark.f))[0])
+    keys |= _base_year(translation, benchmark) | {"max_f": float(np.clip(2 * highest, 3, 50))}
+    return keys, record | {"mismatch": check.mismatch(translation, benchmark, ours, printed)}
+
+
+def _yearly_curve(translation: Translation) -> Keys:
+    """The curve that gives the assessment's own recruits, whatever the biology of the year."""
+    run, recruitment = translation.run, translation.recruitment
+    return {"curve_ssb0": run.spawning(run.virgin) * recruitment.r0 / recruitment.virgin_r0}
+
+
+def _of_last_years(translation: Translation, benchmark: Benchmark, count: int) -> Keys:
+    run = translation.run
+    if count > len(run.years):
+        raise InputError(f"has {counted(len(run.years), 'year')}, but biology_years is {count}. Lower it.")
+    years = run.years[-count:]
+    f = np.mean([run.f(year) for year in years], axis=0)
+    if not translation.effort(f * ~benchmark.fixed[:, None]).any():
+        f = benchmark.f if has_benchmark(run) else recent_mix(translation)
+    span = f"those of {run.last}" if count == 1 else f"the means of {years[0]} to {run.last}"
+    run.note(
+        f"Biology, selectivity and the mix of F are {span}, on the curve of the virgin stock, so the reference points "
+        "differ from the file's. The self-check is of the benchmark's."
+    )
+    mix = Benchmark(f, benchmark.fixed & f.any(axis=1))
+    return translation.keys(years, f) | _yearly_curve(translation) | _base_year(translation, mix)
+
+
+def _base_year(translation: Translation, mix: Benchmark) -> Keys:
+    """The mix of F at the recent level of fishing. A fleet that has no part in it stays closed."""
+    run, scaling = translation.run, ~mix.fixed & translation.used
+    recent = np.mean([run.effort(run.f(year))[scaling].sum() for year in run.years[-_RECENT:]])
+    # Below a thousandth of the base year, bycatch falls away too, and MSY must lie well above that.
+    multiple = min(max(recent / run.effort(mix.f)[scaling].sum(), 1e-3), 100) if recent else 1.0
+    keys, fleets = translation.fishing(mix.times(multiple)), list(zip(run.fishing, mix.f, mix.fixed, strict=True))
+    if idle := [fleet.name for fleet, f, _ in fleets if fleet in translation.fleets and not f.any()]:
+        keys |= {"max_catch": dict.fromkeys(idle, 0.0), "max_effort_multiple": dict.fromkeys(idle, 0.0)}
+    return keys | {"bycatch": [fleet.name for fleet, _, fixed in fleets if fixed and fleet in translation.fleets]}
+
+
+def _with_msy(
+    translation: Translation, benchmark: Benchmark, keys: Keys, record: Keys, chosen: Options
+) -> tuple[Keys, str]:
+    """The file's F stands for FMSY only where yield has no peak. The sentence says how the two differ."""
+    run, dynamics, ours = translation.run, dynamics_of(build(keys)), record["ours"]
+    assert isinstance(ours, dict)
+    if not has_benchmark(run):
+        return keys, ""
+    proxy, points = check.proxy_of(run), dynamics.references
+    if isinstance(points, ProxyPoints) or points.f_msy > dynamics.highest_f:
+        level = float(dynamics.life.level(translation.effort(benchmark.f * ~benchmark.fixed[:, None]))[0])
+        spr = run.printed("SPR_MSY") if proxy and "potential" in proxy else None
+        keys = keys | ({"fmsy_spr": round(spr, 3)} if spr else {"fmsy": level})
+        return (
+            keys,
+            f"Yield has no peak, so the file's MSY stands in for it: {proxy or 'the F at which its search stopped'}.",
+        )
+    if proxy:
+        return keys, f"The file's MSY is a proxy, at {proxy}, and is checked at that F. Ours is the peak of yield."
+    if chosen.biology_years:
+        return keys, "The check is with the benchmark's biology, at the file's F."
+    if abs(points.b_msy - ours["ssb_msy"]) > 1e-3 * points.b_msy or abs(points.msy - ours["msy"]) > 1e-3 * points.msy:
+        return keys, (
+            "The file's MSY is not at the peak of dead catch, as its search stopped short or had another aim. "
+            "It is checked at its own F, and ours is the peak."
+        )
+    return keys, ""
+
+
+def _history(translation: Translation, model: AgeStructured) -> Keys:
+    run, dynamics = translation.run, dynamics_of(model)
+    scale = float(np.ravel(dynamics.index_scale())[0])
+    efforts = np.hstack([translation.effort(run.f(year)) for year in run.years])
+    directed = np.array([gear not in model.bycatch for gear in model.gears])
+    total = (
+        efforts[0] if len(efforts) == 1 else efforts[directed].sum(axis=0) / dynamics.baseline.effort[directed].sum()
+    )
+    run.note(
+        "A rule that names no survey sees an index of total biomass. Its past is the assessment's own estimate, "
+        "which is smoother than any real survey."
+    )
+    return {
+        "last_year": run.last,
+        "catch": [run.dead_catch(year) for year in run.years],
+        "effort": total.tolist(),
+        "index": [scale * translation.biomass(model, year) for year in run.years],
+    }
+
+
+def _draws(spread: Spread, model: AgeStructured, surveys: dict[str, Keys]) -> dict[str, list[float]]:
+    draws: dict[str, Array] = {}
+    if spread.size is not None and spread.start is not None:
+        draws = {key: value * spread.size for key in ("r0", "curve_ssb0") if (value := getattr(model, key))}
+        draws["initial_scale"] = spread.start
+        # A larger stock has given the same real values, so its surveys catch less of it.
+        for name, survey in surveys.items():
+            draws[f"surveys.{name}.catchability"] = np.divide(survey["catchability"], spread.start)  # type: ignore[call-overload]
+    if spread.steepness is not None:
+        draws["steepness"] = np.clip(spread.steepness, 0.2001, 15 if model.recruitment == "ricker" else 1)
+    return {key: values.tolist() for key, values in draws.items()}
+
+
+def _uncertainty(spread: Spread, model: AgeStructured) -> Keys:
+    linked = f" and an autocorrelation of {number(model.process_autocorrelation, 3)}" * bool(
+        model.process_autocorrelation
+    )
+    fixed = ["natural mortality", "growth", "maturity", "selectivity", "the starting age structure"]
+    fixed += ["the shape of the stock-recruit curve"] * (spread.steepness is None)
+    fixed += ["the unfished level", "the size of the starting stock"] * (spread.size is None)
+    recruits = f"Recruits vary about the curve with the file's sigmaR of {number(model.process_sd, 3)}{linked}."
+    return {"uncertainty": [*spread.sentences, recruits], "held_fixed": fixed}
+
+
+def _note_differences(translation: Translation, model: AgeStructured, record: Keys) -> None:
+    run, ours = translation.run, record["ours"]
+    assert isinstance(ours, dict)
+    if has_benchmark(run) and not model.curve_ssb0:
+        run.notes.insert(0, "Biology, selectivity and the mix of F among fleets stay as they are in the benchmark.")
+        if abs((virgin := run.spawning(run.virgin)) / ours["ssb0"] - 1) > NOTED:
+            run.note(
+                f"The unfished level is the benchmark's. With the biology of {run.first} it is {number(virgin, 6)}, "
+                "and the file's own forecast takes its recruits from that curve."
+            )
+    start = float(model.spawning_biomass(dynamics_of(model).first_state)[0])
+    if abs(gap := start / (ours["ssb_start"] or start) - 1) > 1e-3:
+        run.note(
+            f"With the projection's biology and fishing, spawning output in {run.last + 1} is {abs(gap):.1%} "
+            f"{'higher' if gap > 0 else 'lower'} than with that year's own, which the self-check uses."
+        )
+    if model.max_catch:
+        run.note(f"These fleets have no part in the mix of F, and stay closed: {listed(model.max_catch)}.")
+    if model.bycatch:
+        run.note(f"The F of {listed(model.bycatch)} stays as it is while the other fleets share the rest of a TAC.")
+    if any(group.retention for group in model.groups.values()):
+        run.note("Retention and the survival of discards are printed for one year only, and hold throughout.")
+    translation.recruitment.note_differences()
+
+
+def _past(translation: Translation) -> Keys:
+    """The assessment's own history, for the report."""
+    run = translation.run
+    spawning, catch = (np.array([of(year) for year in run.years]) for of in (run.spawning, run.dead_catch))
+    found: Keys = {"years": list(run.years), "spawning": spawning, "catch": catch, "spawning_unit": _unit(translation)}
+    found["recruits"] = [run.recruits(year) for year in run.years]
+    cvs = np.array([run.derived[key].cv if (key := f"ssb_{year}") in run.derived else 0 for year in run.years])
+    if cvs.any():
+        width = np.array([np.exp(1.96 * log_sd(min(cv, 10))) if cv else np.nan for cv in cvs])
+        found |= {"spawning_low": spawning / width, "spawning_high": spawning * width}
+    f = [run.printed(f"F_{year}") or (np.nan if taken else 0.0) for year, taken in zip(run.years, catch, strict=True)]
+    basis = re.search(r"(?m)^F_\w*basis: *(.*)", run.report.text("DERIVED_QUANTITIES")[:1000])
+    if basis and np.isnan(f).mean() < 0.5:
+        return found | {"f": f, "f_label": _f_label(basis[1])}
+    biomass = np.array([run.series("Bio_all", year)[0] for year in run.years])
+    return found | {"f": ratio(catch, biomass, np.nan), "f_label": "Catch over biomass"}
+
+
+def _f_label(basis: str) -> str:
+    """From the program's shorthand, such as (F)/(Fmsy);_with_F=Z-M;_for_ages_1_7."""
+    if relative := re.search(r"\(F\)/\((\w[\w%.]*)\)", basis):
+        return f"F over {relative[1].replace('Fmsy', 'FMSY')}"
+    if ages := re.search(r"ages\D*(\d+)_(\d+)", basis):
+        return f"F at ages {ages[1]} to {ages[2]}"
+    named = {"(bio)": "Catch over biomass", "(num)": "Catch over numbers", "sum(": "Sum of the fleets' F"}
+    return next((label for mark, label in named.items() if mark in basis), "F")
+
+
+def _unit(translation: Translation) -> str | None:
+    """Tonnes only where fecundity is plainly weight."""
+    run, stock = translation.run, translation.stock
+    terms = [(label, run.parameters[label].value) for label in run.labelled("eggs")[:2]]
+    plain = [value for _, value in terms] == ([1, 0] if terms and "/kg" in terms[0][0] else [1, 1])
+    relative = ratio(stock.fecundity(run.last), stock.weight(run.last), 0)[:, -1].max()
+    return "t" if plain and 0.4 < relative < 1.5 and not run.weights_are_data else None

@@ -1,0 +1,190 @@
+"""A run of Stock Synthesis: its calendar, fleets, estimates and history."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.errors import InputError
+from mse._base.words import number
+from mse.data.formats.synthesis import Report, Table, damaged, value_of
+
+CATCH, BYCATCH, PREDATOR = 1, 2, 4
+_OLDER_LABELS = {"spb_": "ssb_", "totyield_": "dead_catch_", "fstd_": "annf_"}
+
+
+@dataclass(frozen=True)
+class Fleet:
+    number: int
+    name: str
+    kind: int
+    area: int
+    survey_units: int
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    sd: float
+    """0 if it was fixed, or the run has no Hessian."""
+
+    @property
+    def cv(self) -> float:
+        return self.sd / self.value if self.value > 0 else 0.0
+
+
+def not_converged(sign: str) -> InputError:
+    return InputError(f"is from a run that did not converge: {sign}. Fit the model again.")
+
+
+class Run:
+    """`notes` gathers a sentence for each way in which the model will differ from the assessment."""
+
+    def __init__(self, report: Report) -> None:
+        self.report, self.notes = report, list[str]()
+        self._series = series = report.needed("TIME_SERIES", "Area", "Yr", "Era")
+        self._years, self._seasons = np.array(series.whole("Yr")), np.array(series.whole("Seas"))
+        years = sorted(set(self._years[np.array(series.words("Era")) == "TIME"].tolist()))
+        if not years or years[-1] - years[0] >= len(years):
+            raise damaged("TIME_SERIES", "does not have every year")
+        self.first, self.last = years[0], years[-1]
+        self.years = range(self.first, self.last + 1)
+        self.benchmark, self.virgin = self.first - 3, self.first - 2
+        """The years under which the benchmark's averages and the virgin stock are printed."""
+        self.durations = np.array(report.after("DEFINITIONS", "Season_Durations"))
+        """In years. They add up to less than 1 where the model counts seasons as its years."""
+        if "DEFINITIONS" not in report:
+            raise report.lacking("DEFINITIONS")
+        if set(self._seasons) != set(range(1, len(self.durations) + 1)) or not (self.durations > 0).all():
+            raise damaged("DEFINITIONS", "does not give the length of each season")
+        self.seasons = range(1, len(self.durations) + 1)
+        self.lengths = self.durations / self.durations.sum()
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        self.pope = any(name.startswith("Hrate:") for name in series.header)
+        self.fleets = _fleets(report)
+        self.fishing = [fleet for fleet in self.fleets if fleet.kind in (CATCH, BYCATCH)]
+        self.parameters = _estimates(report.needed("PARAMETERS", "Label", "Value"), "Parm_StDev")
+        self.derived = _estimates(report.needed("DERIVED_QUANTITIES", "Label", "Value"), "StdDev")
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    @property
+    def release(self) -> int:
+        """The 22 of 3.30.22."""
+        return int(found[1]) if (found := re.match(r"3\.30\.(\d+)", self.report.version)) else 99
+
+    @property
+    def gradient(self) -> float:
+        found = re.search(r"(?m)^Convergence_Level: *(\S+)", self.report.opening)
+        return abs(value_of(found[1], "Convergence_Level")) if found else 0.0
+
+    @cached_property
+    def weights_are_data(self) -> bool:
+        stated = self.report.after("DEFINITIONS", "Empirical_wt_at_age(0,1)")
+        return bool(stated[0]) if stated else "wtatage" in self.report.text("MEAN_BODY_WT(Begin)")[:200]
+
+    def refuse_unsupported(self) -> None:
+        remedy = "which mse cannot hold. Use a version of the model without"
+        if self.labelled(r"herm"):
+            raise InputError(f"has sex change (hermaphroditism), {remedy} it.")
+        # Before predators came, type 4 was for a fleet that is to be ignored.
+        predators = [fleet.name for fleet in self.fleets if fleet.kind == PREDATOR and self.release >= 18]
+        if predators or self.labelled(r"m2_pred"):
+            raise InputError(f"has a predator fleet{''.join(f' ({name})' for name in predators[:1])}, {remedy} it.")
+        if not self.fishing:
+            raise InputError("has no fishing fleet, so there is nothing to manage. Check that it is the right file.")
+
+    def labelled(self, pattern: str) -> list[str]:
+        """The parameters whose labels, in lower case, start so."""
+        return [label for label in self.parameters if re.match(pattern, label)]
+
+    def printed(self, *labels: str) -> float | None:
+        """The first of some derived quantities that was worked out. Those that were not are absent, or 0."""
+        found = (self.derived[label.lower()].value for label in labels if label.lower() in self.derived)
+        return next((value for value in found if value > 0), None)
+
+    def series(self, column: str, year: int) -> Array:
+        """A column of the time series by season, summed over the areas."""
+        if column not in self._columns:
+            values = self._series.values(column)
+            blank = np.array(self._series.words(column)) == "_"
+            self._columns[column] = np.where(blank, 0, values)
+        rows = self._years == year
+        totals = np.bincount(self._seasons[rows] - 1, self._columns[column][rows], len(self.seasons)).astype(float)
+        if year in self.years and not (usable := (totals >= 0) & (totals < 1e18)).all():
+            raise not_converged(f"its {column} in {year} is {number(totals[~usable][0])}")
+        return np.where(totals > 0, totals, 0)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return {}
+
+    def spawning(self, year: int) -> float:
+        return float(self.series("SpawnBio", year).sum())
+
+    def f(self, year: int) -> Array:
+        """By fishing fleet and season: a yearly rate, or with Pope's approximation a fraction."""
+        return np.array([self.series(f"{'Hrate' if self.pope else 'F'}:_{f.number}", year) for f in self.fishing])
+
+    def effort(self, f: Array) -> Array:
+        """By fleet, the F of a whole year."""
+        return (f * (1 if self.pope else self.durations)).sum(axis=1)
+
+    def dead_catch(self, year: int) -> float:
+        return float(sum(self.series(f"dead(B):_{fleet.number}", year).sum() for fleet in self.fishing))
+
+    def recruits(self, year: int) -> float:
+        return self.printed(f"Recr_{year}") or self.recruitment("pred_recr").get(year) or self._settled(year)
+
+    def _settled(self, year: int) -> float:
+        return float(self.series("Recruit_0", year).sum())
+
+    def recruitment(self, column: str) -> dict[int, float]:
+        """A column of the table of spawners and recruits, by year."""
+        table = self.report.table("SPAWN_RECRUIT", "Yr", "exp_recr")
+        if table is None or column not in table:
+            return {}
+        pairs = zip(table.words("Yr"), table.words(column), strict=True)
+        values = {int(year): value_of(word, table.section) for year, word in pairs if re.fullmatch(r"[0-9]{1,6}", year)}
+        return {year: value for year, value in values.items() if value > 0}
+
+
+def _estimates(table: Table, spread: str) -> dict[str, Estimate]:
+    """By label, in lower case and in today's spelling."""
+    found: dict[str, Estimate] = {}
+    sds = table.words(spread) if spread in table else ["_"] * len(table.lines)
+    for label, value, sd in zip(table.words("Label"), table.words("Value"), sds, strict=True):
+        label = label.lower()
+        for old, new in _OLDER_LABELS.items():
+            label = new + label.removeprefix(old) if label.startswith(old) else label
+        found.setdefault(label, Estimate(_lenient(value), max(0.0, _lenient(sd))))
+    return found
+
+
+def _lenient(word: str) -> float:
+    """Some labels of no interest have spaces in them, which put words in the columns of numbers."""
+    try:
+        return value_of(word, "")
+    except InputError:
+        return np.nan
+
+
+def _fleets(report: Report) -> list[Fleet]:
+    if table := report.table("DEFINITIONS", "Fleet", "fleet_type", "area"):
+        kinds, areas, units = (table.whole(name) for name in ("fleet_type", "area", "survey_units"))
+        rows = list(zip(table.whole("Fleet"), table.words("Fleet_name"), kinds, areas, units, strict=True))
+    else:  # Until 3.30.12: type, timing, area, others, the survey's units and error, and then the name.
+        pattern = r"(?m)^ *(\d) +\S+ +(\d\d?) [^#\n]* (\d\d?) +\S+ +# *Fleet:_(\d{1,4})_ +(\S+)"
+        found = re.findall(pattern, report.text("DEFINITIONS"))
+        rows = [(int(place), name, int(kind), int(area), int(units)) for kind, area, units, place, name in found]
+    if not rows:
+        raise damaged("DEFINITIONS", "does not list the fleets")
+    names = [row[1] for row in rows]
+    return [
+        Fleet(place, name if names.count(name) == 1 and name != "all" else f"{name} {place}", *rest)
+        for place, name, *rest in rows
+    ]
