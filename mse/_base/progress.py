@@ -3,12 +3,25 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_unseen = ContextVar("unseen", default=False)
+
+
+@contextmanager
+def unseen() -> Iterator[None]:
+    """Show no bars, as in a worker, which shares its terminal with others."""
+    token = _unseen.set(True)
+    try:
+        yield
+    finally:
+        _unseen.reset(token)
 
 
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """Yield a function that adds finished work, in the units of `total`."""
-    if not (sys.stderr and sys.stderr.isatty()):
+    if _unseen.get() or not (sys.stderr and sys.stderr.isatty()):
         yield lambda amount: None
         return
 

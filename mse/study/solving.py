@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -19,6 +21,9 @@ from mse.evaluation.study import Study
 from mse.optimisation.problem import Finding, Problem
 from mse.rules import NoFishing
 from mse.rules.base import as_rule
+
+_MOST_IDLE = 8
+"""Workers for each optimisation, beyond which they do better to share out the trials of one at a time."""
 
 
 @dataclass
@@ -43,44 +48,68 @@ def solve_all(study: Study, problems: dict[str, Problem], pool: Pool, checkpoint
     solved = Solved(study)
     with progress("Optimising", len(problems)) as advance:
         for stage in sorted({problem.stage for problem in problems.values()}):
-            known = solved.study
-            for name, problem in problems.items():
-                if problem.stage == stage:
-                    finding = solved.findings[name] = _finding(name, problem, known, pool, checkpoint)
-                    if clash := sorted(finding.rules.keys() & solved.study.rules.keys()):
-                        raise InputError(f"optimise.{name} gives a rule called {clash[0]}, as another is. Rename one.")
-                    solved.study = solved.study.with_rules(finding.rules)
-                    advance(1)
+            jobs = [_Job(name, problem, solved.study) for name, problem in problems.items() if problem.stage == stage]
+            found = {}
+            for name, finding in _findings(jobs, pool, checkpoint):
+                found[name] = finding
+                advance(1)
+            for name in (job.name for job in jobs):
+                finding = solved.findings[name] = found[name]
+                if clash := sorted(finding.rules.keys() & solved.study.rules.keys()):
+                    raise InputError(f"optimise.{name} gives a rule called {clash[0]}, as another is. Rename one.")
+                solved.study = solved.study.with_rules(finding.rules)
     if not solved.study.rules:
         solved.study = study.with_rules({"no fishing": NoFishing()})
         finding.cautions.append("No optimisation gave a rule, so the stock is shown without fishing.")
     return solved
 
 
-def _finding(name: str, problem: Problem, study: Study, pool: Pool, checkpoint: Checkpoint | None) -> Finding:
-    key = "solve-" + hashlib.sha256(name.encode()).hexdigest()[:16]
-    if checkpoint and checkpoint.reusable(key) and (saved := checkpoint.get(key)):
-        return _restored(saved[0])
-    try:
-        with located(f"optimise.{name}: "):
-            finding = problem.solve(name, study, pool)
-    except RunError as error:
-        if isinstance(error, WorkersLost) or is_out_of_memory(error):
-            raise
-        return Finding(failures=[f"The optimisation {name} failed: {error}"])
-    tables = {title: plain_table(table) for title, table in finding.tables.items()}
-    plain = json.loads(to_json(vars(finding) | {"rules": as_table(finding.rules), "tables": tables}))
-    try:
-        # A fresh finding goes through the same form as a saved one, so that a resumed run is identical.
-        finding = _restored(plain)
-    except InputError:
-        return finding  # One of its rules holds Python code, which is not saved.
-    if checkpoint:
-        checkpoint.put(key, plain)
-    return finding
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    problem: Problem
+    study: Study
+
+    @property
+    def key(self) -> str:
+        return "solve-" + hashlib.sha256(self.name.encode()).hexdigest()[:16]
+
+    def solve(self, pool: Pool | None = None) -> Finding:
+        """Without a pool, all in this process."""
+        try:
+            with located(f"optimise.{self.name}: "), nullcontext(pool) if pool else Pool() as used:
+                return self.problem.solve(self.name, self.study, used)
+        except RunError as error:
+            if isinstance(error, WorkersLost) or is_out_of_memory(error):
+                raise
+            return Finding(failures=[f"The optimisation {self.name} failed: {error}"])
 
 
 def _restored(plain: Table) -> Finding:
     rules = {name: as_rule(table) for name, table in plain["rules"].items()}
     tables = {name: restored_table(table) for name, table in plain["tables"].items()}
-    return Finding(rules, tables, plain["cautions"], plain["failures"])
+    return replace(Finding(**plain), rules=rules, tables=tables)
+
+
+def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> Iterator[tuple[str, Finding]]:
+    """As they come. Each is saved at once, so that it survives an interruption."""
+    left = []
+    for job in jobs:
+        if checkpoint and checkpoint.reusable(job.key) and (saved := checkpoint.get(job.key)):
+            yield job.name, _restored(saved[0])
+        else:
+            left.append(job)
+    # A worker takes a whole optimisation, unless that would leave most workers idle.
+    side_by_side = len(left) > 1 and len(left) * _MOST_IDLE >= pool.capacity
+    for number, finding in pool.run(_Job.solve, left) if side_by_side else enumerate(j.solve(pool) for j in left):
+        job, tables = left[number], {title: plain_table(table) for title, table in finding.tables.items()}
+        plain = json.loads(to_json(vars(finding) | {"rules": as_table(finding.rules), "tables": tables}))
+        try:
+            # A fresh finding goes through the same form as a saved one, so that a resumed run is identical.
+            finding = _restored(plain)
+        except InputError:
+            pass  # One of its rules holds Python code, which is not saved.
+        else:
+            if checkpoint:
+                checkpoint.put(job.key, plain)
+        yield job.name, finding

@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 
 from mse._base import user_code
 from mse._base.errors import InputError, RunError
+from mse._base.progress import unseen
 from mse._version import __version__
 from mse.evaluation.backends.cluster import Cluster, WorkersLost, connect
 
@@ -43,6 +44,8 @@ class Pool:
         """The processes that really ran a task."""
         self._executor: ExecutorLike = None
         self._cluster: Cluster | None = None
+        self.capacity = workers
+        """The tasks that can run at once, where that is known."""
         self._in_flight = 2 * workers
         self._cleanup = ExitStack()
 
@@ -128,7 +131,8 @@ class Pool:
         self._in_flight = 64
         if hasattr(executor, "get_executor"):
             self._cluster = Cluster(executor)
-            self._in_flight = max(4 * self._cluster.threads(), 16)
+            self.capacity = self._cluster.threads()
+            self._in_flight = max(4 * self.capacity, 16)
             executor = executor.get_executor(pure=False)
         self._executor = executor
 
@@ -168,7 +172,8 @@ def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[
         raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
     user_code.unpack(code)
     function, task = pickle.loads(payload)
-    return _process_name(), function(task)
+    with unseen():
+        return _process_name(), function(task)
 
 
 def _serve(parent: int) -> None:
