@@ -11,16 +11,17 @@ import pandas as pd
 from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
-from mse._base.settings import Table, as_table
+from mse._base.settings import Settings, Table, as_table, kinds
 from mse.evaluation.backends.cluster import WorkersLost
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.results.archive import Archive
 from mse.evaluation.results.storage import plain_table, restored_table, to_json
 from mse.evaluation.study import Study
+from mse.metrics.base import Metric
 from mse.optimisation.problem import Finding, Problem
 from mse.rules import NoFishing
-from mse.rules.base import as_rule
+from mse.rules.base import Rule, as_rule
 
 _MOST_IDLE = 8
 """Workers for each optimisation, beyond which they do better to share out the trials of one at a time."""
@@ -48,7 +49,7 @@ def solve_all(study: Study, problems: dict[str, Problem], pool: Pool, checkpoint
     solved = Solved(study)
     with progress("Optimising", len(problems)) as advance:
         for stage in sorted({problem.stage for problem in problems.values()}):
-            jobs = [_Job(name, problem, solved.study) for name, problem in problems.items() if problem.stage == stage]
+            jobs = [_Job.of(name, each, solved.study) for name, each in problems.items() if each.stage == stage]
             found = {}
             for name, finding in _findings(jobs, pool, checkpoint):
                 found[name] = finding
@@ -69,6 +70,14 @@ class _Job:
     name: str
     problem: Problem
     study: Study
+    kinds: list[type]
+    """The rules and metrics that the problem names, so that a worker comes to know a plugin's."""
+
+    @classmethod
+    def of(cls, name: str, problem: Problem, study: Study) -> "_Job":
+        text, bases = to_json(as_table(problem)), list[type[Settings]]((Rule, Metric))
+        named = [each for base in bases for kind, each in kinds(base).items() if json.dumps(kind) in text]
+        return cls(name, problem, study, named)
 
     @property
     def key(self) -> str:
