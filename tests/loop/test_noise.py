@@ -3,7 +3,7 @@ import pytest
 
 import mse
 from mse.loop.futures import draw_futures
-from mse.loop.noise import Streams
+from mse.loop.noise import Streams, lognormal
 from mse.loop.plan import Plan
 from mse.rules import ConstantEffort, ConstantTac, NoFishing
 
@@ -84,3 +84,10 @@ def test_deterministic_means_no_noise_of_any_kind(stock, run):
 def test_a_table_of_errors_that_is_too_small_is_refused(stock):
     with pytest.raises(mse.InputError, match=r"(?s)errors has 2 rows.*errors has 3 columns"):
         mse.evaluate(stock.replace(errors=np.zeros((2, 3))), ConstantTac(tac=1), replicates=5, years=4)
+
+
+def test_errors_that_are_cut_keep_a_mean_of_one():
+    from scipy.special import ndtri
+
+    errors = lognormal(ndtri((np.arange(20_000) + 0.5) / 20_000)[None], 1.2, cut=1.5)
+    assert (errors.mean(), np.log(errors.max() / errors.min())) == pytest.approx((1, 2 * 1.5 * 1.2), rel=1e-5)

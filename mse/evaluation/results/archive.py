@@ -14,6 +14,7 @@ from mse.evaluation.study import WHOLE
 from mse.metrics.base import MetricInfo
 from mse.metrics.estimates import Estimate, estimate
 from mse.metrics.objectives import meets
+from mse.models.age.record import spawning_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,11 +43,7 @@ class ModelInfo:
 
     @property
     def spawning_unit(self) -> str | None:
-        """None where spawning output, which may be eggs, is not known to be in the unit of the catch."""
-        if record := self.table.get("assessment"):
-            return record.get("spawning_unit")
-        owners = [self.table, *self.table.get("groups", {}).values()]
-        return None if any(owner.get("fecundity") for owner in owners) else self.table.get("catch_unit") or ""
+        return spawning_unit(self.table)
 
     @property
     def price(self) -> bool | None:

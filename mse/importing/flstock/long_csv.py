@@ -40,7 +40,22 @@ def read_long_csv(content: bytes) -> Slots:
     if strange := [each[0] for name, each in by_slot.items() if name not in (*BY_AGE, *TOTALS, "stock")]:
         cell = quoted(strange[0][columns["slot"]])
         raise InputError(f"{grid.place(strange[0])}: {cell} is not a slot of an FLStock. Mend or remove the row.")
-    return Slots({name: _slot(grid, name, each, columns, decimal) for name, each in by_slot.items() if name != "stock"})
+    slots = {name: _slot(grid, name, each, columns, decimal) for name, each in by_slot.items() if name != "stock"}
+    _refuse_cut(slots, {name: len(each) for name, each in by_slot.items()})
+    return Slots(slots)
+
+
+def _refuse_cut(slots: dict[str, Slot], rows: dict[str, int]) -> None:
+    """R writes a row for every age and year, even where the value is missing."""
+    if not slots:
+        raise InputError("has no rows below its heading. Write the file from as.data.frame(stock).")
+    last = list(slots)[-1]
+    ages, years = np.max([each.values.shape for each in slots.values()], axis=0)
+    if rows[last] < (full := years * (1 if last in TOTALS else ages)):
+        raise InputError(
+            f"seems to be cut short: its last slot, {last}, has {rows[last]:,} rows of {full:,}. Copy it again, or "
+            "give NA for what is missing."
+        )
 
 
 def _table(grid: Grid) -> tuple[dict[str, int], list[Row]]:

@@ -52,7 +52,7 @@ def operating_model(stock: Stock, **about: str) -> AgeStructured:
     fishery["selectivity"] /= q
     last_year, survivors = _last_year(stock)
     still = _stand_in(stock, shared | _means(biology | fishery), survivors, q=q, base_effort=stock.fbar[-1])
-    recruitment = _recruitment(stock, Dynamics.of(still).references.b0, notes)
+    recruitment = _recruitment(stock, Dynamics.of(still).equilibrium(0.0).spawning_biomass.item(), notes)
     numbers = _first_numbers(stock, still, recruitment.fit, notes)
     lag, record = int(stock.ages[0]), _record(stock, about, last_year, recruitment, recent, notes)
     model = still.replace(
@@ -66,9 +66,23 @@ def operating_model(stock: Stock, **about: str) -> AgeStructured:
         provenance=_provenance(stock, biology, fishery, recent, fished),
         assessment=record,
     )
+    _refuse_without_msy(model)
     index = stock.biomass * np.ravel(Dynamics.of(model).index_scale())[0]
     history = {"last_year": stock.years[-1], "catch": stock.catch, "effort": stock.fbar, "index": index}
     return model.replace(history=history)
+
+
+def _refuse_without_msy(model: AgeStructured) -> None:
+    """Every replicate is judged by reference points of its own."""
+    dynamics = Dynamics.of(model)
+    try:
+        with np.errstate(all="ignore"):
+            drawn = dynamics.with_values(**{key: np.array(values) for key, values in model.draws.items()})
+            usable = all(np.all((each.references.b_msy > 0) & (each.references.msy > 0)) for each in (dynamics, drawn))
+    except ValueError:
+        usable = False
+    if not usable:
+        raise InputError("has no MSY on some of its curves. Check harvest, the weights and the Fbar ages.")
 
 
 def _stand_in(stock: Stock, keys: Keys, numbers: Array, **fishing: float) -> AgeStructured:

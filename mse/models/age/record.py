@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from mse._base.errors import InputError
-from mse._base.settings import Settings
+from mse._base.settings import Settings, Table
 from mse.models.conditions import Gappy
 from mse.models.fields import Year
 
@@ -66,3 +66,11 @@ def gaps(record: AssessmentRecord) -> dict[str, float]:
     return {
         key: record.ours[key] / printed - 1 for key, printed in record.printed.items() if printed and key in record.ours
     }
+
+
+def spawning_unit(model: Table) -> str | None:
+    """From a model's keys. None where its spawning output may be eggs, and has no label."""
+    if record := model.get("assessment"):
+        return record.get("spawning_unit")
+    owners = [model, *model.get("groups", {}).values()]
+    return None if any(owner.get("fecundity") for owner in owners) else model.get("catch_unit") or ""

@@ -1,13 +1,15 @@
 """What an optimisation gives back, and its rows in a study's tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mse._base.memory import is_out_of_memory
+from mse._base.settings import as_table
 from mse._base.words import counted, number
+from mse.models.age.record import spawning_unit
 from mse.optimisation.check import Check
 from mse.optimisation.policy.answer import Answer
 from mse.optimisation.policy.cautions import cautions_on
@@ -99,11 +101,11 @@ class Optimum:
         blocks = trials.blocks if self._answer.costs else []
         levels = {level for block in blocks for level in yardsticks(block.futures())["b_ratio"][1:].flat}
         units = {"catch": self._catch_unit, "profit": self._currency, "control": self._control_unit, "own": "unit"}
-        units |= {"depletion": "unfished stock", "spawning_biomass": f"{self._mass or 'unit'} of spawning biomass"}
+        units |= {"depletion": "unfished stock", "spawning_biomass": self._spawning_unit}
         for name, gear, year, cost, what in self._answer.costs:
             unit = units.get(what, "BMSY" if what == "b_ratio" else f"unit of {what}")
             if what == "b_ratio" and len(levels) == 1 and all(m.has_biomass for m in trials.models.values()):
-                cost, unit = cost / min(levels), f"{self._mass or 'unit'} of spawning biomass"
+                cost, unit = cost / min(levels), self._spawning_unit
             rows.append((name, gear, None if year is None else trials.first_year + year, cost, self._per(unit)))
         table = pd.DataFrame(rows, columns=["constraint", "gear", "year", "value", "unit"])
         return table.astype({"year": "Int64", "value": float})
@@ -111,6 +113,11 @@ class Optimum:
     @property
     def _mass(self) -> str:
         return next((m.catch_unit for m in self._trials.models.values() if m.catch_unit), "")
+
+    @property
+    def _spawning_unit(self) -> str:
+        weighed = {spawning_unit(as_table(model)) for model in self._trials.models.values()} <= {"", self._mass}
+        return f"{self._mass or 'unit'} of spawning biomass" if weighed else "unit of spawning output"
 
     @property
     def _catch_unit(self) -> str:
@@ -205,4 +212,9 @@ def checked(trials: PolicyTrials, answer: Answer) -> Optimum:
         if is_out_of_memory(error):
             raise
         return Optimum(trials, Answer("replay-failed", f"On fresh futures the policy {error}", answer.solver))
-    return Optimum(trials, answer, rule, answer.objective, check.objective, list(cautions_on(trials, answer, check)))
+    cautions = list(cautions_on(trials, answer, check))
+    taken = min(len(trials.plan.management_of(model).first_tacs) for model in trials.models.values())
+    if taken and trials.variables.yearly:
+        answer = replace(answer, values=np.where(np.arange(len(answer.values))[:, None] < taken, np.nan, answer.values))
+        cautions.append(f"The TAC is already set for the first {counted(taken, 'year')}, so the path starts later.")
+    return Optimum(trials, answer, rule, answer.objective, check.objective, cautions)
