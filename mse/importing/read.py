@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from mse._base.errors import InputError, located, suggest
 from mse.importing.flstock import reader as flstock
 from mse.importing.source import Source, load, locate
@@ -12,12 +14,15 @@ from mse.importing.synthesis import reader as synthesis
 from mse.models import AgeStructured
 from mse.models.age.record import gaps
 from mse.models.age.recruitment import CURVE_KEYS, CURVES
+from mse.models.dynamics import Dynamics
 
 REFUSED = 0.05
 """The gap from the file's own figures beyond which the model is refused."""
 _ENDINGS = (".sso", ".rdata", ".rda", ".rds", ".gz", ".bz2", ".xz")
 _MERGED = ("max_catch", "max_effort_multiple", "provenance")
 """Tables to which the user's entries are added."""
+_FOLLOWERS = {"r0": "curve_ssb0", "initial_scale": "surveys"}
+"""Draws that are made from those of another key."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,23 @@ _latest: dict[str, AgeStructured] = {}
 def read_assessment(path: str | os.PathLike[str], /, *, accept_mismatch: bool = False, **keys: object) -> AgeStructured:
     """An official assessment as an operating model, whose projection starts in the year after its last.
 
-    `path` is a Stock Synthesis `Report.sso`, plain or gzipped, or its folder; or an FLStock as `.RData`, `.rds` or CSV.
-    Any key of the age model, such as `steepness` or `price`, replaces what was read. The model's `assessment` holds
-    the history, the self-check and what was simplified. A model that is over 5% from the file's own unfished spawning
-    output, MSY or spawning output at MSY is refused, unless `accept_mismatch` is true.
+    The model's `assessment` holds the history, the self-check and what was simplified.
+
+    Parameters
+    ----------
+    path
+        A Stock Synthesis `Report.sso`, plain or gzipped, or its folder; or an FLStock as `.RData`, `.rds` or CSV.
+    accept_mismatch
+        Go on even if the model is over 5% from the file's own figures, or the run did not converge.
+    keys
+        Any key of the age model, such as `steepness` or `price`, which replaces what was read. For Stock Synthesis,
+        `biology_years` takes the mean biology and selectivity of so many last years in place of the benchmark's.
+
+    Examples
+    --------
+    >>> scenario = mse.init("rockfish")
+    >>> round(mse.read_assessment("data/rockfish/Report.sso").reference_points().msy)
+    1158
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("assessment must be the name of a file or folder, in quotes.")
@@ -130,6 +148,7 @@ def _with_keys(model: AgeStructured, keys: dict[str, object]) -> AgeStructured:
     replaced = tuple(key for key in keys if any(key in owner.model_fields_set for owner in owners))
     varied = {name for key in ("draws", "uncertainty") if isinstance(table := keys.get(key), dict) for name in table}
     gone = {*keys, *varied}
+    gone |= {follower for key, follower in _FOLLOWERS.items() if key in gone}
     if keys.get("recruitment", model.recruitment) != model.recruitment:
         gone |= set(CURVE_KEYS) - set(CURVES.get(str(keys["recruitment"]), (None, ()))[1])
     kept: dict[str, object] = {
@@ -140,6 +159,29 @@ def _with_keys(model: AgeStructured, keys: dict[str, object]) -> AgeStructured:
     for key in _MERGED:
         if isinstance(given := keys.get(key), dict) and isinstance(own := kept.get(key, getattr(model, key)), dict):
             keys[key] = own | given
-    if keys.get("fmsy_spr") is not None and model.fmsy is not None:
-        kept["fmsy"] = None
-    return model.replace(**kept | keys | {"assessment": model.assessment.replace(replaced=replaced)})
+    if isinstance(given := keys.get("cautions"), list | tuple):
+        keys["cautions"] = (*model.cautions, *given)
+    for one, other in (("fmsy", "fmsy_spr"), ("fmsy_spr", "fmsy")):
+        if keys.get(one) is not None and getattr(model, other) is not None:
+            kept[other] = None
+    changed = model.replace(**kept | keys | {"assessment": model.assessment.replace(replaced=replaced)})
+    joined = {key: value for key, value in _without_steps(model, changed).items() if key not in keys}
+    return changed.replace(**joined) if joined else changed
+
+
+def _without_steps(read: AgeStructured, changed: AgeStructured) -> dict[str, object]:
+    """The history, surveys and draws by which each index still goes on from its past, if the starting stock changed."""
+    before, after, found = Dynamics.of(read), Dynamics.of(changed), dict[str, object]()
+    old, new = (float(np.ravel(d.index_scale() * d.model.biomass(d.first_state))[0]) for d in (before, after))
+    if (history := read.history) and history.index and new != old:
+        found["history"] = history.replace(index=[value and value * new / old for value in history.index])
+    surveys, draws = dict(changed.surveys), dict(changed.draws)
+    for name, survey in read.surveys.items():
+        if surveys.get(name) == survey and survey.catchability:
+            old, new = (float(d.surveyed(survey, d.first_state, None)[0]) for d in (before, after))
+            if old and new and new != old:
+                surveys[name] = survey.replace(catchability=survey.catchability * old / new)
+                if (key := f"surveys.{name}.catchability") in draws:
+                    draws[key] = tuple(value * old / new for value in draws[key])
+                found |= {"surveys": surveys, "draws": draws}
+    return found

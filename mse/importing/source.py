@@ -64,7 +64,7 @@ def load(path: Path) -> Source:
     except FileNotFoundError:
         raise InputError("there is no such file. Check its name and folder.") from None
     except EOFError:
-        raise InputError("is cut short, so it cannot be unpacked. Copy it again.") from None
+        raise InputError("is cut short (truncated), so it cannot be unpacked. Copy it again.") from None
     except (OSError, zlib.error, lzma.LZMAError) as error:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"cannot be read ({os.strerror(error.errno)}). Check the file.") from None

@@ -122,7 +122,7 @@ def _copies(original: Path, target: Path, overwrite: bool) -> dict[Path, bytes]:
 
 def _data_files(scenario: Table) -> Iterator[str]:
     for model in scenario["models"].values():
-        for names in (model.get("fit", {}).get("data"), model.get("errors")):
+        for names in (model.get("fit", {}).get("data"), model.get("errors"), model.get("assessment")):
             yield from (name for name in (names if isinstance(names, list) else [names]) if isinstance(name, str))
 
 

@@ -26,7 +26,7 @@ def printed_figures(run: Run) -> dict[str, float]:
 def our_figures(translation: Translation, model: AgeStructured, benchmark: Benchmark) -> dict[str, float]:
     """`model` has the benchmark's biology. The first year has its own, as it has in the file."""
     run, dynamics = translation.run, dynamics_of(model)
-    fishing = translation.in_year(run.last + 1)[1]
+    fishing = translation.in_year(run.last + 1)
     start = {"ssb_start": float(fishing.spawners(fishing.path(translation.start.reshape(-1, 1)))[0])}
     if not has_benchmark(run):
         virgin = dynamics_of(build(translation.keys([run.first], benchmark.f)))

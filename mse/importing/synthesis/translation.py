@@ -190,10 +190,10 @@ class Translation:
     def _shares(self) -> Array:
         return self.stock.shares(self.recruitment.virgin_r0, self.run.last)
 
-    def in_year(self, year: int) -> tuple[AgeStructured, Fishing]:
-        """A year's own biology, and its printed fishing."""
-        model = build(self.keys([year], f := self.run.f(year)))
-        return model, Fishing(dynamics_of(model).life, self.effort(f))
+    def in_year(self, year: int) -> Fishing:
+        """A year's own biology, and its printed fishing. Beyond the end of the file both are the last year's."""
+        f = self.run.f(year if self.stock.numbers(year).any() else self.run.last)
+        return Fishing(dynamics_of(build(self.keys([year], f))).life, self.effort(f))
 
     @cached_property
     def start(self) -> Array:
@@ -202,7 +202,7 @@ class Translation:
         if self.stock.numbers(run.last + 1).any():
             return self.opening(run.last + 1)
         run.note(f"The file has no forecast, so the numbers of {run.last} are carried on a year at its printed F.")
-        fishing = self.in_year(run.last)[1]
+        fishing = self.in_year(run.last)
         alive = fishing.survivors(fishing.path(self.opening(run.last).reshape(-1, 1))).reshape(-1, self.stock.ages)
         older = np.hstack([np.zeros((len(alive), 1)), alive[:, :-1]])
         older[:, -1] += alive[:, -1]

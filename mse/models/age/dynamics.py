@@ -207,6 +207,14 @@ class AgeDynamics(Dynamics):
             scaled[-1] = state[-1]
         return scaled
 
+    def index_scale(self) -> Numbers:
+        if not self.model.assessment or self.model is self.declared:
+            return super().index_scale()
+        # The index's past is the assessment's own, so a replicate that is drawn larger must show no step from it.
+        declared = Dynamics.of(self.declared)
+        level = declared.index_scale() * self.declared.biomass(declared.first_state)
+        return level / self.model.biomass(self.first_state)
+
     def surveyed(self, survey: Survey, state: Array, outcome: Outcome | None) -> Array:
         life, groups = self.life, self.model.groups or [""]
         if survey.measure == "spawning" and survey.selectivity is None and outcome is None:

@@ -23,7 +23,7 @@ NOTED = 0.01
 
 
 class AssessmentRecord(Settings):
-    """Written by `mse.read_assessment`. It describes the model as it was read, and takes no part in its dynamics."""
+    """Written by `mse.read_assessment`. It describes the model as it was read, and sets none of its parameters."""
 
     file: str = Field(description="Name of the file")
     format: str = Field(description="The program or layout, with its version")
