@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mse._base.docstrings import documented
 from mse._base.errors import InputError, located, suggest
 from mse.importing.flstock import reader as flstock
 from mse.importing.source import Source, load, locate
@@ -46,6 +47,7 @@ _latest: dict[str, AgeStructured] = {}
 """The last model as it was read, since the models of a grid share one."""
 
 
+@documented()
 def read_assessment(path: str | os.PathLike[str], /, *, accept_mismatch: bool = False, **keys: object) -> AgeStructured:
     """An official assessment as an operating model, whose projection starts in the year after its last.
 
