@@ -1,10 +1,17 @@
 """Tuning a rule, and an assessment in the loop."""
 
+import os
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
+from unittest.mock import patch
+
+from _timing import cpu_seconds, python, times_as_long
 
 import mse
+from mse.fitting import fast
 
 _ERRORS = mse.Observation(index_cv=0.2)
 
@@ -38,14 +45,31 @@ def measure() -> Iterator[tuple[str, float, str, str]]:
     )
     yield "Tune 3 parameters under a risk limit: Schaefer, 1,000 futures of 25 years", seconds, "s", "at most 5"
 
-    def assessed(model: mse.models.Model, status: mse.Assessment) -> float:
-        return 25_000 / _cpu_seconds(
-            lambda n: mse.evaluate(model, rule, status=status, observation=_ERRORS, replicates=n)
-        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mse.MseWarning)
+        yield from _assessments({"20 years of past data": _with_history(), "no past data": stock})
 
-    for data, model, status in (
-        ("20 years of past data", _with_history(), mse.Assessment()),
-        ("no past data", stock, mse.Assessment()),
-    ):
-        work = f"A Schaefer assessment every year in the loop: {data}"
-        yield work, assessed(model, status), "replicate-years/s", "at least 10,000"
+
+def _assessments(stocks: dict[str, mse.models.Model]) -> Iterator[tuple[str, float, str, str]]:
+    def run(model: mse.models.Model, status: mse.Assessment | mse.Shortcut, replicates: int = 1000) -> object:
+        return mse.evaluate(model, mse.rules.Ramp(), status=status, observation=_ERRORS, replicates=replicates)
+
+    with patch.dict(os.environ, MSE_FAST="0"):
+        for data, model in stocks.items():
+            rate = 25_000 / _cpu_seconds(partial(run, model, mse.Assessment()))
+            yield f"A yearly Schaefer assessment, on NumPy: {data}", rate, "replicate-years/s", "at least 10,000"
+    if not fast.compiler():
+        return
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        without = python("-c", "import mse.fitting.assessment").cpu
+        for work in ("Compiling the assessment, once", "Loading it in each later process"):
+            yield work, python("-c", "import mse.fitting.production.kernel").cpu - without, "s", ""
+    curves = {"Schaefer": {}, "Fox": {"model": "fox"}, "Pella-Tomlinson": {"model": "pella"}}
+    curves["Pella-Tomlinson (p given as 2)"] = {"model": "pella", "p": 2}
+    for data, model in stocks.items():
+        for name, options in curves.items():
+            assessed, shortcut = partial(run, model, mse.Assessment(**options)), partial(run, model, mse.Shortcut())
+            assessed(5), shortcut()
+            work = f"A yearly {name} assessment, compiled: {data}"
+            yield work, times_as_long(assessed, shortcut, 3), "times the shortcut", "under 30"
+            yield "The same", 25_000 / cpu_seconds(assessed, 1), "replicate-years/s", ""

@@ -15,10 +15,13 @@ from mse._version import __version__
 from mse.evaluation.doubts import doubts_about
 from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.study import Study
+from mse.fitting import fast
+from mse.fitting.options import FitOptions
 from mse.metrics.scoring import info_of
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import ReferencePoints
 from mse.rules.base import Rule
+from mse.rules.procedure import rule_for
 from mse.rules.sources import estimator_from
 
 FORMAT = 1
@@ -52,6 +55,12 @@ def describe(study: Study) -> About:
 def versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pyomo", "casadi")}
     return {"mse": __version__, "python": platform.python_version(), **libraries}
+
+
+def assessment_versions(study: Study) -> dict[str, str]:
+    """Whether the study's assessments are compiled, and by what. To be sure of that, it loads the compiler."""
+    rules = (rule_for(rule, model) for rule in study.rules.values() for model in study.models)
+    return fast.versions(source for rule in rules if isinstance(source := rule.status or study.plan.status, FitOptions))
 
 
 def resolved(study: Study) -> Table:

@@ -8,7 +8,7 @@ from mse._base.progress import progress
 from mse._base.settings import as_table
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
-from mse.evaluation.describing import describe
+from mse.evaluation.describing import assessment_versions, describe
 from mse.evaluation.gathering import Gathering, check_memory
 from mse.evaluation.results.archive import About, Archive, Sink
 from mse.evaluation.study import Study
@@ -21,6 +21,7 @@ def run_study(
     """A `sink` is opened once the study has been described, and takes the trajectories in the archive's place."""
     check_memory(study, len(study.rules), on_disk=sink is not None)
     about, tasks = describe(study), cut_into_tasks(study)
+    about.versions |= assessment_versions(study)
     gathering = Gathering(study, about, sink(about) if sink else None)
     with progress("Simulating", sum(map(_work, tasks))) as advance:
         waiting = {number for number, task in enumerate(tasks) if checkpoint and checkpoint.reusable(_key(task))}

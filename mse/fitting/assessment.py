@@ -7,6 +7,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
+from mse.fitting import fast
 from mse.fitting.inertia.regression import Pairs
 from mse.fitting.options import FitOptions, curve_of, family_of
 from mse.fitting.production.likelihood import Likelihood, Series
@@ -35,7 +36,14 @@ class Assessed:
 
 
 def assess(
-    model: str, *, catch: Array, effort: Array, index: Array, previous: Assessed | None = None, **options: object
+    model: str,
+    *,
+    catch: Array,
+    effort: Array,
+    index: Array,
+    previous: Assessed | None = None,
+    compiled: bool = True,
+    **options: object,
 ) -> Assessed:
     """Fit a model to arrays of (years, replicates), which may hold gaps (NaN), zeros and closed years.
 
@@ -45,6 +53,8 @@ def assess(
     A production model follows the index, and the catch rate in the years before the index begins. It takes a missing
     catch to equal the one before. The inertia model follows the catch rate, for which the index stands in where effort
     is missing. A fit fails if it has too few data, does not converge, ends on a bound, or finds no MSY.
+
+    Unless `compiled` is False, the compiled kernel is used where `mse.fitting.fast` offers it.
     """
     chosen = FitOptions(model=model, **options)
     if family_of(chosen.model) == "gulland":
@@ -58,11 +68,18 @@ def assess(
     with np.errstate(all="ignore"):
         if family_of(chosen.model) == "inertia":
             return _inertia(chosen, catch, effort, index, years)
-        return _production(chosen, catch, effort, index, years, previous)
+        kind = fast.likelihood_for(chosen) if compiled else Likelihood
+        return _production(kind, chosen, catch, effort, index, years, previous)
 
 
 def _production(
-    options: FitOptions, catch: Array, effort: Array, index: Array, years: Array, previous: Assessed | None
+    kind: type[Likelihood],
+    options: FitOptions,
+    catch: Array,
+    effort: Array,
+    index: Array,
+    years: Array,
+    previous: Assessed | None,
 ) -> Assessed:
     everyone, rows = np.arange(catch.shape[1]), np.arange(len(catch))[:, None]
     rate, survey = catch / effort, Series.of(np.where(rows <= years, index, np.nan))
@@ -72,7 +89,7 @@ def _production(
         early = Series(early.logs, early.weights * (early.count >= 5), is_catch_rate=True)
     latest = np.maximum.accumulate(np.isfinite(catch) * rows, axis=0)
     filled = np.maximum(np.nan_to_num(np.take_along_axis(catch, latest, axis=0), posinf=0), 0) * (rows < years)
-    likelihood = Likelihood(options, filled, (survey, early) if early.count.any() else (survey,))
+    likelihood = kind(options, filled, (survey, early) if early.count.any() else (survey,))
     spare = np.maximum(survey.count - 1, 0) + np.maximum(early.count - 1, 0) - len(likelihood.ranges)
     enough = (spare > 0) & filled.any(axis=0)
 

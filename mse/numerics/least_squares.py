@@ -1,6 +1,7 @@
 """Levenberg-Marquardt within bounds, for a whole batch of small problems at once.
 
 Each problem has its own damping and stops on its own, so its answer does not depend on its neighbours in the batch.
+`mse.numerics.compiled.least_squares` is its twin, so change the two together.
 """
 
 from collections.abc import Callable
@@ -22,9 +23,9 @@ value's gradient there. Headroom is (variants, n), and falls to 0 at a wall beyo
 BLOCK = 512
 """Problems that are worked on together, so that their arrays stay in the cache."""
 
-_NUDGE = 1e-7
-_PATIENCE = 15
-_WALL = 3000.0
+NUDGE = 1e-7
+PATIENCE = 15
+WALL = 3000.0
 """The weight, as a residual, of the headroom that a step would overdraw."""
 _NEAR_ENOUGH = 1e-3
 """A gain in log likelihood that is of no statistical consequence."""
@@ -75,7 +76,7 @@ def minimise(
         # On a kink the slope never vanishes, and only the lack of progress shows that this is the minimum.
         progress = mark - here.value >= 10 * tolerance
         mark, idle = np.where(progress, here.value, mark), np.where(progress, 0, idle + 1)
-        found.left[live] = left = np.where(idle >= _PATIENCE, 0, left)
+        found.left[live] = left = np.where(idle >= PATIENCE, 0, left)
         if not (going := left > tolerance).all():
             live, here, damping, mark, idle = live[going], here.part(going), damping[going], mark[going], idle[going]
         if not live.size:
@@ -113,12 +114,12 @@ def _linearise(objective: Objective, point: Array, which: Array) -> _Local:
     """The value, gradient and Gauss-Newton curvature, from forward differences that all run as one batch."""
     size, count = point.shape
     local = _Local(np.empty((2 + size * (3 + size), count)), size)
-    local.point[:], nudges = point, _NUDGE * _identity(size + 1)[1:]
+    local.point[:], nudges = point, NUDGE * _identity(size + 1)[1:]
     for first in range(0, count, BLOCK):
         part = slice(first, first + BLOCK)
         local.value[part], residuals, headroom = objective(point[:, None, part] + nudges, which[part])
-        local.headroom[part], local.headroom_slope[:, part] = headroom[0], (headroom[1:] - headroom[0]) / _NUDGE
-        slopes = (residuals[:, 1:] - residuals[:, :1]) / _NUDGE
+        local.headroom[part], local.headroom_slope[:, part] = headroom[0], (headroom[1:] - headroom[0]) / NUDGE
+        slopes = (residuals[:, 1:] - residuals[:, :1]) / NUDGE
         local.gradient[:, part] = total(slopes * residuals[:, :1])
         for row in range(size):
             products = total(slopes[:, row:] * slopes[:, row, None])
@@ -133,8 +134,8 @@ def _move(local: _Local, damping: Array, low: Array, high: Array) -> Array:
     after = local.headroom + total(local.headroom_slope * (moved - local.point))
     if (over := np.flatnonzero((local.headroom > 0) & (after < 0))).size:
         near = local.part(over)
-        slope = _WALL * near.headroom_slope
-        near.gradient += _WALL * near.headroom * slope
+        slope = WALL * near.headroom_slope
+        near.gradient += WALL * near.headroom * slope
         near.curvature += slope * slope[:, None]
         moved[:, over] = _bounded(near, damping[over], low, high)
     return moved

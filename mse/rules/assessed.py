@@ -43,8 +43,13 @@ class Assessment(Follower, StatusSource, FitOptions):
             raise ValueError(f"index does not apply to the {self.model} model, which follows the catch rate. Remove it")
         return self
 
-    def _estimator(self) -> Estimator:
-        return _Assessor({name: getattr(self, name) for name in FitOptions.model_fields}, self.index)
+    def _estimator(self, *, compiled: bool = True) -> Estimator:
+        options = {name: getattr(self, name) for name in FitOptions.model_fields}
+        return _Assessor(options | {"compiled": compiled}, self.index)
+
+    def _single_estimator(self) -> Estimator:
+        # Compiling would cost far more than it saves, and real advice should not depend on an extra.
+        return self._estimator(compiled=False)
 
     def _suited_to(self, model: Model) -> tuple[StatusSource, str]:
         if model.history or family_of(self.model) != "production" or "initial_depletion" in self.model_fields_set:

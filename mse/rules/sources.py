@@ -47,6 +47,10 @@ class StatusSource(Settings):
     def _estimator(self) -> Estimator:
         """A new estimator, which serves one batch of replicates through all its years."""
 
+    def _single_estimator(self) -> Estimator:
+        """One that is asked once, about real data."""
+        return self._estimator()
+
     @abstractmethod
     def describe(self) -> str:
         """How the status is learnt, in a plain sentence."""
@@ -57,7 +61,9 @@ class StatusSource(Settings):
 
 def estimator_from(source: StatusSource, model: Model | None = None) -> tuple[Estimator, str]:
     """A new estimator for a model, or for real data, and what readers must be told if it had to be adapted."""
-    source, caution = source._suited_to(model) if model else (source, "")
+    if not model:
+        return source._single_estimator(), ""
+    source, caution = source._suited_to(model)
     return source._estimator(), caution
 
 

@@ -16,7 +16,7 @@ from mse._base.settings import Table, as_table
 from mse._base.words import counted, number
 from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.checkpoint import Checkpoint
-from mse.evaluation.describing import resolved, versions
+from mse.evaluation.describing import assessment_versions, resolved, versions
 from mse.evaluation.evaluate import STUDY_ARGUMENTS
 from mse.evaluation.gathering import IN_MEMORY, check_memory, shapes_of, trajectory_bytes
 from mse.evaluation.results import cautions, storage
@@ -24,6 +24,7 @@ from mse.evaluation.results.archive import About, Sink
 from mse.evaluation.results.results import Results, archive_of, load
 from mse.evaluation.results.writing import ResultsFile, results_file
 from mse.evaluation.runner import run_study
+from mse.fitting import fast
 from mse.report.files import write_files
 from mse.study.folder import run_folder
 from mse.study.plugins import SCENARIO_ARGUMENTS, Paths, code_digest, load_plugins
@@ -181,7 +182,7 @@ def _resolved(scenario: Scenario) -> Table:
 
 def _fingerprint(scenario: Scenario) -> str:
     """Changes with anything that could change a result. The resolved models hold whatever came from data files."""
-    tables = storage.to_json([_resolved(scenario), versions()])
+    tables = storage.to_json([_resolved(scenario), versions(), fast.compiler(), assessment_versions(scenario.study)])
     digest = hashlib.sha256((tables + code_digest(tables)).encode())
     for package in (Path(__file__).parents[1], Path(mse_solvers.__file__).parent):
         for source in sorted(package.rglob("*.py")):

@@ -18,6 +18,7 @@ from mse._base.errors import InputError, RunError
 from mse._base.progress import unseen
 from mse._version import __version__
 from mse.evaluation.backends.cluster import Cluster, WorkersLost, connect
+from mse.fitting import fast
 
 T = TypeVar("T")
 Task = TypeVar("Task")
@@ -149,7 +150,7 @@ def _pickled(function: Callable[[Task], T], task: Task) -> bytes:
     import cloudpickle
 
     try:
-        return cloudpickle.dumps((function, task))
+        return cloudpickle.dumps((function, task, fast.choice()))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"A rule, model or metric cannot be sent to workers ({error}). Use one worker.") from None
 
@@ -171,8 +172,8 @@ def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[
     if version != __version__:
         raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
     user_code.unpack(code)
-    function, task = pickle.loads(payload)
-    with unseen():
+    function, task, path = pickle.loads(payload)
+    with unseen(), fast.as_told(path):
         return _process_name(), function(task)
 
 

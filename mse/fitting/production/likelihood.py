@@ -20,7 +20,7 @@ from mse.models.production.trajectory import Trajectory, trajectory
 from mse.models.variation import log_sd
 from mse.numerics.least_squares import BLOCK, Effort, Minimum, minimise, total
 
-_SHORTFALL_WEIGHT = 100.0
+SHORTFALL_WEIGHT = 100.0
 """Steers the search away from stocks too small to have given their catches."""
 
 _STARTS = {
@@ -112,6 +112,10 @@ class Likelihood:
         largest = self.catch.max(axis=0)
         return np.where(largest > 0, largest, 1.0)
 
+    @property
+    def template(self) -> ProductionDynamics:
+        return _template(self.options.model, self.options.step)
+
     def model(self, point: Array, which: Array) -> Production:
         """The model at the start of the data, for points of (parameters, n)."""
         values = dict(zip(self.ranges, np.exp(point), strict=True))
@@ -120,7 +124,7 @@ class Likelihood:
         values["depletion"] = values.pop("initial_depletion", self.options.initial_depletion)
         if self.options.p is not None:
             values["p"] = self.options.p
-        unit = _template(self.options.model, self.options.step).with_values(**values)
+        unit = self.template.with_values(**values)
         return unchecked(unit.model, k=msy * self.scale[which] / unit.equilibrium(unit.f_msy).catch)
 
     def path(self, point: Array, which: Array) -> Trajectory:
@@ -132,7 +136,7 @@ class Likelihood:
         """The negative log likelihood with its priors, less a constant, as a batch `Objective`."""
         shape = points.shape[1:]
         path = self.path(points.reshape(len(points), -1), np.tile(which, shape[0]))
-        penalties = np.array([_SHORTFALL_WEIGHT * path.shortfall.reshape(shape), *self.priors(points, path, which)])
+        penalties = np.array([SHORTFALL_WEIGHT * path.shortfall.reshape(shape), *self.priors(points, path, which)])
         value, rows = total(penalties[:, 0] ** 2) / 2, [penalties]
         for series in self.series:
             residuals, count = series.misfit(path, which)[0], series.count[which]
@@ -174,13 +178,16 @@ class Likelihood:
         axes = [np.log(_STARTS[name]) for name in self.ranges]
         grid = np.array([(r, msy, *rest) for r, *rest in itertools.product(axes[0], *axes[2:]) for msy in axes[1]]).T
         grid = np.clip(grid, *self.limits)
-        points, sets = np.tile(grid, len(which)), np.repeat(which, grid.shape[1])
-        parts = [slice(first, first + 4 * BLOCK) for first in range(0, len(sets), 4 * BLOCK)]
-        values = np.concatenate([self(points[:, None, part], sets[part])[0] for part in parts])
-        values = values.reshape(len(which), -1, len(axes[1]))
+        values = self.grid_values(grid, which).reshape(len(which), -1, len(axes[1]))
         lines = np.argsort(values.min(axis=2), axis=1, kind="stable")[:, :starts]
         chosen = lines * len(axes[1]) + np.take_along_axis(values.argmin(axis=2), lines, axis=1)
         return grid[:, chosen]
+
+    def grid_values(self, grid: Array, which: Array) -> Array:
+        """As (data sets, points)."""
+        points, sets = np.tile(grid, len(which)), np.repeat(which, grid.shape[1])
+        parts = [slice(first, first + 4 * BLOCK) for first in range(0, len(sets), 4 * BLOCK)]
+        return np.concatenate([self(points[:, None, part], sets[part])[0] for part in parts]).reshape(len(which), -1)
 
     def viable(self, point: Array, which: Array) -> Array:
         """The points, with MSY raised as far as the stock needs to have given its catches."""

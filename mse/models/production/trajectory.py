@@ -8,7 +8,7 @@ import numpy as np
 from mse._base.arrays import TINY, Array
 from mse.models.exchange import Control
 from mse.models.production.model import Production
-from mse.models.production.year import after_growth, largest_catch
+from mse.models.production.year import annual_year
 from mse.numerics.least_squares import total
 from mse.numerics.ops import NumpyOps, UncountedOps
 from mse.numerics.roots import rate_that_takes
@@ -33,9 +33,8 @@ class Trajectory:
 def fished_year(model: Production, depletion: Array, catch: Array) -> tuple[Array, Array, Array]:
     """Next year's depletion, the biomass that F acts on, and the most that could be caught, as fractions of k."""
     if model.time_step == "annual":
-        grown = after_growth(depletion, model._growth(depletion, _OPS), _OPS)
-        possible = largest_catch(depletion, grown, model._highest_f, _OPS)
-        return grown - np.minimum(catch, possible), depletion, possible
+        left, possible = annual_year(depletion, model._growth(depletion, _OPS), catch, model._highest_f, _OPS)
+        return left, depletion, possible
     mean_at = partial(model._mean_depletion, depletion, ops=_OPS)
     f, mean = rate_that_takes(catch, mean_at, catch / (depletion + TINY), model.max_f)
     possible = np.where(f < model.max_f, catch * (model.max_f / (f + TINY)), f * mean)

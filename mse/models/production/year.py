@@ -1,6 +1,7 @@
 """The equations of a production model's year, which `step` and the fitters share.
 
-Each is a function of numbers alone, and so serves floats, arrays over replicates and a solver's variables alike.
+Each is a function of numbers alone, and so serves arrays over replicates, a solver's variables and the compiled
+assessment alike.
 """
 
 from mse._base.arrays import TINY, Array, Numbers, Parameter
@@ -30,3 +31,10 @@ def after_growth(biomass: Array, growth: Parameter, ops: Ops) -> Array:
 def largest_catch(biomass: Array, grown: Array, highest_f: Numbers, ops: Ops) -> Array:
     """The most that an annual step lets the fleet take."""
     return highest_f * ops.minimum(biomass, grown)
+
+
+def annual_year(biomass: Array, growth: Parameter, catch: Array, highest_f: Numbers, ops: Ops) -> tuple[Array, Array]:
+    """What an annual step leaves after as much of a catch as it allows, and the most that it allows."""
+    grown = after_growth(biomass, growth, ops)
+    possible = largest_catch(biomass, grown, highest_f, ops)
+    return grown - ops.minimum(catch, possible), possible

@@ -1,0 +1,31 @@
+"""Compiling a kernel once, and keeping it on disk for later processes where that can be done."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+
+import numba
+
+from mse.numerics.compiled.lanes import OPTIONS
+
+
+def build(function: Callable, signature: str, *sources: ModuleType) -> Callable:
+    """`sources` hold whatever the function calls or reads elsewhere.
+
+    Numba notices a change only in the function's own file, and would go on running old equations. So the name under
+    which it is kept has a digest of all the sources.
+    """
+    files = [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(s)) for s in (function, *sources))]
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+    function.__qualname__ = f"{function.__name__}_{digest}"
+    with suppress(Exception):  # No folder can be written to, or the disk is full.
+        kernel = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+        try:
+            return kernel.compile(signature)
+        except Exception:  # A damaged file fails in many ways. This forgets it.
+            kernel.recompile()
+            return kernel.compile(signature)
+    return numba.njit(nogil=True, **OPTIONS)(function).compile(signature)
