@@ -138,6 +138,8 @@ def _as_read(chosen: Format, source: Source, options: Mapping[str, object]) -> A
     key = repr((source.path.absolute(), source.digest, options, beside))
     if key not in _latest:
         model = chosen.read(source, options)
+        unsaid = dict.fromkeys(sorted(model.model_fields_set), "derived: from the assessment")
+        model = model.replace(provenance=unsaid | model.provenance)
         _latest.clear()
         _latest[key] = model
     return _latest[key]

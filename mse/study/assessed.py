@@ -1,5 +1,6 @@
 """A first study of official assessments, in which each is a rival model."""
 
+import contextlib
 import logging
 import os
 import re
@@ -26,6 +27,7 @@ log = logging.getLogger("mse")
 
 _SUFFIXES = re.compile(r"(\.(sso|rdata|rda|rds|csv|tsv|txt))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _TRIGGER_OVER_LIMIT = 1.4
+_PACIFIC_LIMITS = {0.4: 0.1, 0.25: 0.05}
 _FEWEST_VALUES, _LONGEST_SILENCE = 5, 3
 """A survey that a rule can follow has so many real values, and its last is at most so many years old."""
 
@@ -89,7 +91,7 @@ def for_assessments(paths: Sequence[str], given: Given, folder: Path) -> str:
         trigger=toml_value(trigger.value),
         trigger_source=trigger.source,
         fmsy=_fmsy_line(given.fmsy, main),
-        further_rules=_council_rule(record) + _index_rules(models),
+        further_rules=_council_rule(main) + _index_rules(models),
     )
 
 
@@ -226,15 +228,19 @@ def _model_table(
     return "\n".join([*lines, *(f'provenance.{toml_value(what)} = "assumed"' for what in unsettled), ""])
 
 
-def _council_rule(record: AssessmentRecord) -> str:
-    """The rule of the US Pacific council, for an assessment that has a target as a share of the unfished stock."""
-    if not 0 < (target := record.reference_points.get("target", 0)) <= 1:
+def _council_rule(model: AgeStructured) -> str:
+    """The rule of the US Pacific council, for an assessment that has one of that council's two targets."""
+    points = _record(model).reference_points
+    if (limit := _PACIFIC_LIMITS.get(target := points.get("target", 0))) is None:
         return ""
-    return (
-        f'\n[rules."{100 * target:.3g}-{25 * target:.3g}"]\nkind = "pfmc-40-10"\n'
-        f"trigger = {target:.3g} # the assessment's target, as a fraction of unfished spawning output\n"
-        f"limit = {target / 4:.3g} # assumed: a quarter of that\n"
-    )
+    lines = [f'[rules."{100 * target:g}-{100 * limit:g}"]', 'kind = "pfmc-40-10"']
+    lines.append(f"trigger = {target} # the assessment's target, as a fraction of unfished spawning output")
+    lines.append(f"limit = {limit} # assumed")
+    with contextlib.suppress(KeyError, ValueError):  # Without an F for the file's proxy, the rule takes FMSY.
+        ratio = Dynamics.of(model).leaving(points["spr"], per_recruit=True)[0].item()
+        if ratio <= 5:
+            lines.append(f"target = {ratio:.3g} # the assessment's proxy, F{points['spr']:.0%}, over our FMSY")
+    return "\n".join(["", *lines, ""])
 
 
 def _index_rules(models: Mapping[str, AgeStructured]) -> str:
@@ -252,9 +258,9 @@ def _index_rules(models: Mapping[str, AgeStructured]) -> str:
     first, *others = map(live, models.values())
     if not (shared := [name for name in first if all(name in other for other in others)]):
         return "\n# There is no survey that goes on in every model, so no rule follows an index.\n"
-    surveys = next(iter(models.values())).surveys
-    # Precision over ten years: many values, each with a small error.
-    name = max(shared, key=lambda name: first[name] / (surveys[name].cv or 0.3) ** 2)
+    main = next(iter(models.values()))
+    # A survey comes before a fleet's catch rate. Then comes precision: many recent values, each with a small error.
+    name = max(shared, key=lambda name: (name not in main.gears, first[name] / (main.surveys[name].cv or 0.3) ** 2))
     rest = f" Others that go on: {listed(each for each in shared if each != name)}." * (len(shared) > 1)
     return (
         f"\n{comment(f'These two follow a survey alone. Assumed: the one that tells most about recent years.{rest}')}\n"

@@ -58,7 +58,7 @@ def best(fits: list[Fits], unfished_per_recruit: float) -> Fits:
 
 def bootstrap(ssb: Array, recruits: Array, unfished_per_recruit: float) -> tuple[Fits, float]:
     """The best curve of each resampling of the pairs, and the share of resamplings that had none and were replaced."""
-    rng, found, tried = np.random.default_rng(_SEED), [], 0
+    rng, found, tried = np.random.default_rng(_SEED), list[Fits](), 0
     while sum(np.isfinite(each.sd).sum() for each in found) < SAMPLES and tried < 20 * SAMPLES:
         picks = rng.integers(len(ssb), size=(len(ssb), SAMPLES))
         found.append(best(fit_each(ssb[picks], recruits[picks]), unfished_per_recruit))

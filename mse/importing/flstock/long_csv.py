@@ -36,7 +36,8 @@ def read_long_csv(content: bytes) -> Slots:
         by_slot[shown(row[columns["slot"]]).lower()].append(row)
     for name in (name for name in (*BY_AGE, *TOTALS) if name in by_slot):
         for dimension in (each for each in FURTHER if each in columns):
-            refuse_further(name, dimension, len({shown(row[columns[dimension]]).lower() for row in by_slot[name]}))
+            labels = {quoted(row[columns[dimension]]).lower() for row in by_slot[name]}
+            refuse_further(name, dimension, len(labels), sorted(labels))
     if strange := [each[0] for name, each in by_slot.items() if name not in (*BY_AGE, *TOTALS, "stock")]:
         cell = quoted(strange[0][columns["slot"]])
         raise InputError(f"{grid.place(strange[0])}: {cell} is not a slot of an FLStock. Mend or remove the row.")
@@ -99,7 +100,7 @@ def _slot(grid: Grid, name: str, rows: list[Row], columns: dict[str, int], decim
             at = f"{name} in {when}" + f" at age {place:g}" * (name not in TOTALS)
             raise InputError(f"{grid.place(row)}: gives {at} again. Keep one stock in the file, with each row once.")
         cells[place, when] = amount
-    ages, years = (sorted({key[axis] for key in cells}) for axis in (0, 1))
+    ages, years = sorted({age for age, _ in cells}), sorted({year for _, year in cells})
     refuse_size(name, len(ages), len(years))
     values = np.array([[cells.get((age, year), np.nan) for year in years] for age in ages])
     unit = shown(rows[0][columns["units"]]) if "units" in columns else ""

@@ -1,9 +1,11 @@
 """An FLStock as its file has it, whatever the format."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
+from mse._base.words import listed
 
 BY_AGE = (
     *("stock.n", "harvest", "m", "mat", "stock.wt", "harvest.spwn", "m.spwn"),
@@ -32,7 +34,7 @@ class Slots:
     """The plus group and the Fbar ages, which a CSV lacks."""
 
 
-def refuse_further(slot: str, dimension: str, size: int) -> None:
+def refuse_further(slot: str, dimension: str, size: int, labels: Iterable[str] = ()) -> None:
     if size == 1:
         return
     if dimension == "iter":
@@ -40,8 +42,9 @@ def refuse_further(slot: str, dimension: str, size: int) -> None:
             f"{slot} has {size:,} iterations, but only one is supported. In R, keep one with iter(stock, 1), or their "
             "medians with qapply(stock, iterMedians)."
         )
+    named = f" ({names})" if (names := listed(labels, most=4)) else ""
     raise InputError(
-        f"{slot} has {size:,} {dimension}s, but only one is supported. In R, merge them with simplify(stock)."
+        f"{slot} has {size:,} {dimension}s{named}, but only one is supported. In R, merge them with simplify(stock)."
     )
 
 

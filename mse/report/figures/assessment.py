@@ -36,7 +36,7 @@ def history(evidence: Evidence, model: str, record: AssessmentRecord) -> Sheet |
     key = [("the assessment", PAST), *[("its 95% interval", _INTERVAL)] * bool(record.spawning_low)]
     key += [*rule_key(evidence, rules), ("BMSY and MSY", GOAL), (f"limit, {limit.words}", LIMIT)]
     caption = f"After {years[-1]}, each line is a candidate's median." * bool(rules)
-    caption += f" Fishing pressure is the assessment's own measure: {record.f_label}." * ("f" in panels)
+    caption += f" Fishing pressure is the assessment's own measure, “{record.f_label}”." * ("f" in panels)
     caption += " Spawning output is in the assessment's own unit." * (not record.spawning_unit)
     title = "The past, and where each candidate leads" + f": {model}" * (len(evidence.about.models) > 1)
     sheet = Sheet(title, [""] * len(panels), caption=caption.strip(), key=key, size=(HALF[0], 2.6), bottom=0.45)

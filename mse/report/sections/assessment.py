@@ -57,7 +57,7 @@ def _self_check(evidence: Evidence, info: ModelInfo, record: AssessmentRecord) -
     for key, gap in gaps(record).items():
         name, unit = FIGURES[key], info.spawning_unit if key.startswith("ssb") else evidence.about.catch_unit
         size = "under 0.01%" if abs(gap) < 1e-4 else f"{gap:+.2%}".replace("-", "−")
-        figures = (number(values[key], 5) for values in (record.printed, record.ours))
+        figures = (number(float(f"{values[key]:.6g}"), 6) for values in (record.printed, record.ours))
         rows.append([with_unit(name[0].upper() + name[1:], unit or ""), *figures, Cell(size, met=abs(gap) <= NOTED)])
     if not rows:
         return []
