@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest
 from mse._base.figures import house_style
-from mse._base.settings import as_table
+from mse._base.settings import as_table, labels_of
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
 from mse.fitting.result import Fit
@@ -183,7 +183,7 @@ def curve(rule: Rule) -> Figure:
         found = asdict(response) if (response := rule.response()) else rule_curves.flat_curve(as_table(rule))
     if found is None:
         raise InputError("There is nothing to draw, as this is not a rule with a curve, such as a Ramp.")
-    return _drawn(rule_curves.curve_sheet, {rule.kind: found}, [mark(0)], HALF)
+    return _drawn(rule_curves.curve_sheet, {labels_of(rule).get("label") or rule.kind: found}, [mark(0)], HALF)
 
 
 def fit(source: Fit | Results, *, model: str | None = None) -> dict[str, Figure]:

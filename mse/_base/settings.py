@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
-from typing import Any, Self, TypeVar, get_args
+from typing import Any, ClassVar, Self, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
@@ -37,6 +37,8 @@ class Settings(BaseModel, **{"metaclass": Documented}):  # Spelt so, mypy still 
     """Base of every declaration: unknown keys and bad values are refused together, when the object is made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    _labels: ClassVar[tuple[str, ...]] = ()
+    """The keys that only say what readers call a thing, and so are no part of its identity."""
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -77,6 +79,11 @@ class Settings(BaseModel, **{"metaclass": Documented}):  # Spelt so, mypy still 
 def given_keys(settings: Settings) -> Table:
     """Those that were not left to their defaults, in the order of their declaration."""
     return {k: getattr(settings, k) for k in type(settings).model_fields if k in settings.model_fields_set}
+
+
+def labels_of(settings: Settings) -> Table:
+    """The labels that were given."""
+    return {key: value for key, value in given_keys(settings).items() if key in settings._labels}
 
 
 def picked(values: Mapping[str, object], kind: type[Settings]) -> Table:
@@ -164,16 +171,17 @@ def from_table(base: type[S], table: Mapping[str, object]) -> S:
     return known[kind](**values)
 
 
-def as_table(value: object) -> Any:
+def as_table(value: object, *, labels: bool = True) -> Any:
     """The inverse of `from_table`: the keys that were given, as plain JSON values."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Settings):
-        return ({"kind": value.kind} if hasattr(value, "kind") else {}) | as_table(given_keys(value))
+        keys = {key: item for key, item in given_keys(value).items() if labels or key not in value._labels}
+        return ({"kind": value.kind} if hasattr(value, "kind") else {}) | as_table(keys, labels=labels)
     if isinstance(value, Mapping):
-        return {str(key): as_table(item) for key, item in value.items()}
+        return {str(key): as_table(item, labels=labels) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [as_table(item) for item in value]
+        return [as_table(item, labels=labels) for item in value]
     return f"Python: {getattr(value, '__name__', type(value).__name__)}"

@@ -398,7 +398,8 @@ class _Adviser:
             self.cautions.append("No last TAC was given, so the catch was not checked against it.")
         for what, values, run in self._followed(start):
             found += checks.missing(what, stock.years, values, run & (stock.years >= start))
-        same = [name for name, info in archive.about.rules.items() if info.table == as_table(procedure.rule)]
+        table = as_table(procedure.rule, labels=False)
+        same = [name for name, info in archive.about.rules.items() if info.table == table]
         if not same:
             self.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")
             return found

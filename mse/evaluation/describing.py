@@ -10,7 +10,7 @@ from importlib import metadata
 import numpy as np
 
 from mse._base.errors import RunError, blamed
-from mse._base.settings import Table, as_table
+from mse._base.settings import Table, as_table, labels_of
 from mse._version import __version__
 from mse.evaluation.doubts import doubts_about
 from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
@@ -94,7 +94,7 @@ def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
     units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
     adapted = dict.fromkeys(estimator_from(rule.status or study.plan.status, model)[1] for rule in study.rules.values())
     return ModelInfo(
-        table=as_table(model) | ({"surveys": as_table(model.surveys)} if model.surveys else {}),
+        table=as_table(model, labels=False) | ({"surveys": as_table(model.surveys)} if model.surveys else {}),
         weight=study.weights.get(name, 0.0),
         first_year=dynamics.first_year,
         gears=list(model.gears),
@@ -106,6 +106,7 @@ def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
         reference_points=points,
         observation=study.plan.observation_of(model).model_dump(),
         management=study.plan.management_of(model).model_dump(),
+        labels=labels_of(model),
     )
 
 
@@ -113,4 +114,5 @@ def _rule_info(name: str, rule: Rule, study: Study) -> RuleInfo:
     with blamed(f"The rule {name} could not describe itself"):
         curve, description = rule.response(), rule.describe()
     status = (rule.status or study.plan.status).describe()
-    return RuleInfo(as_table(rule), description, status, as_table(asdict(curve)) if curve else None)
+    table, label = as_table(rule, labels=False), labels_of(rule).get("label", "")
+    return RuleInfo(table, description, status, as_table(asdict(curve)) if curve else None, label=label)

@@ -37,7 +37,8 @@ def estimate(info: MetricInfo, values: Array, weights: Array, *, exact: bool) ->
     if info.statistic == "quantile":
         return _quantile(values, weights, info.quantile, exact)
     if info.statistic == "worst_year":
-        values = values[:, np.argmax(weights @ values.mean(axis=-1))]
+        chances = weights @ values.mean(axis=-1)
+        values = values[:, np.argmax(chances >= chances.max() - 1e-12)]  # Round-off must not choose among equal years.
     combined = _weighted(values, weights)
     mean = float(combined.mean())
     with np.errstate(invalid="ignore"):

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
-from mse._base.settings import bounds, describe_range
+from mse._base.settings import bounds, describe_range, labels_of
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
     MAX_YEARS,
@@ -20,7 +20,7 @@ from mse.models.fields import (
     Year,
     check_gears,
 )
-from mse.models.naming import Kinded
+from mse.models.naming import Kinded, Label
 from mse.models.surveys import DRAWN_KEYS, Survey, drawn_key, real_values
 from mse.models.variation import Change, Uncertainty
 
@@ -34,6 +34,7 @@ class Fishery(Kinded):
     """A subclass's numeric keys that can neither differ by replicate nor change."""
     _initial: ClassVar[frozenset[str]] = frozenset()
     """A subclass's keys that set only the initial state, so that a later change in them would do nothing."""
+    _labels: ClassVar[tuple[str, ...]] = ("label", "gear_labels", "nation_labels")
 
     weight: float = Field(1.0, ge=0, le=1e12, description="Plausibility among models; 0 makes it a robustness test")
     first_year: Year | None = Field(None, description="Calendar year in which the projection starts")
@@ -88,6 +89,9 @@ class Fishery(Kinded):
     observation: Observation | None = Field(None, description="Keys that override the study's, for this model")
     management: Management | None = Field(None, description="Keys that override the study's, for this model")
 
+    label: Label = Field("", description="What the report calls it; by default its name, with spaces for underscores")
+    gear_labels: dict[str, Label] = Field({}, description="What the report calls each gear, by its name")
+    nation_labels: dict[str, Label] = Field({}, description="What the report calls each nation, by its name")
     catch_unit: str | None = Field(None, description="Label for catch and biomass")
     effort_unit: TextByGear | None = Field(None, description="Label for effort, by gear")
     currency: str | None = Field(None, description="Label for money")
@@ -129,6 +133,7 @@ class Fishery(Kinded):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         problems = [*self._fleet_problems(), *self._variation_problems(), *self._problems(), *self._survey_problems()]
+        problems += self._label_problems()
         if problems:
             raise InputError(*problems)
         return self
@@ -136,6 +141,13 @@ class Fishery(Kinded):
     def _problems(self) -> list[str]:
         """A subclass's checks across its own keys."""
         return []
+
+    def _label_problems(self) -> Iterator[str]:
+        nations = sorted({nation for shares in self.nations.values() for nation in shares})
+        for noun, known in (("gear", self.gears), ("nation", nations)):
+            for name in labels_of(self).get(key := f"{noun}_labels", ()):
+                if name not in known:
+                    yield f"{key} names the {noun} {name}, which the model does not have. {suggest(name, known)}"
 
     def _selection_problems(self, survey: Survey) -> Iterator[str]:
         """Why the model cannot give what a survey selects. Each line starts with a key of the survey."""

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from pydantic import Field
+
 from mse._base.errors import Problems
 from mse._base.settings import Settings, from_table, kinds
 from mse._base.words import number
@@ -14,6 +16,7 @@ from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study, build_study
 from mse.loop.plan import Plan
 from mse.metrics.base import Metric
+from mse.models.naming import Label
 from mse.rules.base import Rule
 
 if TYPE_CHECKING:
@@ -43,6 +46,9 @@ class Problem(Settings):
     kind: ClassVar[str]
     stage: ClassVar[int] = 0
     """Problems are solved stage by stage, and each sees the rules that earlier stages found."""
+    _labels: ClassVar[tuple[str, ...]] = ("label",)
+
+    label: Label = Field("", description="What the report calls the rule that is found; by default the table's name")
 
     @classmethod
     def from_call(cls, arguments: Tables) -> tuple[Self, Study]:

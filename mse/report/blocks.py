@@ -84,6 +84,13 @@ class Group(Block):
 
 
 @dataclass(frozen=True)
+class Replotted(Block):
+    """Pictures that give way to the script's own trade-off plot when a reader changes a setting."""
+
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
 class Switch(Block):
     views: dict[str, list[Block]]
 

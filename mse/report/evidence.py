@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,19 +10,23 @@ import pandas as pd
 
 from mse._base.errors import InputError
 from mse._base.words import number
-from mse.evaluation.results import comparison
+from mse.evaluation.results import cautions, comparison
 from mse.evaluation.results.archive import ModelInfo, ObjectiveInfo
 from mse.evaluation.results.results import Results, archive_of
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
-from mse.metrics.stock import RiskEver, YearsToRecover
+from mse.metrics.fishery import Npv
+from mse.metrics.stock import RiskEver, YearsToRecover, below
 from mse.models.scales import VARIABLES, Scale, level_in_words
 from mse.optimisation.policy.by_model import ByModel
+from mse.report.labels import Labels, readable
 from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
-from mse.report.rounding import in_column, rounded, significant, supported
+from mse.report.rounding import fixed, places_beside, rounded, significant, steady, supported
 
 RISKS = {"risk_ever": "at least once", "risk_worst_year": "in the worst year", "risk_mean": "in an average year"}
 RECOVERIES = ("p_recovered", "years_to_recover")
+COLLAPSE = 0.1
+"""A stock under this multiple of BMSY counts as collapsed. The level is a convention of this report."""
 _STOCKS = {"final_biomass": "Final stock", "lowest_biomass": "Lowest stock"}
 _PLAIN = _STOCKS | {"risk_ever": "Risk at least once"}
 _NO_INFLUENCE = np.empty(0)
@@ -30,7 +34,7 @@ _NO_INFLUENCE = np.empty(0)
 
 @dataclass(frozen=True)
 class Standing:
-    """The candidates on one model. Each list runs from the highest yield down."""
+    """The candidates on one model. Each list runs from the best on the prize down."""
 
     passing: list[str]
     """Those that meet every objective: all that ran, if there are no objectives."""
@@ -68,6 +72,7 @@ class Evidence:
         if not isinstance(results, Results):
             raise InputError(f"results is a {type(results).__name__}. Give what evaluate, run or load returns.")
         self.results, self.archive, self.about = results, archive_of(results), archive_of(results).about
+        self.labels = Labels(self.about)
         self._standings: dict[str, Standing] = {}
         self._places: dict[tuple[str, str], tuple[int, int]] = {}
         self._scales: dict[str, tuple[float, str]] = {}
@@ -75,6 +80,18 @@ class Evidence:
     def table(self, name: str) -> pd.DataFrame | None:
         table = self.archive.tables.get(name)
         return None if table is None or table.empty else table
+
+    def named(self, rules: Collection[str], most: int = 4) -> str:
+        """Rules by their labels, in quotes."""
+        return self.labels.rules.named(rules, most)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        return cautions.cautions(replace(self.archive, about=self.labels.in_place_of_names()))
+
+    @property
+    def failures(self) -> list[str]:
+        return cautions.failures(self.labels.in_place_of_names())
 
     # Figures
 
@@ -107,9 +124,17 @@ class Evidence:
     # What matters most
 
     @cached_property
-    def prize(self) -> str:
-        """The metric that candidates are ranked by: NPV where every model has prices, and otherwise catch."""
+    def reward(self) -> str:
+        """The metric of what the fishery earns: NPV where every model has prices, and otherwise catch."""
         return "npv" if all(info.has_prices for info in self.about.models.values()) else "mean_catch"
+
+    @cached_property
+    def prize(self) -> str:
+        """The metric that candidates are ranked by. A reader of the page may choose another."""
+        return self.reward
+
+    def sign(self, metric: str) -> int:
+        return 1 if self.about.metrics[metric].better == "higher" else -1
 
     @cached_property
     def risk(self) -> str:
@@ -140,11 +165,14 @@ class Evidence:
     def goals(self, metric: str) -> list[ObjectiveInfo]:
         return [goal for goal in self.about.objectives.values() if goal.metric == metric]
 
+    @property
+    def usual(self) -> list[str]:
+        return [name for name in comparison.headline(self.about) if name != "risk_ever" or name == self.risk]
+
     def headline(self, model: str) -> list[str]:
         """The objectives' metrics, the prize, and then the other usual ones."""
         aimed = [goal.metric for goal in self.about.objectives.values()]
-        usual = [name for name in comparison.headline(self.about) if name != "risk_ever" or name == self.risk]
-        return list(dict.fromkeys([*aimed, self.prize, *(name for name in usual if self.has(name, model))]))
+        return list(dict.fromkeys([*aimed, self.prize, *(name for name in self.usual if self.has(name, model))]))
 
     # Standing
 
@@ -169,18 +197,15 @@ class Evidence:
         estimates = self.archive.arrays["estimated_b_ratio"][:, list(self.about.rules).index(rule), :, 0]
         return bool(np.isfinite(estimates).any())
 
-    def idle_gears(self, model: str, rule: str) -> list[str]:
-        """Those that catch nothing, while others do."""
-        if len(self.about.gears) < 2:
-            return []
-        catch = self.archive.select(self.archive.arrays["catch"][:, :, :-1, :, :1000], model, rule)
-        most = np.fmax.reduce(catch, axis=(0, 1, 3))  # NaN for a gear that only other models have.
-        return [gear for gear, each in zip(self.about.gears, most, strict=True) if each < 1e-6 * np.nanmax(most)]
+    def collapses(self, model: str, rule: str) -> bool:
+        """Whether the stock ends up collapsed in at least half of the futures."""
+        gone = below(self.archive.select(self.archive.scores["final_biomass"], model, rule), COLLAPSE)
+        return bool(self.archive.weights(model) @ gone.mean(axis=-1) >= 0.5 - 1e-9)
 
     def standing(self, model: str = WHOLE) -> Standing:
         if model not in self._standings:
             ran = [rule for rule in self.about.rules if self.get(self.prize, model, rule)]
-            ran.sort(key=lambda rule: -self.value(self.prize, model, rule))
+            ran.sort(key=lambda rule: steady(-self.sign(self.prize) * self.value(self.prize, model, rule)))
             misses = {rule: len(self.missed(model, rule)) for rule in ran if not self.knows_truth(rule)}
             self._standings[model] = Standing(
                 passing=[rule for rule, count in misses.items() if not count],
@@ -223,14 +248,15 @@ class Evidence:
         info = self.about.metrics[metric]
         return info.unit == "probability" or info.kind == "catch_variation"
 
-    def _factor(self, metric: str) -> float:
+    def factor(self, metric: str) -> float:
+        """From a metric's value to the number that is shown."""
         return 100 if self.is_share(metric) else 1 / self.scale(metric)[0]
 
     def _most_places(self, metric: str, model: str) -> tuple[int, int]:
         """The decimal places that all of a column's errors support, and the most that a reader has any use for."""
         if (metric, model) not in self._places:
             found = [e for rule in self.about.rules if (e := self.get(metric, model, rule)) and math.isfinite(e.value)]
-            factor, info = self._factor(metric), self.about.metrics[metric]
+            factor, info = self.factor(metric), self.about.metrics[metric]
             largest = max((abs(each.value) * factor for each in found), default=0)
             most = {"ratio": 2, "years": 0}.get(info.unit, min(significant(largest, 4), 6))
             most = 1 if self.is_share(metric) else most
@@ -241,25 +267,37 @@ class Evidence:
             self._places[metric, model] = min([most, *(supported(each.se * fine) for each in found)]), most
         return self._places[metric, model]
 
-    def figure(self, metric: str, model: str, rule: str) -> str:
-        """Rounded to what its error supports, without its unit."""
-        found, share, factor = self.get(metric, model, rule), self.is_share(metric), self._factor(metric)
-        if found is None or not math.isfinite(found.value):
-            return comparison.shown(found, self.about.metrics[metric])
+    def places(self, metric: str, model: str, rule: str) -> int:
+        """The decimal places that a figure's error supports."""
+        found, share, factor = self.get(metric, model, rule), self.is_share(metric), self.factor(metric)
+        assert found is not None
         value, (places, most) = found.value * factor, self._most_places(metric, model)
         # A small figure among large ones may keep more of its digits.
         places = max(places, min(supported(found.se * factor) - 1, significant(value, 2 if share else 3), most))
         aims = [aim * factor for goal in self.goals(metric) for aim in goal.aims]
         if self.about.metrics[metric].unit == "probability":
             if min(value, 100 - value) < 1e-9:
-                return f"{value:.0f}%"
+                return 0
             places, aims = max(places, 0), [*aims, 0, 100]  # A small chance must not read as none.
-        elif self.about.metrics[metric].unit == "ratio" and not share and 0 < value < 0.005 < min(aims, default=1) / 2:
+        return places_beside(value, places, aims)
+
+    def figure(self, metric: str, model: str, rule: str) -> str:
+        """Rounded to what its error supports, without its unit."""
+        found, share, info = self.get(metric, model, rule), self.is_share(metric), self.about.metrics[metric]
+        if found is None or not math.isfinite(found.value):
+            return comparison.shown(found, info)
+        aims = [aim for goal in self.goals(metric) for aim in goal.aims]
+        if info.unit == "ratio" and not share and 0 < found.value < 0.005 < min(aims, default=1) / 2:
             return "< 0.01"
-        return in_column(value, places, aims) + "%" * share
+        return fixed(found.value * self.factor(metric), self.places(metric, model, rule)) + "%" * share
+
+    def to_places(self, metric: str, value: float, places: int, *, gap: bool = False) -> str:
+        """With its unit. A gap between two shares is in percentage points."""
+        sign = (" percentage points" if gap else "%") * self.is_share(metric)
+        return f"{fixed(value * self.factor(metric), places)}{sign} {self.scale(metric)[1]}".strip()
 
     def error(self, metric: str, se: float) -> str:
-        size = se * self._factor(metric)
+        size = se * self.factor(metric)
         return f"± {rounded(size, size / 1.95, 2)}{'%' * self.is_share(metric)}" if size > 1e-7 else ""
 
     def said(self, metric: str, model: str, rule: str) -> str:
@@ -271,7 +309,7 @@ class Evidence:
         """Any value of a metric, such as a difference, with its unit."""
         if not math.isfinite(value):
             return "n/a"
-        text = rounded(value * self._factor(metric), se * self._factor(metric), digits)
+        text = rounded(value * self.factor(metric), se * self.factor(metric), digits)
         return f"{text}{'%' * self.is_share(metric)} {self.scale(metric)[1]}".strip()
 
     def amount(self, metric: str, value: float) -> str:
@@ -289,18 +327,25 @@ class Evidence:
         if info.kind in RISKS and info.options:
             when = f" {RISKS[info.kind]}" * (info.window[0] < info.window[1])
             return f"Risk of being below {self.level(metric).words}{when}"
-        return _PLAIN.get(info.kind, info.label)
+        for part, labels in (("gear", self.labels.gears), ("nation", self.labels.nations)):
+            if info.kind == "npv" and part in info.options:
+                return f"{Npv.label}: {labels[info.options[part]]}"
+        return _PLAIN.get(info.kind, readable(info.label))
+
+    def span(self, metric: str) -> str:
+        """The years that a metric scores."""
+        shift = self.about.first_year - 1
+        first, last = (year + shift for year in self.about.metrics[metric].window)
+        return f"{'' if shift else 'year '}{first}" if first == last else f"{'' if shift else 'years '}{first}–{last}"
 
     def qualifier(self, metric: str) -> str:
         """What sets a metric apart from its plain form: its years and its options."""
-        info, shift = self.about.metrics[metric], self.about.first_year - 1
-        first, last = (year + shift for year in info.window)
-        span = f"{'' if shift else 'year '}{first}" if first == last else f"{'' if shift else 'years '}{first}–{last}"
+        info, span = self.about.metrics[metric], self.span(metric)
         if info.kind in RECOVERIES and "relative_to" in info.options:
             options = [f"target {self.level(metric).words}"]
         else:
             shown = {} if info.kind in ("npv", *RISKS) else info.options
-            options = [f"{key} {v:.10g}" if isinstance(v, float) else f"{key} {v}" for key, v in shown.items()]
+            options = [readable(f"{k} {v:.10g}" if isinstance(v, float) else f"{k} {v}") for k, v in shown.items()]
         return ", ".join([span] * (info.window != (1, self.about.years)) + options)
 
     def label(self, metric: str) -> str:
@@ -309,8 +354,8 @@ class Evidence:
     def phrase(self, metric: str) -> str:
         """The name in the middle of a sentence, qualified only where two objectives share it."""
         aimed = {goal.metric for goal in self.about.objectives.values()}
-        twin = any(other != metric and self.name(other) == self.name(metric) for other in (*aimed, self.prize))
-        label = self.label(metric) if twin and metric != self.prize else self.name(metric)
+        twin = any(other != metric and self.name(other) == self.name(metric) for other in (*aimed, self.reward))
+        label = self.label(metric) if twin and metric != self.reward else self.name(metric)
         return label[0].lower() + label[1:] if label[1:2].islower() else label
 
     def where(self, model: str) -> str:
@@ -318,4 +363,4 @@ class Evidence:
             return ""
         if model == WHOLE:
             model = next((name for name, info in self.about.models.items() if info.weight == 1), WHOLE)
-        return "weighted over the models" if model == WHOLE else f"if {model} is true"
+        return "weighted over the models" if model == WHOLE else f"if {self.labels.models[model]} is true"

@@ -13,9 +13,11 @@ from mse.evaluation.results.cautions import FEW_REPLICATES
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
+from mse.report.live.payload import payload, script
+from mse.report.outlook import Outlook
 from mse.report.sections import assessment, candidates, economics, quilt, robustness, small_print
 from mse.report.sections.gallery import Gallery
-from mse.report.sections.verdict import named, verdict
+from mse.report.sections.verdict import AFTER_THE_TABLE, verdict
 
 UNTITLED = "Management strategy evaluation"
 
@@ -37,7 +39,7 @@ def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
 
 
 def page(evidence: Evidence, gallery: Gallery) -> str:
-    about, rules = evidence.about, candidates.listed_rules(evidence)
+    about, rules, outlook = evidence.about, candidates.listed_rules(evidence), Outlook(evidence)
     with house_style():
         sections = [
             candidates.candidates(evidence, gallery),
@@ -67,10 +69,15 @@ def page(evidence: Evidence, gallery: Gallery) -> str:
         author=about.author,
         facts=facts(evidence),
         introduction=[text for text in about.introduction.split("\n\n") if text.strip()],
-        verdict=verdict(evidence),
+        verdict=verdict(evidence, WHOLE, outlook),
+        later=AFTER_THE_TABLE,
         warnings=_first_warnings(evidence),
         quilt=quilt.quilt(evidence, WHOLE, rules) if rules else None,
         quilt_note=_quilt_note(evidence, len(rules)),
+        quilt_order=_quilt_order(evidence),
+        optimised=evidence.named([rule for rule, info in about.rules.items() if info.problem]),
+        study=payload(evidence, outlook),
+        script=script(),
         sections=[section for section in sections if section.blocks],
     )
 
@@ -89,28 +96,25 @@ def _first_warnings(evidence: Evidence) -> list[str]:
     """What must not be missed by someone who reads no further: failures, and what holds for every model."""
     lines = [info.limitations for info in evidence.about.models.values()]
     shared = [line for line in lines[0] if all(line in others for others in lines)]
-    failures = evidence.results.failures
+    failures = evidence.failures
     found = failures[:1] + [f"The cautions list {counted(len(failures) - 1, 'more failure')}."] * (len(failures) > 1)
     found += [*shared, *small_print.doubtful_parameters(evidence, ("invented",))][:2]
     if warned := [name for name, fit in evidence.about.details.get("fits", {}).items() if fit["warnings"]]:
-        found.append(f"The fit to the data raised warnings for {named(warned, most=3)}.")
-    for best in evidence.standing().passing[:1]:
-        # An optimum may owe its lead to mining the stock, or miss its own limits on fresh futures.
-        if problem := evidence.about.rules[best].problem:
-            found += [note for note in evidence.about.notes if note.startswith(f"{problem}: ")][:2]
-        if evidence.value("p_shortfall", WHOLE, best) >= 0.05:
-            found.append(
-                f"The TAC of {named([best])} cannot be caught in {evidence.said('p_shortfall', WHOLE, best)} of years."
-            )
+        found.append(f"The fit to the data raised warnings for {evidence.labels.models.named(warned, most=3)}.")
     if evidence.about.deterministic:
         return [*found, "A run with no noise cannot measure risk."]
     return found + ["There are too few futures to measure small risks."] * (evidence.about.replicates < FEW_REPLICATES)
 
 
+def _quilt_order(evidence: Evidence) -> str:
+    about = evidence.about
+    where = f"These are the results {evidence.where(WHOLE)}. " * (len(about.models) > 1)
+    first = "Candidates that meet every objective come first," if about.objectives else "Candidates are listed"
+    return where + f"{first} by {evidence.phrase(evidence.prize)}." * (len(about.rules) > 1)
+
+
 def _quilt_note(evidence: Evidence, shown: int) -> str:
     about, text = evidence.about, quilt.how_to_read(evidence)
-    if len(about.models) > 1:
-        text = f"These are the results {evidence.where(WHOLE)}. {text}"
     if len(about.rules) > len(evidence.marks):
         text += f" Figures show the first {len(evidence.marks)} candidates."
     return text + f" Only {shown} are listed here; tables.xlsx has them all." * (shown < len(about.rules))

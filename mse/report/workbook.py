@@ -12,6 +12,7 @@ from xlsxwriter.worksheet import Worksheet
 from mse._base.text import savable
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
+from mse.report.outlook import Outlook
 from mse.report.page import UNTITLED, facts
 from mse.report.sections.small_print import all_cautions
 from mse.report.sections.verdict import verdict
@@ -61,7 +62,7 @@ def _write(sheet: Worksheet, row: int, column: int, cell: object) -> None:
 
 
 def _summary(evidence: Evidence, tables: dict[str, pd.DataFrame]) -> list[tuple[str, str]]:
-    about, found = evidence.about, verdict(evidence)
+    about, found = evidence.about, verdict(evidence, WHOLE, Outlook(evidence))
     cut = [name for name, table in tables.items() if len(table) > _MOST_ROWS]
     return [
         ("Study", about.title or UNTITLED),
@@ -81,7 +82,7 @@ def _tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
     units = {"money": about.currency, "catch": about.catch_unit}
     years, metrics = results.trajectories(), about.metrics.items()
     scores = {metric: [evidence.value(metric, WHOLE, rule) for rule in rules] for metric in about.metrics}
-    descriptions = [(name, info.description) for name, info in about.rules.items()]
+    descriptions = [(name, info.description, evidence.labels.rules[name]) for name, info in about.rules.items()]
     definitions = [(n, evidence.label(n), units.get(i.unit, i.unit), i.better, i.definition) for n, i in metrics]
     tables = {
         "comparison": pd.DataFrame({"rule": rules} | scores),
@@ -90,9 +91,10 @@ def _tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
         "trajectories": years[years.model == WHOLE],
         **evidence.archive.tables,
         "fallbacks": results.events(),
-        "rules": pd.DataFrame(descriptions, columns=["rule", "description"]),
+        "rules": pd.DataFrame(descriptions, columns=["rule", "description", "label"]),
         "models": pd.DataFrame(
             {"model": n, "weight": info.weight, **info.reference_points, "description": info.table.get("description")}
+            | {"label": evidence.labels.models[n]}
             for n, info in about.models.items()
         ),
         "definitions": pd.DataFrame(definitions, columns=["metric", "name", "unit", "better", "definition"]),

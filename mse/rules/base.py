@@ -15,7 +15,7 @@ from mse._base.docstrings import summary
 from mse._base.errors import InputError
 from mse._base.settings import from_table
 from mse.models.base import Model
-from mse.models.naming import Kinded
+from mse.models.naming import Kinded, Label
 from mse.rules.advice import Advice
 from mse.rules.data import Data
 from mse.rules.sources import AnySource
@@ -60,8 +60,10 @@ class Rule(Kinded):
     """
 
     kind: ClassVar[str] = "custom"
+    _labels: ClassVar[tuple[str, ...]] = ("label",)
 
     status: AnySource | None = Field(None, description="How this rule learns the status, in place of the study's way")
+    label: Label = Field("", description="What the report calls it; by default its name, with spaces for underscores")
 
     @abstractmethod
     def advise(self, data: Data) -> Advice:

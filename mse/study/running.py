@@ -182,7 +182,9 @@ def _resolved(scenario: Scenario) -> Table:
 
 def _fingerprint(scenario: Scenario) -> str:
     """Changes with anything that could change a result. The resolved models hold whatever came from data files."""
-    tables = storage.to_json([_resolved(scenario), versions(), fast.compiler(), assessment_versions(scenario.study)])
+    parts = {"models": scenario.study.models, "rules": scenario.study.rules, "optimise": scenario.problems}
+    unlabelled = _resolved(scenario) | as_table(parts, labels=False)
+    tables = storage.to_json([unlabelled, versions(), fast.compiler(), assessment_versions(scenario.study)])
     digest = hashlib.sha256((tables + code_digest(tables)).encode())
     for package in (Path(__file__).parents[1], Path(mse_solvers.__file__).parent):
         for source in sorted(package.rglob("*.py")):

@@ -30,6 +30,7 @@ def opened(folder):
         page.on("request", lambda request: request.url == address or events.append(request.url))
         page.goto(address)
         page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        page.wait_for_selector(".is-live")
         yield page, events
         browser.close()
 
@@ -48,7 +49,7 @@ def test_the_first_screen_has_the_answer_and_names_stay_text(page, awkward):
     assert box["y"] + box["height"] < 720
     assert set(awkward) <= set(page.locator("#summary tbody th .value").all_inner_texts())
     assert set(awkward[1:]) <= set(page.locator("#years svg text").all_text_contents())
-    assert page.locator("script").count() == 1
+    assert page.locator("script").count() == 3
 
 
 def test_the_switch_shows_one_model_at_a_time(page, results):
@@ -87,7 +88,8 @@ def test_the_numbers_equal_metrics_csv(page, folder, results):
             digits = re.sub("[,%]", "", text).replace("−", "-")
             value *= 100 if text.endswith("%") else 1e-6 if metric == "npv" else 1
             places = len(digits.partition(".")[2])
-            assert float(digits) in (round(value, places), *[round(value, -1)] * (not places)), (metric, text, value)
+            half = 5 if not places and digits.endswith("0") else 0.5 * 10**-places
+            assert abs(float(digits) - value) <= half + 1e-9, (metric, text, value)
 
 
 def test_figures_have_alternative_text_and_no_cut_labels(page):

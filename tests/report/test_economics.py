@@ -73,8 +73,8 @@ def test_gains_by_gear_and_by_nation_each_add_up_to_the_whole(bluefin):
 def test_the_first_screen_names_the_gears_that_the_best_closes(bluefin):
     optima = bluefin[0].tables["optima"].query("problem == 'apart' and value < 1e-9")
     assert Evidence(bluefin[0]).standing().passing[0] == "apart"
-    said = verdict(Evidence(bluefin[0])).points["Who is shut out"]
-    assert len(optima) and [gear for gear in bluefin[0].data.gear.values if gear in said] == list(optima.control)
+    assert list(optima.control) == ["purse_seine", "bait_boat"]
+    assert "<dt>Who loses</dt><dd>It leaves no catch for purse seine and bait boat." in bluefin[1]
 
 
 def test_each_finding_has_its_part_and_a_failed_solve_is_no_optimum(bluefin):

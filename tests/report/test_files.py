@@ -72,7 +72,7 @@ ODD = {
 def test_odd_studies_leave_no_hole_in_the_page(case, stock, study, tmp_path):
     model, rules, keys = ODD[case]
     write_files(study(stock(**model), rules, **keys), tmp_path)
-    page = re.sub(r"<(style|script)>.*?</\1>", "", (tmp_path / "report.html").read_text(encoding="utf-8"), flags=re.S)
+    page = re.sub(r"<(style|script).*?</\1>", "", (tmp_path / "report.html").read_text(encoding="utf-8"), flags=re.S)
     assert not re.search(r"\b(nan|inf|None)\b(?! meets)", page)
     assert 'id="cautions"' in page
     assert not any(f'id="{anchor}"' in page for anchor in ("economics", "robustness", "fits"))

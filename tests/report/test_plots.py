@@ -50,15 +50,35 @@ def test_the_lines_are_the_past_and_the_median_of_the_trajectories(results):
 def test_kobe_shares_and_recovery_agree_with_the_metrics(results):
     evidence = Evidence(results)
     for rule in evidence.drawn():
-        green, yellow, orange, red = status.zone_shares(evidence, "all", rule).mean(axis=1)
-        drawn = green, yellow + red, orange + red, status.recovered(evidence, "all", rule)[-1]
-        metrics = ("p_green", "p_overfished", "p_overfishing", "p_recovered")
+        green, yellow, orange, red, black = status.zone_shares(evidence, "all", rule).mean(axis=1)
+        drawn = green, yellow + red + black, status.recovered(evidence, "all", rule)[-1]
+        metrics = ("p_green", "p_overfished", "p_recovered")
         assert drawn == pytest.approx([evidence.value(metric, "all", rule) for metric in metrics])
+        assert -1e-9 < evidence.value("p_overfishing", "all", rule) - orange - red < black + 1e-9
 
 
 def test_a_stock_held_at_msy_is_green_despite_round_off(stock, study):
     evidence = Evidence(study(stock(depletion=0.5), {"msy": mse.rules.Ramp()}, deterministic=True))
     assert status.zone_shares(evidence, "all", "msy")[0].tolist() == [1] * 12
+
+
+def test_a_stock_that_has_died_out_is_black_and_not_yellow(stock, study):
+    evidence = Evidence(study(stock(depletion=0.01), {"closed": 0}, years=2, deterministic=True))
+    assert status.zone_shares(evidence, "all", "closed").T.tolist() == [[0, 0, 0, 0, 1]] * 2
+
+
+def test_a_collapsed_candidate_does_not_set_the_axes_but_is_named(stock, study):
+    results = study(stock(depletion=0.6), {"light": 100, "firm": 150, "ruin": mse.rules.ConstantTac(tac=900)})
+    figure = mse.plots.trade_off(results)
+    assert all(axes.get_xlim()[1] < 0.2 for axes in figure.axes)
+    assert "ruin (collapses; may be off the scale)" in [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_constant_policies_have_no_curve_on_the_page(stock, study, tmp_path):
+    results = study(stock(), {"steady": 100, "ramp": mse.rules.Ramp()}, replicates=2)
+    page = mse.write_report(results, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "The curve of ramp" in page and "The curve of steady" not in page
+    assert len(mse.plots.curves(study(stock(), {"steady": 100}, replicates=2)).axes) == 1
 
 
 def test_a_rules_curve_is_its_ramp():

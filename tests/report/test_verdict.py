@@ -1,17 +1,23 @@
 """A stock at BMSY under the effort of MSY stays there and yields 250 t, which anchors the numbers here."""
 
+import re
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import mse
 from mse.report.evidence import Evidence
-from mse.report.rounding import in_column, rounded
+from mse.report.outlook import Outlook
+from mse.report.rounding import fixed, places_beside, rounded
 from mse.report.sections.verdict import verdict
 
 GREEN = {"p_green": {"at_least": 0.5}}
 
 
 def answer(results):
-    return verdict(Evidence(results))
+    evidence = Evidence(results)
+    return verdict(evidence, outlook=Outlook(evidence))
 
 
 def test_the_best_is_chosen_among_those_that_pass(stock, study):
@@ -37,7 +43,7 @@ def test_the_lead_is_judged_by_the_paired_error(stock, study):
     results = study(stock(depletion=0.5), {"a": 150, "b": 151})
     own = results.metrics("mean_catch").query("model == 'all'")
     assert own.value.max() - own.value.min() < own.se.min()
-    assert "larger than Monte Carlo error" in answer(results).points["Is the lead real"]
+    assert answer(results).points["Is the lead real"].startswith("Yes")
 
 
 def test_a_lead_within_the_error_is_called_level(stock, study):
@@ -81,9 +87,67 @@ def test_a_deadline_for_recovery_is_not_taken_for_the_limit(stock, study):
     assert evidence.label(evidence.about.objectives["in time"].metric) == "Risk of being below BMSY (year 5)"
 
 
+def test_the_first_year_is_set_beside_todays_catch(stock, study):
+    model = stock(depletion=0.5, history={"last_year": 2029, "catch": [300, 250]})
+    points = answer(study(model, {"cut": mse.rules.ConstantTac(tac=200)}, deterministic=True)).points
+    assert points["Its first year"] == "Its TAC for 2030 is about 200 t, 20% below today's catch of 250 t."
+    assert "averages 20% below today's, and is below it in about 12 of the 12 years" in points["Who loses"]
+    assert "starts at about 1.00 BMSY, and stays above its limit, 0.4 BMSY" in points["Its risk"]
+
+
+def test_a_tac_that_is_already_set_is_not_taken_for_the_winners(stock, study):
+    results = study(stock(first_year=2030), {"cut": mse.rules.ConstantTac(tac=200)}, management={"first_tacs": [90]})
+    assert (
+        answer(results)
+        .points["Its first year"]
+        .startswith("Its TAC for 2031 (the first that is not already set) is about 200 t")
+    )
+
+
+def test_without_a_history_today_is_the_catch_that_holds_the_stock(stock, study):
+    said = answer(study(stock(depletion=0.5), {"msy": 250}, deterministic=True)).points["Its first year"]
+    assert said == "It sets no TAC for year 1. The catch would be about 250 t, the same as today's catch of 250 t."
+
+
+@pytest.mark.parametrize("limit", [0.4, 0.55])
+def test_the_winners_risk_and_worst_tenth_are_those_of_its_futures(limit, stock, study):
+    late = {"risk_worst_year": {"at_most": 0.9, "window": [9, 12], "limit": limit}}
+    results = study(stock(depletion=0.25, process_sd=0.2), {"firm": 250}, objectives=late, replicates=100)
+    lowest = results.data.b_ratio.values[0, 0, :, 1:].min(axis=1)
+    catch = np.sort(results.data.total_catch.values[0, 0, :, :-1].mean(axis=1))[9:11].mean()
+    points = answer(results).points
+    assert f"{limit} BMSY, at some time in {(lowest < limit).sum()}% of futures" in points["Its risk"]
+    assert "counts only years 9–12" in points["Its risk"]
+    said = [float(x) for x in re.findall(r"[\d.]*\d", points["If things go badly"])]
+    assert said == [pytest.approx(catch, abs=0.5), pytest.approx(np.sort(lowest)[9:11].mean(), abs=0.005)]
+
+
+def test_gears_and_nations_that_lose_are_named(study):
+    # The base year has 728 t for longline and 249 t for purse seine. The DWFN take 83% of longline, and nothing else.
+    quotas = {"longline": 364, "purse_seine": 0, "rod_reel": 1039.45, "remainder": 269}
+    results = study(mse.models.shipped("bluefin-west"), {"a": mse.rules.ConstantTac(tac=quotas)}, years=2, replicates=2)
+    said = answer(results).points["Who loses"]
+    assert said.startswith("It leaves no catch for purse seine. Mean catch is below today's for longline (by 50%)")
+    assert "DWFN (by 50%)" in said
+
+
+def test_the_first_saved_results_tell_the_winners_risks_too():
+    points = answer(mse.load(Path(__file__).parents[1] / "promises" / "format-1.nc")).points
+    assert "today's catch of" in points["Its first year"] and "BMSY" in points["Its risk"] and points["Who loses"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_lead_never_reads_larger_than_the_figure_that_leads(seed, stock, study):
+    model = stock(k=1e6, depletion=0.5, uncertainty={"k": {"cv": 1.5}})
+    rules = {"ramp": mse.rules.Ramp(), "small": mse.rules.ConstantTac(tac=100)}
+    said = answer(study(model, rules, replicates=100, years=3, seed=seed)).points["Which does best"]
+    figure, gap = (float(text.replace(",", "")) for text in re.findall(r"([\d,]+) t\b", said))
+    assert figure - 10_000 <= gap <= figure
+
+
 @pytest.mark.parametrize(("value", "text"), [(5.04, "5.04"), (4.96, "4.96"), (5.0, "5"), (7.4, "7"), (4.6, "4.6")])
 def test_rounding_never_hides_the_side_of_an_aim(value, text):
-    assert in_column(value, 0, [5]) == text
+    assert fixed(value, places_beside(value, 0, [5])) == text
 
 
 @pytest.mark.parametrize(("value", "se", "text"), [(1234.5, 30, "1,230"), (0.034, 5, "0.03"), (-2.345, 0.2, "−2.3")])

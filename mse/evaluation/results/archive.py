@@ -40,6 +40,12 @@ class ModelInfo:
     """Those of the model as declared: before any changes, and without any spread over replicates."""
     observation: Table
     management: Table
+    labels: Table = field(default_factory=dict)
+    """Those of `label`, `gear_labels` and `nation_labels` that were given. They are not in `table`."""
+
+    @property
+    def label(self) -> str:
+        return self.labels.get("label", "")
 
     @property
     def spawning_unit(self) -> str | None:
@@ -60,6 +66,8 @@ class RuleInfo:
     curve: Table | None
     problem: str | None = None
     """The optimisation that found it."""
+    label: str = ""
+    """It is not in `table`, by which a rule is known again."""
 
 
 @dataclass(frozen=True)

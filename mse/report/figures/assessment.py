@@ -38,7 +38,9 @@ def history(evidence: Evidence, model: str, record: AssessmentRecord) -> Sheet |
     caption = f"After {years[-1]}, each line is a candidate's median." * bool(rules)
     caption += f" Fishing pressure is the assessment's own measure, “{record.f_label}”." * ("f" in panels)
     caption += " Spawning output is in the assessment's own unit." * (not record.spawning_unit)
-    title = "The past, and where each candidate leads" + f": {model}" * (len(evidence.about.models) > 1)
+    title = "The past, and where each candidate leads" + f": {evidence.labels.models[model]}" * (
+        len(evidence.about.models) > 1
+    )
     sheet = Sheet(title, [""] * len(panels), caption=caption.strip(), key=key, size=(HALF[0], 2.6), bottom=0.45)
     for at, (name, (words, unit, series)) in enumerate(panels.items()):
         axes, past, end = sheet.axes[at], np.array(series, dtype=float), years[-1]

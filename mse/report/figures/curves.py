@@ -19,7 +19,7 @@ _CONSTANTS = {
 
 
 def flat_curve(table: Table, catch_unit: str = "") -> Table | None:
-    """That of a constant total, which shows beside the others that it takes no notice of the stock."""
+    """That of a constant total. It says nothing that the rule's sentence does not, so the page leaves it out."""
     for (kind, key), label in _CONSTANTS.items():
         if table.get("kind") == kind and isinstance(table.get(key), int | float):
             unit = catch_unit if key == "tac" else ""
@@ -28,14 +28,17 @@ def flat_curve(table: Table, catch_unit: str = "") -> Table | None:
 
 
 def response(evidence: Evidence, rule: str) -> Table | None:
-    info = evidence.about.rules[rule]
-    return info.curve or flat_curve(info.table, evidence.about.catch_unit)
+    curve = evidence.about.rules[rule].curve
+    return curve if curve and len(set(curve["y"])) > 1 else None
 
 
 def curves(evidence: Evidence, rules: list[str]) -> Sheet | None:
-    """Each rule's own response, for those that have one."""
+    """Each rule's own response, for those that have one. Flat ones are drawn only where there is no other."""
     found = {rule: curve for rule in rules if (curve := response(evidence, rule))}
-    return curve_sheet(found, [evidence.mark(rule) for rule in found]) if found else None
+    if not found:
+        infos, unit = evidence.about.rules, evidence.about.catch_unit
+        found = {rule: flat for rule in rules if (flat := infos[rule].curve or flat_curve(infos[rule].table, unit))}
+    return curve_sheet(evidence.labels.rules.keyed(found), [evidence.mark(rule) for rule in found]) if found else None
 
 
 def curve_sheet(found: dict[str, Table], marks: list[Mark], size: tuple[float, float] = _CARD) -> Sheet:

@@ -7,8 +7,7 @@ from mse._base.figures import INK, MUTED
 from mse._base.words import counted, number
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
-from mse.report.figures.scores import RULED_OUT, metric_axis, scatter
-from mse.report.figures.series import rule_key
+from mse.report.figures.scores import RULED_OUT, contenders, key_with_collapses, metric_axis, placed, scatter
 from mse.report.figures.sheet import HALF, Sheet, multiples, name_points, rows_sheet, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 from mse.report.sections.contrasts import contrasts, shares_of_npv
@@ -33,19 +32,21 @@ def frontier(evidence: Evidence) -> Sheet | None:
         return None
     problems, rest = _first(table.groupby("problem", sort=False), 8)
     lines, rules = dict(zip(table.rule.unique(), _LINES, strict=False)), evidence.drawn()
-    key = [(f"the best settings of {rule}", mark) for rule, mark in lines.items()] + rule_key(evidence, rules)
+    labels, setting = evidence.labels, contenders(evidence, WHOLE)
+    key, collapses = key_with_collapses(evidence, WHOLE, rules)
+    key = [(f"the best settings of {labels.rules[rule]}", mark) for rule, mark in lines.items()] + key
     key += [("misses an objective", RULED_OUT)] * any(map(evidence.goals, {*table.x_metric, *table.y_metric}))
     caption = "A line joins the best that a rule can be tuned to do at each level of the other measure. A candidate "
-    caption += "on the worse side of it gives up something for nothing." + rest
-    sheet = Sheet("The frontier", list(problems) if len(problems) > 1 else [""], caption=caption, key=key)
+    caption += "on the worse side of it gives up something for nothing." + collapses + rest
+    sheet = Sheet("The frontier", labels.problems.of(problems) if len(problems) > 1 else [""], caption=caption, key=key)
     for at, (axes, rows) in enumerate(zip(sheet.axes, problems.values(), strict=True)):
         x, y = rows.x_metric.iloc[0], rows.y_metric.iloc[0]
         for rule, line in rows.sort_values("x").groupby("rule"):
             axes.plot(line.x, line.y, marker="o", markersize=3, **lines[rule].line(1.3))
         points = scatter(evidence, axes, WHOLE, x, y, rules)
-        xs, ys = np.vstack([rows[["x", "y"]].to_numpy(), *points.values()]).T
+        xs, ys = np.vstack([rows[["x", "y"]].to_numpy(), *(points[rule] for rule in setting if rule in points)]).T
         sheet.label(axes, metric_axis(evidence, axes.xaxis, x, xs), metric_axis(evidence, axes.yaxis, y, ys))
-        name_points(sheet, axes, points)
+        name_points(sheet, axes, {labels.rules[rule]: points[rule] for rule in placed(axes, points)})
         said = (f"{evidence.loosely(y, r.y, r.y_se)} at {evidence.loosely(x, r.x, r.x_se)}" for r in rows.itertuples())
         sheet.alts[at] = f"Frontier of {evidence.phrase(y)} against {evidence.phrase(x)}: {'; '.join(said)}."
     return sheet
@@ -53,8 +54,9 @@ def frontier(evidence: Evidence) -> Sheet | None:
 
 def gains(evidence: Evidence, pairs: list[tuple[str, str]] | None = None) -> Sheet | None:
     """By default, of freeing the gears; failing that, of the best candidate against the next."""
-    parts = {f"gear: {name}": metric for name, metric in shares_of_npv(evidence, "gear").items()}
-    parts |= {f"nation: {name}": metric for name, metric in shares_of_npv(evidence, "nation").items()}
+    labels = evidence.labels
+    parts = {f"gear: {labels.gears[name]}": metric for name, metric in shares_of_npv(evidence, "gear").items()}
+    parts |= {f"nation: {labels.nations[name]}": metric for name, metric in shares_of_npv(evidence, "nation").items()}
     if pairs is None:
         pairs = [(c.rule, c.baseline) for c in contrasts(evidence) if c.respect == "gears" and c.model == WHOLE]
         ranked = evidence.standing().passing + evidence.standing().missing
@@ -64,14 +66,15 @@ def gains(evidence: Evidence, pairs: list[tuple[str, str]] | None = None) -> She
     parts["in all"] = "npv"
     found = [[evidence.archive.difference(metric, WHOLE, *pair) for metric in parts.values()] for pair in pairs]
     changes = np.array([[gap.value if gap else np.nan for gap in gaps] for gaps in found])
+    headings = [", in place of ".join(labels.rules.of(pair)) for pair in pairs]
     sheet = rows_sheet(
         "Who gains and who loses",
         list(parts),
-        [f"{rule}, in place of {baseline}" for rule, baseline in pairs],
+        headings,
         caption="Bars to the right are gains, and bars to the left losses. Gears and nations each add up to the whole.",
         marks=[evidence.mark(rule) for rule, _ in pairs],
     )
-    for at, (axes, (rule, baseline), values) in enumerate(zip(sheet.axes, pairs, changes, strict=True)):
+    for at, (axes, (rule, _), values) in enumerate(zip(sheet.axes, pairs, changes, strict=True)):
         axes.barh(range(len(parts)), np.nan_to_num(values), 0.62, color=evidence.mark(rule).colour)
         axes.axvline(0, color=INK, linewidth=0.8)
         kinds = [name.partition(":")[0] for name in parts]
@@ -80,12 +83,13 @@ def gains(evidence: Evidence, pairs: list[tuple[str, str]] | None = None) -> She
         unit = ruled(axes.xaxis, span(changes), evidence.about.currency)
         sheet.label(axes, with_unit("Change in net present value", unit))
         said = "; ".join(f"{name} {evidence.loosely('npv', value)}" for name, value in zip(parts, values, strict=True))
-        sheet.alts[at] = f"Change in net present value with {rule} in place of {baseline}: {said}."
+        sheet.alts[at] = f"Change in net present value with {headings[at]}: {said}."
     return sheet
 
 
 def _problem(evidence: Evidence, problem: str, model: str) -> str:
-    return problem if model == WHOLE or len(evidence.about.models) == 1 else f"{problem}, if {model} is true"
+    label = evidence.labels.problems[problem]
+    return label if model == WHOLE or len(evidence.about.models) == 1 else f"{label}, {evidence.where(model)}"
 
 
 def _mark_of(evidence: Evidence, problem: str) -> Mark:
@@ -98,7 +102,8 @@ def paths(evidence: Evidence) -> Sheet | None:
     if table is None or (table := table[table.year.notna() & (table.status == "optimal")]).empty:
         return None
     found, rest = _first(table.groupby(["problem", "model", "control"], sort=False), _MOST_PANELS)
-    names = [_problem(evidence, p, model) + f": {gear}" * (gear != WHOLE) for p, model, gear in found]
+    gears = evidence.labels.gears
+    names = [_problem(evidence, p, model) + f": {gears[gear]}" * (gear != WHOLE) for p, model, gear in found]
     marks = [_mark_of(evidence, problem) for problem, _, _ in found]
     caption = "The best plan that can be laid down in advance, year by year."
     sheet = multiples("Optimal paths", names, marks, caption + " Each has its own scale." * (len(names) > 1) + rest)
@@ -160,7 +165,9 @@ def shadow_prices(evidence: Evidence) -> Sheet | None:
         across = first.state.split()[0].capitalize() if by_state else "Year"
         sheet.label(axes, across, ruled(axes.yaxis, span(rows.value), first.unit))
         ends = (f"{number(row.value, 3)} for {row.state} in {row.year}" for row in (first, last))
-        sheet.alts[at] = f"Shadow prices of {problem}, in {first.unit}: from {' to '.join(ends)}."
+        sheet.alts[at] = (
+            f"Shadow prices of {evidence.labels.problems[problem]}, in {first.unit}: from {' to '.join(ends)}."
+        )
     return sheet
 
 
@@ -183,13 +190,14 @@ def regret(evidence: Evidence) -> Sheet | None:
     caption += " Lines show Monte Carlo error (95%)." * bool((table.se > 0).any()) + rest
     headings = [_problem(evidence, *key) for key in found] if len(found) > 1 else [""]
     limits = span([table.regret - table.reach, table.regret + table.reach])
-    sheet = rows_sheet("Regret", rules, headings, caption=caption)
+    sheet = rows_sheet("Regret", evidence.labels.rules.of(rules), headings, caption=caption)
     for at, (axes, rows) in enumerate(zip(sheet.axes, found.values(), strict=True)):
         places = [rules.index(rule) for rule in rows.rule]
         axes.barh(places, rows.regret, 0.6, color=[evidence.mark(rule).colour for rule in rows.rule])
         axes.hlines(places, rows.regret - rows.reach, rows.regret + rows.reach, INK, linewidth=1)
         unit = ruled(axes.xaxis, limits, evidence.about.currency)
         sheet.label(axes, with_unit("Net present value given up", unit))
-        said = (f"{row.rule} {evidence.loosely('npv', row.regret, row.se)}" for row in rows.itertuples())
+        labels = evidence.labels.rules
+        said = (f"{labels[row.rule]} {evidence.loosely('npv', row.regret, row.se)}" for row in rows.itertuples())
         sheet.alts[at] = f"Regret against perfect foresight: {'; '.join(said)}."
     return sheet

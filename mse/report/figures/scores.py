@@ -14,7 +14,18 @@ from mse.metrics.estimates import Mixture
 from mse.report.blocks import Cell
 from mse.report.evidence import Evidence
 from mse.report.figures.series import rule_key, titled
-from mse.report.figures.sheet import Points, Sheet, height_of, name_points, rows_sheet, ruled, span, with_unit, wrapped
+from mse.report.figures.sheet import (
+    Key,
+    Points,
+    Sheet,
+    height_of,
+    name_points,
+    rows_sheet,
+    ruled,
+    span,
+    with_unit,
+    wrapped,
+)
 from mse.report.marks import OTHER, Mark
 from mse.report.sections import quilt as quilts
 
@@ -59,6 +70,30 @@ def scatter(evidence: Evidence, axes: Axes, model: str, x: str, y: str, rules: l
     return points
 
 
+def contenders(evidence: Evidence, model: str) -> list[str]:
+    """The rules that set a plot's axes: not those that collapse the stock, unless they are the best or all there is."""
+    standing = evidence.standing(model)
+    ran = [rule for rule in standing.order if rule not in standing.failed]
+    kept = [rule for rule in ran if rule in standing.passing[:1] or not evidence.collapses(model, rule)]
+    return kept or ran
+
+
+def placed(axes: Axes, points: Points) -> list[str]:
+    """The rules whose points are within the axes."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    return [rule for rule, (x, y) in points.items() if left <= x <= right and bottom <= y <= top]
+
+
+def key_with_collapses(evidence: Evidence, model: str, rules: list[str]) -> tuple[Key, str]:
+    """The rules' key, and a sentence on those that do not set the axes."""
+    kept, standing = set(contenders(evidence, model)), evidence.standing(model)
+    gone = [rule for rule in standing.order if rule not in kept and rule not in standing.failed]
+    entries = zip(rules, rule_key(evidence, rules), strict=True)
+    key = [(label + " (collapses; may be off the scale)" * (rule in gone), mark) for rule, (label, mark) in entries]
+    words = f" The stock collapses under {evidence.named(gone, most=6)}, so the axes are set by the other candidates."
+    return key, words * bool(gone)
+
+
 def _reach(evidence: Evidence, metric: str, model: str, rules: list[str]) -> list[float]:
     found = (evidence.get(metric, model, rule) for rule in rules)
     return [end for each in found if each for end in (each.low, each.value, each.high)]
@@ -76,23 +111,26 @@ def trade_off(evidence: Evidence, model: str, x: str | None = None, y: str | Non
     if not (rules := evidence.drawn(model)):
         return None
     xs, y = [x] if x else [evidence.risk, "catch_variation"], y or evidence.prize
-    key = rule_key(evidence, rules) + [("other candidates", OTHER)] * (len(evidence.about.rules) > len(evidence.marks))
+    key, collapses = key_with_collapses(evidence, model, rules)
+    key += [("other candidates", OTHER)] * (len(evidence.about.rules) > len(evidence.marks))
     key += [("misses an objective", RULED_OUT)] * any(map(evidence.goals, (*xs, y)))
     caption = "Higher is more reward, and further left is safer or steadier, so the top left is best. " * (not x)
     if not evidence.about.deterministic:
         caption += "Bars show Monte Carlo error (95%), where it is large enough to see."
     title = "Trade-off" if x else "Reward against risk, and against stability"
-    everyone = evidence.standing(model).order
-    leaders = [] if x else _crowded(evidence, model, y, rules)
+    everyone, setting = evidence.standing(model).order, contenders(evidence, model)
+    leaders = [] if x else _crowded(evidence, model, y, [rule for rule in rules if rule in setting] or rules)
     panels = [(across, group) for group in (everyone, leaders) if group for across in xs]
     headings = [("All candidates" if group is everyone else "The top, enlarged") * bool(leaders) for _, group in panels]
-    sheet = Sheet(titled(evidence, model, title), headings, caption=caption.strip(), key=key)
+    sheet = Sheet(titled(evidence, model, title), headings, caption=(caption.strip() + collapses).strip(), key=key)
     for at, (axes, (across, group)) in enumerate(zip(sheet.axes, panels, strict=True)):
         points = scatter(evidence, axes, model, across, y, group)
-        x_label = metric_axis(evidence, axes.xaxis, across, _reach(evidence, across, model, list(points)))
-        sheet.label(axes, x_label, metric_axis(evidence, axes.yaxis, y, _reach(evidence, y, model, list(points))))
-        name_points(sheet, axes, {rule: point for rule, point in points.items() if rule in rules})
-        said = (f"{r} " + " at ".join(evidence.said(m, model, r) for m in (y, across)) for r in rules if r in group)
+        shown, labels = [rule for rule in points if rule in setting] or list(points), evidence.labels.rules
+        x_label = metric_axis(evidence, axes.xaxis, across, _reach(evidence, across, model, shown))
+        sheet.label(axes, x_label, metric_axis(evidence, axes.yaxis, y, _reach(evidence, y, model, shown)))
+        name_points(sheet, axes, {labels[rule]: points[rule] for rule in placed(axes, points) if rule in rules})
+        listed = (rule for rule in rules if rule in group)
+        said = (f"{labels[r]} " + " at ".join(evidence.said(m, model, r) for m in (y, across)) for r in listed)
         sheet.alts[at] = f"{evidence.label(y)} against {evidence.phrase(across)}: {'; '.join(said)}."
     return sheet
 
@@ -105,7 +143,7 @@ def spread(evidence: Evidence, model: str, metric: str) -> Sheet | None:
     key = [("half of futures", Mark(MUTED, "area", opacity=0.4)), ("nine in ten futures", Mark(MUTED, "line"))]
     sheet = rows_sheet(
         titled(evidence, model, f"Spread of {evidence.phrase(metric)}"),
-        rules,
+        evidence.labels.rules.of(rules),
         caption="Only one of these futures will happen. The upright line is the median"
         + (", and the mark is the mean." if evidence.about.metrics[metric].statistic == "mean" else "."),
         key=key,
@@ -120,7 +158,7 @@ def spread(evidence: Evidence, model: str, metric: str) -> Sheet | None:
         axes.plot([median, median], [row - 0.28, row + 0.28], color=INK, linewidth=1)
         axes.plot(mean, row, **mark.point(6.5))
         found += [low, high, mean]
-        said.append(f"{rule} {evidence.loosely(metric, low)} to {evidence.loosely(metric, high)}")
+        said.append(f"{evidence.labels.rules[rule]} " + " to ".join(evidence.loosely(metric, x) for x in (low, high)))
     sheet.label(axes, metric_axis(evidence, axes.xaxis, metric, found, zero=True, count=4))
     sheet.alts[0] = f"{evidence.label(metric)} in nine of ten futures: {'; '.join(said)}."
     return sheet
@@ -130,7 +168,7 @@ def by_model(evidence: Evidence, metrics: list[str], models: list[str]) -> Sheet
     rules = evidence.marked()
     key = rule_key(evidence, rules) + [("misses an objective", RULED_OUT)] * any(map(evidence.goals, metrics))
     pitch = min(0.3 + 0.025 * len(rules), 0.5)
-    sheet = rows_sheet("Results model by model", models, [""] * len(metrics), pitch, key=key)
+    sheet = rows_sheet("Results model by model", evidence.labels.models.of(models), [""] * len(metrics), pitch, key=key)
     for at, (axes, name) in enumerate(zip(sheet.axes, metrics, strict=True)):
         everywhere = [[evidence.value(name, model, rule) for model in evidence.about.models] for rule in rules]
         for position, rule in enumerate(rules):
@@ -149,7 +187,7 @@ def quilt(evidence: Evidence, model: str = WHOLE) -> Sheet | None:
         return None
     table = quilts.quilt(evidence, model, rules)
     head, *rows = ([cell for cell in row if isinstance(cell, Cell)] for row in (table.head, *table.rows))
-    names = [wrapped(rule, 2.2) for rule in rules]
+    names = [wrapped(label, 2.2) for label in evidence.labels.rules.of(rules)]
     headings = ["\n".join(wrapped(part, 1.35) for part in (cell.text, *cell.small.splitlines())) for cell in head[1:]]
     pitch, top = max(height_of(names) + 0.08, 0.42), height_of(headings) + 0.1
     size = 2.7 + 1.3 * len(headings), top + pitch * len(rules)
@@ -159,9 +197,9 @@ def quilt(evidence: Evidence, model: str = WHOLE) -> Sheet | None:
     axes.set_axis_off()
     for column, heading in enumerate(headings):
         axes.text(3.15 + 1.3 * column, -0.06, heading, ha="center", va="bottom", size=8.5)
-    for row, (name, (first, *cells)) in enumerate(zip(names, rows, strict=True)):
+    for row, (name, (_, *cells)) in enumerate(zip(names, rows, strict=True)):
         y = pitch * (row + 0.5)
-        axes.plot(0.15, y, **evidence.mark(first.text).point())
+        axes.plot(0.15, y, **evidence.mark(rules[row]).point())
         axes.text(0.28, y, name, va="center")
         for column, cell in enumerate(cells):
             x, sign = 2.5 + 1.3 * column, {True: "✓ ", False: "✗ ", None: ""}[cell.met]

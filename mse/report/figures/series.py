@@ -32,6 +32,10 @@ def titled(evidence: Evidence, model: str, title: str) -> str:
     return f"{title}, {where}" if (where := evidence.where(model)) else title
 
 
+def by_rule(evidence: Evidence, title: str, rules: list[str], caption: str, key: Key) -> Sheet:
+    return multiples(title, evidence.labels.rules.of(rules), map(evidence.mark, rules), caption, key)
+
+
 def futures(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
     """(models, years, replicates), without the empty last year of a flow."""
     years = evidence.about.years + VARIABLES[variable].stock
@@ -139,7 +143,7 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
         caption += f" The bands are drawn from the first {MOST_FUTURES:,} futures."
     if variable == "b_ratio" and not all(info.has_biomass for info in evidence.archive.members(model).values()):
         caption += " An inertia model has no biomass: its stock is its catch rate, over that at MSY."
-    sheet = multiples(titled(evidence, model, subject.title), rules, map(evidence.mark, rules), caption.strip(), key)
+    sheet = by_rule(evidence, titled(evidence, model, subject.title), rules, caption.strip(), key)
     years, top = evidence.archive.years[: len(found[rules[0]])], np.array(list(found.values()))
     # One rule's wild extreme must not flatten every other panel.
     room = 3 * max(span(top[..., 2])[1], *(level for level, _ in subject.levels.values()), 0)
@@ -156,8 +160,8 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
         _frame(sheet, at, subject, pasts, years, np.minimum(top, room))
         band = f", when nine in ten futures are between {number(low[-1], 3)} and {number(high[-1], 3)}" * spread
         sheet.alts[at] = (
-            f"{subject.title} under {rule}: the median goes from {number(median[0], 3)} in {years[0]} to "
-            f"{number(median[-1], 3)} {subject.unit} in {years[-1]}{band}."
+            f"{subject.title} under {evidence.labels.rules[rule]}: the median goes from {number(median[0], 3)} "
+            f"in {years[0]} to {number(median[-1], 3)} {subject.unit} in {years[-1]}{band}."
         )
     return sheet
 
@@ -172,7 +176,7 @@ def draw_lines(evidence: Evidence, sheet: Sheet, at: int, years: Array, lines: d
 
 
 def rule_key(evidence: Evidence, rules: list[str]) -> Key:
-    return [(rule, evidence.mark(rule)) for rule in rules]
+    return [(evidence.labels.rules[rule], evidence.mark(rule)) for rule in rules]
 
 
 def medians(evidence: Evidence, model: str) -> Sheet | None:
@@ -190,6 +194,8 @@ def medians(evidence: Evidence, model: str) -> Sheet | None:
         years = evidence.archive.years[: len(lines[rules[0]])]
         draw_lines(evidence, sheet, at, years, lines)
         _frame(sheet, at, subject, pasts[variable], years, np.array(list(lines.values())))
-        ends = "; ".join(f"{rule} {number(values[-1], 3)}" for rule, values in lines.items())
+        ends = "; ".join(
+            f"{rule} {number(values[-1], 3)}" for rule, values in evidence.labels.rules.keyed(lines).items()
+        )
         sheet.alts[at] = f"{with_unit(subject.title, subject.unit)} by year. Medians in {years[-1]}: {ends}."
     return sheet

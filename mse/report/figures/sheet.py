@@ -77,7 +77,7 @@ class Sheet:
         self.alts = [title] * len(headings)
         """What each panel shows, for those who cannot see it."""
         self.left, self.bottom = (0.6, 0.42) if self.small else (left, bottom)
-        texts = [wrapped(heading, size[0] - 0.3) for heading in headings]
+        texts = [wrapped(heading, size[0] - 0.42) for heading in headings]
         self.top = top = height_of(texts) + 0.14
         width, height = size[0], size[1] + top
         self.inner = width - self.left - 0.2, size[1] - self.bottom

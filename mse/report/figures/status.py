@@ -8,13 +8,11 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.figures import MUTED
 from mse._base.words import number
-from mse.evaluation.results.cautions import with_event
 from mse.evaluation.results.summaries import bands
-from mse.loop.record import Event
 from mse.metrics.stock import below, overfishing
-from mse.report.evidence import Evidence
-from mse.report.figures.series import draw_lines, futures, rule_key, titled
-from mse.report.figures.sheet import Sheet, multiples, ruled, span, yearly
+from mse.report.evidence import COLLAPSE, Evidence
+from mse.report.figures.series import by_rule, draw_lines, futures, rule_key, titled
+from mse.report.figures.sheet import Sheet, ruled, span, yearly
 from mse.report.marks import Mark, Style
 
 ZONES = {
@@ -22,7 +20,9 @@ ZONES = {
     "yellow: overfished": "#f7ec9a",
     "orange: overfishing": "#eea63c",
     "red: both": "#a8322d",
+    "black: collapsed": "#22272e",
 }
+_COLLAPSED = Mark(ZONES["black: collapsed"], "area", opacity=0.4)
 _MOST_TRACED = 5
 """The paths of more rules than this would be a tangle."""
 
@@ -33,20 +33,20 @@ def _values(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
 
 def zone_shares(evidence: Evidence, model: str, rule: str) -> Array:
     """The share of futures in each of `ZONES`, in each year."""
-    low = below(_values(evidence, "b_ratio", model, rule)[:, 1:], 1)
+    stock = _values(evidence, "b_ratio", model, rule)[:, 1:]
+    low, gone = below(stock, 1), below(stock, COLLAPSE)
     heavy = overfishing(_values(evidence, "f_ratio", model, rule)[:, :-1])
-    zones = (~low & ~heavy, low & ~heavy, ~low & heavy, low & heavy)
+    zones = (~low & ~heavy, low & ~heavy & ~gone, ~low & heavy, low & heavy & ~gone, gone)
     return np.array([evidence.archive.weights(model) @ zone.mean(axis=-1) for zone in zones])
 
 
 def kobe_shares(evidence: Evidence, model: str) -> Sheet | None:
     if not (rules := evidence.drawn(model)):
         return None
-    fished_out = bool(with_event(evidence.about, Event.STOCK_OUT))
-    caption = "The share of futures in each zone, stacked from green at the bottom to red at the top."
-    caption += " A stock that has been fished out can show as yellow, once fishing stops." * fished_out
-    key, marks = [(name, Mark(colour, "area")) for name, colour in ZONES.items()], map(evidence.mark, rules)
-    sheet = multiples(titled(evidence, model, "Kobe status year by year"), rules, marks, caption, key)
+    caption = "The share of futures in each zone, stacked from green at the bottom to black at the top. "
+    caption += f"A stock under {COLLAPSE:g} BMSY counts as collapsed, whether or not it is still fished."
+    key = [(name, Mark(colour, "area")) for name, colour in ZONES.items()]
+    sheet = by_rule(evidence, titled(evidence, model, "Kobe status year by year"), rules, caption, key)
     years = evidence.archive.years[:-1]
     edges = np.repeat(years, 2) + np.tile([-0.5, 0.5], len(years))
     for at, (axes, rule) in enumerate(zip(sheet.axes, rules, strict=True)):
@@ -56,7 +56,7 @@ def kobe_shares(evidence: Evidence, model: str) -> Sheet | None:
         yearly(axes, edges[0], edges[-1], count=4)
         sheet.label(axes, "Year", "Share of futures")
         last = ", ".join(f"{share:.0%} {name.split(':')[0]}" for name, share in zip(ZONES, shares[:, -1], strict=True))
-        sheet.alts[at] = f"Kobe status by year under {rule}. In {years[-1]}: {last}."
+        sheet.alts[at] = f"Kobe status by year under {evidence.labels.rules[rule]}. In {years[-1]}: {last}."
     return sheet
 
 
@@ -76,7 +76,7 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
     if evidence.archive.kept > 1 or len(weights) > 1:
         caption += " A mark is the median, and its bars hold nine in ten futures."
     key = [*rule_key(evidence, rules), *[("the way there", Mark(MUTED, "dotted"))] * traced]
-    key += [("the stock at the start", Mark(MUTED, "dashed"))]
+    key += [(f"collapsed: under {COLLAPSE:g} BMSY", _COLLAPSED), ("the stock at the start", Mark(MUTED, "dashed"))]
     sheet = Sheet(titled(evidence, model, f"Kobe plot for the last year ({year})"), caption=caption, key=key)
     axes, right = sheet.axes[0], span([*stock.flat, *stocks[..., 2].flat, start, 1.9])[1]
     top = span([*fishing.flat, *fishings[..., 2].flat, 1.9])[1]
@@ -91,19 +91,22 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
     else:
         ruled(axes.yaxis, (-0.09 * top, top), count=5)
     axes.grid(False)
-    for (name, colour), (x, y) in zip(ZONES.items(), ((1, 0), (0, 0), (1, 1), (0, 1)), strict=True):
-        axes.fill_between([1, right if x else -1], 1, top if y else -top, color=colour, alpha=0.25, linewidth=0)
+    axes.axvspan(-right, COLLAPSE, color=_COLLAPSED.colour, alpha=_COLLAPSED.opacity, linewidth=0)
+    for (name, colour), (x, y) in zip(ZONES.items(), ((1, 0), (0, 0), (1, 1), (0, 1)), strict=False):
+        axes.fill_between([1, right if x else COLLAPSE], 1, top if y else -top, color=colour, alpha=0.25, linewidth=0)
         # Above the plot and below zero, no point can cover the words.
         place: Style = {"ha": "right" if x else "left", "va": "bottom", "transform": axes.transAxes}
         words = name.split(": ")[1].replace("both", "overfished and overfishing")
-        axes.text(0.01 + 0.98 * x, 0.005 + y, words, size=8, color=MUTED, style="italic", **place)
+        axes.text(
+            0.99 if x else 0.03 + COLLAPSE / right, 0.005 + y, words, size=8, color=MUTED, style="italic", **place
+        )
     axes.plot([start, start], [0, top], **key[-1][1].line())
     for at, (rule, b, f) in enumerate(zip(rules, stock, fishing, strict=True)):
         mark = evidence.mark(rule)
         axes.plot([b[0], b[4], np.nan, b[2], b[2]], [f[2], f[2], np.nan, f[0], f[4]], **mark.line(0.9))
         axes.plot(stocks[at, :, 2], fishings[at, :, 2], **Mark(mark.colour, "dotted").line(1.3))
         axes.plot(b[2], f[2], zorder=3, **mark.point())
-    points = {rule: (b[2], f[2]) for rule, b, f in zip(rules, stock, fishing, strict=True)}
+    points = {evidence.labels.rules[rule]: (b[2], f[2]) for rule, b, f in zip(rules, stock, fishing, strict=True)}
     sheet.label(axes, "Stock (× BMSY)", "Fishing (× FMSY)")
 
     places = "; ".join(f"{rule} {number(b, 2)} and {number(f, 2)}" for rule, (b, f) in points.items())
@@ -136,6 +139,6 @@ def recovery(evidence: Evidence, model: str) -> Sheet | None:
     ruled(axes.yaxis, (-0.02, 1.02), "%", count=6)
     yearly(axes, years[0], years[-1], count=6)
     sheet.label(axes, "Year", f"Chance of having reached {level}")
-    ends = "; ".join(f"{rule} {shares[-1]:.0%}" for rule, shares in lines.items())
+    ends = "; ".join(f"{rule} {shares[-1]:.0%}" for rule, shares in evidence.labels.rules.keyed(lines).items())
     sheet.alts[0] = f"Chance of having reached {level}, by year. By {years[-1]}: {ends}."
     return sheet

@@ -31,13 +31,16 @@ def assessments(evidence: Evidence, gallery: Gallery) -> Section:
         infos = {name: evidence.about.models[name] for name in names}
         record = AssessmentRecord(**infos[names[0]].table["assessment"])
         sheet = history(evidence, names[0], record) if position < _MOST_DRAWN else None
-        opening = [Text(_opening(infos, record)), *gallery.add(f"assessment-{names[0][:36]}", sheet)]
+        opening = [
+            Text(_opening(evidence.labels.models.keyed(infos), record)),
+            *gallery.add(f"assessment-{names[0][:36]}", sheet),
+        ]
         details = [*_self_check(evidence, infos[names[0]], record), *_small_print(record)]
         if len(alike) == 1:
             blocks += [*opening, *details]
         else:
             folded = Group(details, "fold", "How the model compares with this assessment, and what is uncertain")
-            blocks += [Text(listed(names, most=3), "heading"), *opening, folded]
+            blocks += [Text(listed(evidence.labels.models.of(names), most=3), "heading"), *opening, folded]
     return Section("assessment", "Assessment" + "s" * (len(alike) > 1), blocks)
 
 

@@ -2,9 +2,9 @@
 
 from itertools import groupby
 
-from mse._base.words import counted, listed
+from mse._base.words import counted
 from mse.evaluation.study import WHOLE
-from mse.report.blocks import Block, Card, Cell, Group, Picture, Row, Section, Table, Text
+from mse.report.blocks import Block, Card, Cell, Group, Picture, Replotted, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import curves, economics, scores, series, status
 from mse.report.sections.gallery import Gallery
@@ -27,7 +27,7 @@ def candidates(evidence: Evidence, gallery: Gallery) -> Section:
     shared = set(statuses.values()) if len(set(statuses.values())) == 1 and len(statuses) > 1 else set()
     for rule in rules:
         info = evidence.about.rules[rule]
-        lines = [info.description]
+        lines = [evidence.labels.prose(info.description)]
         lines += ["Found by optimisation."] * bool(info.problem)
         if rule in statuses and not shared:
             lines.append(info.status)
@@ -54,7 +54,9 @@ def _tuning(evidence: Evidence) -> list[Block]:
         best = "as high" if evidence.about.metrics[row.metric].better == "higher" else "as low"
         aim = Cell(f"{evidence.name(row.metric)} {asked or f'{best} as it can be'}", evidence.qualifier(row.metric))
         found = row.rule in evidence.about.rules
-        name = rule_cell(evidence, row.rule) if found else Cell(row.rule, "no setting would do")
+        name = (
+            rule_cell(evidence, row.rule) if found else Cell(evidence.labels.problems[row.rule], "no setting would do")
+        )
         fresh = evidence.loosely(row.metric, row.value_fresh, row.se_fresh)
         fresh_cell = Cell(fresh, evidence.error(row.metric, row.se_fresh), met=False if row.broken else None)
         rows.append([name, aim, evidence.loosely(row.metric, row.value, row.se_fresh), fresh_cell])
@@ -72,7 +74,8 @@ def objectives(evidence: Evidence) -> Section:
         scored.sort(key=lambda rule: evidence.value(goal.metric, WHOLE, rule))
         ends = dict.fromkeys(evidence.figure(goal.metric, WHOLE, rule) for rule in scored[:1] + scored[-1:])
         reach = f"{' to '.join(ends)} {evidence.scale(goal.metric)[1]}".strip() if ends else "not measured"
-        names = listed(met) if len(met) < evidence.candidates and len(listed(met)) < 100 else ""
+        names = evidence.named(met, most=len(met) + 1)
+        names *= len(met) < evidence.candidates and len(names) < 110
         aim = Cell(f"{evidence.name(goal.metric)}: {evidence.demand(goal)}", evidence.qualifier(goal.metric))
         definition = evidence.about.metrics[goal.metric].definition
         rows.append([aim, definition, reach, Cell(f"{len(met)} of {evidence.candidates}", names)])
@@ -84,8 +87,8 @@ def objectives(evidence: Evidence) -> Section:
 
 def trade_offs(evidence: Evidence, gallery: Gallery) -> Section:
     blocks: list[Block] = []
-    if len(evidence.about.rules) > 1:
-        blocks += gallery.add("trade-off", scores.trade_off(evidence, WHOLE))
+    if len(evidence.about.rules) > 1 and evidence.drawn():
+        blocks.append(Replotted(gallery.add("trade-off", scores.trade_off(evidence, WHOLE))))
     blocks += paired(gallery.add("frontier", economics.frontier(evidence)))
     metrics = (evidence.prize, "final_biomass") if evidence.about.replicates > 1 else ()
     pair = [one for name in metrics for one in gallery.add(f"spread-{name}", scores.spread(evidence, WHOLE, name))]

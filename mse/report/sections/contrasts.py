@@ -7,7 +7,7 @@ from mse._base.settings import Table
 from mse.report.evidence import Evidence
 
 _FREER = {"gears": ("unrestricted", "restricted"), "instrument": ("effort", "tac"), "controls": ("yearly", "constant")}
-_NO_PART = ("route", "training", "verbose")
+_NO_PART = ("route", "training", "verbose", "label")
 
 
 @dataclass(frozen=True)

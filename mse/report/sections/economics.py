@@ -10,12 +10,13 @@ from mse.evaluation.study import WHOLE
 from mse.report.blocks import Block, Bullets, Cell, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import economics as figures
+from mse.report.labels import readable
 from mse.report.rounding import rounded
 from mse.report.sections.candidates import MOST_LISTED, listed_rules, paired
 from mse.report.sections.contrasts import Contrast, contrasts, shares_of_npv
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import quilt, rule_cell
-from mse.report.sections.verdict import margin, named
+from mse.report.sections.verdict import margin
 
 _AIMS = {"npv": "net present value", "cvar": "value in the worst futures", "mean_catch": "mean catch"}
 _INSTRUMENTS = {"tac": "TAC", "effort": "effort"}
@@ -66,10 +67,13 @@ def _levels(evidence: Evidence, policy: Any) -> Cell:
         return Cell("see its path below")
     unit = figures.control_words(evidence, policy.problem, rows.unit.iloc[0])[1]
     closed = rows.value <= 1e-6 * rows.value.max()
-    levels = [f"{row.control} " * (row.control != WHOLE) + rounded(row.value, 0) for row in rows[~closed].itertuples()]
+    gears, kept = evidence.labels.gears, rows[~closed].itertuples()
+    levels = [f"{gears[row.control]} " * (row.control != WHOLE) + rounded(row.value, 0) for row in kept]
     if not levels:
         return Cell("closed")
-    return Cell(f"{', '.join(levels)} {unit}", f"closed: {listed(rows.control[closed])}" if closed.any() else "")
+    return Cell(
+        f"{', '.join(levels)} {unit}", f"closed: {listed(gears.of(rows.control[closed]))}" if closed.any() else ""
+    )
 
 
 def _aim(evidence: Evidence, policy: Any) -> str:
@@ -88,7 +92,9 @@ def _policies(evidence: Evidence) -> list[Block]:
     rows: list[Row] = []
     geared = len(evidence.about.gears) > 1
     for policy in table.head(MOST_LISTED).itertuples():
-        name = rule_cell(evidence, policy.rule) if policy.rule in evidence.about.rules else Cell(policy.problem)
+        name = Cell(evidence.labels.problems[policy.problem])
+        if policy.rule in evidence.about.rules:
+            name = rule_cell(evidence, policy.rule)
         form = f"{policy.controls} {_INSTRUMENTS[policy.instrument]}" + f", {policy.gears}" * geared
         aim = f"{_aim(evidence, policy)} {_whose(evidence, policy.model)}"
         metric = policy.objective_name if policy.objective_name in evidence.about.metrics else evidence.prize
@@ -109,21 +115,23 @@ def _policies(evidence: Evidence) -> list[Block]:
 
 def _contrast(evidence: Evidence, pair: Contrast) -> str:
     metric, model = pair.metric, pair.model
-    ahead, behind = sorted((pair.rule, pair.baseline), key=lambda rule: -evidence.value(metric, model, rule))
+    ahead, behind = sorted(
+        (pair.rule, pair.baseline), key=lambda r: -evidence.sign(metric) * evidence.value(metric, model, r)
+    )
     where = f" {_whose(evidence, model)}".rstrip()
     if evidence.tied(metric, model, ahead, behind):
-        return f"{named([ahead, behind])} have the same {evidence.phrase(metric)}{where}."
-    clear = evidence.gap(metric, model, ahead, behind)[1]
+        return f"{evidence.named([ahead, behind])} have the same {evidence.phrase(metric)}{where}."
+    clear, by = evidence.gap(metric, model, ahead, behind)[1], margin(evidence, metric, model, ahead, behind)
     return (
-        f"{named([ahead])} beats {named([behind])} by {margin(evidence, metric, model, ahead, behind)} "
+        f"{evidence.named([ahead])} beats {evidence.named([behind])} by {by} "
         f"in {evidence.phrase(metric)}{where}{'' if clear else ', which is within Monte Carlo error'}."
     )
 
 
 def _who_gains(evidence: Evidence, gallery: Gallery) -> list[Block]:
     blocks: list[Block] = paired(gallery.add("gains", figures.gains(evidence)))
-    for part in ("gear", "nation"):
-        shares = list(shares_of_npv(evidence, part).items())
+    for part, labels in (("gear", evidence.labels.gears), ("nation", evidence.labels.nations)):
+        shares = list(labels.keyed(shares_of_npv(evidence, part)).items())
         if shares:
             unit = evidence.scale("npv")[1]
             blocks.append(Text(f"Net present value by {part}" + f", in {unit}" * bool(unit), "heading"))
@@ -143,8 +151,9 @@ def _constraint_costs(evidence: Evidence) -> list[Block]:
         at = "" if pd.isna(worst.year) else f"in {'year ' * (evidence.about.first_year == 1)}{worst.year:.0f}"
         when = f"in {len(years)} of the years" if len(years) > 1 else at or "throughout"
         note = worst.unit + f", {at}" * bool(at and len(years) > 1)
-        name = _LIMITS.get(limit, limit) + f": {gear}" * (gear not in (WHOLE, ""))
-        rows.append([name, Cell(problem, _whose(evidence, model)), when, Cell(rounded(worst.value, 0), note)])
+        name = _LIMITS.get(limit, readable(limit)) + f": {evidence.labels.gears[gear]}" * (gear not in (WHOLE, ""))
+        policy = Cell(evidence.labels.problems[problem], _whose(evidence, model))
+        rows.append([name, policy, when, Cell(rounded(worst.value, 0), note)])
     return [
         Text("What the limits cost", "heading"),
         Text("Each of these limits holds its policy back. The cost is what would be lost if it were one unit tighter."),
@@ -168,7 +177,7 @@ def _hindsight(evidence: Evidence) -> list[Block]:
         stated = evidence.about.scenario.get("optimise", {}).get(row.problem, {})
         gears = f", {stated.get('gears', 'restricted')}" * (len(evidence.about.gears) > 1)
         form = f"{stated.get('controls', 'constant')} {_INSTRUMENTS[row.instrument]}{gears}"
-        name = Cell(form, ", ".join(filter(None, [row.problem, _whose(evidence, row.model)])))
+        name = Cell(form, ", ".join(filter(None, [evidence.labels.problems[row.problem], _whose(evidence, row.model)])))
         wins = "–" if pd.isna(row.wins) else f"{row.wins:,.0f} of {row.replicates:,}"
         worth = Cell(money(row.value, row.se, 3), evidence.error("npv", row.se))
         rows.append([name, wins, money(row.hindsight_npv), money(row.policy_npv), worth])

@@ -10,7 +10,7 @@ from mse.report.evidence import RISKS, Evidence
 
 def rule_cell(evidence: Evidence, rule: str) -> Cell:
     note = "knows the true model; not ranked" if rule in evidence.about.rules and evidence.knows_truth(rule) else ""
-    return Cell(rule, note, mark=evidence.mark(rule))
+    return Cell(evidence.labels.rules[rule], note, mark=evidence.mark(rule))
 
 
 def quilt(evidence: Evidence, model: str, rules: list[str], metrics: list[str] | None = None) -> Table:

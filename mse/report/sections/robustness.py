@@ -1,6 +1,7 @@
 """The sections on the operating models: how the answer depends on them, and how well they fit the data."""
 
 import json
+from dataclasses import replace
 
 from mse._base.words import counted, listed, number
 from mse.evaluation.results.archive import ModelInfo
@@ -13,7 +14,7 @@ from mse.report.figures.fit import Diagnostics, fit_figures
 from mse.report.sections.candidates import MOST_LISTED
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import quilt, rule_cell
-from mse.report.sections.verdict import leads, named, verdict
+from mse.report.sections.verdict import leads, verdict
 
 _MOST_FITS = 8
 
@@ -45,12 +46,13 @@ def robustness(evidence: Evidence, gallery: Gallery) -> Section:
         sheet.title += f" ({page + 1} of {pages})" * (pages > 1)
         pictures += gallery.add("by-model" + f"-{page + 1}" * (pages > 1), sheet)
     blocks += pictures if pages == 1 else [Group(pictures, "fold", "Results model by model, as figures")]
-    views = {model: _view(evidence, gallery, model) for model in models}
+    views = {evidence.labels.models[model]: _view(evidence, gallery, model) for model in models}
     return Section("robustness", "Robustness", [*blocks, Text("One model at a time", "heading"), Switch(views)])
 
 
-def _some(models: list[str]) -> str:
-    return named(models) if len(named(models)) < 100 and len(models) <= 4 else counted(len(models), "model")
+def _some(evidence: Evidence, models: list[str]) -> str:
+    names = evidence.labels.models.named(models)
+    return names if len(names) < 100 and len(models) <= 4 else counted(len(models), "model")
 
 
 def _changes(evidence: Evidence) -> str:
@@ -59,15 +61,17 @@ def _changes(evidence: Evidence) -> str:
     sentences = []
     if evidence.about.objectives:
         verb = "meets" if len(always) < 2 else "meet"
-        sentences.append(f"{named(always, most=6) or 'No candidate'} {verb} the objectives in every model.")
+        sentences.append(f"{evidence.named(always, most=6) or 'No candidate'} {verb} the objectives in every model.")
     if (passing := evidence.standing().passing) and len(evidence.about.rules) > 1:
         others = [model for model, s in standings.items() if s.passing and not leads(evidence, model, passing[0])]
         if others:
-            sentences.append(f"Another candidate takes the lead from {named(passing[:1])} in {_some(others)}.")
+            sentences.append(
+                f"Another candidate takes the lead from {evidence.named(passing[:1])} in {_some(evidence, others)}."
+            )
         else:
-            sentences.append(f"No other candidate takes the lead from {named(passing[:1])} in any model.")
+            sentences.append(f"No other candidate takes the lead from {evidence.named(passing[:1])} in any model.")
     if evidence.about.objectives and (none := [model for model, s in standings.items() if not s.passing]):
-        sentences.append(f"None meets them in {_some(none)}.")
+        sentences.append(f"None meets them in {_some(evidence, none)}.")
     return " ".join(sentences)
 
 
@@ -77,15 +81,17 @@ def _ranking(evidence: Evidence, models: list[str]) -> Table:
         standing = evidence.standing(model)
         places: Row = [rule_cell(evidence, rule) for rule in standing.passing[:2]]
         if len(places) == 2 and not evidence.gap(evidence.prize, model, *standing.passing[:2])[1]:
-            places[1] = Cell(standing.passing[1], "too close to separate", evidence.mark(standing.passing[1]))
+            places[1] = replace(rule_cell(evidence, standing.passing[1]), small="too close to separate")
         row: Row = ["All, weighted", "100%"]
         if model != WHOLE:
-            row = [model, weight(evidence.about.models[model])]
+            row = [evidence.labels.models[model], weight(evidence.about.models[model])]
         row += [f"{len(standing.passing)} of {evidence.candidates}"] * goals
         rows.append([*row, *[*places, "–", "–"][:2], *(_place(evidence, model, rule) for rule in overall)])
     head: Row = ["Model", "Weight", *["Meet the objectives"] * goals]
     head += [Cell("Best", f"by {evidence.phrase(evidence.prize)}"), "Runner-up"]
-    return Table([*head, *(Cell("Place of the overall best", rule) for rule in overall)], rows)
+    return Table(
+        [*head, *(Cell("Place of the overall best", name) for name in evidence.labels.rules.of(overall))], rows
+    )
 
 
 def _place(evidence: Evidence, model: str, rule: str) -> Cell:
@@ -121,7 +127,7 @@ def fits(evidence: Evidence, gallery: Gallery) -> Section:
         found = everything[models[0]]
         years = f"{found['years'][0]}–{found['years'][-1]}"
         blocks += [
-            Text(listed(models, most=3), "heading"),
+            Text(listed(evidence.labels.models.of(models), most=3), "heading"),
             Text(f"{found['title']}, fitted to {found['name']} ({years}) by {found['method']}."),
             Bullets(found["warnings"]) if found["warnings"] else Text("Its checks raised no warning.", "note"),
         ]

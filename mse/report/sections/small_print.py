@@ -9,6 +9,7 @@ from mse.evaluation.study import WHOLE
 from mse.models.conditions import Management, Observation
 from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Terms, Text
 from mse.report.evidence import Evidence
+from mse.report.labels import readable
 from mse.report.sections.candidates import MOST_LISTED, listed_rules
 from mse.report.sections.quilt import quilt
 from mse.report.sections.robustness import weight
@@ -43,6 +44,7 @@ _GLOSSARY = {
 def _models(evidence: Evidence, names: list[str]) -> str:
     if len(names) == len(evidence.about.models):
         return "all models"
+    names = evidence.labels.models.of(names)
     return listed(names) if len(names) == 1 or len(listed(names)) < 60 else counted(len(names), "model")
 
 
@@ -68,7 +70,7 @@ def doubtful_parameters(evidence: Evidence, standings: tuple[str, ...] = tuple(_
 
 def all_cautions(evidence: Evidence) -> list[str]:
     about = evidence.about
-    lines = evidence.results.cautions + doubtful_parameters(evidence)
+    lines = evidence.cautions + doubtful_parameters(evidence)
     errors = ("index_cv", "catch_cv", "effort_cv")
     if not about.deterministic and not any(i.observation[key] for i in about.models.values() for key in errors):
         lines += ["The simulated data have no random error. Rules that follow the data will do worse with real data."]
@@ -88,7 +90,7 @@ def _words(value: object) -> str:
     if isinstance(value, int | float):
         return str(value) if isinstance(value, int) and abs(value) < 10_000 else number(value, 5)
     if isinstance(value, dict):
-        return "; ".join(f"{key}: {_words(item)}" for key, item in value.items())
+        return "; ".join(f"{readable(key)}: {_words(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         if len(value) > 12 or any(isinstance(item, list) for item in value):
             return counted(len(value), "row" if isinstance(value[0], list) else "value")
@@ -133,10 +135,9 @@ def _model_table(evidence: Evidence) -> Table:
         points = info.reference_points
         stock = _rounded(points["b_msy"]) if info.has_biomass else "no biomass"
         text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
-        rows.append([Cell(name, text), weight(info), _rounded(points["msy"]), stock])
-    return Table(
-        ["Operating model", "Weight", Cell("MSY", unit), Cell("BMSY", evidence.about.spawning_unit)], rows, range(1, 4)
-    )
+        rows.append([Cell(evidence.labels.models[name], text), weight(info), _rounded(points["msy"]), stock])
+    head: Row = ["Operating model", "Weight", Cell("MSY", unit), Cell("BMSY", evidence.about.spawning_unit)]
+    return Table(head, rows, range(1, 4))
 
 
 def _rounded(value: float) -> str:
@@ -153,6 +154,12 @@ def _parameters(evidence: Evidence) -> Table:
                 value = value["file"]
             elif key in ("surveys", "groups", "resampled"):
                 value = ", ".join(value)
+            elif key == "gears":
+                value = evidence.labels.gears.of(value)
+            elif key == "nations":
+                value = {gear: evidence.labels.nations.keyed(shares) for gear, shares in value.items()}
+            if isinstance(value, dict) and value.keys() <= set(info.gears):
+                value = evidence.labels.gears.keyed(value)
             if key not in _LABELS:
                 found[key, info.table.get("provenance", {}).get(key, "")][model] = value
     order = {key: position for position, key in enumerate(dict.fromkeys(key for key, _ in found))}

@@ -1,12 +1,21 @@
-"""The answer to the council's question, as plain sentences made from the numbers."""
+"""The answer to the council's question, as plain sentences made from the numbers.
+
+`live/verdict.js` writes the same sentences for a reader's own settings, and a test in a browser holds the two together.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.evaluation.results.archive import ObjectiveInfo
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
+from mse.report.outlook import Outlook
+from mse.report.rounding import nearest, places_alone, rounded, steady
+from mse.report.sections.winner import consequences, own_cautions
+
+AFTER_THE_TABLE = ("What it costs", "Does it hold", "Price of the objectives")
+"""The questions that a page answers below its table, so that the others fit on the first screen."""
 
 
 @dataclass(frozen=True)
@@ -14,32 +23,44 @@ class Verdict:
     headline: str
     points: dict[str, str]
     """Sentences, by the question that they answer."""
+    cautions: list[str] = field(default_factory=list)
+    """On the best candidate."""
 
 
-def named(rules: list[str], most: int = 4) -> str:
-    return listed((f"“{rule}”" for rule in rules), most=most)
+def vetoes(evidence: Evidence) -> dict[str, str]:
+    """For each model that can support no verdict, a sentence that says why.
+
+    This is the one place for a refusal. While such a model has any weight, the study's or a reader's, no rule is best.
+    """
+    return {}
 
 
-def verdict(evidence: Evidence, model: str = WHOLE) -> Verdict:
-    standing, points = evidence.standing(model), {}
+def verdict(evidence: Evidence, model: str = WHOLE, outlook: Outlook | None = None) -> Verdict:
+    """With an outlook, it also tells what the best candidate risks and whom it costs."""
+    members = evidence.archive.members(model)
+    if reasons := list(dict.fromkeys(why for name, why in vetoes(evidence).items() if name in members)):
+        return Verdict("No candidate can be called best on this evidence.", {"Why not": " ".join(reasons[:3])})
+    standing, points, cautions = evidence.standing(model), {}, []
     if standing.passing:
         best, *others = standing.passing
         points["Which does best"] = _best(evidence, model, best, others)
         if others:
             points["Is the lead real"] = _lead(evidence, model, best, others[0])
+        if outlook:
+            points |= consequences(outlook, model, best)
+        if others:
             points["What it costs"] = _cost(evidence, model, best, others[0])
-        if closed := evidence.idle_gears(model, best):
-            points["Who is shut out"] = f"It leaves no catch for {listed(closed, most=5)}."
         if model == WHOLE and len(evidence.about.models) > 1:
             points["Does it hold"] = _robustness(evidence, best)
         if standing.missing:
             points["Price of the objectives"] = _forgone(evidence, model, best, standing.missing)
+        cautions = own_cautions(evidence, model, best)
     elif standing.missing:
         points["Which comes nearest"] = _nearest(evidence, model, standing.missing)
     points["Too close to call"] = _close_calls(evidence, model)
     if standing.failed:
-        points["Not ranked"] = f"{named(standing.failed)} failed to run, so there are no results to rank."
-    return Verdict(_headline(evidence, model), {question: text for question, text in points.items() if text})
+        points["Not ranked"] = f"{evidence.named(standing.failed)} failed to run, so there are no results to rank."
+    return Verdict(_headline(evidence, model), {question: text for question, text in points.items() if text}, cautions)
 
 
 def _headline(evidence: Evidence, model: str) -> str:
@@ -53,57 +74,65 @@ def _headline(evidence: Evidence, model: str) -> str:
     if unknown := [g.metric for g in evidence.about.objectives.values() if not evidence.has(g.metric, model)]:
         return f"No candidate can be passed, as {evidence.phrase(unknown[0])} cannot be measured on these models."
     if total == 1:
-        return f"The only candidate, {named(standing.order[:1])}, {'meets' if passing else 'does not meet'} {every}."
+        only = evidence.named(standing.order[:1])
+        return f"The only candidate, {only}, {'meets' if passing else 'does not meet'} {every}."
     if not passing:
         return f"No candidate meets {every}."
     if len(passing) == total:
         return f"{'Both' if total == 2 else f'All {total:,}'} candidates meet {every}."
     start = f"{len(passing):,} of the {total:,} candidates {'meets' if len(passing) == 1 else 'meet'} {every}"
-    return f"{start}: {named(passing)}." if len(passing) <= 4 and len(named(passing)) < 110 else f"{start}."
+    names = evidence.named(passing)
+    return f"{start}: {names}." if len(passing) <= 4 and len(names) < 110 else f"{start}."
 
 
 def _best(evidence: Evidence, model: str, best: str, others: list[str]) -> str:
-    prize = evidence.prize
-    figure = evidence.said(prize, model, best)
-    loss = " That is a loss." if evidence.value(prize, model, best) < 0 else ""
-    if not evidence.about.objectives:
-        chance = evidence.said(evidence.risk, model, best)
-        falls = f"the stock is below {evidence.limit.words} at least once in {chance} of its futures"
-        if not evidence.value(evidence.risk, model, best):
-            falls = f"as it happens, the stock stays above {evidence.limit.words} throughout"
-        loss += f" This takes no account of safety: {falls}."
+    prize, name = evidence.prize, evidence.named([best])
+    figure, phrase = evidence.said(prize, model, best), evidence.phrase(prize)
+    money = evidence.about.metrics[prize].unit == "money"
+    loss = " That is a loss." * (money and evidence.value(prize, model, best) < 0)
+    loss += " This takes no account of safety." * (not evidence.about.objectives and prize == evidence.reward)
     if not others:
         alone = " is the only one that qualifies. It" * bool(evidence.standing(model).missing)
-        return f"{named([best])}{alone} has a {evidence.phrase(prize)} of {figure}.{loss}"
+        return f"{name}{alone} scores {figure} on {phrase}.{loss}"
     among = "Of those, " if evidence.about.objectives and evidence.standing(model).missing else ""
+    top, more = ("highest", "more") if evidence.sign(prize) > 0 else ("lowest", "less")
     if level := [rule for rule in others if evidence.tied(prize, model, best, rule)]:
-        return f"{among}{named([best, *level])} share the highest {evidence.phrase(prize)}, {figure}.{loss}"
-    return (
-        f"{among}{named([best])} has the highest {evidence.phrase(prize)}, {figure}: "
-        f"{margin(evidence, prize, model, best, others[0])} more than the runner-up, {named(others[:1])}.{loss}"
-    )
+        return f"{among}{evidence.named([best, *level])} share the {top} {phrase}, {figure}.{loss}"
+    lead = f"{by} {more} than" if (by := margin(evidence, prize, model, best, others[0])) else "ahead of"
+    return f"{among}{name} has the {top} {phrase}, {figure}: {lead} the runner-up, {evidence.named(others[:1])}.{loss}"
 
 
 def margin(evidence: Evidence, metric: str, model: str, rule: str, baseline: str) -> str:
-    gap, base = evidence.gap(metric, model, rule, baseline)[0], evidence.value(metric, model, baseline)
-    assert gap is not None
-    text = evidence.loosely(metric, gap.value, gap.se)
-    return f"{text} ({number(100 * gap.value / base, 2)}%)" if 0 < gap.value < 3 * base else text
+    """The size of a gap, rounded like the rule's own figure. A gap that is far smaller may keep more digits."""
+    value, base = (evidence.value(metric, model, name) for name in (rule, baseline))
+    gap, size = evidence.gap(metric, model, rule, baseline)[0], abs(value - base)
+    if gap is None or not math.isfinite(size):
+        return ""
+    places, factor = evidence.places(metric, model, rule), evidence.factor(metric)
+    if size < abs(value) / 2 or not nearest(size * factor, places):
+        places = max(places, places_alone(size * factor, gap.se * factor))
+    text = evidence.to_places(metric, size, places, gap=True)
+    relative = not evidence.is_share(metric) and size < 3 * base
+    return f"{text} ({rounded(100 * size / base, 0, 2)}%)" if relative else text
 
 
 def _lead(evidence: Evidence, model: str, best: str, second: str) -> str:
-    gap, clear = evidence.gap(evidence.prize, model, best, second)
-    if gap is None or evidence.tied(evidence.prize, model, best, second):
+    prize = evidence.prize
+    gap, clear = evidence.gap(prize, model, best, second)
+    if gap is None or evidence.tied(prize, model, best, second):
         return ""
     if evidence.about.deterministic:
         return "This run has no noise, so the gap has no Monte Carlo error. It may not survive in a noisy world."
-    if math.isnan(gap.se):
+    if evidence.about.replicates == 1:
         return "With a single simulated future, there is no telling whether the gap is luck."
-    error = evidence.loosely(evidence.prize, gap.high - gap.value, digits=2)
-    if gap.se <= 1e-9 * gap.value:
-        return "The gap is the same in every simulated future, so it has no Monte Carlo error."
+    if not math.isfinite(gap.se + gap.value):
+        return "The Monte Carlo error of this gap cannot be measured."
+    if gap.se <= 1e-9 * abs(gap.value):
+        return "The gap has no Monte Carlo error that these futures can show."
+    reach = gap.high - gap.value
+    error = evidence.to_places(prize, reach, places_alone(reach * evidence.factor(prize), 0, 2), gap=True)
     if clear:
-        return f"The gap is larger than Monte Carlo error: the luck of the simulation explains up to about {error}."
+        return f"Yes: the luck of the simulation (Monte Carlo error) explains up to about {error}."
     return f"The gap is within Monte Carlo error: luck alone could explain {error}, so treat the two as level."
 
 
@@ -111,28 +140,26 @@ def _cost(evidence: Evidence, model: str, best: str, second: str) -> str:
     worse = []
     for metric in evidence.headline(model):
         gap, clear = evidence.gap(metric, model, best, second)
-        if gap is None or (gap.value > 0) == (evidence.about.metrics[metric].better == "higher"):
+        if gap is None or not gap.value * evidence.sign(metric) < 0:
             continue
         ours, theirs = (evidence.figure(metric, model, rule) for rule in (best, second))
         if (clear or math.isinf(gap.value)) and ours != theirs:
             worse.append(f"{evidence.phrase(metric)} ({ours} against {evidence.said(metric, model, second)})")
-    tied = evidence.tied(evidence.prize, model, best, second)
-    one, other = (named([best]), named([second])) if tied else ("It", "the runner-up")
+    one, other = evidence.named([best]), evidence.named([second])
     if not worse:
         return f"{one} is not clearly worse than {other} on any statistic in the table."
     return f"{one} does worse than {other} on {listed(worse, most=4)}."
 
 
 def _forgone(evidence: Evidence, model: str, best: str, missing: list[str]) -> str:
-    prize = evidence.prize
-    richest = max(missing, key=lambda rule: evidence.value(prize, model, rule))
+    prize, sign = evidence.prize, evidence.sign(evidence.prize)
+    richest = max(missing, key=lambda rule: steady(sign * evidence.value(prize, model, rule)))
     gap, clear = evidence.gap(prize, model, richest, best)
-    if gap is None or not clear or gap.value < 0:
+    if gap is None or not clear or gap.value * sign < 0 or not (by := margin(evidence, prize, model, richest, best)):
         return ""
-    return (
-        f"{named([richest])} would add {margin(evidence, prize, model, richest, best)} to {evidence.phrase(prize)}, "
-        f"but it misses on {_shortcomings(evidence, model, richest)}."
-    )
+    gain = f"add {by} to" if sign > 0 else f"take {by} off"
+    misses = _shortcomings(evidence, model, richest)
+    return f"{evidence.named([richest])} would {gain} {evidence.phrase(prize)}, but it misses on {misses}."
 
 
 def _shortcomings(evidence: Evidence, model: str, rule: str) -> str:
@@ -151,13 +178,13 @@ def _nearest(evidence: Evidence, model: str, missing: list[str]) -> str:
             value = evidence.value(goal.metric, model, rule)
             gaps = [abs(value - aim) / (1 if evidence.is_share(goal.metric) else abs(aim) or 1) for aim in goal.aims]
             total += min(gaps) if math.isfinite(value) else 1e9
-        return len(goals), total
+        return len(goals), nearest(total, 9)
 
     rule = min(missing, key=distance)
-    level = [other for other in missing if other != rule and distance(other) == distance(rule)]
-    if level:
-        return f"{named([rule, *level])} are level. The first misses on {_shortcomings(evidence, model, rule)}."
-    return f"{named([rule])} misses {'least, ' if len(missing) > 1 else ''}on {_shortcomings(evidence, model, rule)}."
+    misses = _shortcomings(evidence, model, rule)
+    if level := [other for other in missing if other != rule and distance(other) == distance(rule)]:
+        return f"{evidence.named([rule, *level])} are level. The first misses on {misses}."
+    return f"{evidence.named([rule])} misses {'least, ' if len(missing) > 1 else ''}on {misses}."
 
 
 def _close_calls(evidence: Evidence, model: str) -> str:
@@ -166,7 +193,7 @@ def _close_calls(evidence: Evidence, model: str) -> str:
     passes = [rule for rule in standing.passing if any(evidence.close(goal, model, rule) for goal in goals)]
     misses = [r for r in standing.missing if all(evidence.close(g, model, r) for g in evidence.missed(model, r))]
     parts = [
-        f"{named(rules)} {one if len(rules) == 1 else many}"
+        f"{evidence.named(rules)} {one if len(rules) == 1 else many}"
         for rules, one, many in ((passes, "passes", "pass"), (misses, "misses", "miss"))
         if rules
     ]
@@ -187,13 +214,12 @@ def _robustness(evidence: Evidence, best: str) -> str:
         everything = "both" if len(models) == 2 else f"all {len(models):,}"
         return everything if len(some) == len(models) else f"{len(some) or 'none'} of the {len(models):,}"
 
-    alone, opening = len(evidence.about.rules) == 1, f"Taking the models one at a time, {named([best])}"
+    alone, opening = len(evidence.about.rules) == 1, f"Taking the models one at a time, {evidence.named([best])}"
     if not evidence.about.objectives:
         return "" if alone else f"{opening} does best in {share(firsts)}."
     if len(firsts) == len(models) and not alone:
         return f"{opening} meets the objectives and does best in {share(firsts)}."
     text = f"{opening} meets the objectives in {share(passes)}"
     text += "." if alone or not passes else f", and does best in {share(firsts)}."
-    if failing := [model for model in models if model not in passes]:
-        text += f" It falls short in {named(failing)}." if passes and len(named(failing)) < 90 else ""
-    return text
+    failing = evidence.labels.models.named(model for model in models if model not in passes)
+    return text + f" It falls short in {failing}." * bool(passes and 0 < len(failing) < 90)

@@ -1,0 +1,1 @@
+"""What the page embeds, so that a reader can try other settings."""
