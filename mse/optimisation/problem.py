@@ -4,13 +4,13 @@ import html
 import importlib
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
-from mse._base.errors import Problems
-from mse._base.settings import Settings, from_table, kinds
+from mse._base.errors import InputError, Problems
+from mse._base.settings import Settings, branch, from_table, kinds
 from mse._base.words import number
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study, build_study
@@ -26,8 +26,16 @@ Given = Any
 """A value as a user wrote it, which may take several forms and is checked where it is read."""
 Tables = Mapping[str, Given]
 
+OBJECTIVES = "objectives"
+SubjectTo = Annotated[
+    Annotated[dict[str, Given], Tag(branch("table"))] | Annotated[Literal["objectives"], Tag(branch("name"))],
+    Discriminator(lambda value: branch("name" if isinstance(value, str) else "table")),
+    Field(description='Limits on any metrics, written as objectives are; or "objectives" for the study\'s own'),
+]
+S = TypeVar("S", bound=Settings)
+
 OPTIMA_COLUMNS = ["model", "problem", "control", "year", "value", "unit", "objective", "objective_fresh", "status"]
-_QUESTIONS = ("policy.table", "tuning.frontier", "rebuilding.table", "foresight.tables")
+_QUESTIONS = ("policy.table", "tuning.frontier", "rebuilding.table", "foresight.tables", "feedback.monitoring")
 """Importing these defines every built-in kind."""
 
 
@@ -40,6 +48,10 @@ class Finding:
     cautions: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     """Sentences on solves that failed or were infeasible, which make the run's exit status 1."""
+
+    def excused(self) -> "Finding":
+        """That nothing meets the study's own objectives is an answer to its question, and no failure."""
+        return replace(self, cautions=[*self.failures, *self.cautions], failures=[])
 
 
 class Problem(Settings):
@@ -72,6 +84,22 @@ class Problem(Settings):
 
     @abstractmethod
     def solve(self, name: str, study: Study, pool: Pool) -> Finding: ...
+
+
+def limits_in(study: Study, subject_to: Tables | str) -> Tables:
+    if not isinstance(subject_to, str):
+        return subject_to
+    if not study.objectives:
+        raise InputError(
+            'subject_to is "objectives", but the study has none. Add [objectives] to the scenario, or give the limits '
+            "as a table, such as { p_green = { at_least = 0.6 } }."
+        )
+    return {name: dict(vars(objective)) for name, objective in study.objectives.items()}
+
+
+def resolved(keys: S, study: Study) -> S:
+    """With its limits as a table."""
+    return keys.replace(subject_to=dict(limits_in(study, vars(keys)["subject_to"])))
 
 
 def problem_kinds() -> dict[str, type[Problem]]:

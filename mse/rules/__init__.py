@@ -5,6 +5,7 @@ from mse.rules.base import Curve, Rule
 from mse.rules.catch_rate import CorrectiveTac, GullandTac, InertiaTac
 from mse.rules.councils import IccatAlbacore, IcesMsy, IotcSkipjack, MafmcPStar, NpfmcTier3, Pfmc4010
 from mse.rules.escapement import ConstantEscapement
+from mse.rules.feedback import Feedback
 from mse.rules.fixed import ConstantEffort, ConstantTac, NoFishing, Schedule
 from mse.rules.ices import IcesChr, IcesRb, TwoOverThree
 from mse.rules.index import IndexHarvestRate, Islope, Ismooth, Itarget
@@ -19,6 +20,7 @@ __all__ = [
     "ConstantTac",
     "CorrectiveTac",
     "Curve",
+    "Feedback",
     "GullandTac",
     "IccatAlbacore",
     "IcesChr",

@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -35,12 +35,15 @@ class Curve:
         The name of x, such as B/BMSY.
     y_label
         The name of y.
+    by_gear
+        Where each gear has a curve of its own, its y. These are then drawn in place of `y`.
     """
 
     x: list[float]
     y: list[float]
     x_label: str
     y_label: str
+    by_gear: dict[str, list[float]] = field(default_factory=dict)
 
 
 class Rule(Kinded):

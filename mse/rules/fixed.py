@@ -33,7 +33,7 @@ else:
     Amounts = _total_or_by_gear(Annotated[tuple[_Level, ...], Field(min_length=1)])
 
 
-class _Fixed(Rule):
+class StatedAmounts(Rule):
     """Shared checks of amounts that are a total, or a table by gear."""
 
     @property
@@ -100,7 +100,7 @@ def _multiples(amount: Amount, what: str) -> str:
     return f"the base year's {what}" if amount == 1 else f"{number(amount)} times the base year's {what}"
 
 
-class ConstantTac(_Fixed):
+class ConstantTac(StatedAmounts):
     """The same TAC every year."""
 
     kind: ClassVar[str] = "constant-tac"
@@ -119,7 +119,7 @@ class ConstantTac(_Fixed):
         return f"The same TAC every year, whatever the stock does: {self._in_words('catch')}."
 
 
-class ConstantEffort(_Fixed):
+class ConstantEffort(StatedAmounts):
     """The same effort every year."""
 
     kind: ClassVar[str] = "constant-effort"
@@ -134,7 +134,7 @@ class ConstantEffort(_Fixed):
         return f"The same effort every year, so that catch rises and falls with the stock: {self._in_words('effort')}."
 
 
-class Schedule(_Fixed):
+class Schedule(StatedAmounts):
     """A TAC or effort for each year, laid down in advance. The last value goes on to the end."""
 
     kind: ClassVar[str] = "schedule"

@@ -23,6 +23,8 @@ PLAIN = {
     "corrective-tac": rules.CorrectiveTac(effort_msy=100),
     "gulland-tac": rules.GullandTac(effort_msy=100, target="f0.1", curve="fox"),
     "inertia-tac": rules.InertiaTac(curve="schaefer", a=2, b=-0.01, inertia=0.5),
+    "feedback": rules.Feedback(signal="index", levels=[0.4, 0.9, 1.6], tac=[0, 80, 130], smoothing=0.6, max_change=0.1),
+    "closing": rules.Feedback(signal="index", levels=[0.9, 1.2], tac=[0, 150], baseline_years=4, max_change=1),
 }
 WRAPPED = {
     "change-limit": rules.ChangeLimit(rule=rules.Itarget(), up=0.05, down=0.1),
@@ -38,6 +40,8 @@ NAMED = {
     "given rate of a set": rules.IndexHarvestRate(harvest_rate=90, index=SET),
     "reopened by a set": rules.LeastTac(rule=rules.IcesRb(index=SET), reopen_tac=30),
     "late set": rules.Switch(before=rules.Islope(), after=rules.IndexHarvestRate(index=SET), year=FIRST + 3),
+    "feedback on a set": rules.Feedback(signal="index", index=SET, levels=[0.3, 1.5], tac=[9, 140], smoothing=0.4),
+    "feedback on one": rules.Feedback(signal="index", index="autumn", levels=[0.3, 1.5], tac=[9, 140], smoothing=0.7),
     "by name": lambda data: mse.Tac(15 * np.nanmean(data.indices["spring"], axis=0)),
 }
 TRIED = PLAIN | WRAPPED | NAMED

@@ -65,7 +65,7 @@ class _EachFuture(Problem):
         }
 
 
-def _alone(task: tuple[PolicyTrials, Array | None]) -> Answer:
+def solved_alone(task: tuple[PolicyTrials, Array | None]) -> Answer:
     trials, hint = task
     route = by_route if trials.variables.yearly else partial(by_simulation.solve, hint=hint)
     return replace(solve(trials, route), pyomo=None)
@@ -82,7 +82,7 @@ def _on_bound(trials: PolicyTrials, answer: Answer) -> bool:
 def _foreseen(name: str, trials: Each[PolicyTrials], pool: Pool, hints: Tables) -> tuple[Each[Array], Finding]:
     """The NPV of each future's own optimum, or NaN where the solve failed, and a finding that lists them."""
     tasks = [(each.on(range(n, n + 1)), hints.get(key[1])) for key, each in trials.items() for n in each.replicates]
-    solved = list(pool.map(_alone, tasks))
+    solved = list(pool.map(solved_alone, tasks))
     answers, found, npv, rows = iter(solved), Finding(), {}, []
     if bounded := sum(_on_bound(task[0], answer) for task, answer in zip(tasks, solved, strict=True)):
         found.cautions.append(f"{name}: {bounded:,} of {counted(len(tasks), 'solve')} with foresight ended on {_BOUND}")
@@ -118,7 +118,7 @@ class Hindsight(_EachFuture):
     def solve(self, name: str, study: Study, pool: Pool) -> Finding:
         trials, count = self.prepare(study), len(self.futures(study))
         tasks = [(trials_for(self.keys(instrument), study), None) for instrument in self.instruments]
-        policies = dict(zip(self.instruments, pool.map(_alone, tasks), strict=True))
+        policies = dict(zip(self.instruments, pool.map(solved_alone, tasks), strict=True))
         hints = {key: answer.values[0] for key, answer in policies.items() if answer.status == "optimal"}
         npv, found = _foreseen(name, trials, pool, hints)
         foreseen = {key: _with_whole({m: npv[m, key] for m in study.models}, study) for key in policies}

@@ -16,7 +16,7 @@ from mse.metrics.stock import Risk, RiskWorstYear
 from mse.models.base import Model
 from mse.models.fields import NonNegative
 from mse.optimisation.goal import Floor, Goal, goal_of, limit_on
-from mse.optimisation.problem import Given
+from mse.optimisation.problem import Given, SubjectTo
 from mse.optimisation.scores import Yearly
 
 Instrument = Literal["effort", "tac"]
@@ -46,7 +46,7 @@ class PolicyKeys(Settings):
     max_change: MaxChange = None
     min_catch: dict[str, NonNegative] = Field({}, description="Least mean catch in each year, by gear or for all")
     min_profit: dict[str, float] = Field({}, description="Least mean profit in each year, by gear or for all")
-    subject_to: dict[str, Given] = Field({}, description="Limits on any metrics, written as objectives are")
+    subject_to: SubjectTo = Field({})
 
     route: Route | None = Field(
         None, description="How to solve; by default algebraic for yearly controls where it can be, and else simulation"

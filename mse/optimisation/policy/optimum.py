@@ -111,6 +111,16 @@ class Optimum:
         return table.astype({"year": "Int64", "value": float})
 
     @property
+    def limits(self) -> pd.DataFrame | None:
+        """For a feedback rule, each limit beside what the rule, or else the nearest to one, reaches."""
+        return None
+
+    @property
+    def ladder(self) -> pd.DataFrame | None:
+        """For a feedback rule with `ladder=True`, its objective beside those of simpler and of better informed ones."""
+        return None
+
+    @property
     def _mass(self) -> str:
         return next((m.catch_unit for m in self._trials.models.values() if m.catch_unit), "")
 
@@ -155,8 +165,7 @@ class Optimum:
         """For a script, which has no report to show them in."""
         return self.cautions if self.rule else [self.message]
 
-    def _finding(self, model: str, problem: str, rule: str, label: str) -> Finding:
-        """`label` names the solve in cautions and failures."""
+    def _optima(self, model: str, problem: str) -> pd.DataFrame:
         trials = self._trials
         scores = self.unit, self.objective, self.objective_fresh, self.status
         by_year = trials.variables.yearly and self.rule is not None
@@ -166,6 +175,11 @@ class Optimum:
             for name, series in zip(trials.variables.names, values.T, strict=True)
             for year, value in enumerate(series)
         ]
+        return pd.DataFrame(optima, columns=OPTIMA_COLUMNS)
+
+    def _finding(self, model: str, problem: str, rule: str, label: str) -> Finding:
+        """`label` names the solve in cautions and failures."""
+        trials = self._trials
         policy = {"model": model, "problem": problem, "rule": rule if self.rule else ""}
         policy |= {"objective_name": self._objective_name}
         policy |= {key: getattr(trials.variables.keys, key) for key in ("instrument", "gears", "controls")}
@@ -175,7 +189,7 @@ class Optimum:
         for table in (prices, costs):
             table.insert(1, "problem", problem)
         tables = {
-            "optima": pd.DataFrame(optima, columns=OPTIMA_COLUMNS).astype({"year": "Int64"}),
+            "optima": self._optima(model, problem).astype({"year": "Int64"}),
             "policies": pd.DataFrame([policy]),
             "shadow_prices": prices,
             "constraint_costs": costs,

@@ -62,6 +62,10 @@ class Tuner:
         self._scan()
         return solve(self.search)
 
+    def scores(self, best: Best) -> Scores:
+        """On the training futures."""
+        return self._trials.replay(self.space.rule(best.point), *(limit.scored for limit in self.goal.limits))
+
     def check(self, best: Best) -> Check:
         try:
             return Check(self._trials, self.space.rule(best.point))

@@ -18,12 +18,24 @@ from mse.loop.plan import MAX_REPLICATES, Plan
 from mse.metrics.base import Metric
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
+from mse.optimisation.confidence import Confidence, Margins
 from mse.optimisation.goal import Goal, MetricLike, goal_of
-from mse.optimisation.problem import OPTIMA_COLUMNS, Finding, Given, Problem, Tables, as_html
+from mse.optimisation.problem import (
+    OBJECTIVES,
+    OPTIMA_COLUMNS,
+    Finding,
+    Given,
+    Problem,
+    SubjectTo,
+    Tables,
+    as_html,
+    limits_in,
+)
 from mse.optimisation.tuning.search import OUT_OF_STEPS, Tuner, broken_line
 from mse.optimisation.tuning.space import Setting, Space, in_words, space_of
 from mse.rules.base import Rule, as_rule
 from mse.rules.procedure import rule_problems
+from mse_solvers.tuning import Best
 
 _COLUMNS = ["metric", "role", "at_least", "at_most", "target", "value", "value_fresh", "se_fresh", "broken"]
 
@@ -72,14 +84,15 @@ class Searching(Problem):
 
     vary: Given = Field(description="Range of each parameter to vary, or a list of those to vary over their bounds")
     objective: Given = Field("mean_catch", description="Metric to make as good as it can be: a name, or a table")
-    subject_to: dict[str, Given] = Field({}, description="Limits on other metrics, written as objectives are")
+    subject_to: SubjectTo = Field({})
     training: int | None = Field(
         None, ge=1, le=MAX_REPLICATES, description="Training futures of each model; by default the study's number"
     )
 
     def _goal(self, study: Study, found: Problems, spaces: Iterable[Space], target: Tables) -> Goal | None:
         """It adds what is wrong with the goal, the training futures or the rules to `found`."""
-        goal = found.attempt("", goal_of, study.models, study.plan.years, self.objective, self.subject_to, target)
+        limits = found.attempt("", limits_in, study, self.subject_to) or {}
+        goal = found.attempt("", goal_of, study.models, study.plan.years, self.objective, limits, target)
         plan = study.plan.replace(replicates=self.training or study.plan.replicates)
         for name in study.weights:
             found.add(f"training, on {name}: ", plan.problems(study.models[name]))
@@ -105,6 +118,7 @@ class Tune(Searching):
 
     rule: Given = Field(description="Name of the rule to tune, or a rule's own table")
     target: dict[str, Given] = Field({}, description="Values that metrics must equal, such as { p_green = 0.6 }")
+    confidence: Confidence = None
 
     def metrics(self, study: Study) -> list[Metric]:
         return self.prepare(study)[1].metrics
@@ -126,13 +140,23 @@ class Tune(Searching):
             "tuning": tuned.metrics.assign(problem=name, rule=name)[["problem", "rule", *_COLUMNS]],
         }
         if tuned.rule is None:
-            return Finding({}, tables, tuned.cautions[1:], tuned.cautions[:1])
+            finding = Finding({}, tables, tuned.cautions[1:], tuned.cautions[:1])
+            return finding.excused() if self.subject_to == OBJECTIVES else finding
         return Finding({name: tuned.rule}, tables, tuned.cautions)
 
     def tuned(self, heading: str, study: Study, pool: Pool) -> Tuned:
         space, goal = self.prepare(study)
-        tuner = Tuner(study, space, goal, pool, self.training)
-        (best,) = tuner.solved(lambda search: [search.maximise(tuner.limits(goal.limits), tuner.targets())])
+
+        def solved(held: Goal) -> tuple[Tuner, Best]:
+            tuner = Tuner(study, space, held, pool, self.training)
+            return tuner, tuner.solved(lambda search: [search.maximise(tuner.limits(held.limits), tuner.targets())])[0]
+
+        (tuner, best), doubts = solved(goal), list[str]()
+        margins = Margins(goal, self.confidence, self.training or study.plan.size)
+        if best.status != "infeasible" and margins.wanted(study.plan):
+            (tuner, best), doubts = margins.again(
+                (tuner, best), tuner.scores(best), solved, lambda found: found[1].status != "infeasible"
+            )
         setting, check, demands = space.setting(best.point), tuner.check(best), [*goal.limits, *goal.targets]
         values = [goal.sign * float(best.values[0]), *best.values[1 : 1 + len(demands)].tolist()]
         slack = [0.0] * len(goal.limits) + [target.tolerance for target in tuner.targets()]
@@ -148,7 +172,7 @@ class Tune(Searching):
         else:
             lines = [broken_line(check, limit) for limit, bad in zip(demands, broken, strict=True) if bad]
             lines += space.edges(setting) + [f"at this setting, {fallback}." for fallback in check.fallbacks]
-        lines += [OUT_OF_STEPS] * (best.status == "iteration-limit") + tuner.cautions()
+        lines += [OUT_OF_STEPS] * (best.status == "iteration-limit") + tuner.cautions() + doubts
 
         roles = [
             ("objective", None, None, None),
@@ -185,6 +209,7 @@ def tune(
     status: StatusLike | None = None,
     workers: int = 1,
     executor: ExecutorLike = None,
+    confidence: float | None = None,
 ) -> Tuned:
     """Find the setting of a rule that does best on the weighted models, within limits or at a target.
 

@@ -63,6 +63,8 @@ def _levels(evidence: Evidence, policy: Any) -> Cell:
     rows = optima[(optima.problem == policy.problem) & (optima.model == policy.model)]
     if policy.status != "optimal":
         return Cell(f"no optimum: {policy.status}", policy.message, met=False)
+    if policy.controls == "feedback":
+        return Cell("see its curve")
     if rows.year.notna().any():
         return Cell("see its path below")
     unit = figures.control_words(evidence, policy.problem, rows.unit.iloc[0])[1]
