@@ -346,7 +346,8 @@ class Assessment:
             rows += [(f"SSB_{year}", self.ssb[year], 0.08 + 0.12 * late), (f"Recr_{year}", self.recruits[year], 0.2)]
             rows += [(f"F_{year}", self.f(year).sum(axis=0) @ d.seasons, 0.1)]
             rows += [(f"Bratio_{year}", self.ssb[year] / self.virgin, 0.16 * late)]
-        marks = {"SSB_unfished": self.unfished, "Recr_unfished": self.unfished / self.per_recruit}
+        recruits = self.unfished / self.per_recruit if d.release > 23 else self.bench_r0
+        marks = {"SSB_unfished": self.unfished, "Recr_unfished": recruits}
         marks |= {"SSB_Btgt": 0.4 * self.unfished, "SSB_SPR": self.settled(self.at(self.f_spr))[0]}
         marks |= {"SSB_MSY": self.ssb_msy, "SPR_MSY": self.spr_msy, "Dead_Catch_MSY": self.msy}
         marks |= {"R0_for_SRR_bench": self.bench_r0, "SSB_for_SRR_bench": self.curve_ssb0} if d.release > 23 else {}

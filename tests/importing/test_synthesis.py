@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,7 @@ DESIGNS = {
     "bycatch that scales, no profile": {"third_fleet": "scaled", "without": ("SPR/YPR_Profile",)},
     "two unfished levels": {"change": True, "release": 18, **QUARTERS},
     "benchmarks on the virgin curve": {"change": True, "virgin_curve": True},
+    "3.30.07, benchmarks on the virgin curve": {"release": 7, "change": True, "virgin_curve": True},
     "recruitment parameters that change": {"release": 18, "later_r0": 0.7, "later_slope": 0.55},
     "wrong forecast fecundity": {"release": 15, "weights_are_data": True},
     "optional sections off": {
@@ -146,6 +148,15 @@ def test_without_benchmarks_the_last_year_serves_on_the_virgin_curve(read):
     assert model.reference_points().msy == pytest.approx(truth.peak, rel=1e-4)
 
 
+def test_an_unfished_level_at_the_virgin_recruits_is_checked_as_such(tmp_path):
+    truth = invented(change=True, virgin_curve=True)
+    text = re.sub(r"SSB_unfished \S+", f"SSB_unfished {truth.r0 * truth.per_recruit}", truth.report())
+    (tmp_path / "Report.sso").write_text(text)
+    model = mse.read_assessment(tmp_path)
+    assert not model.assessment.mismatch and any("checked as such" in line for line in model.assessment.simplified)
+    assert model.reference_points().b0 == pytest.approx(truth.unfished, rel=1e-4)
+
+
 def test_the_last_years_biology_is_an_option(read):
     truth, model = read({"biology_years": 1}, change=True)
     on_virgin_curve = invented(change=True, virgin_curve=True)
@@ -182,6 +193,17 @@ def test_a_survey_goes_on_from_its_real_series(read, name):
     effort = (truth.f(year) * truth.d.seasons).sum(axis=1)[:, None]
     outcome = dynamics.expected(dynamics.first_state, Control(effort=effort))
     assert dynamics.surveyed(survey, dynamics.first_state, outcome)[0] == pytest.approx(truth.surveyed(year), rel=1e-4)
+
+
+def test_surveys_that_ended_or_are_not_of_abundance_are_named(tmp_path):
+    path, text = tmp_path / "Report.sso", invented().report()
+    path.write_text(re.sub(r"(?m)^3 autumn_survey 20(1[246-9]|2.) .*\n", "", text))
+    survey = mse.read_assessment(path).surveys["autumn_survey"]
+    assert (survey.years, survey.interval, survey.until) == ((2011, 2013, 2015), 2, 2015)
+    assert survey.cv == pytest.approx(math.sqrt(math.expm1(0.2**2)))
+    path.write_text(text.replace("1 0 autumn_survey", "34 0 autumn_survey"))
+    model = mse.read_assessment(path)
+    assert not model.surveys and any("autumn_survey (depletion)" in line for line in model.assessment.simplified)
 
 
 def test_draws_have_the_printed_errors_and_their_implied_correlation(read):

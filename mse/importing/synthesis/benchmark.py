@@ -51,7 +51,8 @@ def benchmark_of(translation: Translation) -> Benchmark:
     if (f := _printed_f(translation.stock)) is not None and translation.effort(f).any():
         return Benchmark(f, _keeping(run, f, multiplier) & _can_keep(translation, f))
     if row := _profile_row(run):
-        found = Benchmark(_matching(translation, row), row.fixed)
+        rough = _matching(translation, row, translation.last_fished)
+        found = Benchmark(_matching(translation, row, _likeliest_seasons(translation, rough, row.fixed)), row.fixed)
     else:
         run.note(f"The file does not give the benchmark's mix of F among fleets, so that of {run.last} is used.")
         found = Benchmark(recent_mix(translation), np.zeros(len(run.fishing), dtype=bool), guessed=True)
@@ -123,10 +124,20 @@ def _profile_row(run: Run) -> _Equilibrium | None:
     return _Equilibrium(multiplier[row], catch[row], fixed) if catch[row][~fixed].any() else None
 
 
-def _matching(translation: Translation, row: _Equilibrium) -> Array:
-    """The F that gives the fleets their shares of that catch. Each keeps the seasons of its last year of fishing."""
-    run, used = translation.run, translation.used
-    pattern = translation.last_fished / translation.last_fished.sum(axis=1, keepdims=True)
+def _likeliest_seasons(translation: Translation, rough: Array, fixed: Array) -> Array:
+    """The benchmark's mix is a sum over some years. These are taken to be the ones whose fleets match it best."""
+    run = translation.run
+    recent = np.array([run.f(year) for year in reversed(run.years)])
+    sums = np.concatenate([np.cumsum(recent[skipped:], axis=0) for skipped in range(min(len(recent), 10))])
+    by_fleet, wanted = sums.sum(axis=2)[:, ~fixed], rough.sum(axis=1)[~fixed]
+    misses = np.abs(ratio(by_fleet, by_fleet.sum(axis=1, keepdims=True), 0) - wanted / wanted.sum()).sum(axis=1)
+    best = sums[np.argmin(misses.round(6))]
+    return np.where(best.any(axis=1, keepdims=True), best, translation.last_fished)
+
+
+def _matching(translation: Translation, row: _Equilibrium, seasons: Array) -> Array:
+    """The F that gives the fleets their shares of that catch, where each spreads its F over the seasons so."""
+    run, used, pattern = translation.run, translation.used, seasons / seasons.sum(axis=1, keepdims=True)
     life = dynamics_of(build(translation.keys([run.benchmark], pattern))).life
     level = row.catch / row.catch.sum() * used
     for _ in range(200):

@@ -29,16 +29,35 @@ def our_figures(translation: Translation, model: AgeStructured, benchmark: Bench
     fishing = translation.in_year(run.last + 1)
     start = {"ssb_start": float(fishing.spawners(fishing.path(translation.start.reshape(-1, 1)))[0])}
     if not has_benchmark(run):
-        virgin = dynamics_of(build(translation.keys([run.first], benchmark.f)))
-        return {"ssb0": float(virgin.equilibrium(0.0).spawning_biomass[0])} | start
+        return {"ssb0": _virgin(translation, benchmark)} | start
     settled, _, catch = dynamics.per_recruit.settled(translation.effort(benchmark.f), dynamics.curve)
     total, directed = float(catch.sum()), float(catch[~benchmark.fixed[translation.used]].sum())
     # Whether bycatch counts in MSY is a switch that the report does not print.
     if abs(directed / (run.printed("Dead_Catch_MSY") or total) - 1) < 1e-3 < 1 - directed / (total or 1):
         run.note("The file's MSY leaves out the bycatch, and is checked without it. Our MSY is all dead catch.")
         total = directed
-    unfished = float(dynamics.equilibrium(0.0).spawning_biomass[0])
+    unfished = _unfished(translation, model, benchmark)
     return {"ssb0": unfished, "msy": total, "ssb_msy": float(settled.spawning_biomass[0])} | start
+
+
+def _virgin(translation: Translation, benchmark: Benchmark) -> float:
+    keys = translation.keys([translation.run.first], benchmark.f) | {"r0": translation.recruitment.virgin_r0}
+    return float(dynamics_of(build(keys)).equilibrium(0.0).spawning_biomass[0])
+
+
+def _unfished(translation: Translation, model: AgeStructured, benchmark: Benchmark) -> float:
+    """Where the benchmarks keep the virgin curve, versions differ in which level they call unfished."""
+    dynamics, printed = dynamics_of(model), printed_figures(translation.run).get("ssb0", 0.0)
+    settled = float(dynamics.equilibrium(0.0).spawning_biomass[0])
+    if model.curve_ssb0 and model.r0 and abs(settled - printed) > 1e-3 * printed:
+        for level in (model.r0 * float(dynamics.per_recruit.unfished_spawners[0]), _virgin(translation, benchmark)):
+            if abs(level - printed) < 1e-3 * printed:
+                translation.run.note(
+                    "The file's unfished level is that of the virgin recruits, and is checked as such. Ours is where "
+                    f"the stock settles on the same curve with the benchmark's biology: {number(settled, 6)}."
+                )
+                return level
+    return settled
 
 
 def reference_points(run: Run, model: AgeStructured) -> dict[str, float]:

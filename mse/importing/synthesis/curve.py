@@ -10,7 +10,7 @@ from mse.importing.synthesis.run import Estimate, Run, not_converged
 
 RICKER, SURVIVAL = 2, 7
 _CURVES = {RICKER: "ricker", 3: "beverton-holt", 4: "constant", 6: "capped-beverton-holt", SURVIVAL: "survival"}
-_UNSUPPORTED = {5: "hockey stick", 8: "Shepherd", 9: "Shepherd, reparameterised", 10: "Ricker-power"}
+_UNSUPPORTED = {5: "hockey stick", 8: "Shepherd", 9: "Ricker-power"}
 _IN_TIME = r".*(_blk|_dev|_env|_trend)"
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.errors import InputError
 from mse._base.words import listed
 from mse.importing.synthesis.run import Fleet
 from mse.importing.synthesis.stock import ratio
@@ -33,6 +34,15 @@ class _Value:
 
 
 def surveys_of(translation: Translation, model: AgeStructured) -> dict[str, Keys]:
+    """The stock can be projected without them, so a fault in their table does not stop the import."""
+    try:
+        return _surveys(translation, model)
+    except InputError as error:
+        translation.run.note(f"All indices are left out, for this reason: {error}")
+        return {}
+
+
+def _surveys(translation: Translation, model: AgeStructured) -> dict[str, Keys]:
     run, found, left_out = translation.run, {}, []
     for name, fleet, values in _series(translation):
         if fleet.survey_units not in (NUMBERS, BIOMASS, SPAWNING, RECRUITS):
@@ -59,7 +69,8 @@ def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_Value]
     if (table := run.report.table("INDEX_2", "Fleet", "Obs", "Exp")) is None:
         return
     by_fleet, dropped = defaultdict(list), set()
-    numbers = (table.values(name) for name in ("Time", "Obs", "Calc_Q", "SE", "Use"))
+    unknown = np.full(len(table.lines), np.nan)
+    numbers = (table.values(name) if name in table else unknown for name in ("Time", "Obs", "Calc_Q", "SE", "Use"))
     for fleet, year, season, *rest in zip(*map(table.whole, ("Fleet", "Yr", "Seas")), *numbers, strict=True):
         time, observed, catchability, se, use = rest
         if use < 0 or year not in run.years or season not in run.seasons:
@@ -69,7 +80,7 @@ def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_Value]
             continue
         start, length = run.starts[season - 1], run.lengths[season - 1]
         # The time is printed to too few digits to be sure of its season.
-        time = np.clip(np.nan_to_num(time - year), start, start + length * 0.999)
+        time = np.clip(np.nan_to_num(time - year, nan=start + length / 2), start, start + length * 0.999)
         by_fleet[fleet].append(_Value(year, season - 1, float(time), observed, catchability, se))
     for fleet in run.fleets:
         values = sorted(by_fleet[fleet.number], key=lambda value: value.year)

@@ -108,6 +108,10 @@ def _checked(translation: Translation, benchmark: Benchmark) -> tuple[Keys, Keys
         # From 3.30.24 the benchmarks may keep the virgin curve, along which another biology moves the stock.
         if curve and unfished and abs(curve / unfished - 1) > 1e-4:
             keys["curve_ssb0"] = curve
+        elif not curve and run.release < 12 and abs(run.spawning(run.virgin) / _unfished(keys) - 1) > 1e-3:
+            # The first versions did so too, without saying.
+            choices = keys, keys | _yearly_curve(translation)
+            keys = min(choices, key=lambda choice: _miss(translation, choice, benchmark))
     else:
         run.note(
             f"The file has no benchmarks, so MSY is not checked. Biology and the mix of F are those of {run.last}."
@@ -121,6 +125,16 @@ def _checked(translation: Translation, benchmark: Benchmark) -> tuple[Keys, Keys
     highest = float(dynamics_of(model).life.level(translation.effort(benchmark.f))[0])
     keys |= _base_year(translation, benchmark) | {"max_f": float(np.clip(2 * highest, 3, 50))}
     return keys, record | {"mismatch": check.mismatch(translation, benchmark, ours, printed)}
+
+
+def _unfished(keys: Keys) -> float:
+    return float(dynamics_of(build(keys)).equilibrium(0.0).spawning_biomass[0])
+
+
+def _miss(translation: Translation, keys: Keys, benchmark: Benchmark) -> float:
+    dynamics = dynamics_of(build(keys))
+    settled = dynamics.per_recruit.settled(translation.effort(benchmark.f), dynamics.curve)[0]
+    return abs(float(settled.spawning_biomass[0]) - (translation.run.printed("SSB_MSY") or 0))
 
 
 def _yearly_curve(translation: Translation) -> Keys:
@@ -279,7 +293,7 @@ def _f_label(basis: str) -> str:
     if relative := re.search(r"\(F\)/\((\w[\w%.]*)\)", basis):
         return f"F over {relative[1].replace('Fmsy', 'FMSY')}"
     if ages := re.search(r"ages\D*(\d+)_(\d+)", basis):
-        return f"F at ages {ages[1]} to {ages[2]}"
+        return f"F at age {ages[1]}" if ages[1] == ages[2] else f"F at ages {ages[1]} to {ages[2]}"
     named = {"(bio)": "Catch over biomass", "(num)": "Catch over numbers", "sum(": "Sum of the fleets' F"}
     return next((label for mark, label in named.items() if mark in basis), "F")
 

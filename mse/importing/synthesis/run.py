@@ -115,7 +115,7 @@ class Run:
             self._columns[column] = np.where(blank, 0, values)
         rows = self._years == year
         totals = np.bincount(self._seasons[rows] - 1, self._columns[column][rows], len(self.seasons)).astype(float)
-        if year in self.years and not (usable := (totals >= 0) & (totals < 1e18)).all():
+        if year in self.years and not (usable := (totals > -1e-6) & (totals < 1e18)).all():
             raise not_converged(f"its {column} in {year} is {number(totals[~usable][0])}")
         return np.where(totals > 0, totals, 0)
 

@@ -224,7 +224,9 @@ class Stock:
                 table.values("Seas") == self.spawning_season
             )
             printed = (table.values("Len_Mat") * table.values("Age_Mat"))[wanted]
-            if len(printed) == self.ages and ((printed >= 0) & (printed <= 1.001)).all() and printed.max() > 0.6:
+            # The columns hold other things where maturity or fecundity is given by age.
+            fits = len(printed) == self.ages and 0.6 < printed.max() <= 1.001
+            if fits and (printed >= mature * 1e-3).all():
                 mature = np.minimum(printed, 1)
         return np.where(output.any(axis=0), np.maximum(mature, 1e-9), 0)
 
@@ -264,7 +266,12 @@ class Stock:
     # Fleets
 
     def printed(self, factor: str, fleet: Fleet, year: int) -> Array | None:
-        return self._gathered(lambda morph, season: self._selex.get(factor, fleet.number, year, season, morph.number))
+        def row(morph: Morph, season: int) -> Array | None:
+            values = self._selex.get(factor, fleet.number, year, season, morph.number)
+            # The mean weight of an age that is never caught is 0 over 0.
+            return np.nan_to_num(values) if values is not None and factor == "bodywt" else values
+
+        return self._gathered(row)
 
     def of_fleet(self, factor: str, fleet: Fleet, year: int) -> Array:
         """Asel2, which includes selection by length, or bodywt. Where a year's is 0 throughout, the last year's."""
