@@ -9,6 +9,7 @@ import numpy as np
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, located, suggest
+from mse._base.words import listed
 from mse.importing.flstock import reader as flstock
 from mse.importing.source import Source, load, locate
 from mse.importing.synthesis import reader as synthesis
@@ -168,7 +169,11 @@ def _with_keys(model: AgeStructured, keys: dict[str, object]) -> AgeStructured:
     for one, other in (("fmsy", "fmsy_spr"), ("fmsy_spr", "fmsy")):
         if keys.get(one) is not None and getattr(model, other) is not None:
             kept[other] = None
-    changed = model.replace(**kept | keys | {"assessment": model.assessment.replace(replaced=replaced)})
+    record, draws = model.assessment.replace(replaced=replaced), (kept | keys).get("draws", {})
+    if isinstance(draws, dict) and (undrawn := [key for key in model.draws if key not in draws and "." not in key]):
+        exception = f"Keys were given that take the place of the draws of {listed(undrawn)}."
+        record = record.replace(uncertainty=(*record.uncertainty, exception))
+    changed = model.replace(**kept | keys | {"assessment": record})
     joined = {key: value for key, value in _without_steps(model, changed).items() if key not in keys}
     return changed.replace(**joined) if joined else changed
 

@@ -77,6 +77,7 @@ def test_a_key_replaces_what_was_read_and_its_draws(report):
     model, other = mse.read_assessment(report, steepness=0.55, price=3), Assessment(slope=0.55)
     assert model.reference_points().msy == pytest.approx(other.peak, rel=1e-4)
     assert "steepness" not in model.draws and "r0" in model.draws and model.assessment.replaced == ("steepness",)
+    assert model.assessment.uncertainty[-1].endswith("the draws of steepness.")
     assert model.assessment.ours == mse.read_assessment(report).assessment.ours
     assert mse.read_assessment(report, recruitment="constant").steepness is None
     with pytest.raises(mse.InputError, match="Did you mean steepness"):

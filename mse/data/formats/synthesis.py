@@ -134,7 +134,7 @@ class Report:
     def _check_whole(self) -> None:
         if not re.search(r"(?m)^(Convergence_Level|KeyWords|#_KeyWords)", self.opening) and "DEFINITIONS" not in self:
             raise InputError("is from Stock Synthesis, but is not a whole Report.sso. Give that file.")
-        switches = dict(map(reversed, re.findall(r"(?m)^([YN]) (\S+) report:", self.opening)))  # type: ignore[arg-type]
+        switches = {name: switch for switch, name in re.findall(r"(?m)^([YN]) (\S+) report:", self.opening)}
         due = [n for n in _HEADINGS if n not in _NOT_ALWAYS_WRITTEN and (switches.get(n) == "Y" or not switches)]
         reached = max((_HEADINGS.index(name) for name in self._places), default=-1)
         last_line = self._content[-10_000:].rpartition(b"\n")[2]

@@ -49,7 +49,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: Mapping[str, object]) -> AgeStructured:
-    chosen, run = Options(**options), Run(Report(source.content))  # type: ignore[arg-type]
+    chosen, run = Options(**options), Run(Report(source.content))
     run.refuse_unsupported()
     cautions = _cautions(run, chosen)
     recruitment = Recruitment(run)

@@ -295,7 +295,7 @@ class Stock:
             return found
 
         pairs = ("sel*ret_nums", "sel_nums"), ("dead_nums", "sel_nums"), ("sel*ret*wt", "sel*wt"), ("dead*wt", "sel*wt")
-        landed, dead, landed_weight, dead_weight = (np.minimum(ratio(*map(printed, pair), 1), 1) for pair in pairs)
+        landed, dead, landed_weight, dead_weight = (np.minimum(ratio(printed(a), printed(b), 1), 1) for a, b in pairs)
         return np.minimum(landed, dead), dead, np.minimum(landed_weight, dead_weight), dead_weight
 
     @cached_property

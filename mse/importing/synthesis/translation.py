@@ -30,7 +30,7 @@ def dynamics_of(model: AgeStructured) -> AgeDynamics:
 def build(keys: Keys) -> AgeStructured:
     try:
         with located("gives a model that cannot be used: "):
-            return AgeStructured(**keys)  # type: ignore[arg-type]
+            return AgeStructured(**keys)
     except InputError as error:
         raise InputError(error.problems[0]) from None
 
