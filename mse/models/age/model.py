@@ -53,7 +53,13 @@ class AgeStructured(AgeKeys):
         return weighted_sum(life.weight, state[: life.cells])
 
     def spawning_biomass(self, state: Array) -> Array:
-        """The spawning output of the year that the state opens, if it is fished before spawning as the last was."""
+        """The spawning output of the year that the state opens, if it is fished before spawning as the last was.
+
+        Parameters
+        ----------
+        state
+            The stock at the start of a year, as (rows, replicates).
+        """
         life = self._dynamics.life
         potential = weighted_sum(life.potential, state[: life.cells])
         return potential * state[-1] if life.spawns_late else potential

@@ -230,5 +230,5 @@ def checked(trials: PolicyTrials, answer: Answer) -> Optimum:
     taken = min(len(trials.plan.management_of(model).first_tacs) for model in trials.models.values())
     if taken and trials.variables.yearly:
         answer = replace(answer, values=np.where(np.arange(len(answer.values))[:, None] < taken, np.nan, answer.values))
-        cautions.append(f"The TAC is already set for the first {counted(taken, 'year')}, so the path starts later.")
+        cautions.append(f"The path starts after the {counted(taken, 'year')} whose TAC is already set.")
     return Optimum(trials, answer, rule, answer.objective, check.objective, cautions)

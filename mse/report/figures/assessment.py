@@ -26,10 +26,12 @@ def history(evidence: Evidence, model: str, record: AssessmentRecord) -> Sheet |
         "total_catch": {GOAL: points["msy"]},
     }
     stock = "Spawning stock" if record.spawning_unit == evidence.about.catch_unit else "Spawning output"
+    # Stock Synthesis does not say how it counts fish, and some of its models count millions.
+    in_thousands = record.format.startswith("FLStock")
     panels = {
         "spawning_biomass": (stock, record.spawning_unit or "", record.spawning),
         "total_catch": ("Catch", evidence.about.catch_unit, record.catch),
-        "recruits": ("Recruits", "", 1000 * np.array(record.recruits, dtype=float)),
+        "recruits": ("Recruits", "", (1000 if in_thousands else 1) * np.array(record.recruits, dtype=float)),
         "f": ("Fishing pressure", "", record.f),
     }
     panels = {name: panel for name, panel in panels.items() if np.isfinite(np.array(panel[2], dtype=float)).any()}
@@ -38,6 +40,7 @@ def history(evidence: Evidence, model: str, record: AssessmentRecord) -> Sheet |
     caption = f"After {years[-1]}, each line is a candidate's median." * bool(rules)
     caption += f" Fishing pressure is the assessment's own measure, “{record.f_label}”." * ("f" in panels)
     caption += " Spawning output is in the assessment's own unit." * (not record.spawning_unit)
+    caption += " Recruits are on the file's scale, where 1 is usually a thousand fish." * (not in_thousands)
     title = "The past, and where each candidate leads" + f": {evidence.labels.models[model]}" * (
         len(evidence.about.models) > 1
     )

@@ -2,7 +2,6 @@
 
 from itertools import groupby
 
-from mse._base.words import counted
 from mse.evaluation.study import WHOLE
 from mse.report.blocks import Block, Card, Cell, Group, Picture, Replotted, Row, Section, Table, Text
 from mse.report.evidence import Evidence
@@ -38,7 +37,8 @@ def candidates(evidence: Evidence, gallery: Gallery) -> Section:
     if any(evidence.about.rules[rule].table.get("relative_to") == "absolute" for rule in rules):
         opening += f" Levels of the stock are in {evidence.about.spawning_unit}." * bool(evidence.about.spawning_unit)
     if count := max(len(info.management.get("first_tacs", ())) for info in evidence.about.models.values()):
-        opening += f" The TAC is already set for the first {counted(count, 'year')}, and each rule starts after that."
+        years = f"{count} years" if count > 1 else "year"
+        opening += f" The TAC is already set for the first {years}, and each rule starts after that."
     opening += "".join(f" Where a rule needs the state of the stock: {text[0].lower()}{text[1:]}" for text in shared)
     blocks = [Text(opening), Group(cards, "cards"), *_tuning(evidence)]
     return Section("candidates", "Candidates", blocks if cards else [])
