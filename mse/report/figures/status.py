@@ -3,6 +3,8 @@
 As in the metrics, a year's status is its fishing together with the stock that this fishing leaves.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mse._base.arrays import Array
@@ -27,17 +29,18 @@ _MOST_TRACED = 5
 """The paths of more rules than this would be a tangle."""
 
 
-def _values(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
-    return evidence.archive.select(evidence.archive.arrays[variable], model, rule)
+def _pieces(evidence: Evidence, variable: str, years: slice, model: str, rule: str) -> Iterator[Array]:
+    return evidence.archive.pieces(evidence.archive.arrays[variable][:, :, years], model, rule)
 
 
 def zone_shares(evidence: Evidence, model: str, rule: str) -> Array:
     """The share of futures in each of `ZONES`, in each year."""
-    stock = _values(evidence, "b_ratio", model, rule)[:, 1:]
-    low, gone = below(stock, 1), below(stock, COLLAPSE)
-    heavy = overfishing(_values(evidence, "f_ratio", model, rule)[:, :-1])
-    zones = (~low & ~heavy, low & ~heavy & ~gone, ~low & heavy, low & heavy & ~gone, gone)
-    return np.array([evidence.archive.weights(model) @ zone.mean(axis=-1) for zone in zones])
+    shares, stocks = [], _pieces(evidence, "b_ratio", slice(1, None), model, rule)
+    for stock, f in zip(stocks, _pieces(evidence, "f_ratio", slice(-1), model, rule), strict=True):
+        low, gone, heavy = below(stock, 1), below(stock, COLLAPSE), overfishing(f)
+        zones = (~low & ~heavy, low & ~heavy & ~gone, ~low & heavy, low & heavy & ~gone, gone)
+        shares.append([evidence.archive.weights(model) @ zone.mean(axis=-1) for zone in zones])
+    return np.hstack(shares)
 
 
 def kobe_shares(evidence: Evidence, model: str) -> Sheet | None:
@@ -117,14 +120,18 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
 def recovered(evidence: Evidence, model: str, rule: str) -> Array:
     """The share of futures that have reached the target by the end of each year."""
     target = evidence.recovery_target
-    there = ~below(_values(evidence, target.variable, model, rule)[:, 1:], target.value)
-    return evidence.archive.weights(model) @ np.logical_or.accumulate(there, axis=1).mean(axis=-1)
+    shares, so_far = [], np.array(False)
+    for stock in _pieces(evidence, target.variable, slice(1, None), model, rule):
+        there = np.logical_or.accumulate(~below(stock, target.value), axis=1) | so_far
+        shares.append(evidence.archive.weights(model) @ there.mean(axis=-1))
+        so_far = there[:, -1:]
+    return np.concatenate(shares)
 
 
 def recovery(evidence: Evidence, model: str) -> Sheet | None:
     """None when the stock starts at or above the target in every future."""
     rules, target = evidence.drawn(model), evidence.recovery_target
-    if not rules or not below(_values(evidence, target.variable, model, rules[0])[:, 0], target.value).any():
+    if not rules or not below(next(_pieces(evidence, target.variable, slice(1), model, rules[0])), target.value).any():
         return None
     level = target.words
     sheet = Sheet(

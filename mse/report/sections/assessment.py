@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse._base.words import listed, number
-from mse.evaluation.results.archive import ModelInfo
+from mse.evaluation.results.archive import Archive, ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.models.age.record import FIGURES, NOTED, AssessmentRecord, gaps
 from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Text
@@ -81,17 +81,20 @@ def _small_print(record: AssessmentRecord) -> list[Block]:
     return [block for title, lines in parts.items() if lines for block in (Text(title, "heading"), Bullets([*lines]))]
 
 
+def _yearly_mean(archive: Archive, variable: str, rule: str) -> float:
+    """Of all gears. A model has NaN for another model's gears."""
+    pieces = archive.pieces(archive.arrays[variable][:, :, :-1], WHOLE, rule)
+    totals = sum(np.nansum(piece.reshape(len(piece), -1), axis=1) for piece in pieces)
+    return float(np.average(totals, weights=archive.weights(WHOLE))) / (archive.about.years * archive.kept)
+
+
 def discards(evidence: Evidence) -> Section:
     """Means over the years and over the futures whose series were kept."""
     archive, unit, rows, most = evidence.archive, evidence.about.catch_unit, list[Row](), 0.0
     for rule in listed_rules(evidence) if "discards" in archive.arrays else ():
         if archive.failed(WHOLE, rule):
             continue
-        weights, years = archive.weights(WHOLE), evidence.about.years
-        catch = archive.select(archive.arrays["total_catch"][:, :, :years], WHOLE, rule).mean(axis=(1, 2))
-        # A model without discards has NaN for them, as it has for another model's gears.
-        lost = np.nansum(archive.select(archive.arrays["discards"][:, :, :years], WHOLE, rule), axis=2)
-        caught, discarded = (float(np.average(each, weights=weights)) for each in (catch, lost.mean(axis=(1, 2))))
+        caught, discarded = (_yearly_mean(archive, name, rule) for name in ("total_catch", "discards"))
         # The parts are rounded as the whole is, so that they add up to it.
         places = significant(caught, 4 if caught >= 1000 else 3)
         whole, part = round(caught, places), round(discarded, places)
