@@ -44,9 +44,11 @@ def measure() -> Iterator[tuple[str, float, str, str]]:
     _seconds(controls="yearly", years=2, deterministic=True)  # Loads the libraries.
     for instrument, name in (("effort", "effort"), ("tac", "TAC")):
         yearly = {"instrument": instrument, "controls": "yearly"}
-        yield f"Best constant {name} by gear, 1,000 futures", _seconds(instrument=instrument), "s", "at most 5"
+        target = "at most 1" if instrument == "effort" else "at most 5"
+        yield f"Best constant {name} by gear, 1,000 futures", _seconds(instrument=instrument), "s", target
         yield f"125 yearly {name}s, one future", _seconds(**yearly, deterministic=True), "s", "at most 2"
         yield f"125 yearly {name}s, nine futures", _seconds(**yearly, training=9), "s", "at most 15"
+        yield f"125 yearly {name}s, 1,000 futures", _seconds(**yearly, route="gradient"), "s", "at most 15"
     seconds, peak = _whole_run()
     yield "`mse run bluefin-east`, all included", seconds, "s", "at most 45"
     yield "`mse run bluefin-east`, peak memory", peak, "GB", "at most 1"

@@ -30,6 +30,7 @@ def forward(
     This is the only forward loop. It runs on numbers or on a solver's expressions, as `ops` does. `control_in` gets the
     year, counted from 0, and its opening state, which a solver's `carry` has made a variable.
     """
+    _keep_memory_mapped()
     state = carry(futures.start)
     for year in range(futures.years):
         dynamics, control = futures.dynamics.in_year(year), control_in(year, state)
@@ -40,14 +41,17 @@ def forward(
         yield dynamics, control, outcome, state
 
 
-def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record:
-    """Run one rule through a batch of futures. A rule or model that fails outright raises `RunError`."""
+def simulate(futures: Futures, rule: Rule, into: Record | None = None, *, with_state: bool = False) -> Record:
+    """Run one rule through a batch of futures. A rule or model that fails outright raises `RunError`.
+
+    `with_state` adds the state that the last year leaves, as "state".
+    """
     _keep_memory_mapped()
     while True:
         shape = futures.years, len(futures.model.gears), futures.size
         record = dict(into) if into else empty_record(*shape, discards=futures.dynamics.has_discards)
         try:
-            return _run(futures, rule, record)
+            return _run(futures, rule, record, with_state)
         except TooShort:
             # The history is our own invention, so a rule that needs more of it gets more.
             if futures.longer is None:
@@ -55,7 +59,7 @@ def simulate(futures: Futures, rule: Rule, into: Record | None = None) -> Record
             futures, record["events"][:] = futures.longer, 0
 
 
-def _run(futures: Futures, rule: Rule, record: Record) -> Record:
+def _run(futures: Futures, rule: Rule, record: Record, with_state: bool) -> Record:
     year = 0
 
     def survey(state: Array) -> None:
@@ -88,7 +92,7 @@ def _run(futures: Futures, rule: Rule, record: Record) -> Record:
     record["index"] = observer.index[observer.past :]
     if futures.surveys:
         record["indices"] = observer.surveys.series[observer.past :]
-    return record
+    return record | {"state": state} if with_state else record
 
 
 @cache

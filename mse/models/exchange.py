@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Control:
             The catch of a unit of effort, as (gears, replicates).
         """
         if self.effort is None:
-            return np.asarray(self.tac)
+            return cast(Array, self.tac)
         possible = self.effort * (catch_rate + TINY)
         return possible if self.tac is None else np.minimum(self.tac, possible)
 
@@ -49,7 +50,7 @@ class Control:
             The catch of a unit of effort, as (gears, replicates).
         """
         if self.tac is None:
-            return np.asarray(self.effort)
+            return cast(Array, self.effort)
         needed = self.tac / (catch_rate + TINY)
         return needed if self.effort is None else np.minimum(self.effort, needed)
 

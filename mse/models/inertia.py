@@ -1,7 +1,7 @@
 """The inertia production model of Lleonart, Salat and Roel (1985)."""
 
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -91,7 +91,7 @@ class Inertia(Model):
 
         cap = self._effort_cap
         if (tac := control.tac) is None:
-            effort = ops.limit("max_effort", np.asarray(control.effort)[0], cap)
+            effort = ops.limit("max_effort", cast(Array, control.effort)[0], cap)
         else:
             effort, _ = ops.solve(
                 "max_effort",

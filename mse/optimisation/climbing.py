@@ -45,9 +45,9 @@ class Box:
     def exact(self, points: Array) -> Array:
         return self.stacked(points, self.score(points))
 
-    def smooth(self, points: Array) -> Array:
+    def smooth(self, points: Array, scores: Scores | None = None) -> Array:
         """With each count of futures replaced by a smooth quantile."""
-        scores = self.score(points)
+        scores = scores or self.score(points)
         margins = self.trials.margins(scores)
         for row, (width, shift) in self._smoothing.items():
             margins[row] = self._smooth_margin(self._floors[row], scores, width) + shift
@@ -76,10 +76,14 @@ class Box:
         return (reached - floor.level) / self.trials.margin_size(floor)
 
     def climb(self, start: Array, *, rough: bool = False) -> Solution:
-        return search.climb(self.smooth, start, self.upper, rough=rough, steps=self._steps, verbose=self.trials.verbose)
+        return search.climb(self.smooth, start, self.upper, rough=rough, **self._how)
 
     def _nearest(self, start: Array) -> Solution:
-        return search.nearest(self.smooth, start, self.upper, steps=self._steps, verbose=self.trials.verbose)
+        return search.nearest(self.smooth, start, self.upper, **self._how)
+
+    @property
+    def _how(self) -> search.How:
+        return {"steps": self._steps, "verbose": self.trials.verbose}
 
     def optimum(self, start: Array) -> Solution:
         """A local one that meets the exact limits, or else the nearest point to them."""

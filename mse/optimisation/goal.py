@@ -77,7 +77,7 @@ class Limit(Objective):
     def margins(self, scores: Scores) -> Array:
         """By how much each constraint is met."""
         rows = [sign * (scores.figure(self.metric) - bound) for bound, sign in self.sides]
-        return rows[0] if isinstance(self.metric, Yearly) else np.array(rows)
+        return rows[0] if isinstance(self.metric, Yearly) else np.stack(rows)
 
     def shortfall(self, scores: Scores, first_year: int) -> str:
         """What is reached in place of what was asked, as a clause."""
@@ -177,6 +177,11 @@ class Goal:
     @property
     def metrics(self) -> list[Metric]:
         return [self.objective, *(limit.metric for limit in (*self.limits, *self.targets))]
+
+    @property
+    def name(self) -> str:
+        """Of the objective."""
+        return self.objective.name.replace("npv", "cvar", 1) if self.tail else self.objective.name
 
     @property
     def sign(self) -> int:

@@ -13,6 +13,7 @@ from mse.metrics import MeanCatch, Metric, Npv, Series
 from mse.metrics.estimates import Estimate, estimate
 from mse.metrics.scoring import events_in, in_window, info_of, score
 from mse.metrics.thresholds import standing
+from mse.optimisation.terminal import NpvCarriedOn
 
 
 class Probe(Metric):
@@ -52,7 +53,7 @@ STOCK = Yearly(variable="b_ratio")
 
 def is_linear(metric: Metric) -> bool:
     """Whether it is a weighted sum of catch or profit, which has slopes and can be written in algebra."""
-    sums = Npv.values, MeanCatch.values, Yearly.values
+    sums = Npv.values, NpvCarriedOn.values, MeanCatch.values, Yearly.values
     return type(metric).values in sums and (metric.statistic, metric.better) == ("mean", "higher")
 
 

@@ -22,8 +22,10 @@ from mse.loop.record import Record
 from mse.metrics import Metric, Series
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
+from mse.numerics.ops import NumpyOps, Ops
 from mse.optimisation.goal import Goal, Limit
 from mse.optimisation.scores import Scores, values_of
+from mse.optimisation.terminal import Carry, Continued, Onward, as_series
 from mse.rules.base import Rule
 from mse.rules.fixed import NoFishing
 
@@ -44,10 +46,17 @@ class Block:
     plan: Plan
     replicates: range
     purpose: str
+    onward: Onward | None = None
+    """If the objective has a terminal value."""
 
     @property
     def width(self) -> int:
         return len(self.models) * len(self.replicates)
+
+    @property
+    def years(self) -> int:
+        """That its models step through, with those of a terminal value."""
+        return self.plan.years + (self.onward.years(list(self.models)) if self.onward else 0)
 
     def futures(self, times: int = 1) -> Futures:
         """Laid end to end so many times."""
@@ -62,8 +71,22 @@ class Block:
                 kept[key] = futures
         return futures
 
+    def run(self, rule: Rule, times: int) -> Record:
+        """In the simulator's whole loop, on its futures laid end to end so many times."""
+        return simulate(self.futures(times), rule, with_state=self.onward is not None)
+
+    def continued(self, record: Record, ops: Ops | None = None, carry: Carry = lambda state: state) -> Record:
+        """With the present value of each gear's profit after the last year, if that counts."""
+        if self.onward is None:
+            return record
+        futures = self.futures(record["state"].shape[-1] // self.width)
+        which = list(self.models), len(self.replicates), futures
+        with np.errstate(all="ignore"):
+            return record | {"after": self.onward.profit(*which, record["state"], ops or NumpyOps(), carry)}
+
     def series(self, record: Record, model: Model) -> Series:
-        return Series(record, model.gears, model.nations, self.plan.discount_rate, 1, self.plan.years)
+        whole = record, model.gears, model.nations, self.plan.discount_rate, 1, self.plan.years
+        return Continued(*whole, as_series(record["after"], model)) if self.onward else Series(*whole)
 
 
 class Variables(ABC):
@@ -86,7 +109,7 @@ class Variables(ABC):
     def record(self, block: Block, points: Array) -> Record:
         count = points.shape[-1]
         rule = self.rule_over(points, block.width) if count > 1 else self.rule(points[..., 0])
-        return simulate(block.futures(count), rule)
+        return block.run(rule, count)
 
 
 @dataclass(frozen=True)
@@ -140,7 +163,8 @@ class Trials(Generic[V]):
         plan, token = self.plan.replace(replicates=len(self.replicates)), hash(np.random.SeedSequence().entropy)
         groups = [{name: model} for name, model in self.models.items()] if self.variables.lean else [dict(self.models)]
         tasks = [task for models in groups for task in cut_into_tasks(Study(models, {"": NoFishing()}, plan))]
-        return [Block(token, t.models, plan, self.replicates[t.start : t.stop], self.purpose) for t in tasks]
+        onward = Onward.of(self.goal.objective, self.models, self.plan)
+        return [Block(token, t.models, plan, self.replicates[t.start : t.stop], self.purpose, onward) for t in tasks]
 
     @property
     def first_year(self) -> int:
@@ -254,7 +278,7 @@ class _Job:
     def record(self) -> Record | str:
         """Or why the rule or the model failed."""
         try:
-            return self.variables.record(self.block, self.points)
+            return self.block.continued(self.variables.record(self.block, self.points))
         except RunError as error:
             if is_out_of_memory(error):
                 raise

@@ -21,6 +21,7 @@ from mse.models.catalogue import scenario_files, shipped_table
 from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS
 from mse.optimisation.problem import Problem, as_problem
+from mse.optimisation.terminal import reported
 from mse.rules import Rule
 from mse.rules.base import as_rule
 from mse.rules.procedure import rule_problems
@@ -126,7 +127,9 @@ class _Reader:
             lines = self.found.attempt(f"optimise.{name}.", problem.problems, study)
             self.found.add(f"optimise.{name}.", lines or ())
             if lines == []:
-                study = replace(study, metrics=study.metrics | {m.name: m for m in problem.metrics(study)})
+                study = replace(
+                    study, metrics=study.metrics | {m.name: m for m in map(reported, problem.metrics(study))}
+                )
         return study
 
     def _tables(self, section: str, value: object) -> dict[str, Table]:

@@ -40,24 +40,22 @@ class _Function(casadi.Callback):
 
 
 @contextmanager
-def as_casadi(
-    at: Callable[[Array], tuple[Array, Array]], variables: int, constraints: int
-) -> Iterator[dict[str, Symbolic]]:
-    """Yield x, f and g, from a function that gives the values and the Jacobian of objective and constraints."""
+def as_casadi(at: Callable[[Array, int], Array], variables: int, constraints: int) -> Iterator[dict[str, Symbolic]]:
+    """Yield x, f and g, from a function that gives objective and constraints for order 0, and their Jacobian for 1."""
     rows = 1 + constraints
     raised: list[BaseException] = []
 
-    def guarded(x: Array) -> tuple[Array, Array]:
+    def guarded(x: Array, order: int) -> Array:
         # CasADi would print an exception, Ctrl-C included, and carry on. NaN stops IPOPT, and it is raised afterwards.
         if not raised:
             try:
-                return at(x)
+                return at(x, order)
             except BaseException as error:
                 raised.append(error)
-        return np.full(rows, np.nan), np.full((rows, variables), np.nan)
+        return np.full((rows, variables)[: 1 + order], np.nan)
 
-    slopes = _Function("slopes", lambda x: guarded(x)[1], [(variables, 1), (rows, variables)])
-    values = _Function("values", lambda x: guarded(x)[0], [(variables, 1), (rows, 1)], slopes)
+    slopes = _Function("slopes", lambda x: guarded(x, 1), [(variables, 1), (rows, variables)])
+    values = _Function("values", lambda x: guarded(x, 0), [(variables, 1), (rows, 1)], slopes)
     x = casadi.MX.sym("x", variables)
     result = values(x)
     yield {"x": x, "f": result[0], "g": result[1:rows, 0] if constraints else casadi.MX(0, 1)}

@@ -136,6 +136,7 @@ def maximise(
     lower: Array | float,
     upper: Array | float,
     *,
+    slopes: Callable[[Array], Array] | None = None,
     step: float = 1e-6,
     central: bool = False,
     tolerance: float = 1e-5,
@@ -149,11 +150,13 @@ def maximise(
     objective and then the constraints. A point and its finite differences, `step` apart, come as one batch, and none
     lies outside the bounds. Scale variables, objective and constraints to about 1. A noisy function needs `central`
     differences, a wider step and a looser tolerance. `options` go to IPOPT, and errors in `function` pass through.
+
+    `slopes` gives the exact Jacobian at a point, as (1 + constraints, variables). Points then come one at a time.
     """
     start = np.atleast_1d(np.asarray(start, dtype=float))
     lower, upper = lower + np.zeros(len(start)), upper + np.zeros(len(start))
     start = np.clip(start, lower, upper)
-    box = _Differences(function, lower, upper, step, central)
+    box = _Differences(function, lower, upper, step, central, slopes)
     count = len(box.constraints(start))
     bounds = Bounds(start, lower, upper, np.zeros(count), np.full(count, np.inf))
     settings: Options = {
@@ -194,24 +197,41 @@ def maximise(
 class _Differences:
     """Values and slopes of a black box as cyipopt asks for them, with the objective negated."""
 
-    def __init__(self, function: Callable[[Array], Array], lower: Array, upper: Array, step: float, central: bool):
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        lower: Array,
+        upper: Array,
+        step: float,
+        central: bool,
+        slopes: Callable[[Array], Array] | None,
+    ):
         self._function, self._lower, self._upper, self._step, self._central = function, lower, upper, step, central
-        self._last: tuple[bytes, Array, Array] | None = None
+        self._slopes, self._point, self._known = slopes, b"", list[Array]()
         self._error: BaseException | None = None
         self._traceback: TracebackType | None = None
 
-    def at(self, x: Array) -> tuple[Array, Array]:
+    def at(self, x: Array, order: int) -> Array:
+        """The values for order 0, and their slopes for 1."""
         if self._error is not None:
             # cyipopt holds an error back until the iteration ends, which can be a thousand calls later.
             raise self._error.with_traceback(self._traceback)
         x = np.clip(x, self._lower, self._upper)
-        if self._last is None or self._last[0] != x.tobytes():
-            try:
-                self._last = x.tobytes(), *self._evaluate(x)
-            except BaseException as error:
-                self._error, self._traceback = error, error.__traceback__
-                raise
-        return self._last[1:]
+        if self._point != x.tobytes():
+            self._point, self._known = x.tobytes(), []
+        try:
+            while len(self._known) <= order:
+                self._known += self._exact(x, self._slopes) if self._slopes else self._evaluate(x)
+        except BaseException as error:
+            self._error, self._traceback = error, error.__traceback__
+            raise
+        return self._known[order]
+
+    def _exact(self, x: Array, slopes: Callable[[Array], Array]) -> list[Array]:
+        """The values, and on the next call their slopes, which a step that is rejected never needs."""
+        found = np.array(slopes(x) if self._known else self._function(x[:, None])[:, 0])
+        found[0] *= -1
+        return [found]
 
     def _evaluate(self, x: Array) -> tuple[Array, Array]:
         high, low = np.minimum(x + self._step, self._upper), np.maximum(x - self._step, self._lower)
@@ -227,13 +247,13 @@ class _Differences:
             return values[:, 0], (values[:, 1 : len(x) + 1] - other) / np.where(width == 0, 1, width)
 
     def objective(self, x: Array) -> float:
-        return float(self.at(x)[0][0])
+        return float(self.at(x, 0)[0])
 
     def gradient(self, x: Array) -> Array:
-        return self.at(x)[1][0]
+        return self.at(x, 1)[0]
 
     def constraints(self, x: Array) -> Array:
-        return self.at(x)[0][1:]
+        return self.at(x, 0)[1:]
 
     def jacobian(self, x: Array) -> Array:
-        return self.at(x)[1][1:].ravel()
+        return self.at(x, 1)[1:].ravel()

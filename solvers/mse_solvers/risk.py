@@ -19,6 +19,14 @@ def tail_mean(values: Array, weights: Array, tail: float) -> Array:
     return (ranked * np.diff(np.minimum(shares, tail), axis=-1, prepend=0.0)).sum(axis=-1) / tail
 
 
+def tail_weights(values: Array, weights: Array, tail: float) -> Array:
+    """The slope of `tail_mean` with respect to each value."""
+    order, _, shares = _ranked(values, weights)
+    found = np.zeros(values.shape)
+    np.put_along_axis(found, order, np.diff(np.minimum(shares, tail), axis=-1, prepend=0.0) / tail, axis=-1)
+    return found
+
+
 def excused(values: Array, weights: Array, share: float) -> Array:
     """The worst futures, as many as make up no more than a share."""
     order, _, shares = _ranked(values, weights)
@@ -51,3 +59,13 @@ def smooth_quantile(values: Array, weights: Array, share: float, width: Array) -
         if (np.abs(level - before) <= 1e-7 * width[..., 0]).all():
             break
     return level
+
+
+def quantile_weights(values: Array, weights: Array, share: float, width: Array | None) -> Array:
+    """The slope of `smooth_quantile` with respect to each value, or without a width that of `quantile`."""
+    if width is None:
+        near = 1.0 * (values == quantile(values, weights, share)[..., None])
+    else:
+        away = np.abs(values - smooth_quantile(values, weights, share, width)[..., None]) / width[..., None]
+        near = weights * np.exp(away.min(axis=-1, keepdims=True) - away) / (1 + np.exp(-away)) ** 2
+    return near / near.sum(axis=-1, keepdims=True)

@@ -7,6 +7,7 @@ scaled to about 1, and every variable is at least 0.
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import permutations
+from typing import TypedDict, Unpack
 
 import numpy as np
 
@@ -16,9 +17,20 @@ from mse_solvers.types import Array
 
 BlackBox = Callable[[Array], Array]
 
+
+class How(TypedDict, total=False):
+    steps: bool
+    """Whether the function may move in steps."""
+    slopes: BlackBox
+    """Its exact Jacobian at a single point, in place of finite differences."""
+    verbose: bool
+
+
 SLACK = 1e-5
 """A scaled constraint that is missed by less than this counts as met."""
 _MOST_FOR_DIRECT_SEARCH = 12
+_AT_A_CORNER = "IPOPT stalled at a jump or corner, and a fresh start beside it gained less than 0.1%"
+_RESTARTS, _WORTH = 8, 1e-3
 _MOST_RAY_SCANS = 20
 _FIRST_STEP, _LAST_STEP = 0.02, 1e-4
 
@@ -44,38 +56,42 @@ class _Spent(Exception):
 class _Watched:
     """A black box that remembers the best point that it has been asked for."""
 
-    def __init__(self, function: BlackBox, patience: int) -> None:
-        self._function, self._patience, self._idle, self._calls = function, patience, 0, 0
+    def __init__(self, function: BlackBox, patience: int, most: int, worth: float) -> None:
+        self._worth = worth
+        self._function, self._patience, self._idle, self._left = function, patience, 0, most
         self.x, self.values = np.zeros(0), np.array([-np.inf])
 
     def __call__(self, points: Array) -> Array:
         values = self._function(points)
         gain = merit(values[:, 0]) - merit(self.values)
-        self._idle = 0 if gain > 1e-5 else self._idle + 1
+        self._idle = 0 if gain > self._worth else self._idle + 1
         if gain > 0 or not len(self.x):
             self.x, self.values = points[:, 0].copy(), values[:, 0].copy()
-        self._calls += 1
-        if self._idle > self._patience or self._calls > 8 * self._patience:
+        self._left -= 1
+        if self._idle > self._patience or self._left < 0:
             raise _Spent
         return values
 
 
-def climb(
-    function: BlackBox, start: Array, upper: Array, *, rough: bool = False, steps: bool = False, verbose: bool = False
-) -> Solution:
+def climb(function: BlackBox, start: Array, upper: Array, *, rough: bool = False, **how: Unpack[How]) -> Solution:
     """A local maximum. Where IPOPT stalls on few variables a direct search goes on, unless a `rough` answer will do.
 
     A function that may move in `steps` has its slopes taken across many of them, and always gets the direct search.
     """
-    few = len(start) <= _MOST_FOR_DIRECT_SEARCH
+    few, steps = len(start) <= _MOST_FOR_DIRECT_SEARCH, how.get("steps", False)
     constrained = len(function(start[:, None])) > 1
-    watched = _Watched(function, (40 if constrained else 12) if few else 40 if steps else 600)
+    patience = (40 if constrained else 12) if few else 40 if steps else 600
+    if sloped := "slopes" in how and not few:
+        watched = _Watched(function, 100 if constrained else 30, 1000, 3e-4)
+    else:
+        watched = _Watched(function, patience, 8 * patience, 1e-5)
     try:
         found = ipopt.maximise(
             watched,
             start,
             0.0,
             upper,
+            slopes=how.get("slopes"),
             step=_FIRST_STEP / 2 if steps else 1e-7,
             central=steps,
             tolerance=1e-5 if few else 1e-4,
@@ -87,7 +103,7 @@ def climb(
                 "acceptable_constr_viol_tol": SLACK,
                 "acceptable_compl_inf_tol": 1e-5 if few else 1e-4,
             },
-            verbose=verbose,
+            verbose=how.get("verbose", False),
         )
     except _Spent:
         values = watched.values
@@ -97,6 +113,8 @@ def climb(
         return _snapped(function, found, upper)
     if rough:
         return replace(_at(found, watched.x, watched.values), status="stalled")
+    if sloped and merit(watched.values) > -1e6:
+        return _climbed_again(function, _at(found, watched.x, watched.values), upper, how)
     if not (few or steps) or merit(watched.values) < -1e6:
         return (
             replace(found, status="stalled", message="IPOPT stopped short of a point that it had passed")
@@ -104,6 +122,20 @@ def climb(
             else found
         )
     return _direct_search(function, _at(found, watched.x, watched.values), upper)
+
+
+def _climbed_again(function: BlackBox, found: Solution, upper: Array, how: How) -> Solution:
+    """There are too many variables for a direct search. So step back from the corner, and start afresh."""
+    for _ in range(_RESTARTS):
+        again = climb(function, 0.98 * found.x, upper, rough=True, **how)
+        gain = rank(again)[1] - rank(found)[1]
+        if again.status == "optimal" and gain > -_WORTH * abs(found.objective):
+            return again
+        found = again if gain > 0 else found
+        if gain < _WORTH * abs(found.objective):
+            found = replace(_snapped(function, found, upper), status="optimal", message=_AT_A_CORNER)
+            return _with_multipliers(function, found, upper, how["slopes"])
+    return replace(found, status="iteration-limit", message="IPOPT stalled again and again, while it was still gaining")
 
 
 def _at(found: Solution, x: Array, values: Array) -> Solution:
@@ -173,26 +205,35 @@ def along_ray(function: BlackBox, found: Solution, upper: Array, count: int) -> 
     return _with_multipliers(function, replace(better, message=message), upper)
 
 
-def _with_multipliers(function: BlackBox, found: Solution, upper: Array) -> Solution:
-    """Those that best balance the slopes, taken over steps wide enough to span small jumps."""
+def _with_multipliers(function: BlackBox, found: Solution, upper: Array, exact: BlackBox | None = None) -> Solution:
+    """Those that best balance the slopes. Unless `exact`, these are taken over steps that span small jumps."""
     from scipy.optimize import nnls
 
     x, axes, near = found.x, np.eye(len(upper)), found.constraints < 1e-3
     if not (near.any() or (x >= upper).any()):
         return replace(found, multipliers=0 * found.constraints, bound_multipliers=0 * x)
     steps = np.where(x >= _FIRST_STEP, -_FIRST_STEP, _FIRST_STEP / 10)
-    slopes = (function(x[:, None] + axes * steps) - np.append(found.objective, found.constraints)[:, None]) / steps
+    here = np.append(found.objective, found.constraints)[:, None]
+    slopes = exact(x) if exact else (function(x[:, None] + axes * steps) - here) / steps
     normals = np.vstack([-slopes[1:] * near[:, None], axes * (x >= upper), -axes * (x <= 0)])
     weights = nnls(normals.T, slopes[0])[0]
     return replace(found, multipliers=-weights[: len(near)], bound_multipliers=weights[len(near) : -len(x)])
 
 
-def nearest(function: BlackBox, start: Array, upper: Array, *, steps: bool = False, verbose: bool = False) -> Solution:
+def nearest(function: BlackBox, start: Array, upper: Array, **how: Unpack[How]) -> Solution:
     """The point at which the worst of the constraints is best."""
 
     def relaxed(points: Array) -> Array:
         return np.vstack([-points[-1], function(points[:-1])[1:] + points[-1]])
 
+    if slopes := how.get("slopes"):
+
+        def relaxed_slopes(point: Array) -> Array:
+            found = np.pad(slopes(point[:-1]), ((0, 0), (0, 1)), constant_values=1.0)
+            found[0] = -np.eye(len(point))[-1]
+            return found
+
+        how["slopes"] = relaxed_slopes
     miss = -function(start[:, None])[1:].min(initial=0.0)
-    found = climb(relaxed, np.append(start, miss + 0.01), np.append(upper, np.inf), steps=steps, verbose=verbose)
+    found = climb(relaxed, np.append(start, miss + 0.01), np.append(upper, np.inf), **how)
     return _at(found, found.x[:-1], function(found.x[:-1, None])[:, 0])

@@ -42,7 +42,7 @@ def test_a_solve_that_does_not_converge_keeps_its_status(cod, monkeypatch):
 
 def test_a_pyomo_model_beyond_the_limit_is_refused_with_its_size():
     with pytest.raises(mse.InputError, match=r"about 675,125 variables.*100,000.*training = 147"):
-        mse.optimise(shipped("bluefin-east"), gears="unrestricted", controls="yearly", training=1000)
+        mse.optimise(shipped("bluefin-east"), gears="unrestricted", controls="yearly", route="algebraic", training=1000)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -96,7 +96,7 @@ class AgeStructured(AgeKeys):
     def _by_mortality(self, numbers: Array, control: Control, ops: Ops) -> tuple[AgeYear, Array, Array]:
         """Each gear's F is q E, unless its quota stops it first. A single row for several gears is a total."""
         dynamics, tac = self._dynamics, control.tac
-        pooled = len(np.asarray(control.effort if tac is None else tac)) < len(self.gears)
+        pooled = len(cast(Array, control.effort if tac is None else tac)) < len(self.gears)
         allowed = None if control.effort is None else control.effort * (1 if pooled else column(self.q))
         if tac is None:
             x = ops.limit("max_f", allowed, dynamics.top(pooled))
@@ -142,7 +142,7 @@ class AgeStructured(AgeKeys):
         """Next year's state: survivors a year older, new recruits, and the spawning biomass that is yet to recruit."""
         life, lag = self._dynamics.life, self.recruitment_lag
         cells, ages, survivors = life.cells, life.ages, year.fishing.survivors(year.path)
-        following = np.empty((len(state), survivors.shape[-1]), dtype=survivors.dtype)
+        following = np.empty_like(survivors, shape=(len(state), survivors.shape[-1]), order="C")
         following[1:cells] = survivors[:-1]
         following[:cells:ages] = 0.0
         following[ages - 1 : cells : ages] += survivors[ages - 1 :: ages]

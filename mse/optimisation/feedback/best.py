@@ -19,6 +19,7 @@ from mse.optimisation.feedback.keys import FeedbackKeys
 from mse.optimisation.feedback.search import CurveTrials, Found, Search
 from mse.optimisation.policy.controls import control_problems, controls_for
 from mse.optimisation.scores import Yearly
+from mse.optimisation.terminal import require_discounting
 from mse.rules.feedback import Feedback
 from mse.rules.procedure import rule_problems
 
@@ -35,6 +36,8 @@ def trials_for(keys: FeedbackKeys, study: Study, pool: Pool | None = None) -> Cu
     suited = models | study.models
     problems = Problems(control_problems(keys, suited))
     goal = problems.attempt("", keys.goal, models, plan.years)
+    if goal:
+        problems.attempt("", require_discounting, goal.objective, plan)
     training = 1 if plan.deterministic else keys.training
     for name, model in models.items() if training else ():
         problems.add(f"training, on {name}: ", plan.replace(replicates=training).problems(model))

@@ -8,7 +8,6 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.settings import Table, unchecked
 from mse.evaluation.study import WHOLE
-from mse.loop.engine import simulate
 from mse.loop.record import Record
 from mse.optimisation.policy.controls import Controls
 from mse.optimisation.trials import Block, Variables
@@ -106,7 +105,7 @@ class Curves(Variables):
 
     def record(self, block: Block, points: Array) -> Record:
         """A single point is not rounded either, since it may be one of a finite difference."""
-        return simulate(block.futures(points.shape[-1]), self.rule_over(points, block.width))
+        return block.run(self.rule_over(points, block.width), points.shape[-1])
 
     # Starts
 

@@ -33,7 +33,7 @@ COMPARED = ["objective_name", "value", "se", "gain", "gain_se", "replicates", "s
 
 
 def objective_name(trials: Trials) -> str:
-    return "cvar" if trials.goal.tail else trials.goal.objective.name
+    return trials.goal.name
 
 
 def _estimate(trials: Trials, values: Array) -> Estimate:

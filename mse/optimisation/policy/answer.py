@@ -39,6 +39,8 @@ class Answer:
     """Whether different starts led to different local optima."""
     rival: Array | None = None
     """A constant policy that meets the same limits, and that the answer ought to beat."""
+    cautions: list[str] = field(default_factory=list)
+    """About the way in which it was found."""
     pyomo: "ConcreteModel | None" = None
 
     @property

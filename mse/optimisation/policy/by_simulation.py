@@ -1,23 +1,30 @@
 """The simulation route: scan coarsely, climb from several starts on a few futures, and finish on them all."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from mse._base.arrays import Array
 from mse.optimisation.climbing import Box
 from mse.optimisation.policy.answer import Answer, Cost, out_of_reach
 from mse.optimisation.policy.controls import PolicyTrials
+from mse.optimisation.policy.slopes import SlopedBox, untraceable
 from mse.optimisation.scores import HELD, Scores, is_linear
 from mse_solvers import search
 from mse_solvers.ipopt import Solution
 
+B = TypeVar("B", bound=Box)
+
 _SCOUTS = 48
 """Futures on which the scan and the several starts are run."""
 _STARTS = 3
+_MANY = 200
+"""Futures from which a run's time depends on their number, and exact slopes can save any."""
 _RAY_RUNS = 24_000
 """Points times futures in the last scan. The more futures there are, the smaller the teeth of the saw."""
 
 
-def _box(trials: PolicyTrials, years: int = 1, size: float | None = None) -> Box:
+def box_for(trials: PolicyTrials, years: int = 1, size: float | None = None, kind: type[B] = Box) -> B:  # type: ignore[assignment]
     """A point is the controls over their sizes, year after year."""
     controls, change = trials.variables, trials.variables.keys.max_change
 
@@ -26,7 +33,7 @@ def _box(trials: PolicyTrials, years: int = 1, size: float | None = None) -> Box
         return [(1 + change) * before - after, after - (1 - change) * before] if change else []
 
     sizes, caps = np.tile(controls.sizes, (years, 1)), np.tile(controls.caps, (years, 1))
-    return Box(trials, sizes, caps, size or trials.size, steady)
+    return kind(trials, sizes, caps, size or trials.size, steady)
 
 
 def scan(trials: PolicyTrials, *, clear: bool = False) -> tuple[Array, float]:
@@ -34,7 +41,7 @@ def scan(trials: PolicyTrials, *, clear: bool = False) -> tuple[Array, float]:
 
     With `clear`, points that meet one of the model's ceilings rank last.
     """
-    box, count = _box(trials), len(trials.variables.names)
+    box, count = box_for(trials), len(trials.variables.names)
     mixes = np.array([trials.variables.mix, *([np.full(count, 1 / count), *np.eye(count)] if count > 1 else [])])
     near = np.linspace(0.1, 1.5, 57 if count == 1 else 15)
     levels = np.concatenate([[0, 0.01, 0.03], near, np.geomspace(1.7, 200, 36 if count == 1 else 8)])
@@ -58,7 +65,7 @@ def scan(trials: PolicyTrials, *, clear: bool = False) -> tuple[Array, float]:
 
 def best_scanned(trials: PolicyTrials) -> Array | None:
     """The scan's best constant policy in real units, ceilings allowed, if it meets the limits."""
-    box, point = _box(trials), scan(scouts(trials))[0][0][:, None]
+    box, point = box_for(trials), scan(scouts(trials))[0][0][:, None]
     return box.values(point)[..., 0] if box.exact(point)[1:].min(initial=0.0) >= 0 else None
 
 
@@ -68,7 +75,7 @@ def pulses(trials: PolicyTrials, steady: Array) -> list[Array]:
     Where effort is cheap or the gear takes young fish, such paths lie on other hills than the smooth ones.
     """
     years, few = trials.plan.years, trials.on(trials.replicates[:4])
-    box, year = _box(few, years), np.arange(years)
+    box, year = box_for(few, years), np.arange(years)
     beats = [(period, last) for period in range(2, min(years, 13) + 1) for last in range(min(period, 3))]
     if not beats:
         return []
@@ -98,12 +105,15 @@ def scouts(trials: PolicyTrials) -> PolicyTrials:
     return trials if few == trials.replicates else trials.on(few)
 
 
-def solve(trials: PolicyTrials, hint: Array | None = None) -> Answer:
-    """`hint` is a good constant policy in real units, which takes the place of all but the best start."""
+def solve(trials: PolicyTrials, hint: Array | None = None, kind: type[Box] = Box) -> Answer:
+    """`hint` is a good constant policy in real units, which takes the place of all but the best start.
+
+    `kind` is the box in which to climb.
+    """
     few = scouts(trials)
     starts, size = scan(few)
     starts = starts[:_STARTS] if hint is None else np.vstack([hint / trials.variables.sizes, starts[:1]])
-    box = _box(few, 1, size)
+    box = box_for(few, 1, size, kind)
     if hint is None and starts.shape[1] > 1 and box.score(starts.T)[HELD].any():
         # Mixes that empty the stock can crowd out one that would climb higher without doing so.
         starts = np.unique(np.vstack([starts, scan(few, clear=True)[0][:2]]), axis=0)
@@ -114,24 +124,38 @@ def solve(trials: PolicyTrials, hint: Array | None = None) -> Answer:
     # Starts that reach the same top differ by round-off, and one that converged is then the one to keep.
     found = max(climbs, key=lambda climb: search.rank(climb)[1] + 1e-6 * (climb.status == "optimal"))
     if few is not trials:
-        # More futures hold worse ones, so the best level may be lower.
-        box = _box(trials, 1, size)
-        along = np.minimum(found.x[:, None] * np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3]), box.upper[:, None])
-        found = box.optimum(along[:, search.merit(box.exact(along)).argmax()])
+        box, start = box_for(trials, 1, size, SlopedBox if _slopes_pay(trials) else kind), found.x
+        if trials.limits or trials.goal.tail or _rough(box, start):
+            # More futures hold worse ones, so the best level may be lower.
+            along = np.minimum(start[:, None] * np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3]), box.upper[:, None])
+            start = along[:, search.merit(box.exact(along)).argmax()]
+        found = box.optimum(start)
     elif found.status != "optimal" or trials.limits:
         found = box.optimum(found.x)
     if trials.variables.yearly and trials.plan.years > 1:
-        box = _box(trials, trials.plan.years, size / trials.plan.years)
+        box = box_for(trials, trials.plan.years, size / trials.plan.years)
         found = box.optimum(np.tile(found.x, trials.plan.years))
     elif found.status == "optimal" and _rough(box, found.x):
         count = int(np.clip(_RAY_RUNS // len(trials.weights), 18, 400))
         found = search.along_ray(box.exact, found, box.upper, count)
-    values = box.values(found.x[:, None])[..., 0]
+    return answer_at(box, found)
+
+
+def answer_at(box: Box, found: Solution) -> Answer:
+    trials, values = box.trials, box.values(found.x[:, None])[..., 0]
     if found.status == "infeasible":
         return out_of_reach(trials, values, found.solver)
     costs = _costs(box, found) if found.status == "optimal" else []
     objective = trials.goal.value(trials.at(values)) if trials.goal.beyond_algebra else found.objective * box.size
     return Answer(found.status, found.message, found.solver, values, float(objective), costs)
+
+
+def _slopes_pay(trials: PolicyTrials) -> bool:
+    """A run on tape costs about two plain ones, and each row of slopes one more. Differences cost one a control."""
+    rows = 1 + sum(len(limit.row_years) for limit in trials.limits)
+    if trials.goal.beyond_algebra or len(trials.weights) < _MANY or rows + 2 > len(trials.variables.names):
+        return False
+    return not untraceable(box_for(trials.on(trials.replicates[:2]), kind=SlopedBox))
 
 
 def _rough(box: Box, point: Array) -> bool:

@@ -17,6 +17,7 @@ _MINED = 0.8
 
 
 def cautions_on(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[str]:
+    yield from answer.cautions
     trained, later = answer.share_at_ceiling(trials), check.scores[HELD] @ check.scores.weights
     if trained or later:
         shares = f" in {trained:.1%} of training futures and {later:.1%} of fresh ones"
@@ -24,7 +25,7 @@ def cautions_on(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[
             "The policy reaches a ceiling of the model (its cap on F or effort, or the whole stock)"
             f"{shares * (len(check.scores.weights) > 1)}. There the ceiling sets the catch, and the policy does not."
         )
-    if yearly := trials.variables.yearly:
+    if (yearly := trials.variables.yearly) and not trials.variables.keys.terminal_value:
         yield from _mining(trials, check)
     if trials.plan.size > 1:
         yield from _broken(trials, check)
@@ -58,10 +59,12 @@ def _beaten(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[str]
 
     trained = trials.at(answer.rival)
     if figures := gain(float(trials.goal.value(trained)), answer.objective):
-        why = "must keep clear of the model's ceilings" if trained[HELD].any() else "stopped on a lower hill"
+        route = trials.variables.keys.route
+        held = route == "algebraic" and trained[HELD].any()
+        why = "must keep clear of the model's ceilings" if held else "stopped on a lower hill"
         yield (
             f"This is not the best policy: a constant one scores {figures} on the same futures. "
-            f'The algebraic route {why}. Set route = "simulation".'
+            f'The {route} route {why}. Set route = "simulation".'
         )
         return
     if trials.variables.yearly and trials.plan.size > 1:
@@ -78,9 +81,12 @@ def _mining(trials: PolicyTrials, check: Check) -> Iterator[str]:
     high, end = stock[(len(stock) - 1) // 2 :].max(), stock[-1]
     guarded = any(is_risk(limit) and limit.years.stop == len(stock) for limit in trials.limits)
     if end < _MINED * high and not (guarded and end > 0.99):
+        valued = trials.goal.objective.kind == "npv" and trials.plan.discount_rate > 0
         yield (
             f"The path mines the stock at the end of the horizon, from {high:.2f} to {end:.2f} BMSY, since fish that "
             f"are left have no value. {'Raise' if guarded else 'Set'} min_final_b_ratio."
+            + " Or give them one, with terminal_value."
+            * valued
         )
 
 

@@ -1,6 +1,6 @@
 """The controls of a policy: their names, units, sizes and caps, and the rule that they make."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
 
@@ -18,6 +18,7 @@ from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.numerics.ops import NumpyOps, Ops
 from mse.optimisation.policy.keys import PolicyKeys
+from mse.optimisation.terminal import Carry
 from mse.optimisation.trials import Block, Trials, Variables
 from mse.rules.base import Rule
 from mse.rules.fixed import ConstantEffort, ConstantTac, Schedule, absolute_effort_problems
@@ -69,10 +70,8 @@ class Controls(Variables):
         held = sum(ops.bound.values(), np.zeros((1, points.shape[-1] * block.width))) > 0
         return record | {"events": held * int(Event.CEILING)}
 
-    def project(
-        self, block: Block, points: Array, ops: Ops, carry: Callable[[Array], Array] = lambda x: x, years: int = 0
-    ) -> Record:
-        """Catch, effort, profit and the stock, with no observer or manager. It also runs on Pyomo's expressions.
+    def project(self, block: Block, points: Array, ops: Ops, carry: Carry = lambda x: x, years: int = 0) -> Record:
+        """Catch, effort, profit and the stock, with no observer or manager. It also runs on a solver's arrays.
 
         Each year's opening state passes through `carry`. `years` stops it early.
         """
@@ -90,13 +89,13 @@ class Controls(Variables):
                 profit = 0 * amounts[year] if dynamics.model.price is None else dynamics.profit(outcome)
                 flows.append((outcome.catch, outcome.effort, profit))
                 stock.append(futures.dynamics.in_year(year + 1).model.spawning_biomass(state))
-            record = dict(zip(("catch", "effort", "profit"), map(np.array, zip(*flows, strict=True)), strict=True))
+            record = dict(zip(("catch", "effort", "profit"), map(np.stack, zip(*flows, strict=True)), strict=True))
             record |= {f"total_{name}": record[name].sum(axis=1) for name in ("catch", "profit")}
-            spawners = record["spawning_biomass"] = np.array(stock)
+            spawners = record["spawning_biomass"] = np.stack(stock)
             for name, levels in yardsticks(once).items():
                 ratios = spawners.reshape(len(stock), -1, once.size) / levels[: len(stock), None]
                 record[name] = ratios.reshape(spawners.shape)
-        return record
+        return record | {"state": state}
 
     def _per_unit(self, futures: Futures) -> Array:
         """The TAC or effort that the fleet goes for under controls of 1, by year, gear and future."""

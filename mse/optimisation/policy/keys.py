@@ -18,11 +18,12 @@ from mse.models.fields import NonNegative
 from mse.optimisation.goal import Floor, Goal, goal_of, limit_on
 from mse.optimisation.problem import Given, SubjectTo
 from mse.optimisation.scores import Yearly
+from mse.optimisation.terminal import TERMINAL_VALUE, carried_on
 
 Instrument = Literal["effort", "tac"]
 Gears = Literal["restricted", "unrestricted"]
 Timing = Literal["constant", "yearly"]
-Route = Literal["simulation", "algebraic"]
+Route = Literal["simulation", "algebraic", "gradient"]
 MaxChange = Annotated[
     float | None, Field(gt=0, le=1, description="Largest change in a yearly control, as a fraction of the year before")
 ]
@@ -49,11 +50,12 @@ class PolicyKeys(Settings):
     subject_to: SubjectTo = Field({})
 
     route: Route | None = Field(
-        None, description="How to solve; by default algebraic for yearly controls where it can be, and else simulation"
+        None, description="How to solve; by default algebraic for yearly controls, or gradient if that is too large"
     )
     training: int | None = Field(
         None, ge=1, le=MAX_REPLICATES, description="Futures of each model to train on; by default all that are quick"
     )
+    terminal_value: bool = Field(False, description=TERMINAL_VALUE)
 
     @model_validator(mode="after")
     def _no_idle_keys(self) -> Self:
@@ -101,4 +103,6 @@ class PolicyKeys(Settings):
                 limits.append(limit)
         problems.refuse()
         assert given
-        return Goal(given.objective, limits, tail=(self.tail or 0.1) if name == "cvar" else None)
+        metric, form = given.objective, {"by_tac": self.instrument == "tac", "free": self.gears == "unrestricted"}
+        metric = carried_on(metric, years, **form) if self.terminal_value else metric
+        return Goal(metric, limits, tail=(self.tail or 0.1) if name == "cvar" else None)

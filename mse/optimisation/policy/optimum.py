@@ -158,7 +158,7 @@ class Optimum:
 
     @property
     def _objective_name(self) -> str:
-        return "cvar" if self._trials.goal.tail else self._trials.goal.objective.name
+        return self._trials.goal.name
 
     @property
     def _warnings(self) -> list[str]:

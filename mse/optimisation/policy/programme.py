@@ -68,7 +68,8 @@ class Programme:
 
     def _recorded(self, block: Block, controls: Array) -> Recorder:
         recorder = Recorder(NumpyOps())
-        self.trials.variables.project(block, controls[..., None], recorder, recorder.carry)
+        record = self.trials.variables.project(block, controls[..., None], recorder, recorder.carry)
+        block.continued(record, recorder, recorder.carry)
         return recorder
 
     def restart(self, start: Array) -> None:
@@ -82,7 +83,8 @@ class Programme:
         self.model.inner.add_component(f"stock_{number}", part := pyo.Block())
         self.ops.append(ops := PyomoOps(part, self._recorded(block, start), self.scales))
         try:
-            return block.series(self.trials.variables.project(block, self.variables[..., None], ops, ops.carry), model)
+            record = self.trials.variables.project(block, self.variables[..., None], ops, ops.carry)
+            return block.series(block.continued(record, ops, ops.carry), model)
         except Exception as error:
             cause = str(error).strip().split("\n")[0][:160]
             raise ValueError(
@@ -208,7 +210,7 @@ def shadow_prices(programme: Programme, prices: ComponentMap) -> dict[str, Array
     """Of one more unit in every future of a model, were that model true."""
     found: dict[str, Array] = {}
     for block, ops in zip(programme.trials.blocks, programme.ops, strict=True):
-        by_future = np.vectorize(prices.__getitem__, otypes=[float])(np.array(ops.balances[:-1]))
+        by_future = np.vectorize(prices.__getitem__, otypes=[float])(np.array(ops.balances[: block.plan.years]))
         (name,) = block.models
         found[name] = found.get(name, 0) + by_future.sum(axis=-1) / programme.trials.shares[name]
     return found

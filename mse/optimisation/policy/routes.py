@@ -9,20 +9,24 @@ from mse._base.errors import InputError, Problems, RunError
 from mse._base.memory import is_out_of_memory
 from mse._base.words import listed
 from mse.evaluation.study import Study
+from mse.models import AgeStructured, Model
 from mse.numerics.ops import NumpyOps
 from mse.optimisation.check import replayed
 from mse.optimisation.goal import Floor
-from mse.optimisation.policy import by_simulation
+from mse.optimisation.policy import by_gradient, by_simulation
 from mse.optimisation.policy.answer import Answer, Edit
 from mse.optimisation.policy.controls import PolicyTrials, control_problems, controls_for
 from mse.optimisation.policy.keys import PolicyKeys
 from mse.optimisation.scores import HELD
+from mse.optimisation.terminal import require_discounting
 from mse.optimisation.trials import Trials
 from mse_solvers import ipopt
 from mse_solvers.recording import Recorder
 
 MAX_VARIABLES = 100_000
 """In a Pyomo model."""
+MAX_INTRICATE = 15_000
+"""Variables for a single future of a stock with many cells."""
 MAX_SIMULATED_CONTROLS = 200
 _QUICK_VARIABLES, _QUICK_TRACED = 6500, 50
 """By default a Pyomo model has at most so many variables, and so many futures of each model."""
@@ -37,6 +41,8 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
     suited = models if only else models | study.models
     plan, problems = study.plan, Problems(control_problems(keys, suited))
     goal = problems.attempt("", keys.goal, models, plan.years)
+    if goal:
+        problems.attempt("", require_discounting, goal.objective, plan)
     if keys.training and keys.training > plan.size and not plan.deterministic:
         problems.append(f"training is {keys.training:,}, but there are {plan.size:,} replicates. Lower it.")
     try:
@@ -53,13 +59,13 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
     beyond = listed(list(dict.fromkeys(metric.name for metric in goal.beyond_algebra)))
     simulated = beyond or keys.controls == "constant" or (risky and count <= _QUICK_CONTROLS)
     route = keys.route or ("simulation" if simulated else "algebraic")
-    if route == "algebraic" and beyond:
+    if route != "simulation" and beyond:
         raise InputError(
-            f"route is algebraic, which cannot express {beyond}: it takes npv and mean_catch, and limits on risks. "
+            f"route is {route}, which cannot express {beyond}: it takes npv and mean_catch, and limits on risks. "
             'Set route = "simulation", which takes any metric but no edit.'
         )
     if route == "simulation" and count > MAX_SIMULATED_CONTROLS:
-        remedy = f"Only that route takes {beyond}, so use fewer years or gears" if beyond else 'Set route = "algebraic"'
+        remedy = f"Only that route takes {beyond}, so use fewer years or gears" if beyond else 'Set route = "gradient"'
         raise InputError(
             f"route is simulation, which takes at most {MAX_SIMULATED_CONTROLS} controls, but there are {count:,}. "
             f"{remedy}."
@@ -68,11 +74,15 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
     metrics = [goal.objective, *(limit.scored for limit in goal.limits), HELD]
     trials = Trials(goal, controls, metrics, models, plan, range(1), side_by_side=True)
     quick = keys.training or max(_QUICK_FUTURES // len(models), 50)
-    return trials.on(range(_algebraic_training(trials, count) if route == "algebraic" else min(quick, plan.size)))
+    if route == "algebraic":
+        if training := _algebraic_training(trials, count, insist=keys.route is not None):
+            return trials.on(range(training))
+        trials.variables = replace(controls, keys=keys.replace(route="gradient"))
+    return trials.on(range(min(quick, plan.size)))
 
 
-def _algebraic_training(single: PolicyTrials, count: int) -> int:
-    """From a year of a single future of each model, for so many controls."""
+def _algebraic_training(single: PolicyTrials, count: int, *, insist: bool) -> int:
+    """From a year of a single future of each model, for so many controls. It is 0 if the model would be too large."""
     controls, plan, each = single.variables, single.plan, 0
     for name, block in zip(single.models, single.blocks, strict=True):
         state, recorder = block.futures().start, Recorder(NumpyOps())
@@ -80,21 +90,38 @@ def _algebraic_training(single: PolicyTrials, count: int) -> int:
             controls.project(block, controls.closed[..., None], recorder, years=1)
         except Exception as error:
             raise RunError(f"The model {name} failed in its first year: {error} ({type(error).__name__})") from error
-        each += plan.years * (recorder.variables + len(state))
+        each += block.years * (recorder.variables + len(state))
     training = min(controls.keys.training or min(max(_QUICK_VARIABLES // each, 1), _QUICK_TRACED), plan.size)
+    if any(map(_is_intricate, single.models.values())) and each > (MAX_INTRICATE if insist else _QUICK_VARIABLES):
+        if not insist:
+            return 0
+        raise InputError(
+            f"route is algebraic, but a single future makes a Pyomo model of about {each:,} variables, and for a stock "
+            f"from an assessment, or with groups or seasons, the limit is {MAX_INTRICATE:,}. Use fewer years, "
+            'or set route = "gradient", which takes no edit.'
+        )
     if (total := training * each + count) > MAX_VARIABLES:
+        if not insist:
+            return 0
         fits = (MAX_VARIABLES - count) // each
         remedy = f"Set training = {fits} or fewer" if fits > 0 else "Use fewer years or models"
         raise InputError(
             f"training on {training:,} futures makes a Pyomo model of about {total:,} variables, but the limit is "
-            f'{MAX_VARIABLES:,}. {remedy}, or set route = "simulation".'
+            f'{MAX_VARIABLES:,}. {remedy}, or set route = "gradient", which takes no edit.'
         )
     return training
+
+
+def _is_intricate(model: Model) -> bool:
+    """Whether its catch equations run over so many cells that Pyomo takes far longer for each variable."""
+    return isinstance(model, AgeStructured) and bool(model.assessment or model.groups or len(model.seasons) > 1)
 
 
 def by_route(trials: PolicyTrials, edit: Edit | None = None) -> Answer:
     if trials.variables.keys.route == "simulation":
         return by_simulation.solve(trials)
+    if trials.variables.keys.route == "gradient":
+        return by_gradient.solve(trials)
     from mse.optimisation.policy import by_algebra
 
     return by_algebra.solve(trials, edit)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
-from mse._base.progress import progress
+from mse._base.progress import progress, unseen
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.evaluate import STUDY_ARGUMENTS, StatusLike
 from mse.evaluation.study import WHOLE, Study
@@ -140,6 +140,7 @@ def optimise(
     foresight: int | None = None,
     observation: Observation | None = None,
     status: StatusLike | None = None,
+    terminal_value: bool = False,
 ) -> Optimum:
     """Find the TAC or effort, or the feedback rule for one, that does best over the weighted models.
 
@@ -163,7 +164,7 @@ def optimise(
     >>> print(best.status, round(best.controls["all"]), round(best.objective))
     optimal 200 100
     """
-    if edit is not None and (route == "simulation" or not callable(edit)):
+    if edit is not None and (route in ("simulation", "gradient") or not callable(edit)):
         raise InputError("edit must be a function of the Pyomo model, which only the algebraic route has.")
     route = route or ("algebraic" if edit else None)
     if edit is not None and controls == "feedback":
@@ -176,7 +177,8 @@ def optimise(
             with progress("Finding the best rule", None) as tick:
                 optimum = best_rule(keys, study, pool, tick, rungs=False)
         else:
-            optimum = _optimum(replace(each[WHOLE], verbose=verbose), confidence, edit)
+            with unseen() if verbose else progress("Optimising", None):
+                optimum = _optimum(replace(each[WHOLE], verbose=verbose), confidence, edit)
     for line in optimum._warnings:
         warn(line)
     return optimum

@@ -155,6 +155,7 @@ def frontier(
     status: StatusLike | None = None,
     workers: int = 1,
     executor: ExecutorLike = None,
+    terminal_value: bool = False,
 ) -> Results:
     """Tune rules to each of several levels of a metric, such as a risk. The points are in `tables["frontier"]`.
 

@@ -1,7 +1,7 @@
 """Tuning a rule: the `[optimise.NAME]` table, and `mse.tune`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import pandas as pd
@@ -31,6 +31,7 @@ from mse.optimisation.problem import (
     as_html,
     limits_in,
 )
+from mse.optimisation.terminal import TERMINAL_VALUE, carried_on, require_discounting
 from mse.optimisation.tuning.search import OUT_OF_STEPS, Tuner, broken_line
 from mse.optimisation.tuning.space import Setting, Space, in_words, space_of
 from mse.rules.base import Rule, as_rule
@@ -88,11 +89,15 @@ class Searching(Problem):
     training: int | None = Field(
         None, ge=1, le=MAX_REPLICATES, description="Training futures of each model; by default the study's number"
     )
+    terminal_value: bool = Field(False, description=TERMINAL_VALUE)
 
     def _goal(self, study: Study, found: Problems, spaces: Iterable[Space], target: Tables) -> Goal | None:
         """It adds what is wrong with the goal, the training futures or the rules to `found`."""
         limits = found.attempt("", limits_in, study, self.subject_to) or {}
         goal = found.attempt("", goal_of, study.models, study.plan.years, self.objective, limits, target)
+        if goal and self.terminal_value and (metric := found.attempt("", carried_on, goal.objective, study.plan.years)):
+            found.attempt("", require_discounting, metric, study.plan)
+            goal = replace(goal, objective=metric)
         plan = study.plan.replace(replicates=self.training or study.plan.replicates)
         for name in study.weights:
             found.add(f"training, on {name}: ", plan.problems(study.models[name]))
@@ -210,6 +215,7 @@ def tune(
     workers: int = 1,
     executor: ExecutorLike = None,
     confidence: float | None = None,
+    terminal_value: bool = False,
 ) -> Tuned:
     """Find the setting of a rule that does best on the weighted models, within limits or at a target.
 

@@ -19,6 +19,7 @@ from mse.report.sections.quilt import quilt, rule_cell
 from mse.report.sections.verdict import margin
 
 _AIMS = {"npv": "net present value", "cvar": "value in the worst futures", "mean_catch": "mean catch"}
+_AIMS |= {f"{key} with terminal value": f"{_AIMS[key]}, counting the years after the last" for key in ("npv", "cvar")}
 _INSTRUMENTS = {"tac": "TAC", "effort": "effort"}
 _RESPECTS = {
     "gears": "Setting each gear apart, against keeping their shares",
