@@ -7,7 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 HERE = Path(__file__).parent
-PARTS = sorted(path.stem for path in HERE.glob("[a-z]*.py"))
+PARTS = sorted(path.stem for path in HERE.glob("[a-z]*.py") if "def measure(" in path.read_text())
+"""The other files are studies of their own, which are run by name."""
 
 
 def main(parts: list[str]) -> None:

@@ -24,6 +24,14 @@ def _stocks(years: int, replicates: int) -> dict[str, Array]:
     return {"catch": harvest * biomass, "effort": harvest * biomass / index, "index": index}
 
 
+def _eight(one: dict[str, Array]) -> StockData:
+    """The same stock, with eight noisier indices that start at different times."""
+    rng, years = np.random.default_rng(2), np.arange(1980, 2020)
+    noisy = (one["index"][:, 0] * np.exp(0.2 * rng.standard_normal(40)) for _ in range(8))
+    indices = {f"index {n}": np.where(years >= 1980 + 3 * n, values, np.nan) for n, values in enumerate(noisy)}
+    return StockData(years=years, catch=one["catch"][:, 0], indices=indices)
+
+
 def measure() -> Iterator[tuple[str, float, str, str]]:
     one = _stocks(40, 1)
     data = StockData(years=np.arange(1980, 2020), catch=one["catch"][:, 0], effort=one["effort"][:, 0])
@@ -38,6 +46,11 @@ def measure() -> Iterator[tuple[str, float, str, str]]:
         Fit(data, options).diagnostics(replicates=1000)
         work = f"Fit to 40 years, with diagnostics and 1,000 bootstrap fits: {label}"
         yield work, time.process_time() - start, "s", target
+
+    for label, stock, target in (("one index", data, "under 1"), ("eight indices", _eight(one), "under 10")):
+        start = time.process_time()
+        Fit(stock, FitOptions(method="state-space")).diagnostics()
+        yield f"State-space fit to 40 years, with five refits: {label}", time.process_time() - start, "s", target
 
     seen, previous, start = _stocks(55, 1000), None, time.process_time()
     for years in range(25, 55):

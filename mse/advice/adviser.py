@@ -21,7 +21,7 @@ from mse.advice.result import Advised
 from mse.data import StockData, read_data
 from mse.data.stock import Records, on_years, records_of, spans, with_records
 from mse.fitting.indices import bridged, within_reach
-from mse.fitting.options import FitOptions, family_of
+from mse.fitting.options import AssessmentOptions, FitOptions, family_of
 from mse.fitting.result import Fit
 from mse.importing.read import are_assessments
 from mse.models import Model
@@ -324,7 +324,7 @@ class _Adviser:
                 "measure. Give the newest assessment in place of these data."
             )
         interim = float(self.stock.catch[-1] if self.last_tac is None else self.last_tac)
-        options = FitOptions(**{key: getattr(assessment, key) for key in FitOptions.model_fields})
+        options = FitOptions(**{key: getattr(assessment, key) for key in AssessmentOptions.model_fields})
         data = following(data, assessment.index)
         stock, assessment = self._with_one_index(data, assessment), assessment.replace(index=None)
         stock, assumed = bridged(stock, interim) if family_of(options.model) == "production" else (stock, [])

@@ -98,7 +98,7 @@ class Context:
         if not (self.about and self.info):
             return {}
         if fit := self.about.details.get("fits", {}).get(self.main_model):
-            return dict(fit["options"])
+            return {key: value for key, value in fit["options"].items() if key in Assessment.model_fields}
         table = self.info.table
         return {"model": {"inertia": f"inertia-{table.get('curve')}", "fox": "fox"}.get(table["kind"], "schaefer")}
 

@@ -52,3 +52,10 @@ def reads_data(*, without: str = "") -> Callable[[Command], Command]:
 
 def json_text(value: object) -> str:
     return json.dumps(value, indent=2, allow_nan=False)
+
+
+PRIOR = "MEDIAN CV"
+Prior = tuple[float, float] | None
+Resilience = Annotated[
+    str | None, option("CLASS", "The species' resilience in FishBase, for a prior on r: very-low, low, medium or high.")
+]

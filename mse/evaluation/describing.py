@@ -16,7 +16,7 @@ from mse.evaluation.doubts import doubts_about
 from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.study import Study
 from mse.fitting import fast
-from mse.fitting.options import FitOptions
+from mse.fitting.options import AssessmentOptions
 from mse.metrics.scoring import info_of
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import ReferencePoints
@@ -60,7 +60,9 @@ def versions() -> dict[str, str]:
 def assessment_versions(study: Study) -> dict[str, str]:
     """Whether the study's assessments are compiled, and by what. To be sure of that, it loads the compiler."""
     rules = (rule_for(rule, model) for rule in study.rules.values() for model in study.models)
-    return fast.versions(source for rule in rules if isinstance(source := rule.status or study.plan.status, FitOptions))
+    return fast.versions(
+        source for rule in rules if isinstance(source := rule.status or study.plan.status, AssessmentOptions)
+    )
 
 
 def resolved(study: Study) -> Table:

@@ -9,7 +9,7 @@ from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
 from mse.fitting import fast
 from mse.fitting.inertia.regression import Pairs
-from mse.fitting.options import FitOptions, curve_of, family_of
+from mse.fitting.options import AssessmentOptions, curve_of, family_of
 from mse.fitting.production.likelihood import Likelihood, Series
 from mse.models.dynamics import Dynamics
 from mse.models.inertia import inertia_dynamics
@@ -47,7 +47,7 @@ def assess(
 ) -> Assessed:
     """Fit a model to arrays of (years, replicates), which may hold gaps (NaN), zeros and closed years.
 
-    `options` are those of `FitOptions`, with its defaults: an unfished start and no priors. Data that begin on a fished
+    `options` are those of `AssessmentOptions`, by default an unfished start and no priors. Data that begin on a fished
     stock need `initial_depletion="free"`, and data with little contrast need `r_prior` and `initial_depletion_prior`.
 
     A production model follows the index, and the catch rate in the years before the index begins. It takes a missing
@@ -56,7 +56,7 @@ def assess(
 
     Unless `compiled` is False, the compiled kernel is used where `mse.fitting.fast` offers it.
     """
-    chosen = FitOptions(model=model, **options)
+    chosen = AssessmentOptions(model=model, **options)
     if family_of(chosen.model) == "gulland":
         raise InputError(
             f"model is {model}, which has no dynamics to assess a stock by. Use inertia-{curve_of(chosen.model)}."
@@ -74,7 +74,7 @@ def assess(
 
 def _production(
     kind: type[Likelihood],
-    options: FitOptions,
+    options: AssessmentOptions,
     catch: Array,
     effort: Array,
     index: Array,
@@ -139,7 +139,7 @@ def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) ->
     return found
 
 
-def _inertia(options: FitOptions, catch: Array, effort: Array, index: Array, years: Array) -> Assessed:
+def _inertia(options: AssessmentOptions, catch: Array, effort: Array, index: Array, years: Array) -> Assessed:
     effort = np.where(catch == 0, np.nan_to_num(effort), np.where(np.isnan(effort), catch / index, effort))
     rate = np.where((effort > 0) & (catch > 0) & np.isfinite(effort), catch / effort, np.nan)
     pairs = Pairs.of(effort, rate)

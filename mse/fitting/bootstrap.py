@@ -1,6 +1,6 @@
 """Bootstrap samples whose nth member is the same however many are asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import Field
@@ -8,7 +8,7 @@ from pydantic import Field
 from mse._base.arrays import Array
 from mse._base.errors import RunError
 from mse._base.settings import Settings
-from mse.fitting.estimate import Estimate
+from mse.fitting.estimate import Resampled
 
 _STREAM = 0xB007
 """Keeps the bootstrap's random numbers apart from those of a simulation with the same seed."""
@@ -16,18 +16,20 @@ _ATTEMPTS = 40
 
 
 class Resampling(Settings):
-    replicates: int = Field(ge=0, le=1_000_000, description="Number of bootstrap fits")
-    seed: int = Field(ge=0, description="Seed of the bootstrap")
+    replicates: int = Field(ge=0, le=1_000_000, description="Number of bootstrap fits, or of draws from a posterior")
+    seed: int = Field(ge=0, description="Seed of the bootstrap, or of the draws")
     process_sd: float = Field(0.0, ge=0, le=3, description="Standard deviation of the yearly log process error")
     level: float = Field(0.9, gt=0, lt=1, description="Probability that an interval should hold the truth")
 
 
 @dataclass(frozen=True)
 class Sample:
+    """Of a bootstrap, or of a posterior, in which nothing is drawn again."""
+
     values: dict[str, Array]
-    redrawn: Array
+    redrawn: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
     """True for a replicate whose first data set gave no fit."""
-    on_bound: Array
+    on_bound: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
     """True where the search ended on a bound. These stay, since leaving them out would narrow the intervals."""
 
     def first(self, count: int) -> "Sample":
@@ -57,7 +59,7 @@ class Sample:
         return found
 
 
-def bootstrap(estimate: Estimate, asked: Resampling, *, wary: bool = False) -> Sample:
+def bootstrap(estimate: Resampled, asked: Resampling, *, wary: bool = False) -> Sample:
     """A data set that gives no fit is drawn again, and if `wary`, so is one whose stock is too good to count on."""
 
     def attempt(number: int, which: Array) -> tuple[dict[str, Array], Array]:

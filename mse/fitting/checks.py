@@ -5,13 +5,15 @@ import numpy as np
 from mse._base.errors import InputError, RunError
 from mse._base.words import listed, number
 from mse.fitting.estimate import Estimate, Findings
+from mse.fitting.state_space.diagnostics import hindcast
+from mse.fitting.state_space.estimate import LEAST_SAMPLE, StateSpaceFit
 
 PEELS = 5
 
 
 def retrospective(estimate: Estimate) -> Findings:
     """Refits without the last 1 to 5 years, and Mohn's rho: the mean relative error of their final stock status."""
-    peels, errors, years = [], [], estimate.data.years
+    peels, errors, foreseen, years = [], [], {}, estimate.data.years
     for dropped in range(1, min(PEELS, len(years) - 1) + 1):
         peel: Findings = {"last_year": years[-1 - dropped], "msy": None, "b_ratios": None}
         peels.append(peel)
@@ -22,11 +24,17 @@ def retrospective(estimate: Estimate) -> Findings:
         if set(earlier.on_bounds) - set(estimate.on_bounds):
             peel["on_bound"] = True
             continue
+        if isinstance(earlier, StateSpaceFit):
+            if earlier.cloud.size < LEAST_SAMPLE / 2:
+                peel["poor_sample"] = True
+                continue
+            foreseen[estimate.years[-1 - dropped]] = earlier.foreseen(estimate.data.catch[-dropped:])
         ratios = earlier.status_by_year()
         peel |= {"msy": earlier.reference_points["msy"], "b_ratios": ratios}
         if (now := estimate.status_by_year()[len(ratios) - 1]) > 0:
             errors.append(ratios[-1] / now - 1)
-    return {"peels": peels, "b_ratios": estimate.status_by_year(), "rho": np.mean(errors) if errors else None}
+    found = {"peels": peels, "b_ratios": estimate.status_by_year(), "rho": np.mean(errors) if errors else None}
+    return found | ({"hindcast": hindcast(estimate.years, estimate.series, foreseen)} if foreseen else {})
 
 
 def retrospective_warnings(estimate: Estimate, found: Findings) -> list[str]:
@@ -40,6 +48,16 @@ def retrospective_warnings(estimate: Estimate, found: Findings) -> list[str]:
         warnings.append(
             f"With the data up to {listed(stuck)}, the search ends on a bound, so the fit rests on the last few years. "
             "The retrospective leaves those refits out."
+        )
+    if poor := [str(peel["last_year"]) for peel in found["peels"] if peel.get("poor_sample")]:
+        warnings.append(
+            f"With the data up to {listed(poor)}, the sampler finds too poor a sample. The retrospective leaves those "
+            "refits out."
+        )
+    if (mase := found.get("hindcast", {}).get("mase") or 0) > 1:
+        warnings.append(
+            f"In the last {len(found['peels'])} years the model foresaw the next index no better than a forecast of no "
+            f"change would have (MASE {mase:.2f})."
         )
     msys = [estimate.reference_points["msy"], *(peel["msy"] for peel in found["peels"] if peel["msy"])]
     if max(msys) > 1.5 * min(msys):

@@ -13,6 +13,8 @@ from mse.fitting.options import FitOptions
 
 Findings = dict[str, Any]
 """A fit's diagnostics, or a part of them, as they are saved in JSON."""
+UNDEFENDED = "This fit cannot be defended. "
+"""Leads each objection among a model's cautions, where the report looks for it."""
 Keys = dict[str, Any]
 """A model's keys, as in a scenario file."""
 
@@ -82,8 +84,38 @@ class Estimate(ABC):
         """Those that are particular to this kind of fit."""
 
     @abstractmethod
+    def objections(self) -> list[str]:
+        """Why no study may rest on this fit, each with what would settle it."""
+
+    @abstractmethod
     def curves(self) -> Findings:
         """The entries of `Fit.diagnostics` that are particular to this kind of fit."""
+
+    @abstractmethod
+    def model_table(self, sample: dict[str, Array] | None) -> Keys:
+        """The operating model's keys, with draws from a bootstrap or a posterior."""
+
+    def up_to(self, year: int) -> Self:
+        return type(self)(self.data.up_to(year), self.options)
+
+    def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
+        self.data, self.options, self.seed, self.notes, self.years = data, options, seed, [], data.years
+
+    def stated_options(self) -> Keys:
+        return {name: getattr(self.options, name) for name in FitOptions.model_fields}
+
+    @property
+    def where(self) -> str:
+        """What leads an error."""
+        return self.data.source or self.data.name
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.parameters | self.reference_points | self.status
+
+
+class Resampled(Estimate):
+    """A fit whose uncertainty comes from a bootstrap."""
 
     @abstractmethod
     def resample(
@@ -94,28 +126,9 @@ class Estimate(ABC):
         Under the key `on_bound` is whether each search ended on a bound.
         """
 
-    @abstractmethod
-    def model_table(self, sample: dict[str, Array] | None) -> Keys:
-        """The operating model's keys, with draws from a bootstrap sample."""
-
-    def up_to(self, year: int) -> Self:
-        return type(self)(self.data.up_to(year), self.options)
-
-    def __init__(self, data: StockData, options: FitOptions) -> None:
-        self.data, self.options, self.notes, self.years = data, options, [], data.years
-
-    @property
-    def where(self) -> str:
-        """What leads an error."""
-        return self.data.source or self.data.name
-
     def too_good(self, sample: dict[str, Array]) -> Array:
         """The vast, healthy stocks that would make up a mean catch. Depleted ones stay, as they bear on risk."""
         return (sample["msy"] > 3 * self.reference_points["msy"]) & (sample["b_ratio"] >= 1)
-
-    @property
-    def values(self) -> dict[str, float]:
-        return self.parameters | self.reference_points | self.status
 
 
 def single(values: Mapping[str, Numbers]) -> dict[str, float]:

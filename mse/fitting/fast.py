@@ -12,7 +12,7 @@ from packaging.version import Version
 
 from mse._base.errors import InputError, RunError, warn
 from mse._base.files import uninterrupted
-from mse.fitting.options import FitOptions, family_of
+from mse.fitting.options import AssessmentOptions, family_of
 from mse.fitting.production.likelihood import Likelihood
 
 OLDEST_NUMBA = "0.60"
@@ -44,7 +44,7 @@ def as_told(chosen: Choice) -> Iterator[None]:
         _told.reset(token)
 
 
-def likelihood_for(options: FitOptions) -> type[Likelihood]:
+def likelihood_for(options: AssessmentOptions) -> type[Likelihood]:
     if family_of(options.model) != "production" or options.step != "annual" or (chosen := choice()) == "numpy":
         return Likelihood
     if not _installed() or (_load() is Likelihood and chosen == "compiled"):
@@ -57,7 +57,7 @@ def compiler() -> dict[str, str]:
     return {} if os.environ.get("MSE_FAST") == "0" else _installed()
 
 
-def versions(assessments: Iterable[FitOptions]) -> dict[str, str]:
+def versions(assessments: Iterable[AssessmentOptions]) -> dict[str, str]:
     """What results record of the path that these take."""
     paths = sorted({"numpy" if likelihood_for(options) is Likelihood else "compiled" for options in assessments})
     return {"assessments": " and ".join(paths), **(_installed() if "compiled" in paths else {})} if paths else {}

@@ -76,7 +76,7 @@ def choose_series(data: Records) -> tuple[dict[str, Series], list[str]]:
             notes.append(f"The index {name} has no CV in {spans(data.years[missing])}; its median CV is used there.")
         sd = np.sqrt(np.log1p(np.where(np.isnan(cvs), np.nanmedian(cvs), cvs) ** 2))
         # In units of the stated error: the fit may find an index noisier than stated, but never more precise.
-        chosen[name] = replace(Series.of(values[:, None], sd=sd[:, None]), least_sd=1.0)
+        chosen[name] = replace(Series.of(values[:, None], sd=sd[:, None]), least_sd=1.0, has_cvs=True)
 
     rate = catch_rate(data)
     if data.effort is not None and np.isfinite(rate).sum() >= 2:

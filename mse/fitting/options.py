@@ -1,9 +1,11 @@
 """The choices that define a fit, declared once for Python, the command line and scenario files."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
 
+from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.settings import Settings
 
@@ -27,7 +29,32 @@ def _median_and_cv(prior: tuple[float, ...]) -> tuple[float, ...]:
     return prior
 
 
+def _amount_and_cv(prior: tuple[float, ...]) -> tuple[float, ...]:
+    if len(prior) != 2 or not (0 < prior[0] <= 1e18 and 0.001 <= prior[1] <= 10):
+        raise ValueError("must be a median in the unit of the catch and a CV (0.001 to 10), such as [200000, 1]")
+    return prior
+
+
+def _or_log_density(value: object, as_pair: Callable[[object], object]) -> object:
+    density = getattr(value, "logpdf", value)
+    return density if callable(density) else as_pair(value)
+
+
+def _hyphenated(value: object) -> object:
+    return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
+
+
 Prior = Annotated[tuple[float, ...], AfterValidator(_median_and_cv)]
+AnyPrior = tuple[float, ...] | Callable[[Array], Array]
+"""A lognormal's median and CV, or the log density of the parameter itself."""
+if TYPE_CHECKING:
+    FreePrior = AnyPrior
+    AmountPrior = AnyPrior
+else:
+    FreePrior = Annotated[Prior, WrapValidator(_or_log_density)]
+    AmountPrior = Annotated[tuple[float, ...], AfterValidator(_amount_and_cv), WrapValidator(_or_log_density)]
+Method = Literal["observation-error", "state-space"]
+Resilience = Literal["very-low", "low", "medium", "high"]
 ModelName = Literal["schaefer", "fox", "pella", "inertia-schaefer", "inertia-fox", "gulland-schaefer", "gulland-fox"]
 Step = Literal["annual", "continuous"]
 Regression = Literal["geometric-mean", "least-squares"]
@@ -44,8 +71,8 @@ def curve_of(model: str) -> str:
     return model.rpartition("-")[2]
 
 
-class FitOptions(Settings):
-    """Which model is fitted, and how. Priors are lognormal."""
+class AssessmentOptions(Settings):
+    """The choices that a fit inside the loop has too. Priors are lognormal."""
 
     model: ModelName = Field("schaefer", description="The model to fit")
     initial_depletion: Annotated[float | Literal["free"], BeforeValidator(_free_or_fraction)] = Field(
@@ -64,10 +91,63 @@ class FitOptions(Settings):
         problems = [
             f"{key} does not apply to the {self.model} model. Leave it out."
             for key in idle + (["p"] if self.model != "pella" else [])
-            if getattr(self, key) != FitOptions.model_fields[key].default
+            if getattr(self, key) != AssessmentOptions.model_fields[key].default
         ]
         if not problems and self.initial_depletion_prior and self.initial_depletion != "free":
             problems.append('initial_depletion_prior is given, but initial_depletion is fixed. Set that to "free".')
         if problems:
             raise InputError(*problems)
         return self
+
+
+_STATE_SPACE_KEYS = ("resilience", "k_prior", "process_sd_prior", "index_sd_prior")
+
+
+class FitOptions(AssessmentOptions):
+    """Which model is fitted, and how. For a state-space fit in Python, any prior may also be a log density."""
+
+    method: Method = Field(
+        "observation-error", description="Ascribe all error to the index, or estimate the process error too"
+    )
+    r_prior: FreePrior | None = Field(None, description="Median and CV of r")  # type: ignore[assignment]
+    initial_depletion_prior: FreePrior | None = Field(  # type: ignore[assignment]
+        None, description="Median and CV of a free initial depletion"
+    )
+    final_depletion_prior: FreePrior | None = Field(  # type: ignore[assignment]
+        None, description="Median and CV of depletion after the last year"
+    )
+    resilience: Annotated[Resilience, BeforeValidator(_hyphenated)] | None = Field(
+        None, description="State space: the species' class in FishBase, in place of r_prior"
+    )
+    k_prior: AmountPrior | None = Field(None, description="State space: median and CV of k")
+    process_sd_prior: FreePrior | None = Field(None, description="State space: median and CV of process_sd")
+    index_sd_prior: FreePrior | None = Field(
+        None, description="State space: median and CV of each index's log error, beyond what its own CVs state"
+    )
+
+    @model_validator(mode="after")
+    def _method_applies(self) -> Self:
+        problems = []
+        if self.method == "state-space" and family_of(self.model) != "production":
+            problems.append(f"method does not apply to the {self.model} model. Leave it out.")
+        elif self.method != "state-space":
+            given = {key: getattr(self, key) for key in FitOptions.model_fields}
+            problems += [
+                f'{key} {"as a log density " * callable(value)}needs method = "state-space". Add that, or leave it out.'
+                for key, value in given.items()
+                if callable(value) or (value and key in _STATE_SPACE_KEYS)
+            ]
+        if self.resilience and self.r_prior:
+            problems.append("resilience and r_prior are both given, and each sets the prior on r. Keep one.")
+        if problems:
+            raise InputError(*problems)
+        return self
+
+
+def has_free_shape(options: AssessmentOptions) -> bool:
+    return options.model == "pella" and options.p is None
+
+
+def highest_r(options: AssessmentOptions) -> float:
+    """An annual step oscillates above r = 2, and Fox's FMSY is r itself."""
+    return 3.0 if options.step == "continuous" else 0.9 if options.model == "fox" else 1.8

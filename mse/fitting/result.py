@@ -10,17 +10,19 @@ import numpy as np
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
-from mse._base.settings import from_table
+from mse._base.settings import as_table, from_table
 from mse._base.words import listed, number
 from mse.data import StockData, read_data
 from mse.data.stock import portable_summary
 from mse.fitting import checks, summary
 from mse.fitting.bootstrap import Resampling, Sample, bootstrap
-from mse.fitting.estimate import Estimate, Findings, Keys
+from mse.fitting.estimate import UNDEFENDED, Estimate, Findings, Keys, Resampled
 from mse.fitting.indices import left_out
 from mse.fitting.inertia.estimate import GullandFit, InertiaFit
-from mse.fitting.options import FitOptions, ModelName, Regression, Step, family_of
+from mse.fitting.options import AnyPrior, FitOptions, Method, ModelName, Regression, Resilience, Step, family_of
 from mse.fitting.production.estimate import ProductionFit
+from mse.fitting.state_space.estimate import StateSpaceFit
+from mse.fitting.surveys import with_surveys
 from mse.models.base import Model
 
 if TYPE_CHECKING:
@@ -29,9 +31,9 @@ if TYPE_CHECKING:
 _KINDS: dict[str, type[Estimate]] = {"production": ProductionFit, "inertia": InertiaFit, "gulland": GullandFit}
 _NOT_OVERRIDDEN = ("kind", "curve", "time_step", "history", "draws")
 _ARGUMENTS = {
-    "replicates": "Number of bootstrap fits; 0 for none.",
+    "replicates": "Number of bootstrap fits, or of an operating model's draws from a posterior; 0 for none.",
     "process_sd": "Standard deviation of the yearly log process error that a model with biomass is assumed to have "
-    "had. It widens the intervals, and leaves the estimates alone.",
+    "had. It widens the bootstrap, and leaves the estimates alone. A state-space fit estimates it.",
 }
 
 
@@ -43,21 +45,30 @@ def fit(
     initial_depletion: float | Literal["free"] = 1.0,
     step: Step = "annual",
     p: float | None = None,
-    r_prior: tuple[float, float] | None = None,
-    initial_depletion_prior: tuple[float, float] | None = None,
-    final_depletion_prior: tuple[float, float] | None = None,
+    r_prior: AnyPrior | None = None,
+    initial_depletion_prior: AnyPrior | None = None,
+    final_depletion_prior: AnyPrior | None = None,
     regression: Regression = "geometric-mean",
+    method: Method = "observation-error",
+    resilience: Resilience | None = None,
+    k_prior: AnyPrior | None = None,
+    process_sd_prior: AnyPrior | None = None,
+    index_sd_prior: AnyPrior | None = None,
+    seed: int = 1,
 ) -> "Fit":
     """Fit a model to a stock's yearly catch with effort or indices. No starting values are needed.
 
-    Schaefer, Fox and Pella-Tomlinson are fitted by observation-error likelihood, and the inertia and Gulland models by
-    regression. A prior is a lognormal's median and CV. What the diagnostics find is issued as warnings, and kept in
-    `Fit.warnings`.
+    Schaefer, Fox and Pella-Tomlinson are fitted by observation-error likelihood or as Bayesian state-space models, and
+    the inertia and Gulland models by regression. A prior is a lognormal's median and CV. In a state-space fit it may
+    also be a function that gives the parameter's log density, or a SciPy distribution. What the diagnostics find is
+    issued as warnings, and kept in `Fit.warnings`.
 
     Parameters
     ----------
     data
         What `read_data` returns, or what it reads: a table, a file or several files.
+    seed
+        Seed of a state-space fit's sampler.
 
     Examples
     --------
@@ -69,11 +80,11 @@ def fit(
     >>> round(mse.fit(data).reference_points["msy"], -1)
     100.0
     """
-    keys = {name: value for name, value in locals().items() if name != "data"}
+    keys = {name: value for name, value in locals().items() if name not in ("data", "seed")}
     options = FitOptions(**keys)
     if not isinstance(data, StockData):
         data = read_data(*data) if isinstance(data, list | tuple) else read_data(data)
-    result = Fit(data, options)
+    result = Fit(data, options, seed)
     for warning in result.warnings:
         warn(warning)
     return result
@@ -88,9 +99,11 @@ class Fit:
     reference_points: dict[str, float]
     status: dict[str, float]
     on_bounds: tuple[str, ...]
+    objections: tuple[str, ...]
 
-    def __init__(self, data: StockData, options: FitOptions) -> None:
-        self._estimate = estimate = _KINDS[family_of(options.model)](data, options)
+    def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
+        kind = StateSpaceFit if options.method == "state-space" else _KINDS[family_of(options.model)]
+        self._estimate = estimate = kind(data, options, Resampling(replicates=0, seed=seed).seed)
         self._samples: dict[tuple[int, float], Sample] = {}
         self.data = data
         self.model = options.model
@@ -100,10 +113,13 @@ class Fit:
         """The stock and the fishing at the end of the data. The inertia and Gulland fits add next year's TACs."""
         self.on_bounds = tuple(estimate.on_bounds)
         """The parameters whose search ended on a bound. If there are any, the values above are not estimates."""
+        self.objections = tuple(estimate.objections())
+        """Why no study may rest on this fit, each with what would settle it. `warnings` begins with these."""
 
     def __repr__(self) -> str:
         values = self.parameters | {"msy": self.reference_points["msy"]}
         doubt = f"; no estimate, with {listed(self.on_bounds)} on a bound" if self.on_bounds else ""
+        doubt = doubt or "; no estimate, as the fit cannot be defended" * bool(self.objections)
         return f"Fit({self.model}: {', '.join(f'{name}={value:.5g}' for name, value in values.items())}{doubt})"
 
     def _repr_html_(self) -> str:
@@ -113,8 +129,8 @@ class Fit:
 
         found = self.diagnostics(replicates=0)
         values = {name: number(value, 5) for name, value in found["estimates"].items()}
-        table = pd.DataFrame({"value" if self.on_bounds else "estimate": values, "meaning": summary.meanings(found)})
-        notes = filter(None, [summary.no_estimate(self.on_bounds), *self.warnings])
+        table = pd.DataFrame({"value" if self.objections else "estimate": values, "meaning": summary.meanings(found)})
+        notes = filter(None, [summary.no_estimate(found), *self.warnings])
         return as_html(summary.heading(found), table, notes=notes)
 
     @cached_property
@@ -123,7 +139,7 @@ class Fit:
         estimate = self._estimate
         patterns = checks.retrospective_warnings(estimate, self._retrospective)
         unused = left_out(estimate.data, estimate.years)
-        return (*estimate.warnings(), *unused, *checks.contrast_warnings(estimate), *patterns)
+        return (*self.objections, *estimate.warnings(), *unused, *checks.contrast_warnings(estimate), *patterns)
 
     @cached_property
     def _retrospective(self) -> Findings:
@@ -139,12 +155,12 @@ class Fit:
     def intervals(
         self, *, replicates: int = 1000, seed: int = 1, level: float = 0.9, process_sd: float = 0.0
     ) -> "pd.DataFrame":
-        """Every estimate with its bootstrap percentile interval: the columns are estimate, low and high."""
+        """Every estimate with its bootstrap or posterior interval: the columns are estimate, low and high."""
         import pandas as pd
 
         asked = Resampling(replicates=replicates, seed=seed, level=level, process_sd=process_sd)
         if (sample := self._sample(asked)) is None:
-            raise InputError("replicates is 0, but intervals need a bootstrap. Give 1000, say.")
+            raise InputError("replicates is 0, but intervals need a sample. Give 1000, say.")
         for warning in sample.warnings():
             warn(warning)
         bands = sample.bands(asked.level)
@@ -167,7 +183,7 @@ class Fit:
             "model": self.model,
             "title": summary.title(estimate.options),
             "method": summary.method(estimate.options),
-            "options": estimate.options.model_dump(include=set(FitOptions.model_fields)),
+            "options": as_table(estimate.stated_options()),
             "name": data.name,
             "read": portable_summary(self.data),
             "catch_unit": data.catch_unit,
@@ -176,12 +192,13 @@ class Fit:
             "catch": data.catch,
             "estimates": estimate.values,
             "on_bounds": self.on_bounds,
+            "objections": self.objections,
             "table": estimate.table(),
             "goodness": estimate.goodness,
             "replicates": asked.replicates,
             "level": asked.level,
-            "process_sd": asked.process_sd if family_of(estimate.options.model) == "production" else None,
-            "intervals": {name: band for name, band in bands.items() if band.ndim == 1},
+            "process_sd": asked.process_sd if isinstance(estimate, ProductionFit) else None,
+            "intervals": {name: band for name, band in bands.items() if name in estimate.values},
             "bands": {name: band for name, band in bands.items() if band.ndim == 2},
             "series": [
                 vars(one) | {"residuals": one.residuals, "count": one.count, "sd": one.sd} for one in estimate.series
@@ -196,13 +213,14 @@ class Fit:
     def operating_model(self, *, replicates: int = 1000, seed: int = 1, **keys: Any) -> Model:
         """The fit as a hypothesis about the truth, from the year after the data, which become its history.
 
-        Each of `replicates` gets the parameters and final state of one bootstrap fit; with 0, all get the estimates.
+        Each of `replicates` gets the parameters and final state of one bootstrap fit, or one joint draw from the
+        posterior with its process error and its indices' errors. With 0, all get the estimates.
 
         Parameters
         ----------
         **keys
             Any of the model's own, such as `price`. A fitted parameter that is given here replaces the estimate in
-            every replicate. `process_sd` holds for the past too, and so widens the bootstrap.
+            every replicate. `process_sd` holds for the past too where there is a bootstrap, and so widens it.
         """
         asked = Resampling(replicates=replicates, seed=seed, process_sd=past_process_sd(self._estimate.options, keys))
         estimate, data = self._estimate, self._estimate.data
@@ -210,7 +228,9 @@ class Fit:
             raise InputError(*(f"{key} is set by the fit. Leave it out." for key in taken))
         estimate.model_table(None)  # Refuse a model without dynamics before the bootstrap, not after it.
         sample = self._sample(asked)
-        if sample and estimate.too_good(sample.values).any():
+        if sample and isinstance(estimate, StateSpaceFit):
+            sample = Sample(estimate.sample(asked.replicates, asked.seed))
+        elif sample and isinstance(estimate, Resampled) and estimate.too_good(sample.values).any():
             # An interval must show that the stock may be all but limitless. A quota must not count on it.
             sample = bootstrap(estimate, asked, wary=True)
         table = estimate.model_table(sample.values if sample else None)
@@ -220,11 +240,13 @@ class Fit:
 
         span, options = f"{data.years[0]}-{data.years[-1]}", estimate.options
         fitted = [name for name, value in table.items() if isinstance(value, float) and name not in keys]
-        how = f"not determined, with {listed(self.on_bounds)} on a bound of the search" if self.on_bounds else "fitted"
+        how = "not determined, as the fit cannot be defended" if self.objections else "fitted"
+        how = f"not determined, with {listed(self.on_bounds)} on a bound of the search" if self.on_bounds else how
         provenance = dict.fromkeys(fitted, f"{how}: {summary.method(options)}, {data.name} {span}")
         provenance |= {"p": "assumed: fixed in the fit"} if options.p and "p" in fitted else {}
-        provenance["history"] = f"data: {data.name} {span}"
-        cautions = [*self.warnings, *(sample.warnings() if sample else ())]
+        provenance |= dict.fromkeys(["history", *["surveys"] * bool(table["surveys"])], f"data: {data.name} {span}")
+        cautions = [UNDEFENDED * (line in self.objections) + line for line in self.warnings]
+        cautions += sample.warnings() if sample else ()
         if not {"process_sd", "errors"} & (table | keys).keys():
             cautions.append("The fit ascribes all error to the index, and no process_sd is given: risk is understated.")
         table |= {
@@ -232,7 +254,7 @@ class Fit:
             "catch_unit": data.catch_unit,
             "effort_unit": data.effort_unit,
         }
-        table |= keys
+        table = with_surveys(table, keys.get("surveys", {})) | {k: v for k, v in keys.items() if k != "surveys"}
         # Anything of the wrong type is left for the model to refuse.
         if isinstance(own := keys.get("provenance", {}), dict):
             table["provenance"] = provenance | own
@@ -243,7 +265,13 @@ class Fit:
     def _sample(self, asked: Resampling) -> Sample | None:
         if asked.process_sd and family_of(self._estimate.options.model) != "production":
             raise InputError(f"process_sd does not apply to the bootstrap of the {self.model} model. Leave it out.")
-        if not asked.replicates:
+        if isinstance(self._estimate, StateSpaceFit):
+            if asked.process_sd:
+                raise InputError(
+                    "process_sd is estimated by a state-space fit. Leave it out, or give process_sd_prior."
+                )
+            return Sample(self._estimate.draws) if asked.replicates else None
+        if not asked.replicates or not isinstance(self._estimate, Resampled):
             return None
         key = asked.seed, asked.process_sd
         if key not in self._samples or len(self._samples[key].redrawn) < asked.replicates:
@@ -252,8 +280,9 @@ class Fit:
 
 
 def past_process_sd(options: FitOptions, keys: Keys) -> float:
-    """What a model's keys assume of its past. The inertia model's data show their own process error."""
-    return cast(float, keys.get("process_sd", 0.0)) if family_of(options.model) == "production" else 0.0
+    """What a model's keys assume of its past. The inertia and state-space fits find their own process error."""
+    assumes = family_of(options.model) == "production" and options.method != "state-space"
+    return cast(float, keys.get("process_sd", 0.0)) if assumes else 0.0
 
 
 def plain(value: object) -> Any:

@@ -1,6 +1,8 @@
-"""The models that a stock's data allow as rival truths, with the fewest assumptions that make each usable."""
+"""The models that a stock's data allow as rival truths, with their weights, and those that test robustness."""
 
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from mse._base.errors import InputError, RunError
 from mse.data.stock import StockData
@@ -8,78 +10,108 @@ from mse.fitting.bootstrap import Resampling, bootstrap
 from mse.fitting.estimate import Estimate
 from mse.fitting.inertia.estimate import InertiaFit
 from mse.fitting.options import FitOptions
-from mse.fitting.production.estimate import CREDIBLE_HARVEST, PROFILE_LIMIT, ProductionFit
+from mse.fitting.state_space import priors
+from mse.fitting.state_space.estimate import StateSpaceFit
+from mse.numerics.importance import normalised
 
-PROCESS_SD = 0.1
-"""Assumed for the models with biomass, whose fits cannot estimate it."""
-
-_R_PRIORS = {"schaefer": (0.3, 0.7), "fox": (0.15, 0.7)}
-"""Assumed. Both put FMSY near 0.15, and within 0.04 to 0.5."""
-_INITIAL_PRIOR, _FINAL_PRIOR = (0.6, 0.5), (0.5, 0.3)
+TESTED = {"low-productivity": "r_prior", "high-process-error": "process_sd_prior"}
+"""The prior that each test of robustness moves."""
+_MOST_OBJECTED = 0.25
+"""The share of the evidence that may be left out with fits that cannot be defended. Assumed."""
 
 
 @dataclass
 class Rivals:
     fits: dict[str, Estimate] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)
+    """By the evidence, for the fits that have any."""
+    tests: dict[str, str] = field(default_factory=dict)
+    """What each of the others stands for."""
     left_out: dict[str, str] = field(default_factory=dict)
     """The reason, for each model that is not among the fits."""
 
-
-def rivals(data: StockData) -> Rivals:
-    """Raises the first model's error if there is none that can be fitted."""
-    found, errors = Rivals(), []
-    for model in ("schaefer", "fox", "pella", "inertia-schaefer", "inertia-fox"):
+    def add_test(self, name: str, purpose: str, kind: type[Estimate], data: StockData, options: FitOptions) -> None:
         try:
-            if model in _R_PRIORS:
-                choice: Estimate | str = _production(data, model)
-            else:
-                choice = _pella(data, found) if model == "pella" else _inertia(data, model)
-            if not isinstance(choice, str):
-                bootstrap(choice, Resampling(replicates=100, seed=1, process_sd=PROCESS_SD), wary=True)
+            fit = kind(data, options)
+            doubts = fit.objections()
+            if isinstance(fit, InertiaFit):
+                doubts += ["Its catch rate follows effort too weakly to determine MSY"] * (not fit.msy_is_determined)
+                bootstrap(fit, Resampling(replicates=100, seed=1), wary=True)
+        except (InputError, RunError) as error:
+            doubts = [str(error)]
+        if doubts:
+            self.left_out[name] = _cause(doubts[0], data)
+        else:
+            self.fits[name], self.tests[name] = fit, purpose
+
+
+def hypotheses(data: StockData, known: FitOptions) -> Rivals:
+    """Two shapes and two starts, thought equally likely beforehand, and weighed by their marginal likelihoods.
+
+    `known` holds what the user knows, with any `r_prior` on Schaefer's scale. Raises InputError if the fits that carry
+    the evidence cannot be defended.
+    """
+    found, fits, errors = Rivals(), {}, []
+    for name, options in _candidates(data, known).items():
+        try:
+            fits[name] = StateSpaceFit(data, options)
         except (InputError, RunError) as error:
             errors.append(error)
-            choice = str(error).removeprefix(f"{data.source or data.name}: ").partition(". ")[0]
-        if isinstance(choice, str):
-            found.left_out[model] = choice
-        else:
-            found.fits[model] = choice
-    if not found.fits:
+            found.left_out[name] = _cause(str(error), data)
+    if not fits:
         raise errors[0]
+    shares = dict(zip(fits, normalised(np.array([fit.cloud.log_evidence for fit in fits.values()])), strict=True))
+    objected = {name: lines for name in sorted(fits, key=lambda n: -shares[n]) if (lines := fits[name].objections())}
+    if sum(shares[name] for name in objected) > _MOST_OBJECTED:
+        lead = f"{data.source or data.name}: no study is written, since the fit cannot be defended."
+        raise InputError(*(f"{lead} {line}" for line in next(iter(objected.values()))))
+    found.left_out |= {name: _cause(lines[0], data) for name, lines in objected.items()}
+    found.fits = {name: fit for name, fit in fits.items() if name not in objected}
+    total = sum(shares[name] for name in found.fits)
+    found.weights = {name: round(float(shares[name] / total), 3) for name in found.fits}
     return found
 
 
-def _production(data: StockData, model: str) -> ProductionFit:
-    """An unfished start unless the data speak against it, and priors only for as long as the fit is in doubt."""
-    best = ProductionFit(data, FitOptions(model=model))
-    priors: dict[str, tuple[float, float]] = {"r_prior": _R_PRIORS[model]}
-    try:
-        free = ProductionFit(data, FitOptions(model=model, initial_depletion="free"))
-    except (InputError, RunError):
-        free = best
-    if free.value < best.value - PROFILE_LIMIT and free.parameters["initial_depletion"] < 1:
-        best, priors["initial_depletion_prior"] = free, _INITIAL_PRIOR
-    for more in (priors, {"final_depletion_prior": _FINAL_PRIOR}):
-        if _in_doubt(best):
-            best = ProductionFit(data, best.options.replace(**more))
-    return best
+def rivals(data: StockData, known: FitOptions) -> Rivals:
+    """The hypotheses, and tests of the priors that bear most on risk, made from the likeliest of them."""
+    found = hypotheses(data, known)
+    best = found.fits[name := max(found.weights, key=found.weights.__getitem__)]
+    assert isinstance(best, StateSpaceFit)
+    r, process_sd = ((best.parameters[key], best.priors[key].quantiles([0.5])[0]) for key in ("r", "process_sd"))
+    slower = best.options.replace(resilience=None, r_prior=(_rounded(min(r) / 2), 0.2))
+    wilder = best.options.replace(process_sd_prior=(_rounded(1.5 * max(process_sd)), 0.1))
+    found.add_test("low-productivity", f"as {name}, with r held near half", StateSpaceFit, data, slower)
+    found.add_test("high-process-error", f"as {name}, with more process error", StateSpaceFit, data, wilder)
+    for model in ("inertia-schaefer", "inertia-fox"):
+        if data.effort is None:
+            found.left_out[model] = "it needs effort"
+        else:
+            purpose = "a regression gives no evidence by which to weigh it"
+            found.add_test(model, purpose, InertiaFit, data, FitOptions(model=model))
+    found.left_out["pella"] = "catch and an index seldom show the shape, and Schaefer and Fox span the usual ones"
+    return found
 
 
-def _in_doubt(fit: ProductionFit) -> bool:
-    return bool(fit.on_bounds) or not fit.msy_is_determined or not fit.converged or fit.harvest.max() > CREDIBLE_HARVEST
+def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:
+    """With the default priors spelt out, so that a scenario can state them."""
+    largest, cv = float(data.catch.max()) or 1.0, priors.K_OVER_CATCH[1]
+    stated = {"k_prior": (_rounded(priors.K_OVER_CATCH[0] * largest), cv), "process_sd_prior": priors.PROCESS_SD}
+    if not data.index_cvs:
+        stated["index_sd_prior"] = priors.INDEX_SD
+    starts = {"": {}, "-fished": {"initial_depletion": "free", "initial_depletion_prior": priors.FISHED_START}}
+    found = {}
+    for suffix, start in starts.items():
+        for model in ("schaefer", "fox"):
+            options, (median, cv) = known.replace(model=model, **stated, **start), known.r_prior or priors.R
+            r_prior = None if known.resilience else (max(median * priors.r_scale(options), 0.001), cv)
+            found[model + suffix] = options.replace(r_prior=r_prior)
+    return found
 
 
-def _pella(data: StockData, found: Rivals) -> Estimate | str:
-    others = [fit for fit in found.fits.values() if isinstance(fit, ProductionFit)]
-    if len(others) == 2 and not any(fit.options.r_prior for fit in others):
-        start = "free" if any(fit.options.initial_depletion == "free" for fit in others) else 1.0
-        fit = ProductionFit(data, FitOptions(model="pella", initial_depletion=start))
-        if fit.value < min(other.value for other in others) - PROFILE_LIMIT and not _in_doubt(fit):
-            return fit
-    return "the data do not show a shape other than Schaefer's or Fox's"
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
 
 
-def _inertia(data: StockData, model: str) -> Estimate | str:
-    if data.effort is None:
-        return "it needs effort"
-    fit = InertiaFit(data, FitOptions(model=model))
-    return fit if fit.msy_is_determined else "its catch rate follows effort too weakly to determine MSY"
+def _cause(message: str, data: StockData) -> str:
+    cause = message.removeprefix(f"{data.source or data.name}: ").partition(". ")[0]
+    return cause if cause.startswith("G ") else cause[0].lower() + cause[1:]

@@ -1,7 +1,6 @@
 """A fit in words, from its diagnostics."""
 
 import textwrap
-from collections.abc import Sequence
 
 from mse._base.words import listed, number
 from mse.fitting.estimate import Findings
@@ -15,6 +14,8 @@ _WITH_BIOMASS = {
     "q": "catchability",
     "initial_depletion": "biomass in {first} over k",
     "p": "shape",
+    "process_sd": "standard deviation of the yearly log process error",
+    "index_sd": "that of the index's log error, beyond any CVs given",
     "msy": "maximum sustainable yield{catch}",
     "f_msy": "{f} at MSY",
     "b_msy": "biomass at MSY{catch}",
@@ -37,6 +38,8 @@ _WITHOUT_BIOMASS = _WITH_BIOMASS | {
     "f_ratio": "effort in {last} over f_msy",
 }
 _GOODNESS = {
+    "effective_sample_size": "effective sample size",
+    "log_evidence": "log evidence, for comparing state-space fits to the same data",
     "negative_log_likelihood": "negative log likelihood, with any priors",
     "correlation": "correlation of the regression",
     "ss": "mean squared error of the root of catch (ss)",
@@ -49,7 +52,8 @@ _GOODNESS = {
 def title(options: FitOptions) -> str:
     curve = _CURVES[curve_of(options.model)]
     if family_of(options.model) == "production":
-        return f"{curve} model with {'an annual step' if options.step == 'annual' else 'continuous time'}"
+        start = " and a fished start" * (options.method == "state-space" and options.initial_depletion == "free")
+        return f"{curve} model with {'an annual step' if options.step == 'annual' else 'continuous time'}{start}"
     method = "Inertia model" if family_of(options.model) == "inertia" else "Gulland's method"
     return f"{method} with a {curve} curve"
 
@@ -57,6 +61,8 @@ def title(options: FitOptions) -> str:
 def method(options: FitOptions) -> str:
     if family_of(options.model) != "production":
         return f"{options.regression} regression"
+    if options.method == "state-space":
+        return "a Bayesian state-space method"
     priors = [f"{key} {list(value)}" for key, value in vars(options).items() if key.endswith("_prior") and value]
     return "observation-error likelihood" + (f" with {' and '.join(priors)}" if priors else "")
 
@@ -70,14 +76,18 @@ def meanings(found: Findings) -> dict[str, str]:
     known = _WITH_BIOMASS if "k" in found["estimates"] else _WITHOUT_BIOMASS
     marks = {name: " (fixed)" for name, value in options.items() if isinstance(value, float)}
     marks |= dict.fromkeys(found.get("on_bounds", ()), " (on a bound of the search: not an estimate)")
-    return {name: known[name].format(**words) + marks.get(name, "") for name in found["estimates"]}
+    return {name: known[name.partition(" of ")[0]].format(**words) + marks.get(name, "") for name in found["estimates"]}
 
 
-def no_estimate(on_bounds: Sequence[str]) -> str:
-    """What must stand beside the figures of a fit that ended on a bound. Empty for any other."""
-    if not on_bounds:
-        return ""
-    return f"No estimate: the search ended with {listed(on_bounds)} on a bound, and these figures follow from that."
+def no_estimate(found: Findings) -> str:
+    """What must stand beside the figures of a fit that ended on a bound, or cannot be defended. Empty for any other."""
+    if on_bounds := found.get("on_bounds"):
+        return f"No estimate: the search ended with {listed(on_bounds)} on a bound, and these figures follow from that."
+    return "No estimate: this fit cannot be defended, and its warnings say why." * bool(found.get("objections"))
+
+
+def is_posterior(found: Findings) -> bool:
+    return "priors" in found
 
 
 def heading(found: Findings) -> str:
@@ -92,7 +102,7 @@ def summary(found: Findings) -> str:
 
 def estimates(found: Findings) -> str:
     intervals = found["intervals"]
-    doubt = no_estimate(found.get("on_bounds", ()))
+    doubt = no_estimate(found)
     rows = [("", "value" if doubt else "estimate", f"{found['level']:.0%} interval" if intervals else "", "")]
     for name, meaning in meanings(found).items():
         low, high = intervals.get(name, (0, 0))
@@ -108,10 +118,20 @@ def estimates(found: Findings) -> str:
     ]
     for one in found["series"]:
         lines.append(f"  {one['name']}: {one['count']} values fitted, with a log residual of {one['sd']:.3f} (rms)")
-    if intervals:
+    if is_posterior(found):
+        lines.append("  estimates are posterior medians" + ", and intervals posterior percentiles" * bool(intervals))
+        lines += [f"  prior on {each['name']}: {each['given']}" for each in found["priors"]]
+        lines += [f"  {words}: {value:.2f}" for words, value in skill(found).items() if value is not None]
+    elif intervals:
         lines.append(f"  intervals: percentiles of {found['replicates']:,} bootstrap fits{_process(found)}")
     lines += [f"  {note}" for note in found["notes"]]
     return "\n".join(lines)
+
+
+def skill(found: Findings) -> dict[str, float | None]:
+    checked = found["retrospective"]
+    mase = checked.get("hindcast", {}).get("mase")
+    return {"retrospective, Mohn's rho": checked["rho"], "hindcast error over a naive forecast's, MASE": mase}
 
 
 def _process(found: Findings) -> str:
@@ -137,6 +157,10 @@ def readable(found: Findings) -> str:
 def flat(found: Findings) -> Findings:
     """For scripts: each estimate under its own key, with the intervals, the table and the warnings."""
     keys = "options", "catch_unit", "effort_unit", "level", "replicates", "process_sd", "intervals", "notes", "warnings"
-    other = {key: found[key] for key in ("msy_by_other_regression", "on_bounds", *keys) if key in found}
+    other = {key: found[key] for key in ("msy_by_other_regression", "on_bounds", "objections", *keys) if key in found}
+    if is_posterior(found):
+        del other["process_sd"]  # Nothing is assumed, and the estimate has that name.
+        other |= dict(zip(("mohns_rho", "mase"), skill(found).values(), strict=True))
+        other["priors"] = {each["name"]: each["given"] for each in found["priors"]}
     table = [dict(zip(found["table"], row, strict=True)) for row in zip(*found["table"].values(), strict=True)]
     return {"model": found["model"], **found["estimates"], **found["goodness"], **other, "years": table}

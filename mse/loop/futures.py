@@ -110,6 +110,10 @@ def draw_futures(
     if not plan.deterministic:
         dynamics = dynamics.drawn(range(start, stop), streams.normal, years)
         process = _process_errors(dynamics, streams, years)
+        if cvs := plan.index_cvs_of(model):
+            sd = np.sqrt(np.log1p(np.take(cvs, range(start, stop), mode="wrap") ** 2))
+            normal = streams.around_start("index", past, years + 1)
+            errors["index"] = lognormal(normal, sd, observation.index_autocorrelation, origin=past)
         if model.initial_sd:
             normal = streams.normal("initial", len(dynamics.first_state))
             initial = lognormal(normal, model.initial_sd, mean_one=model.bias_correction)
@@ -151,14 +155,11 @@ def _process_errors(dynamics: Dynamics, streams: Streams, years: int) -> Array:
         given = np.array(model.errors[streams.start : streams.stop]).T
         rows = logs if dynamics.noise_at_start else logs[1:]
         rows[: len(given)] = given[: len(rows)]
-    elif model.process_sd:
+    elif (sds := model.draws.get("process_sd")) or model.process_sd:
+        sd = np.take(sds, range(streams.start, streams.stop), mode="wrap") if sds else model.process_sd
         normal = streams.normal("process", years + 1)
         return lognormal(
-            normal,
-            model.process_sd,
-            model.process_autocorrelation,
-            mean_one=model.bias_correction,
-            cut=model.process_cut,
+            normal, sd, model.process_autocorrelation, mean_one=model.bias_correction, cut=model.process_cut
         )
     return np.exp(logs)
 

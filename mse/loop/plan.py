@@ -36,6 +36,11 @@ class Plan(Settings):
         known = {key: value for key, value in fitted.items() if value is not None}
         return Observation(**known | given_keys(self.observation) | given_keys(model.observation or Observation()))
 
+    def index_cvs_of(self, model: Model) -> tuple[float, ...] | None:
+        """Each replicate's own, unless the study or the model sets one for all."""
+        is_set = any("index_cv" in each.model_fields_set for each in (self.observation, model.observation) if each)
+        return None if is_set else model.draws.get("index_cv")
+
     def management_of(self, model: Model) -> Management:
         return self.management.replace(**given_keys(model.management or Management()))
 

@@ -12,7 +12,7 @@ from mse._base.settings import unchecked
 from mse._base.words import number
 from mse.models import proxies
 from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
-from mse.models.fields import MAX_YEARS
+from mse.models.fields import DRAWN_ERRORS, MAX_YEARS
 from mse.models.surveys import Survey, drawn_key
 from mse.numerics.ops import NumpyOps
 from mse.numerics.roots import maximise, smallest_root
@@ -77,7 +77,7 @@ class Dynamics:
     def drawn(self, replicates: range, normal: Callable[[str, int], Array], years: int) -> Self:
         """With each replicate's own `draws` and `uncertainty`. `normal` gives rows of standard draws, by source."""
         model = self.model
-        own = (name for name in model.draws if not drawn_key(name))
+        own = (name for name in model.draws if not drawn_key(name) and name not in DRAWN_ERRORS)
         values: dict[str, Numbers] = {name: np.take(model.draws[name], replicates, mode="wrap") for name in own}
         for name, spread in model.uncertainty.items():
             values[name] = spread._sample(getattr(model, name), normal(f"parameter {name}", 1)[0])

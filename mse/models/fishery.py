@@ -11,6 +11,7 @@ from mse._base.errors import InputError, suggest
 from mse._base.settings import bounds, describe_range, labels_of
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
+    DRAWN_ERRORS,
     MAX_YEARS,
     Fraction,
     NonNegative,
@@ -79,7 +80,7 @@ class Fishery(Kinded):
     )
     uncertainty: dict[str, Uncertainty] = Field({}, description="Parameters that are drawn for each replicate")
     draws: dict[str, tuple[float, ...]] = Field(
-        {}, description="Joint values of parameters, one for each replicate; reused in turn if there are too few"
+        {}, description="Joint values of parameters, process_sd or index_cv, one for each replicate; reused if too few"
     )
     changes: tuple[Change, ...] = Field((), description="Shifts and drifts in parameters")
     reference_regime: Literal["current", "start"] = Field(
@@ -208,7 +209,8 @@ class Fishery(Kinded):
         return [name for name in names if np.asarray(getattr(self, name)).dtype == float]
 
     def _variation_problems(self) -> list[str]:
-        uses: list[tuple[str, str, Any]] = [(f"draws.{n}", n, v) for n, v in self.draws.items() if not drawn_key(n)]
+        own = {name: values for name, values in self.draws.items() if not drawn_key(name) and name not in DRAWN_ERRORS}
+        uses: list[tuple[str, str, Any]] = [(f"draws.{name}", name, values) for name, values in own.items()]
         for name, spread in self.uncertainty.items():
             uses.append((f"uncertainty.{name}", name, None if spread.cv is not None else (spread.low, spread.high)))
         uses += [(f"changes[{n}]", change.parameter, change.to) for n, change in enumerate(self.changes, 1)]
@@ -217,6 +219,12 @@ class Fishery(Kinded):
             for n, change in enumerate(self.changes, 1)
             if change.parameter in self._initial
         ]
+        for name, kind in zip(DRAWN_ERRORS, (Fishery, Observation), strict=True):
+            found += _outside(f"draws.{name}", name, self.draws.get(name, ()), bounds(kind, name))
+        if "index_cv" in self.draws and not (self.history and self.history.index_cv):
+            found.append(
+                "draws.index_cv needs history.index_cv, the error that managers take the index to have. Add it."
+            )
         for key, name, values in uses:
             if name not in (allowed := self._variable_parameters()):
                 found.append(f"{key}: {name} is not a parameter of this model that can vary. {suggest(name, allowed)}")

@@ -202,6 +202,10 @@ class Evidence:
         gone = below(self.archive.select(self.archive.scores["final_biomass"], model, rule), COLLAPSE)
         return bool(self.archive.weights(model) @ gone.mean(axis=-1) >= 0.5 - 1e-9)
 
+    def undefended(self, model: str = WHOLE) -> dict[str, list[str]]:
+        """The objections to each fit that these results rest on. While there are any, no rule is called best."""
+        return cautions.undefended(self.about, model)
+
     def standing(self, model: str = WHOLE) -> Standing:
         if model not in self._standings:
             ran = [rule for rule in self.about.rules if self.get(self.prize, model, rule)]

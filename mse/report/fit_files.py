@@ -15,7 +15,7 @@ from mse.fitting.result import Fit
 from mse.fitting.summary import meanings, summary
 from mse.report.figures.fit import fit_figures
 
-_PICTURES = ("fit", "equilibrium", "status", "profile", "inertia", "retrospective")
+_PICTURES = ("fit", "equilibrium", "status", "profile", "inertia", "retrospective", "priors", "process", "hindcast")
 _FORMS = {
     "diagnostics.json": r'\{"model": .*"estimates": ',
     "summary.txt": r"Read .*fitted to ",

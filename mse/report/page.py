@@ -12,10 +12,11 @@ from mse._base.words import counted
 from mse.evaluation.results.cautions import FEW_REPLICATES
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
+from mse.fitting.estimate import UNDEFENDED
 from mse.report.evidence import Evidence
 from mse.report.live.payload import payload, script
 from mse.report.outlook import Outlook
-from mse.report.sections import assessment, candidates, economics, quilt, robustness, small_print
+from mse.report.sections import assessment, candidates, economics, fits, quilt, robustness, small_print
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.verdict import AFTER_THE_TABLE, verdict
 
@@ -50,7 +51,7 @@ def page(evidence: Evidence, gallery: Gallery) -> str:
             economics.economics(evidence, gallery),
             robustness.robustness(evidence, gallery),
             assessment.assessments(evidence, gallery),
-            robustness.fits(evidence, gallery),
+            fits.fits(evidence, gallery),
             small_print.cautions(evidence),
             small_print.assumptions(evidence),
             small_print.glossary(evidence),
@@ -96,9 +97,14 @@ def _first_warnings(evidence: Evidence) -> list[str]:
     """What must not be missed by someone who reads no further: failures, and what holds for every model."""
     lines = [info.limitations for info in evidence.about.models.values()]
     shared = [line for line in lines[0] if all(line in others for others in lines)]
+    shared = [line for line in shared if not line.startswith(UNDEFENDED)]  # The verdict gives those.
     failures = evidence.failures
     found = failures[:1] + [f"The cautions list {counted(len(failures) - 1, 'more failure')}."] * (len(failures) > 1)
     found += [*shared, *small_print.doubtful_parameters(evidence, ("invented",))][:2]
+    found += fits.depletion(evidence)
+    if tests := [name for name in evidence.about.models if evidence.undefended(name) and not evidence.undefended()]:
+        names = evidence.labels.models.named(tests, most=3)
+        found.append(f"The fit of {names}, which only tests robustness, cannot be defended.")
     if warned := [name for name, fit in evidence.about.details.get("fits", {}).items() if fit["warnings"]]:
         found.append(f"The fit to the data raised warnings for {evidence.labels.models.named(warned, most=3)}.")
     if evidence.about.deterministic:

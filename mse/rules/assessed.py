@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from mse._base.arrays import Array
 from mse.fitting import assessment
 from mse.fitting.estimate import Keys
-from mse.fitting.options import FitOptions, family_of
+from mse.fitting.options import AssessmentOptions, family_of
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
@@ -24,7 +24,7 @@ _WEAK_R, _WEAK_DEPLETION = (0.3, 0.7), (0.4, 0.7)
 """Assumed medians and CVs, wide enough for most stocks."""
 
 
-class Assessment(Follower, StatusSource, FitOptions):
+class Assessment(Follower, StatusSource, AssessmentOptions):
     """A model fitted to the catch and index that managers have seen, which gives the reference points too.
 
     Where a fit fails, the last good one is carried forward with the catches since. Where there has been none, the
@@ -44,7 +44,7 @@ class Assessment(Follower, StatusSource, FitOptions):
         return self
 
     def _estimator(self, *, compiled: bool = True) -> Estimator:
-        options = {name: getattr(self, name) for name in FitOptions.model_fields}
+        options = {name: getattr(self, name) for name in AssessmentOptions.model_fields}
         return _Assessor(options | {"compiled": compiled}, self.index)
 
     def _single_estimator(self) -> Estimator:

@@ -63,16 +63,16 @@ def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> t
     process_sd = Resampling(replicates=size, seed=seed, process_sd=past_process_sd(chosen, keys)).process_sd
     try:
         with located("fit.data: "):
-            fit = _fit(chosen.read(folder), picked(vars(chosen), FitOptions))
+            fit = _fit(chosen.read(folder), picked(vars(chosen), FitOptions), seed)
             diagnostics = fit.diagnostics(replicates=size, seed=seed, process_sd=process_sd)
     except RunError as error:
         raise RunError(f"fit: {error}") from None
     return fit.operating_model(replicates=size, seed=seed, **keys), diagnostics
 
 
-def _fit(data: StockData, options: Table) -> Fit:
-    key = pickle.dumps((data, options))
+def _fit(data: StockData, options: Table, seed: int) -> Fit:
+    key = pickle.dumps((data, options, seed))
     if (fit := _latest.get(key)) is None:
         _latest.clear()
-        fit = _latest[key] = Fit(data, FitOptions(**options))
+        fit = _latest[key] = Fit(data, FitOptions(**options), seed)
     return fit

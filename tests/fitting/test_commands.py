@@ -112,7 +112,7 @@ def test_the_lines_that_the_starter_suggests_work(surveyed):
     prices = "".join(line for line in hints if line.startswith(("price", "effort_cost", "currency")))
     [status] = [line for line in hints if line.startswith("status")]
     path.write_text(
-        text.replace("weight = 1", prices + "weight = 1").replace("target = 0.75", status + "target = 0.75")
+        text.replace("\nweight = ", f"\n{prices}weight = ").replace("target = 0.75", status + "target = 0.75")
     )
     results = mse.run(path, replicates=10)
     assert "npv" in set(results.metrics().metric) and not results.failures
@@ -120,14 +120,17 @@ def test_the_lines_that_the_starter_suggests_work(surveyed):
 
 def test_effort_brings_in_the_inertia_models(hake_file):
     models = tomllib.loads(mse.init(hake_file()).read_text())["models"]
-    assert list(models) == ["schaefer", "fox", "inertia-schaefer", "inertia-fox"]
+    tests = [name for name, model in models.items() if not model["weight"]]
+    assert list(models)[:4] == ["schaefer", "fox", "schaefer-fished", "fox-fished"]
+    assert tests == ["low-productivity", "high-process-error", "inertia-schaefer", "inertia-fox"]
 
 
-def test_priors_are_assumed_only_with_a_warning_and_a_caution(surveyed):
+def test_an_answer_that_comes_from_the_priors_has_a_warning_and_a_caution(surveyed):
     with pytest.warns(MseWarning, match="priors are assumed"):
         path = mse.init(saved(surveyed(seed=1, sd=0.1).up_to(1991)))
     model = tomllib.loads(path.read_text())["models"]["schaefer"]
-    assert model["fit"]["r_prior"] and "assumed priors" in model["cautions"][0]
+    cautions = fitted_model(model, folder=Path(), replicates=5, seed=1)[0].cautions
+    assert model["fit"]["r_prior"] and any("comes mostly from the priors" in line for line in cautions)
 
 
 def test_names_and_units_stay_text(surveyed):

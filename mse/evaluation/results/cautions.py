@@ -5,6 +5,8 @@ from collections import defaultdict
 from mse._base.words import counted, listed
 from mse.evaluation.doubts import NO_PEAK
 from mse.evaluation.results.archive import About, Archive
+from mse.evaluation.study import WHOLE
+from mse.fitting.estimate import UNDEFENDED
 from mse.loop.futures import STANDING_YEARS
 from mse.loop.record import EVENT_MEANINGS, Event
 
@@ -131,6 +133,22 @@ def limitations(archive: Archive) -> list[str]:
     return found
 
 
+def undefended(about: About, model: str = WHOLE) -> dict[str, list[str]]:
+    """By model, the objections to its fit: of one model, or of those that count in the whole."""
+    found = {}
+    for name in [name for name, info in about.models.items() if info.weight] if model == WHOLE else [model]:
+        lines = [
+            line.removeprefix(UNDEFENDED) for line in about.models[name].limitations if line.startswith(UNDEFENDED)
+        ]
+        # Results that were saved before fits had objections still name the parameters on a bound.
+        fit = about.details.get("fits", {}).get(name, {})
+        if "objections" not in fit and (stuck := [key for key in fit.get("on_bounds", ()) if key != "p"]):
+            lines.append(f"Its search ended with {listed(stuck)} on a bound. Give a prior, and run the study again.")
+        if lines:
+            found[name] = lines
+    return found
+
+
 def cautions(archive: Archive) -> list[str]:
     about = archive.about
     return (
@@ -140,4 +158,8 @@ def cautions(archive: Archive) -> list[str]:
 
 def alarms(about: About) -> list[str]:
     """The cautions that are also issued as warnings."""
-    return failures(about) + fallbacks(about, FAULTS)
+    doubts = [
+        f"No rule can be called best: the fit of {n} cannot be defended. {why[0]}"
+        for n, why in undefended(about).items()
+    ]
+    return failures(about) + fallbacks(about, FAULTS) + doubts

@@ -10,21 +10,22 @@ from mse._base.arrays import Array, Numbers, Parameter
 from mse._base.errors import InputError, RunError
 from mse._base.words import number
 from mse.data.stock import StockData, spans
-from mse.fitting.estimate import Estimate, Findings, Fitted, Keys, single
+from mse.fitting.estimate import Findings, Fitted, Keys, Resampled, single
 from mse.fitting.inertia.regression import GRID, Pairs, regress
 from mse.fitting.options import FitOptions, curve_of
+from mse.fitting.surveys import survey_tables
 from mse.models.inertia import F01_OVER_FMSY, inertia_dynamics
 from mse.models.variation import log_sd
 
 
-class RegressionFit(Estimate):
+class RegressionFit(Resampled):
     """A curve of equilibrium catch rate against effort."""
 
     least_years: ClassVar[int]
     """Enough for three pairs."""
 
-    def __init__(self, data: StockData, options: FitOptions) -> None:
-        super().__init__(data, options)
+    def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
+        super().__init__(data, options, seed)
         self.curve = curve_of(options.model)
         self.effort = self._effort()
         self.rate = data.catch / self.effort
@@ -160,6 +161,13 @@ class RegressionFit(Estimate):
             )
         return found
 
+    def objections(self) -> list[str]:
+        return [
+            f"G is {self.parameters[name]:g}, on the bound beyond which a Fox curve cannot be fitted to these data. "
+            "Fit inertia-schaefer, or a model with biomass."
+            for name in self.on_bounds
+        ]
+
     def curves(self) -> Findings:
         f_msy = self.reference_points["f_msy"]
         effort = np.linspace(0, 1.05 * max(np.nanmax(self.effort), 1.5 * f_msy), 101)
@@ -230,8 +238,6 @@ class InertiaFit(RegressionFit):
         found, at = super().warnings(), int(self.scan.ss.argmin())
         if at == 0:
             found.append("G is 0, on its lower bound: the fit treats every year as an equilibrium.")
-        if self.on_bounds:
-            found.append(f"G is {GRID[at]}, on the bound beyond which a Fox curve cannot be fitted to these data.")
         return found
 
     def curves(self) -> Findings:
@@ -248,6 +254,8 @@ class InertiaFit(RegressionFit):
             "curve": self.curve,
             "process_sd": log_sd(cv),
             "history": {"effort": self.effort},
+            # A year's catch rate is the state at the start of the next.
+            "surveys": survey_tables(self.data, np.append(np.nan, self.rate), {}),
             "draws": {name: sample[name] for name in self.parameters} if sample else {},
         }
 

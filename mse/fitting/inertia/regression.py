@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse._base.arrays import Array
-from mse.fitting.options import FitOptions, curve_of
+from mse.fitting.options import AssessmentOptions, curve_of
 from mse.models.inertia import inertia_dynamics
 from mse.numerics.least_squares import total
 
@@ -13,7 +13,7 @@ GRID = np.arange(1000) / 1000
 """The values of G that the paper tries."""
 
 
-def regress(effort: Array, rate: Array, counts: Array, options: FitOptions) -> tuple[Array, Array, Array]:
+def regress(effort: Array, rate: Array, counts: Array, options: AssessmentOptions) -> tuple[Array, Array, Array]:
     """The curve's a and b, and the correlation, over the first axis. Each pair is used `counts` times."""
     y = np.log(rate) if curve_of(options.model) == "fox" else rate
     shares = counts / total(counts)
@@ -64,7 +64,7 @@ class Pairs:
         effort, now, before = (np.where(known, values, 1.0) for values in (effort[1:], rate[1:], rate[:-1]))
         return cls(effort, now, before, known * 1.0)
 
-    def scan(self, inertia: Array, options: FitOptions) -> Scan:
+    def scan(self, inertia: Array, options: AssessmentOptions) -> Scan:
         """The fit at each G of (values, data sets), by the paper's eqs 3 to 5."""
         effort, rate, before, counts = (values[:, None] for values in vars(self).values())
         with np.errstate(all="ignore"):
@@ -79,7 +79,7 @@ class Pairs:
         inertia, ss = inertia + np.zeros(ss.shape), np.where(np.isfinite(ss), ss, np.inf)
         return Scan(inertia, a, b, correlation, ss, inertia + GRID[1] >= edge)
 
-    def search(self, options: FitOptions) -> Scan:
+    def search(self, options: AssessmentOptions) -> Scan:
         """The best G of each data set, from every tenth value of the grid and then those around the best."""
         found = []
         for first in range(0, self.counts.shape[1], 32):

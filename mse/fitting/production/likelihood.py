@@ -14,7 +14,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array
 from mse._base.settings import unchecked
-from mse.fitting.options import FitOptions
+from mse.fitting.options import AssessmentOptions, has_free_shape, highest_r
 from mse.models.production import Fox, PellaTomlinson, Production, ProductionDynamics, Schaefer
 from mse.models.production.trajectory import Trajectory, trajectory
 from mse.models.variation import log_sd
@@ -40,6 +40,8 @@ class Series:
     """One over the relative standard deviation of each log; 0 in a gap."""
     is_catch_rate: bool = False
     least_sd: float = 1e-3
+    has_cvs: bool = False
+    """Whether the weights come from CVs that the data state."""
 
     @classmethod
     def of(cls, values: Array, *, sd: Array | float = 1.0, is_catch_rate: bool = False) -> "Series":
@@ -69,14 +71,15 @@ class Series:
 
 
 @cache
-def _template(model: str, step: str) -> ProductionDynamics:
+def template(model: str, step: str) -> ProductionDynamics:
+    """A stock with r and k of 1, whose parameters a fit replaces."""
     kinds: dict[str, Callable[..., Production]] = {"schaefer": Schaefer, "fox": Fox}
     return ProductionDynamics(kinds.get(model, partial(PellaTomlinson, p=1.0))(r=1.0, k=1.0, time_step=step))
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    options: FitOptions
+    options: AssessmentOptions
     catch: Array
     """(years, data sets)"""
     series: tuple[Series, ...]
@@ -87,13 +90,12 @@ class Likelihood:
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The free parameters, in order. An annual step oscillates above r = 2, and Fox's FMSY is r itself."""
+        """The free parameters, in order."""
         options = self.options
-        top = 3.0 if options.step == "continuous" else 0.9 if options.model == "fox" else 1.8
-        ranges = {"r": (0.01, top), "msy": (0.001, 10.0)}
+        ranges = {"r": (0.01, highest_r(options)), "msy": (0.001, 10.0)}
         if options.initial_depletion == "free":
             ranges["initial_depletion"] = (0.02, 2.0)
-        if options.model == "pella" and options.p is None:
+        if has_free_shape(options):
             ranges["p"] = (0.01, 5.0)
         return ranges
 
@@ -114,7 +116,7 @@ class Likelihood:
 
     @property
     def template(self) -> ProductionDynamics:
-        return _template(self.options.model, self.options.step)
+        return template(self.options.model, self.options.step)
 
     def model(self, point: Array, which: Array) -> Production:
         """The model at the start of the data, for points of (parameters, n)."""

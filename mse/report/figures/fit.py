@@ -1,26 +1,26 @@
 """A fit's figures, drawn from `Fit.diagnostics()` alone."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse._base.arrays import Array
 from mse._base.figures import COLOURS, INK, MUTED, drawing
-from mse._base.text import savable
 from mse._base.words import number
-from mse.fitting.summary import no_estimate
+from mse.fitting.estimate import Findings
+from mse.fitting.summary import is_posterior, no_estimate
+from mse.report.figures import posterior
+from mse.report.figures.fit_axes import MOST_SERIES, floats, labelled, plain_numbers, short, whole_years
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Diagnostics = dict[str, Any]
 
 _FIT, _ACCENT, _THIRD = COLOURS[:3]
-_MOST_SERIES = 12
+_RUNS = "A p under 0.05, in orange, marks too few runs of one sign for the residuals to be random."
 
 
-def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]]:
+def fit_figures(diagnostics: Findings, only: Collection[str] | None = None) -> list[tuple[str, str, str, "Figure"]]:
     """The name, title, alternative text and figure of each that applies to this fit."""
     found, peels = diagnostics, diagnostics["retrospective"]["peels"]
     values, rho = found["estimates"], found["retrospective"]["rho"]
@@ -35,6 +35,12 @@ def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]
     if "b_ratios" in found:
         text = "Biomass ends at {b_ratio:.2f} of its MSY level, and fishing at {f_ratio:.2f} of its.".format_map(values)
         texts["status"] = (stock_status, "Estimated stock and fishing", text)
+    if is_posterior(found):
+        texts["fit"] = (fit_and_residuals, "Fit, and runs of residuals", f"{texts['fit'][2]} {_RUNS}")
+        text = "What was assumed of each parameter, and what the data made of it, on log scales and to the same height."
+        texts["priors"] = (posterior.priors_and_posteriors, "Priors and posteriors", text)
+        text = "How far the stock strayed from the model. A long spell on one side is a change in productivity."
+        texts["process"] = (posterior.process_errors, "Process errors", text)
     if "profile" in found:
         texts["profile"] = (msy_profile, "How well the data determine MSY", f"The fit is best at an MSY of {msy}.")
     if "scan" in found:
@@ -43,37 +49,47 @@ def fit_figures(diagnostics: Diagnostics) -> list[tuple[str, str, str, "Figure"]
     if rho is not None:
         text = f"Stock status and MSY when refitted without the last 1 to {len(peels)} years. Mohn's rho is {rho:.2f}."
         texts["retrospective"] = (retrospective, "Retrospective", text)
-    doubt = no_estimate(found.get("on_bounds", ()))
+    if (mase := found["retrospective"].get("hindcast", {}).get("mase")) is not None:
+        text = f"Each index as foreseen from the data up to the year before. The errors are {mase:.2f} times those of"
+        texts["hindcast"] = (posterior.hindcast, "Hindcast", f"{text} a forecast of no change (MASE).")
+    texts = {name: each for name, each in texts.items() if only is None or name in only}
+    doubt = no_estimate(found)
     drawn = [(name, title, f"{doubt} {text}".strip(), draw(found)) for name, (draw, title, text) in texts.items()]
     for *_, figure in drawn if doubt else ():
         figure.suptitle(f"{figure.get_suptitle()}\n{doubt}".strip(), fontsize="small", color=INK)
     return drawn
 
 
-def fit_and_residuals(diagnostics: Diagnostics) -> "Figure":
-    years, shown = diagnostics["table"]["year"], diagnostics["series"][:_MOST_SERIES]
+def fit_and_residuals(diagnostics: Findings) -> "Figure":
+    years, shown = diagnostics["table"]["year"], diagnostics["series"][:MOST_SERIES]
     with drawing(7.0, 1.3 + 1.5 * len(shown)) as figure:
         rows = figure.subplots(len(shown), 2, sharex=True, squeeze=False)
         for one, (left, right) in zip(shown, rows, strict=True):
-            left.plot(years, _values(one["observed"]), "o", color=INK, markersize=3.5, label="observed")
-            left.plot(years, _values(one["expected"]), color=_FIT, label="fitted")
-            left.set_title(_short(one["name"]), loc="left")
-            left.set_ylim(bottom=min(0, np.nanmin(_values(one["expected"]))))
-            _plain_numbers(left.yaxis)
-            right.bar(years, np.nan_to_num(_values(one["residuals"])), color=_FIT)
+            left.plot(years, floats(one["observed"]), "o", color=INK, markersize=3.5, label="observed")
+            left.plot(years, floats(one["expected"]), color=_FIT, label="fitted")
+            if band := diagnostics.get("series_bands", {}).get(one["name"]):
+                ends = floats(band)[::2]
+                left.fill_between(years, *ends, color=_FIT, alpha=0.2, linewidth=0, label="90% posterior interval")
+            left.set_title(short(one["name"]), loc="left")
+            left.set_ylim(bottom=min(0, np.nanmin(floats(one["expected"]))))
+            plain_numbers(left.yaxis)
+            runs = diagnostics.get("runs", {}).get(one["name"], {})
+            test = "" if runs.get("p") is None else f": {runs['count']} runs, p = {runs['p']:.2f}"
+            colour = _ACCENT if test and runs["p"] < 0.05 else _FIT
+            right.bar(years, np.nan_to_num(floats(one["residuals"])), color=colour)
             right.axhline(0, color=MUTED, linewidth=0.8)
-            right.set_title("log of observed over fitted", loc="left")
-            _whole_years(right)
-        figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+            right.set_title(f"log residuals{test}" if test else "log of observed over fitted", loc="left")
+            whole_years(right)
+        figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
         if len(shown) < len(diagnostics["series"]):
             figure.suptitle(f"The first {len(shown)} of {len(diagnostics['series'])} indices")
     return figure
 
 
-def catch_against_effort(diagnostics: Diagnostics) -> "Figure":
+def catch_against_effort(diagnostics: Findings) -> "Figure":
     """With the construction of the TAC, which lies between the curve and the line of the last catch rate."""
     curve, values, years = diagnostics["equilibrium"], diagnostics["estimates"], diagnostics["years"]
-    effort, catch = _values(curve["observed"]), _values(diagnostics["catch"])
+    effort, catch = floats(curve["observed"]), floats(diagnostics["catch"])
     with drawing(7.0, 4.4) as figure:
         axes = figure.subplots()
         axes.plot(curve["effort"], curve["catch"], color=_FIT, linewidth=2, label="equilibrium yield")
@@ -91,48 +107,50 @@ def catch_against_effort(diagnostics: Diagnostics) -> "Figure":
                 axes.plot([f, f], [0, top], ":", color=colour)
                 axes.plot(f, tac, marker, color=colour, label=f"TAC at {words}: {number(tac)}")
         pressure = "Harvest rate" if diagnostics["options"]["step"] == "annual" else "Fishing mortality, F"
-        axes.set_xlabel(_labelled("Effort", diagnostics["effort_unit"]) if curve["axis"] == "effort" else pressure)
-        axes.set(ylabel=_labelled("Catch", diagnostics["catch_unit"]), xlim=(0, None), ylim=(0, None))
-        _plain_numbers(axes.xaxis, axes.yaxis)
+        axes.set_xlabel(labelled("Effort", diagnostics["effort_unit"]) if curve["axis"] == "effort" else pressure)
+        axes.set(ylabel=labelled("Catch", diagnostics["catch_unit"]), xlim=(0, None), ylim=(0, None))
+        plain_numbers(axes.xaxis, axes.yaxis)
         figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 
-def stock_status(diagnostics: Diagnostics) -> "Figure":
+def stock_status(diagnostics: Findings) -> "Figure":
     with drawing(7.0, 3.1) as figure:
         panels = {"b_ratios": "Biomass over its MSY level", "f_ratios": "Fishing over its MSY level"}
         for axes, (key, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             years = diagnostics["years"][0] + np.arange(len(diagnostics[key]))
-            label = "fitted" if diagnostics.get("on_bounds") else "estimate"
+            label = "fitted" if no_estimate(diagnostics) else "estimate"
             axes.plot(years, diagnostics[key], color=_FIT, label=label)
             if band := diagnostics["bands"].get(key):
-                label = f"{diagnostics['level']:.0%} bootstrap interval"
-                axes.fill_between(years, *_values(band), color=_FIT, alpha=0.2, linewidth=0, label=label)
+                label = (
+                    f"{diagnostics['level']:.0%} {'posterior' if is_posterior(diagnostics) else 'bootstrap'} interval"
+                )
+                axes.fill_between(years, *floats(band), color=_FIT, alpha=0.2, linewidth=0, label=label)
             axes.axhline(1, color=INK, linestyle="--", linewidth=0.8)
             axes.set_title(title, loc="left")
             axes.set_ylim(bottom=0)
-            _whole_years(axes)
+            whole_years(axes)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
 
-def msy_profile(diagnostics: Diagnostics) -> "Figure":
+def msy_profile(diagnostics: Findings) -> "Figure":
     profile = diagnostics["profile"]
-    msy, loss = _values(profile["msy"]), _values(profile["loss"])
+    msy, loss = floats(profile["msy"]), floats(profile["loss"])
     near = np.flatnonzero(loss < 8)
     shown = slice(max(near[0] - 1, 0), near[-1] + 2)
     with drawing(7.0, 3.0) as figure:
         axes = figure.subplots()
         axes.plot(msy[shown], loss[shown], color=_FIT, label="best fit with MSY held there")
         axes.axhline(profile["limit"], color=_ACCENT, linestyle="--", linewidth=1, label="ends of the 95% interval")
-        axes.set(xlabel=_labelled("MSY", diagnostics["catch_unit"]), ylabel="Fall in log likelihood", ylim=(-0.2, 8))
-        _plain_numbers(axes.xaxis)
+        axes.set(xlabel=labelled("MSY", diagnostics["catch_unit"]), ylabel="Fall in log likelihood", ylim=(-0.2, 8))
+        plain_numbers(axes.xaxis)
         figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
-def ss_against_inertia(diagnostics: Diagnostics) -> "Figure":
-    inertia, ss = diagnostics["estimates"]["inertia"], _values(diagnostics["scan"]["ss"])
+def ss_against_inertia(diagnostics: Findings) -> "Figure":
+    inertia, ss = diagnostics["estimates"]["inertia"], floats(diagnostics["scan"]["ss"])
     least = np.nanmin(ss)
     with drawing(7.0, 3.0) as figure:
         axes = figure.subplots()
@@ -143,49 +161,26 @@ def ss_against_inertia(diagnostics: Diagnostics) -> "Figure":
             axes.axvspan(edge, 1, color=MUTED, alpha=0.12, linewidth=0, label="no Fox curve can be fitted")
         top = min(np.nanmax(ss), 3 * np.nanmedian(ss))
         axes.set(xlabel="Inertia, G", ylabel="Mean squared error, ss", xlim=(0, 1), ylim=(0, 1.05 * top or 1))
-        _plain_numbers(axes.yaxis)
+        plain_numbers(axes.yaxis)
         figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 
-def retrospective(diagnostics: Diagnostics) -> "Figure":
+def retrospective(diagnostics: Findings) -> "Figure":
     found, first, last = diagnostics["retrospective"], diagnostics["years"][0], diagnostics["years"][-1]
     whole = {"last_year": last, "msy": diagnostics["estimates"]["msy"], "b_ratios": found["b_ratios"]}
     with drawing(7.0, 3.2) as figure:
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         for peel, colour in zip([whole, *found["peels"]], (INK, *COLOURS), strict=False):
             if peel["msy"] is not None:
-                years, ratios = first + np.arange(len(peel["b_ratios"])), _values(peel["b_ratios"])
+                years, ratios = first + np.arange(len(peel["b_ratios"])), floats(peel["b_ratios"])
                 left.plot(years, ratios, "o-", color=colour, linewidth=1, markevery=[-1], markersize=4)
                 right.plot(peel["last_year"], peel["msy"], "o", color=colour)
         stock = "Biomass" if "b_ratios" in diagnostics else "Catch rate"
         left.set_title(f"{stock} over its MSY level", loc="left")
-        right.set_title(_labelled("MSY", diagnostics["catch_unit"]), loc="left")
+        right.set_title(labelled("MSY", diagnostics["catch_unit"]), loc="left")
         right.set(xlabel="Last year of data", ylim=(0, 1.15 * right.get_ylim()[1]))
         left.set_ylim(bottom=0)
-        _plain_numbers(right.yaxis)
-        _whole_years(left, right)
+        plain_numbers(right.yaxis)
+        whole_years(left, right)
     return figure
-
-
-def _values(values: object) -> Array:
-    return np.array(values, dtype=float)
-
-
-def _short(text: str) -> str:
-    text = " ".join(savable(text).split())
-    return text if len(text) <= 36 else text[:35] + "…"
-
-
-def _labelled(words: str, unit: str | None) -> str:
-    return f"{words} ({_short(unit)})" if unit else words
-
-
-def _plain_numbers(*axes: Any) -> None:
-    for axis in axes:
-        axis.set_major_formatter(lambda value, _: number(value))
-
-
-def _whole_years(*panels: "Axes") -> None:
-    for axes in panels:
-        axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5, 10])

@@ -1,22 +1,17 @@
-"""The sections on the operating models: how the answer depends on them, and how well they fit the data."""
+"""The section on the operating models: how the answer depends on them."""
 
-import json
 from dataclasses import replace
 
 from mse._base.words import counted, listed, number
 from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.study import WHOLE
-from mse.fitting.summary import meanings
-from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Switch, Table, Text
+from mse.report.blocks import Block, Cell, Group, Row, Section, Switch, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import scores, series
-from mse.report.figures.fit import Diagnostics, fit_figures
 from mse.report.sections.candidates import MOST_LISTED
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import quilt, rule_cell
 from mse.report.sections.verdict import leads, verdict
-
-_MOST_FITS = 8
 
 
 def weight(info: ModelInfo) -> str:
@@ -36,9 +31,11 @@ def robustness(evidence: Evidence, gallery: Gallery) -> Section:
         opening += " A model marked “test only” is a stress test, and has no part in the summary."
     if len(models) < len(about.models):
         opening += f" This page shows the first {len(models)}, and tables.xlsx has them all."
-    blocks: list[Block] = [Text(opening), Text("Where the ranking changes", "heading"), Text(_changes(evidence))]
-    ranking = _ranking(evidence, models)
-    blocks.append(ranking if len(models) <= 20 else Group([ranking], "fold", "The ranking in each model"))
+    blocks: list[Block] = [Text(opening)]
+    if not evidence.undefended():
+        ranking = _ranking(evidence, models)
+        blocks += [Text("Where the ranking changes", "heading"), Text(_changes(evidence))]
+        blocks.append(ranking if len(models) <= 20 else Group([ranking], "fold", "The ranking in each model"))
     pictures, pages = list[Block](), -(-len(models) // scores.MOST_ROWS)
     size = -(-len(models) // pages)
     for page in range(pages):
@@ -56,7 +53,7 @@ def _some(evidence: Evidence, models: list[str]) -> str:
 
 
 def _changes(evidence: Evidence) -> str:
-    standings = {model: evidence.standing(model) for model in evidence.about.models}
+    standings = {model: evidence.standing(model) for model in evidence.about.models if not evidence.undefended(model)}
     always = [rule for rule in evidence.standing().order if all(rule in s.passing for s in standings.values())]
     sentences = []
     if evidence.about.objectives:
@@ -78,6 +75,8 @@ def _changes(evidence: Evidence) -> str:
 def _ranking(evidence: Evidence, models: list[str]) -> Table:
     overall, goals, rows = evidence.standing().passing[:1], bool(evidence.about.objectives), []
     for model in (WHOLE, *models):
+        if evidence.undefended(model):
+            continue
         standing = evidence.standing(model)
         places: Row = [rule_cell(evidence, rule) for rule in standing.passing[:2]]
         if len(places) == 2 and not evidence.gap(evidence.prize, model, *standing.passing[:2])[1]:
@@ -115,41 +114,3 @@ def _view(evidence: Evidence, gallery: Gallery, model: str) -> list[Block]:
         quilt(evidence, model, rules),
         *gallery.add(f"model-{model}", series.medians(evidence, model)),
     ]
-
-
-def fits(evidence: Evidence, gallery: Gallery) -> Section:
-    """The models of a grid may share one fit, which is then shown once."""
-    everything, alike = evidence.about.details.get("fits", {}), dict[str, list[str]]()
-    for model, found in everything.items():
-        alike.setdefault(json.dumps([found["title"], found["estimates"]]), []).append(model)
-    blocks: list[Block] = []
-    for position, models in enumerate(list(alike.values())[:MOST_LISTED]):
-        found = everything[models[0]]
-        years = f"{found['years'][0]}–{found['years'][-1]}"
-        blocks += [
-            Text(listed(evidence.labels.models.of(models), most=3), "heading"),
-            Text(f"{found['title']}, fitted to {found['name']} ({years}) by {found['method']}."),
-            Bullets(found["warnings"]) if found["warnings"] else Text("Its checks raised no warning.", "note"),
-        ]
-        figures = fit_figures(found) if position < _MOST_FITS else []
-        pictures = [gallery.add_whole(f"fit-{models[0][:36]}-{each[0]}", *each[1:]) for each in figures]
-        more = Group([_estimates(found), *pictures[1:]], "aside", "Estimates and further checks")
-        blocks += [*pictures[:1], more]
-    opening = (
-        "These models were fitted to past data. A good fit follows the points, and leaves residuals with no pattern."
-    )
-    if len(alike) > _MOST_FITS:
-        opening += f" Figures are drawn for the first {_MOST_FITS} fits."
-    return Section("fits", "Fit to the data", [Text(opening), *blocks] if blocks else [])
-
-
-def _estimates(found: Diagnostics) -> Table:
-    def figure(value: float | None) -> str:
-        return "n/a" if value is None else number(value, 3)
-
-    rows: list[Row] = []
-    for name, meaning in meanings(found).items():
-        low, high = found["intervals"].get(name, (0, 0))
-        interval = f"{figure(low)} to {figure(high)}" if low != high else ""
-        rows.append([Cell(name, meaning), figure(found["estimates"][name]), interval])
-    return Table(["Quantity", "Estimate", f"{found['level']:.0%} interval"], rows, range(1, 3))

@@ -32,7 +32,12 @@ def vetoes(evidence: Evidence) -> dict[str, str]:
 
     This is the one place for a refusal. While such a model has any weight, the study's or a reader's, no rule is best.
     """
-    return {}
+    first = {name: lines[0] for model in evidence.about.models for name, lines in evidence.undefended(model).items()}
+    alike = {line: [name for name in first if first[name] == line] for line in first.values()}
+    return {
+        name: f"The fit of {evidence.labels.models.named(alike[line], most=3)} cannot be defended. {line}"
+        for name, line in first.items()
+    }
 
 
 def verdict(evidence: Evidence, model: str = WHOLE, outlook: Outlook | None = None) -> Verdict:

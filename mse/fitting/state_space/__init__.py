@@ -1,0 +1,1 @@
+"""Fitting a production model with process error, by its posterior."""
