@@ -81,7 +81,8 @@ class Labels:
 
     def in_place_of_names(self) -> About:
         """The study with its models and rules renamed, from which its cautions come in the reader's words."""
-        about, models, rules = self._about, self.models, self.rules
+        about, models = self._about, self.models
+        rules = Lookup({name: named([label]) for name, label in self.rules.items()})
         by_model = {k: v for k, v in about.details.items() if isinstance(v, dict) and v.keys() <= models.keys()}
         return replace(
             about,

@@ -18,6 +18,8 @@ from mse.report.evidence import COLLAPSE, Evidence, Level
 
 WORST = 0.1
 """The share of futures that count as the worst."""
+LEAN = 0.1
+"""A year is lean if its catch is below today's by more than this fraction."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,8 @@ class Outlook:
 
     @property
     def tails(self) -> list[str]:
-        """The metrics whose worst tenth is given, if there are futures enough to have one."""
-        return [self.evidence.reward, "lowest_biomass"] if self.about.replicates * WORST >= 1 else []
+        """The metrics whose worst tenth is given, unless there is only one future."""
+        return [self.evidence.reward, "lowest_biomass"] if self.about.replicates > 1 else []
 
     def tail(self, metric: str, model: str, rule: str) -> float:
         values = self.archive.select(self.archive.scores[metric], model, rule)
@@ -102,7 +104,7 @@ class Outlook:
             "first catch": next(series("total_catch", self.start, 1)),
             "catch": scores("mean_catch"),
             "today": today,
-            "lean years": sum(below(years, today).sum(axis=0) for years in series("total_catch")),
+            "lean years": sum(below(years, (1 - LEAN) * today).sum(axis=0) for years in series("total_catch")),
         }
         if self.parties:
             own = [self.about.gears.index(gear) for gear in info.gears]

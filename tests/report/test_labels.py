@@ -53,7 +53,7 @@ def test_prose_and_figures_have_labels_and_tables_keep_names(tmp_path):
     assert not re.findall("west_stock|by_gear|too_much|tuned_one|rod_reel|purse_seine|CAN", seen)
     for words in ("Western stock (natural mortality 0.12)", "Big quota", "Tuned quota", "100 for Anglers", "Canada"):
         assert words in seen
-    assert "Big quota (" in " ".join(Evidence(mse.load(tmp_path / "first")).cautions)
+    assert "“Big quota” (" in " ".join(Evidence(mse.load(tmp_path / "first")).cautions)
     table = (tmp_path / "metrics.csv").read_text(encoding="utf-8")
     assert "too_much,npv[gear=rod_reel]" in table and "Big quota" not in table
 

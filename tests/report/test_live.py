@@ -139,7 +139,7 @@ def test_any_settings_give_the_words_and_figures_that_python_gives(visit, usual,
         expected = in_python(run(weights, aims), prize)
         assert shown(page) == expected, (weights, aims, prize)
         questions |= set(expected["points"])
-    assert {"Too close to call", "Which comes nearest", "Price of the objectives", "If things go badly"} <= questions
+    assert {"Too close to call", "Which comes nearest", "Price of the objectives", "Its worst tenth"} <= questions
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_gears_failures_and_a_model_without_prices_follow_python_too(visit, stud
         tuna = mse.models.shipped("bluefin-west")
         models = {"a": tuna, "b": tuna.replace(natural_mortality=0.2), "c": stock(catch_unit=None, first_year=1996)}
         models = {name: model.replace(weight=w) for (name, model), w in zip(models.items(), weights, strict=True)}
-        rules = {"fussy": fussy, "half": mse.rules.ConstantTac(multiple=0.4)}
+        rules = {"fussy": fussy, "half": mse.rules.ConstantTac(multiple=0.4), "closed": mse.rules.NoFishing()}
         return study(models, rules, years=4, replicates=20, **keys)
 
     for keys in ({}, {"deterministic": True}):
@@ -192,6 +192,9 @@ def test_gears_failures_and_a_model_without_prices_follow_python_too(visit, stud
         for weights in ((1, 4, 0), (1, 1, 1)):
             choose(page, weights)
             assert shown(page) == in_python(run(weights, **keys))
+    choose(page, prize="final_biomass")
+    assert shown(page) == in_python(run(weights, **keys), "final_biomass")
+    assert shown(page)["points"]["Who loses"].startswith("Everyone")
     choose(page, prize="npv")
     assert shown(page)["headline"].startswith("No candidate can be ranked")
 
@@ -200,7 +203,13 @@ def test_the_keyboard_alone_changes_and_restores(visit, usual, run):
     page = visit(usual)
     before = shown(page)
     assert not page.is_visible("#restore") and not page.locator(".flag:visible").count()
-    for key in ("Tab", "Tab", *["ArrowRight"] * 20, *["Tab"] * 6, "ArrowDown"):
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    slider = page.locator(":focus").bounding_box()
+    for _ in range(20):
+        page.keyboard.press("ArrowRight")
+    assert page.locator(":focus").bounding_box() == pytest.approx(slider, abs=3)
+    for key in (*["Tab"] * 6, "ArrowDown"):
         page.keyboard.press(key)
     assert shown(page) == in_python(run(aims=(70, 10, 0.5)), "mean_catch")
     assert "at least 70% (was 50%)" in page.inner_text("#live-changes")

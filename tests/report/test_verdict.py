@@ -91,8 +91,11 @@ def test_the_first_year_is_set_beside_todays_catch(stock, study):
     model = stock(depletion=0.5, history={"last_year": 2029, "catch": [300, 250]})
     points = answer(study(model, {"cut": mse.rules.ConstantTac(tac=200)}, deterministic=True)).points
     assert points["Its first year"] == "Its TAC for 2030 is about 200 t, 20% below today's catch of 250 t."
-    assert "averages 20% below today's, and is below it in about 12 of the 12 years" in points["Who loses"]
-    assert "starts at about 1.00 BMSY, and stays above its limit, 0.4 BMSY" in points["Its risk"]
+    assert (
+        points["Who loses"]
+        == "The fleet: the catch averages 20% below today's, and is over 10% below it in every year."
+    )
+    assert "starts at about 1.00 BMSY, and ends every year above its limit of 0.4 BMSY" in points["Its risk"]
 
 
 def test_a_tac_that_is_already_set_is_not_taken_for_the_winners(stock, study):
@@ -116,9 +119,9 @@ def test_the_winners_risk_and_worst_tenth_are_those_of_its_futures(limit, stock,
     lowest = results.data.b_ratio.values[0, 0, :, 1:].min(axis=1)
     catch = np.sort(results.data.total_catch.values[0, 0, :, :-1].mean(axis=1))[9:11].mean()
     points = answer(results).points
-    assert f"{limit} BMSY, at some time in {(lowest < limit).sum()}% of futures" in points["Its risk"]
+    assert f"{limit} BMSY in {(lowest < limit).sum()}% of futures" in points["Its risk"]
     assert "counts only years 9–12" in points["Its risk"]
-    said = [float(x) for x in re.findall(r"[\d.]*\d", points["If things go badly"])]
+    said = [float(x) for x in re.findall(r"[\d.]*\d", points["Its worst tenth"])]
     assert said == [pytest.approx(catch, abs=0.5), pytest.approx(np.sort(lowest)[9:11].mean(), abs=0.005)]
 
 
@@ -133,7 +136,8 @@ def test_gears_and_nations_that_lose_are_named(study):
 
 def test_the_first_saved_results_tell_the_winners_risks_too():
     points = answer(mse.load(Path(__file__).parents[1] / "promises" / "format-1.nc")).points
-    assert "today's catch of" in points["Its first year"] and "BMSY" in points["Its risk"] and points["Who loses"]
+    assert "today's catch of" in points["Its first year"] and "BMSY" in points["Its risk"]
+    assert "One future in ten" in points["Its worst tenth"] and "today's" in points["Who loses"]
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -50,7 +50,7 @@ def curve_sheet(found: dict[str, Table], marks: list[Mark], size: tuple[float, f
         across = ruled(axes.xaxis, span(x, zero=False, pad=0))
         up = ruled(axes.yaxis, span(alike, pad=0.12), curve.get("unit", ""))
         labels = (str(_PLAINER.get(curve[key], curve[key])) for key in ("x_label", "y_label"))
-        sheet.label(axes, *map(with_unit, labels, (across, up)))
+        sheet.label(axes, *map(with_unit, labels, (across, up)), overhang=0.15)
         ends = " to ".join(f"{number(y[n], 3)} at {number(x[n], 3)}" for n in (0, -1))
         sheet.alts[at] = f"The curve of {rule}: {curve['y_label']} against {curve['x_label']}, from {ends}."
     return sheet

@@ -123,9 +123,9 @@ class Sheet:
             axes.add_artist(Line2D(spot[:1], spot[1:], transform=axes.transAxes, clip_on=False, **mark.point()))
         axes.text(x + 0.18 * bool(mark) / self.inner[0], y, text, transform=axes.transAxes, va="top", color=INK)
 
-    def label(self, axes: Axes, x: str = "", y: str = "") -> None:
+    def label(self, axes: Axes, x: str = "", y: str = "", *, overhang: float = 0.45) -> None:
         axes.set_xlabel(wrapped(x, self.inner[0] + 0.4, 2), size=9)
-        axes.set_ylabel(wrapped(y, self.inner[1] + 0.45, 2), size=9, va="top")
+        axes.set_ylabel(wrapped(y, self.inner[1] + overhang, 2), size=9, va="top")
         axes.xaxis.set_label_coords(0.5, -0.23 / self.inner[1])
         axes.yaxis.set_label_coords((0.02 - self.left) / self.inner[0], 0.5)
 

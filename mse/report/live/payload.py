@@ -10,7 +10,7 @@ from mse._base.settings import Table
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import COLLAPSE, Evidence
 from mse.report.live.statistics import Statistics, Store
-from mse.report.outlook import WORST, Outlook
+from mse.report.outlook import LEAN, WORST, Outlook
 from mse.report.sections import winner
 from mse.report.sections.candidates import MOST_LISTED
 from mse.report.sections.verdict import AFTER_THE_TABLE, vetoes
@@ -107,6 +107,7 @@ def _outlook(outlook: Outlook, store: Store) -> Table:
         "firstYear": winner.first_year(outlook),
         "catchUnit": about.catch_unit,
         "worst": WORST,
+        "lean": LEAN,
         "collapse": COLLAPSE,
         "same": winner.SAME,
     }

@@ -26,7 +26,7 @@ def candidates(evidence: Evidence, gallery: Gallery) -> Section:
     shared = set(statuses.values()) if len(set(statuses.values())) == 1 and len(statuses) > 1 else set()
     for rule in rules:
         info = evidence.about.rules[rule]
-        lines = [evidence.labels.prose(info.description)]
+        lines = [_description(evidence, rule)]
         lines += ["Found by optimisation."] * bool(info.problem)
         if rule in statuses and not shared:
             lines.append(info.status)
@@ -42,6 +42,16 @@ def candidates(evidence: Evidence, gallery: Gallery) -> Section:
     opening += "".join(f" Where a rule needs the state of the stock: {text[0].lower()}{text[1:]}" for text in shared)
     blocks = [Text(opening), Group(cards, "cards"), *_tuning(evidence)]
     return Section("candidates", "Candidates", blocks if cards else [])
+
+
+def _description(evidence: Evidence, rule: str) -> str:
+    """That of a constant total ends in its amount, whose unit the rule does not know."""
+    about, info = evidence.about, evidence.about.rules[rule]
+    text, kind = evidence.labels.prose(info.description), info.table.get("kind")
+    for key, unit in (("tac", about.catch_unit), ("effort", next(iter(about.models.values())).effort_units[0])):
+        if unit and kind == f"constant-{key}" and isinstance(info.table.get(key), int | float):
+            return f"{text.removesuffix('.')} {unit}."
+    return text
 
 
 def _tuning(evidence: Evidence) -> list[Block]:

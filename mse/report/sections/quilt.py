@@ -82,6 +82,5 @@ def how_to_read(evidence: Evidence) -> str:
     parts += ["± is one Monte Carlo standard error. Gaps are worked out before rounding."] * (not about.deterministic)
     other = " unless a heading gives another" * any(m.kind in RISKS and m.options for m in about.metrics.values())
     parts.append(f"Risk is the chance that the stock is below its limit, {RiskEver().limit:g} BMSY{other}.")
-    parts.append("BMSY is the stock that gives the largest lasting catch.")
     parts.append("“In the green” means a healthy stock, not fished too hard.")
     return " ".join(parts)

@@ -8,7 +8,7 @@ from mse._base.words import counted, listed, number
 from mse.evaluation.study import WHOLE
 from mse.models.conditions import Management, Observation
 from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Terms, Text
-from mse.report.evidence import Evidence
+from mse.report.evidence import COLLAPSE, Evidence
 from mse.report.labels import readable
 from mse.report.sections.candidates import MOST_LISTED, listed_rules
 from mse.report.sections.quilt import quilt
@@ -24,6 +24,7 @@ _PLAINER = {"lag": "Years by which the data lag behind the advice"}
 _GLOSSARY = {
     "B and BMSY": "B is the spawning stock: mature fish by weight, or their eggs. BMSY is its level at MSY.",
     "Candidate, or rule": "A way of setting the TAC or the effort from the data, agreed in advance.",
+    "Collapsed": f"A stock under {COLLAPSE:g} BMSY, whether or not it is still fished.",
     "CV": "Coefficient of variation: the typical size of an error, as a fraction. A CV of 0.2 is about 20%.",
     "Discount rate": "How much less a year's profit counts for each year that it must be waited for.",
     "Effort": "The amount of fishing, such as days at sea.",
@@ -136,7 +137,8 @@ def _model_table(evidence: Evidence) -> Table:
         stock = _rounded(points["b_msy"]) if info.has_biomass else "no biomass"
         text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
         rows.append([Cell(evidence.labels.models[name], text), weight(info), _rounded(points["msy"]), stock])
-    head: Row = ["Operating model", "Weight", Cell("MSY", unit), Cell("BMSY", evidence.about.spawning_unit)]
+    units = {"MSY": unit, "BMSY": evidence.about.spawning_unit}
+    head: Row = ["Operating model", "Weight", *(Cell(name, each and f"in {each}") for name, each in units.items())]
     return Table(head, rows, range(1, 4))
 
 

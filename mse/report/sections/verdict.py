@@ -115,7 +115,7 @@ def margin(evidence: Evidence, metric: str, model: str, rule: str, baseline: str
         return ""
     places, factor = evidence.places(metric, model, rule), evidence.factor(metric)
     if size < abs(value) / 2 or not nearest(size * factor, places):
-        places = max(places, places_alone(size * factor, gap.se * factor))
+        places = max(places, places_alone(size * factor, gap.se * factor, 2))
     text = evidence.to_places(metric, size, places, gap=True)
     relative = not evidence.is_share(metric) and size < 3 * base
     return f"{text} ({rounded(100 * size / base, 0, 2)}%)" if relative else text

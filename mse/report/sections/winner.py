@@ -2,9 +2,9 @@
 
 import math
 
-from mse._base.words import counted, listed
+from mse._base.words import listed
 from mse.report.evidence import COLLAPSE, Evidence
-from mse.report.outlook import Outlook
+from mse.report.outlook import LEAN, Outlook
 from mse.report.rounding import fixed, nearest, percent, rounded
 
 Means = dict[str, float]
@@ -16,7 +16,7 @@ def consequences(outlook: Outlook, model: str, rule: str) -> dict[str, str]:
     means = outlook.means(model, rule)
     return {
         "Its risk": _risk(outlook, means),
-        "If things go badly": _worst_tenth(outlook, model, rule),
+        "Its worst tenth": _worst_tenth(outlook, model, rule),
         "Who loses": _losers(outlook, means),
         "Its first year": _first_year(outlook, means),
     }
@@ -52,15 +52,15 @@ def first_year(outlook: Outlook) -> str:
 
 
 def _risk(outlook: Outlook, means: Means) -> str:
-    evidence, limit = outlook.evidence, f"its limit, {outlook.limit.words},"
+    evidence, limit = outlook.evidence, f"its limit of {outlook.limit.words}"
     start = f"The stock starts at about {fixed(means['start'], 2)} BMSY"
     if means["risk"] < 1e-12:
         where = "in this run with no noise" if evidence.about.deterministic else "in every simulated future"
-        return f"{start}, and stays above {limit} {where}."
+        return f"{start}, and ends every year above {limit} {where}."
     if evidence.about.deterministic and means["risk"] > 1 - 1e-12:
-        text = f"{start}, and is below {limit} in at least one year."
+        text = f"{start}, and ends at least one year below {limit}."
     else:
-        text = f"{start}, and is below {limit} at some time in {percent(means['risk'])} of futures."
+        text = f"{start}, and ends at least one year below {limit} in {percent(means['risk'])} of futures."
     if means["collapse"] > 1e-12:
         text += f" In {percent(means['collapse'])} of futures it ends collapsed, under {COLLAPSE:g} BMSY."
     return text + years_left_out(evidence)
@@ -73,8 +73,8 @@ def _worst_tenth(outlook: Outlook, model: str, rule: str) -> str:
     reward, stock = (outlook.tail(metric, model, rule) for metric in outlook.tails)
     amount = evidence.to_places(evidence.reward, reward, evidence.places(evidence.reward, model, rule))
     return (
-        f"In the worst tenth of futures its {evidence.phrase(evidence.reward)} is {amount} or less. "
-        f"In the worst tenth for the stock, that is down to {fixed(stock, 2)} BMSY or less at some time."
+        f"One future in ten gives a {evidence.phrase(evidence.reward)} of {amount} or less, "
+        f"and one in ten has a year that leaves the stock at {fixed(stock, 2)} BMSY or less."
     )
 
 
@@ -86,6 +86,8 @@ def _against(catch: float, today: float) -> str:
 
 
 def _losers(outlook: Outlook, means: Means) -> str:
+    if means["catch"] == 0 and means["today"] != 0:
+        return "Everyone who fishes, as nothing is caught in any year."
     today, parties = means["today"], [party for party in outlook.parties if means[party.today] != 0]
     shut = [party for party in parties if means[party.catch] < 1e-6 * means["catch"]]
     said = [f"It leaves no catch for {listed((party.label for party in shut), most=5)}."] * bool(shut)
@@ -97,12 +99,13 @@ def _losers(outlook: Outlook, means: Means) -> str:
     if losses := [f"{label} (by {percent(fall)})" for label, fall in falls.items() if fall >= SAME]:
         said.append(f"Mean catch is below today's for {listed(losses, most=5)}.")
     lean, whole = nearest(means["lean years"], 0), _against(means["catch"], today)
-    years = f"below it in about {lean:.0f} of the {counted(outlook.about.years, 'year')}"
+    when = "every year" if lean == outlook.about.years else f"about {lean:.0f} of the {outlook.about.years} years"
+    years = f"over {percent(LEAN)} below it in {when}"
     if said:
         return " ".join([*said, f"The whole catch averages {whole} today's" + f", and is {years}" * bool(lean) + "."])
-    if lean:
-        return f"The fleet, in lean years: its catch averages {whole} today's, and is {years}."
-    return f"Nobody, in catch: it averages {whole} today's, and is seldom or never below it."
+    years = years if lean else f"seldom or never over {percent(LEAN)} below it"
+    who = "The fleet" if means["catch"] / today - 1 <= -SAME else "The fleet, in lean years" if lean else "Nobody"
+    return f"{who}: the catch averages {whole} today's, and is {years}."
 
 
 def _first_year(outlook: Outlook, means: Means) -> str:
@@ -112,6 +115,8 @@ def _first_year(outlook: Outlook, means: Means) -> str:
     def beside_today(value: float) -> str:
         if not means["today"] > 0:
             return f"about {amount(value)}"
+        if value == 0:
+            return f"zero, against today's catch of {amount(means['today'])}"
         return f"about {amount(value)}, {_against(value, means['today'])} today's catch of {amount(means['today'])}"
 
     tac, catch, year = means["first tac"], means["first catch"], first_year(outlook)

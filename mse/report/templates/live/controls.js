@@ -15,6 +15,7 @@ class Dial {
     this.element = html("div", { class: "dial" }, words, this.slider, html("span", {}, this.box, ` ${unit}`), this.note);
     for (const [from, to] of [[this.slider, this.box], [this.box, this.slider]]) {
       from.addEventListener("input", () => {
+        from.focus({ preventScroll: true }); // A touch does not give focus.
         if (from.value !== "") to.value = from.value;
         changed();
       });
@@ -112,7 +113,14 @@ class Page {
     return { evidence: new Evidence(new Mixture(study, weights), { objectives, prize: this.prize.value }) };
   }
 
+  /** The answer above grows and shrinks, and the control in the reader's hand must stay where it is. */
   update() {
+    const held = document.activeElement.closest(".control") ?? byId("what-if"), before = held.getBoundingClientRect().top;
+    this.show();
+    if (held.contains(document.activeElement)) scrollBy(0, held.getBoundingClientRect().top - before);
+  }
+
+  show() {
     const { evidence, problem } = this.read();
     const moved = [...this.limits, ...this.weights, this.prize].filter(control => control.changed);
     const replotted = moved.length > 0 || this.axes.some(menu => menu.changed);
@@ -145,7 +153,7 @@ class Page {
       : "The candidates are not ranked.";
     const caption = html("p", { class: "note" }, html("b", { class: "flag" }, "Changed"), ` These are the results under your settings. ${order}`);
     byId("live-table").replaceChildren(...(evidence ? [caption, quilt(evidence)] : []));
-    return best === false ? headline : `${headline} First: ${evidence.named([best])}.`;
+    return best !== false && evidence.standing.passing.length > 1 ? `${headline} Best: ${evidence.named([best])}.` : headline;
   }
 
   plot(evidence, problem) {

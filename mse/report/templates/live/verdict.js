@@ -18,7 +18,7 @@ function verdict(evidence) {
   answer("Which does best", won, () => whichIsBest(evidence, best, others));
   answer("Is the lead real", others.length, () => lead(evidence, best, others[0]));
   answer("Its risk", won, () => risk(study, source.outlook(best)));
-  answer("If things go badly", won, () => worstTenth(evidence, best));
+  answer("Its worst tenth", won, () => worstTenth(evidence, best));
   answer("Who loses", won, () => losers(study, source.outlook(best)));
   answer("Its first year", won, () => firstYear(study, source.outlook(best)));
   answer("What it costs", others.length, () => cost(evidence, best, others[0]));
@@ -71,7 +71,7 @@ function margin(evidence, name, rule, baseline) {
   if (!gap || !Number.isFinite(size)) return "";
   let places = evidence.places(name, rule);
   if (size < Math.abs(value) / 2 || !nearest(size * factor, places)) {
-    places = Math.max(places, placesAlone(size * factor, gap.error ? gap.se * factor : size * factor));
+    places = Math.max(places, placesAlone(size * factor, gap.error ? gap.se * factor : size * factor, 2));
   }
   const text = evidence.toPlaces(name, size, places, true);
   return !evidence.metric(name).share && size < 3 * base ? `${text} (${rounded((100 * size) / base, 0, 2)}%)` : text;
@@ -172,13 +172,13 @@ function ownCautions(evidence, rule) {
 }
 
 function risk({ outlook, deterministic }, means) {
-  const limit = `its limit, ${outlook.limit},`, start = `The stock starts at about ${fixed(means.start, 2)} BMSY`;
+  const limit = `its limit of ${outlook.limit}`, start = `The stock starts at about ${fixed(means.start, 2)} BMSY`;
   if (means.risk < 1e-12) {
-    return `${start}, and stays above ${limit} ${deterministic ? "in this run with no noise" : "in every simulated future"}.`;
+    return `${start}, and ends every year above ${limit} ${deterministic ? "in this run with no noise" : "in every simulated future"}.`;
   }
-  const when = deterministic && means.risk > 1 - 1e-12 ? "in at least one year" : `at some time in ${percent(means.risk)} of futures`;
+  const when = deterministic && means.risk > 1 - 1e-12 ? "" : ` in ${percent(means.risk)} of futures`;
   const collapse = ` In ${percent(means.collapse)} of futures it ends collapsed, under ${outlook.collapse} BMSY.`;
-  return `${start}, and is below ${limit} ${when}.${means.collapse > 1e-12 ? collapse : ""}${outlook.yearsLeftOut}`;
+  return `${start}, and ends at least one year below ${limit}${when}.${means.collapse > 1e-12 ? collapse : ""}${outlook.yearsLeftOut}`;
 }
 
 function worstTenth(evidence, rule) {
@@ -186,8 +186,8 @@ function worstTenth(evidence, rule) {
   if (!outlook.tails.length) return "";
   const [earned, stock] = outlook.tails.map(tail => evidence.source.worstTenth(tail, rule));
   const amount = evidence.toPlaces(reward, earned, evidence.places(reward, rule));
-  return `In the worst tenth of futures its ${evidence.phrase(reward)} is ${amount} or less. ` +
-    `In the worst tenth for the stock, that is down to ${fixed(stock, 2)} BMSY or less at some time.`;
+  return `One future in ten gives a ${evidence.phrase(reward)} of ${amount} or less, ` +
+    `and one in ten has a year that leaves the stock at ${fixed(stock, 2)} BMSY or less.`;
 }
 
 function against({ outlook }, amount, today) {
@@ -196,6 +196,7 @@ function against({ outlook }, amount, today) {
 }
 
 function losers(study, means) {
+  if (means.catch === 0 && means.today !== 0) return "Everyone who fishes, as nothing is caught in any year.";
   const { today } = means, parties = study.outlook.parties.filter(party => means[party.today] !== 0);
   const shut = parties.filter(party => means[party.catch] < 1e-6 * means.catch), said = [];
   if (shut.length) said.push(`It leaves no catch for ${listed(shut.map(party => party.label), 5)}.`);
@@ -207,16 +208,21 @@ function losers(study, means) {
     said.push(`Mean catch is below today's for ${listed(losses.map(party => `${party.label} (by ${percent(fall(party))})`), 5)}.`);
   }
   const lean = nearest(means["lean years"], 0), whole = against(study, means.catch, today);
-  const years = `below it in about ${lean} of the ${counted(study.years, "year")}`;
+  const short = `over ${percent(study.outlook.lean)} below it`;
+  const years = `${short} in ${lean === study.years ? "every year" : `about ${lean} of the ${study.years} years`}`;
   if (said.length) return [...said, `The whole catch averages ${whole} today's${lean ? `, and is ${years}` : ""}.`].join(" ");
-  if (lean) return `The fleet, in lean years: its catch averages ${whole} today's, and is ${years}.`;
-  return `Nobody, in catch: it averages ${whole} today's, and is seldom or never below it.`;
+  const who = means.catch / today - 1 <= -study.outlook.same ? "The fleet" : lean ? "The fleet, in lean years" : "Nobody";
+  return `${who}: the catch averages ${whole} today's, and is ${lean ? years : `seldom or never ${short}`}.`;
 }
 
 function firstYear(study, means) {
   const { catchUnit, firstYear: year } = study.outlook, { today, "first tac": tac, "first catch": caught } = means;
   const amount = value => `${rounded(value, 0)} ${catchUnit}`.trim();
-  const besideToday = value => `about ${amount(value)}${today > 0 ? `, ${against(study, value, today)} today's catch of ${amount(today)}` : ""}`;
+  const besideToday = value => {
+    if (!(today > 0)) return `about ${amount(value)}`;
+    if (value === 0) return `zero, against today's catch of ${amount(today)}`;
+    return `about ${amount(value)}, ${against(study, value, today)} today's catch of ${amount(today)}`;
+  };
   if (!Number.isFinite(tac)) return `It sets no TAC for ${year}. The catch would be ${besideToday(caught)}.`;
   const differs = Math.abs(caught - tac) > 0.05 * tac;
   return `Its TAC for ${year} is ${besideToday(tac)}.${differs ? ` The catch would be about ${amount(caught)}.` : ""}`;

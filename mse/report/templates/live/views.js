@@ -26,7 +26,6 @@ function pointRows(points) {
 
 // The table, as mse/report/sections/quilt.py makes it
 
-
 function content({ text, small, mark, met, close }) {
   const sign = (style, label, text) => html("b", { class: style, role: "img", "aria-label": label }, text);
   const main = html(

@@ -10,7 +10,6 @@ const placesAlone = (value, se, digits = 3) =>
 const rounded = (value, se, digits = 3) => fixed(value, placesAlone(value, se, digits));
 const percent = share => `${fixed(100 * share, placesBeside(100 * share, 0, [0, 100]))}%`;
 const inFull = (value, digits = 9) => value.toLocaleString("en-US", { maximumSignificantDigits: digits }).replace("-", "−");
-const counted = (count, noun) => `${inFull(count)} ${noun}${count === 1 ? "" : "s"}`;
 const quoted = (labels, most = 4) => listed(labels.map(label => `“${label}”`), most);
 const aimsOf = goal => [goal.at_least, goal.at_most].filter(aim => aim != null);
 
