@@ -4,6 +4,7 @@ python3 bootstrap.py run bluefin-east    any `mse` command
 python3 bootstrap.py test                the tests; further words go to pytest
 python3 bootstrap.py quick               those of tests/quick.txt, in under a minute
 python3 bootstrap.py lint                ruff, mypy and import-linter
+python3 bootstrap.py docs                the manual, as a site in site/
 """
 
 import hashlib
@@ -49,6 +50,11 @@ def main(words: list[str]) -> None:
         install("[dev]")
         for tool, *options in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
             call(TOOLS / tool, *options, folder=ROOT)
+    elif words == ["docs"]:
+        install("[docs]")
+        strictly = ["--fail-on-warning", "--fresh-env", "--quiet"]
+        call(TOOLS / "python", "-m", "sphinx", *strictly, "docs", "site", folder=ROOT)
+        print(f"Open {ROOT / 'site' / 'index.html'}")
     else:
         install("")
         call(TOOLS / "python", "-m", "mse", *words)

@@ -1,43 +1,52 @@
-"""Runs the examples in the README and the manual, each page in an empty folder.
-
-Python blocks share one namespace, and lines of `sh` blocks that start with `mse ` are run as commands. A block under
-`<!-- file: NAME -->` is written to that file, and one under `<!-- not run -->` is passed over.
-"""
+"""The examples in the README and the manual run, and print what the pages show. `docs/examples.py` says how."""
 
 import re
 import runpy
-import shlex
-import sys
-import types
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from mse.cli import main
-
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- (not run|file: \S+) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+examples = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "examples.py")))
+PAGES, BLOCK = examples.PAGES, examples.BLOCK
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 @each_page
-@pytest.mark.filterwarnings("ignore::mse.MseWarning")
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    module = types.ModuleType("example")
-    monkeypatch.setitem(sys.modules, "example", module)
-    for marker, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if marker.startswith("file: "):
-            Path(marker.removeprefix("file: ")).write_text(text, encoding="utf-8")
-        elif language == "python" and not marker:
-            exec(compile(text, page.name, "exec"), vars(module))
-        elif language == "sh" and not marker:
-            for line in re.findall(r"^mse (.*)", text.replace("\\\n", ""), re.MULTILINE):
-                with pytest.raises(SystemExit) as stop:
-                    main(shlex.split(line, comments=True))
-                assert stop.value.code == 0, line
+def test_the_examples_run_and_print_what_is_shown(page):
+    shown, remedy = page.read_text(encoding="utf-8"), f"run docs/examples.py {page.relative_to(ROOT)}"
+    for old, new in examples.outdated(shown, examples.run(page)):
+        assert old == new, remedy
+    for source, _ in examples.PICTURE.findall(shown):
+        assert Path(source.partition("#")[0]).exists(), source
+
+
+@pytest.mark.parametrize(
+    ("shown", "fresh", "agree"),
+    [
+        ("NPV  1,204.5 ± 3.1\n-----", "NPV 1,210.2 ± 3.2\n------", True),
+        ("risk 4%, gap +0.000%, slack 1.2e-13", "risk 5%, gap -0.000%, slack -4e-11", True),
+        ("NPV 1,204.5", "NPV 1,254.5", False),
+        ("risk 0.04", "risk 0.06", False),
+        ("gain 12.5", "gain -12.5", False),
+        ("from 2025", "from 2026", False),
+        ("3 rules", "4 rules", False),
+        ("ramp passes", "ramp fails", False),
+        ("1.0 2.0", "1.0 2.0 3.0", False),
+    ],
+)
+def test_only_last_digits_and_spacing_may_differ(shown, fresh, agree):
+    assert examples.agree(shown, fresh) is agree
+
+
+def test_output_that_is_out_of_date_is_found_and_written_again(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(6 * 7, 'fish\\nmore')\n```\n\n<!-- output: 1 lines -->\n```text\n24 fish\n```\n")
+    assert examples.outdated(page.read_text(), examples.run(page)) == [("24 fish\n", "42 fish\n...\n")]
+    examples.update(page)
+    assert page.read_text().endswith("```\n\n<!-- output: 1 lines -->\n```text\n42 fish\n...\n```\n")
 
 
 def test_the_readme_script_gives_the_same_numbers_twice(tmp_path, monkeypatch, capsys):
