@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numba
+from numba.core.registry import cpu_target
 
 from mse.numerics.compiled.lanes import OPTIONS
 
@@ -16,10 +17,12 @@ def build(function: Callable, signature: str, *sources: ModuleType) -> Callable:
     """`sources` hold whatever the function calls or reads elsewhere.
 
     Numba notices a change only in the function's own file, and would go on running old equations. So the name under
-    which it is kept has a digest of all the sources.
+    which it is kept has a digest of all the sources. It covers the compiler and the processor too, since Numba can
+    confuse two kernels that are saved under one name at one moment.
     """
     files = [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(s)) for s in (function, *sources))]
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+    machine = repr((numba.__version__, cpu_target.target_context.codegen().magic_tuple())).encode()
+    digest = hashlib.sha256(machine + b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
     function.__qualname__ = f"{function.__name__}_{digest}"
     with suppress(Exception):  # No folder can be written to, or the disk is full.
         kernel = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
