@@ -82,15 +82,10 @@ def _production(
     previous: Assessed | None,
 ) -> Assessed:
     everyone, rows = np.arange(catch.shape[1]), np.arange(len(catch))[:, None]
-    rate, survey = catch / effort, Series.of(np.where(rows <= years, index, np.nan))
-    early = Series.of(np.where(np.cumsum(survey.weights, axis=0) == 0, rate, np.nan), is_catch_rate=True)
-    if early.count.any():
-        # A few catch rates could be matched exactly, and would then outweigh the whole index.
-        early = Series(early.logs, early.weights * (early.count >= 5), is_catch_rate=True)
-    latest = np.maximum.accumulate(np.isfinite(catch) * rows, axis=0)
-    filled = np.maximum(np.nan_to_num(np.take_along_axis(catch, latest, axis=0), posinf=0), 0) * (rows < years)
-    likelihood = kind(options, filled, (survey, early) if early.count.any() else (survey,))
-    spare = np.maximum(survey.count - 1, 0) + np.maximum(early.count - 1, 0) - len(likelihood.ranges)
+    survey, rates = Series.of(np.where(rows <= years, index, np.nan)), Series.of(catch / effort, is_catch_rate=True)
+    series, filled = (survey, *_before(survey, rates)), _filled(catch) * (rows < years)
+    likelihood = kind(options, filled, series)
+    spare = sum(np.maximum(one.count - 1, 0) for one in series) - len(likelihood.ranges)
     enough = (spare > 0) & filled.any(axis=0)
 
     point, converged = np.tile(likelihood.limits.mean(axis=0), len(everyone)), np.zeros(len(everyone), dtype=bool)
@@ -101,10 +96,11 @@ def _production(
 
     path, model = likelihood.path(point, everyone), likelihood.model(point, everyone)
     depletion = path.depletion[years, everyone]
-    rates = Series.of(rate, is_catch_rate=True)
     # Without effort, the index is taken as the catch rate, as in a single fit.
-    levels = (series.misfit(path, everyone)[1][0] for series in (rates, survey))
-    q = np.exp(np.where(rates.count > 0, *levels)) / model.k
+    level = rates.misfit(path, everyone)[1][0] if rates.count.any() else np.zeros(len(everyone))
+    if not rates.count.all():
+        level = np.where(rates.count > 0, level, survey.misfit(path, everyone)[1][0])
+    q = np.exp(level) / model.k
     ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point) & np.isfinite(q * depletion)
     depletion = np.where(ok, depletion, 1.0)
     best = point.copy()
@@ -118,6 +114,24 @@ def _production(
     point[1] += np.log(likelihood.scale)
     fitted = Dynamics.of(model).with_values(depletion=depletion, q=np.where(ok, q, 1.0))
     return Assessed(fitted, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd)
+
+
+def _before(survey: Series, rates: Series) -> tuple[Series, ...]:
+    """The catch rates of the years before the index begins, if there are any to follow."""
+    if survey.weights[0].all():
+        return ()
+    weights = rates.weights * (np.cumsum(survey.weights, axis=0) == 0)
+    # A few catch rates could be matched exactly, and would then outweigh the whole index.
+    weights *= weights.sum(axis=0) >= 5
+    return (Series(rates.logs, weights, is_catch_rate=True),) if weights.any() else ()
+
+
+def _filled(catch: Array) -> Array:
+    """A missing catch is taken to equal the one before."""
+    known, filled = np.isfinite(catch), np.maximum(catch, 0)
+    for year in np.flatnonzero(~known.all(axis=1)):
+        filled[year] = np.where(known[year], filled[year], filled[year - 1] if year else 0)
+    return filled
 
 
 def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) -> Minimum:
