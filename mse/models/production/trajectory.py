@@ -48,12 +48,17 @@ def trajectory(model: Production, catch: Array) -> Trajectory:
         return Trajectory(*(values[..., :1] for values in vars(trajectory(model, np.tile(catch, 2))).values()))
     depletion, possible = np.empty((len(catch) + 1, catch.shape[1])), np.empty(catch.shape)
     depletion[0] = model.depletion
-    now, means = depletion[0], []
-    for year, wanted in enumerate(catch):
-        now, mean, possible[year] = fished_year(model, now, wanted)
-        depletion[year + 1] = now
-        means.append(mean)
-    fished = depletion[:-1] if model.time_step == "annual" else np.array(means)
+    now, fished = depletion[0], depletion[:-1]
+    if model.time_step == "annual":
+        # Calls are most of this loop's cost, so it makes no more than it must.
+        growth, highest_f = model._growth, model._highest_f
+        for year, wanted in enumerate(catch):
+            now, possible[year] = annual_year(now, growth(now, _OPS), wanted, highest_f, _OPS)
+            depletion[year + 1] = now
+    else:
+        fished = np.empty(catch.shape)
+        for year, wanted in enumerate(catch):
+            depletion[year + 1], fished[year], possible[year] = fished_year(model, depletion[year], wanted)
     spare = np.subtract(possible, catch, out=possible)
     spare /= catch + TINY
     headroom = np.minimum.reduce(spare, initial=10.0, where=True if catch.all() else catch > 0)

@@ -20,7 +20,8 @@ def build(function: Callable, signature: str, *sources: ModuleType) -> Callable:
     which it is kept has a digest of all the sources. It covers the compiler and the processor too, since Numba can
     confuse two kernels that are saved under one name at one moment.
     """
-    files = [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(s)) for s in (function, *sources))]
+    names = inspect.getfile(function), *(inspect.getfile(module) for module in sources)
+    files = [*sorted(Path(__file__).parent.glob("*.py")), *map(Path, names)]
     machine = repr((numba.__version__, cpu_target.target_context.codegen().magic_tuple())).encode()
     digest = hashlib.sha256(machine + b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
     function.__qualname__ = f"{function.__name__}_{digest}"
