@@ -20,7 +20,6 @@ from mse.fitting.options import AssessmentOptions
 from mse.metrics.scoring import info_of
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import ReferencePoints
-from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
 from mse.rules.procedure import rule_for
 from mse.rules.sources import estimator_from
@@ -64,7 +63,6 @@ def assessment_versions(study: Study) -> dict[str, str]:
     return fast.versions(
         source for rule in rules if isinstance(source := rule.status or study.plan.status, AssessmentOptions)
     )
-    return fast.versions(source for rule in rules if isinstance(source := rule.status or study.plan.status, Assessment))
 
 
 def resolved(study: Study) -> Table:
