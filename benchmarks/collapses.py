@@ -39,7 +39,11 @@ def main(count: int) -> None:
     }
     print(f"| {count} stocks | Fit | {' | '.join(OUTCOMES)} |\n|---|---|---|---|---|---|")
     for kind, make in kinds.items():
-        for name, method in (("`mse init`", by_init), ("Observation error", by_default_fit)):
+        for name, method in (
+            ("The truth", lambda stock: stock.b_ratio),
+            ("`mse init`", by_init),
+            ("Observation error", by_default_fit),
+        ):
             found = Counter(outcome(method, make(number)) for number in range(count))
             print(f"| {kind} | {name} | {' | '.join(str(found[each]) for each in OUTCOMES)} |", flush=True)
 

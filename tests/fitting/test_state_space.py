@@ -229,3 +229,10 @@ def test_a_hindcast_does_not_see_the_value_that_it_foresees(surveyed, newer):
     plain, jumped = last(1), last(1.6)
     assert plain["years"][-1] == 2004 and jumped["model"][-1] == pytest.approx(plain["model"][-1], rel=0.02)
     assert plain["model"] == pytest.approx(plain["observed"], rel=0.2)
+
+
+def test_a_late_index_earns_a_warning(surveyed):
+    data = surveyed(years=20)
+    late = replace(data, catch=np.full(20, 50.0), indices={"survey": np.where(data.years < 1988, np.nan, 10.0)})
+    assert any("begins in 1988, after 40% of the catch" in line for line in fitted(late)._estimate.warnings())
+    assert not any("of the catch was taken" in line for line in fitted(data)._estimate.warnings())

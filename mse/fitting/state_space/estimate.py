@@ -23,6 +23,8 @@ from mse.numerics.importance import resampled
 
 LEAST_SAMPLE = 200
 """The effective sample size below which there is no estimate."""
+_UNSEEN_CATCH = 0.2
+"""The share of the catch before the first index that earns a warning. Assumed."""
 _SUMMED_UP = 3000
 """The draws that medians and intervals come from."""
 
@@ -175,6 +177,13 @@ class StateSpaceFit(BiomassFit):
             found.append(
                 f"The data say little about {listed(unlearnt)}: what the fit gives for "
                 f"{'it' if len(unlearnt) == 1 else 'them'} comes mostly from the priors."
+            )
+        first = np.flatnonzero(self.combined.observed > 0)[0]
+        unseen = self.data.catch[:first].sum() / self.data.catch.sum()
+        if unseen > _UNSEEN_CATCH and not self.options.final_depletion_prior:
+            found.append(
+                f"The index begins in {self.years[first]}, after {unseen:.0%} of the catch was taken. How far the "
+                "stock had fallen by then, and so its status, rests on the priors, and may be put too high."
             )
         found += [
             f"The data put {each['name']} at {number(each['median'], 3)}, outside the central 99% of its prior. Check "

@@ -25,7 +25,7 @@ def _panels(figure: "Figure", count: int, columns: int) -> list["Axes"]:
 
 
 def priors_and_posteriors(found: Findings) -> "Figure":
-    """On log axes. A prior that is dwarfed by its posterior is stretched, so that its shape still shows."""
+    """On log axes, and to the same height, so that a wide prior still shows beside a narrow posterior."""
     shown = found["priors"][: 6 + MOST_SERIES]
     columns = 2 if len(shown) == 4 else 3
     with drawing(7.0, 0.6 + 1.6 * math.ceil(len(shown) / columns)) as figure:
