@@ -16,7 +16,7 @@ from mse.fitting.estimate import UNDEFENDED
 from mse.report.evidence import Evidence
 from mse.report.live.payload import payload, script
 from mse.report.outlook import Outlook
-from mse.report.sections import assessment, candidates, economics, fits, quilt, robustness, small_print
+from mse.report.sections import assessment, best_rule, candidates, economics, fits, quilt, robustness, small_print
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.verdict import AFTER_THE_TABLE, verdict
 
@@ -45,6 +45,8 @@ def page(evidence: Evidence, gallery: Gallery) -> str:
         sections = [
             candidates.candidates(evidence, gallery),
             candidates.objectives(evidence),
+            best_rule.best_rules(evidence, gallery),
+            best_rule.monitoring(evidence),
             candidates.trade_offs(evidence, gallery),
             candidates.over_time(evidence, gallery),
             assessment.discards(evidence),

@@ -183,10 +183,13 @@ class Feedback(Follower, StatedAmounts):
             words = f"{lead} follows {signal}: {points}, with straight lines between and no change beyond."
         elif _TOTAL in curves:
             words = f"{lead} is {number(curves[_TOTAL][0], 3)}, whatever the stock does."
+        elif len(self.levels) == 1:
+            gears = listed(f"{number(values[0], 3)} for {gear}" for gear, values in curves.items())
+            words = f"{lead} is {gears}, whatever the stock does."
         else:
             ends = f"{number(self.levels[0], 3)} to {number(self.levels[-1], 3)}"
-            gears = "; ".join(f"{gear}, {_span(values)}" for gear, values in curves.items())
-            words = f"{lead} follows {signal} along a curve for each gear. As that goes from {ends}: {gears}."
+            gears = listed(f"{_span(values)} for {gear}" for gear, values in curves.items())
+            words = f"{lead} follows {signal} along a curve for each gear. Over the range {ends}, it is {gears}."
         if self.smoothing and self.signal == "index":
             words += f" The index is smoothed: each year counts {percent(self.smoothing)} as much as the next."
         elif self.smoothing:
@@ -232,5 +235,5 @@ def _summed(weights: Mapping[str, Numbers], amounts: Mapping[str, Numbers]) -> A
 
 def _span(values: Sequence[float]) -> str:
     if values[0] == values[-1]:
-        return f"always {number(values[0], 3)}" if values[0] else "closed"
+        return f"always {number(values[0], 3)}"
     return f"{number(values[0], 3)} to {number(values[-1], 3)}"

@@ -5,7 +5,7 @@ simulation has. Here an iteration costs one batch for the slopes and one for a f
 slopes may come from a cheaper box than the values, and the search ends when the gains are no longer worth having.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from mse_solvers.types import Array
 _LENGTHS = np.array([3, 1, 1 / 3, 1 / 9])
 """Of the steps that are tried, as multiples of the quadratic model's own."""
 _RADIUS = 0.25
+_DAMPING = 0.01
+"""Keeps short steps out of directions that seem flat, in which the slopes soon cease to hold."""
 _ELASTIC = 50.0
 """The price of a missed constraint where no step can meet them all."""
 _CUSHION = 3e-4
@@ -27,6 +29,21 @@ class Region:
 
     rows: Array
     bounds: Array
+    groups: Sequence[int] = ()
+    """The sizes of the groups into which the black box's constraints fall, in order."""
+
+    def miss(self, values: Array) -> Array:
+        """The sum of each group's worst, so that a hopeless group does not excuse the others."""
+        groups = np.split(values[1:], np.cumsum(self.groups, dtype=int)[:-1])
+        return np.sum([-group.min(axis=0, initial=0.0) for group in groups], axis=0)
+
+    def merit(self, values: Array, price: float) -> Array:
+        return np.nan_to_num(values[0] - price * self.miss(values), nan=-np.inf)
+
+    def ranked(self, values: Array) -> Array:
+        """Positions from the best: by the objective where every constraint is met, and then by the least miss."""
+        miss = np.nan_to_num(np.where(np.isnan(values[0]), np.nan, self.miss(values)), nan=np.inf)
+        return np.lexsort((-np.nan_to_num(values[0], nan=-np.inf), miss))
 
 
 @dataclass(frozen=True)
@@ -39,18 +56,6 @@ class Ascent:
     multipliers: Array
     gain: float
     """Of the last iteration, or 0 if the search converged."""
-
-    @property
-    def miss(self) -> float:
-        return float(_miss(self.values))
-
-
-def _miss(values: Array) -> Array:
-    return -values[1:].min(axis=0, initial=0.0)
-
-
-def _merit(values: Array, price: float) -> Array:
-    return np.nan_to_num(values[0] - price * _miss(values), nan=-np.inf)
 
 
 def ascend(
@@ -65,7 +70,7 @@ def ascend(
     curvature: Array | None = None,
     tick: Callable[[], object] = lambda: None,
 ) -> Ascent:
-    """Towards a local maximum, or else the point whose worst constraint is best. It may end just outside them."""
+    """Towards a local maximum, or else the point that misses the constraints least. It may end just outside them."""
     x, values = start, function(start[:, None])[:, 0]
     hessian = np.eye(len(x)) / 2 if curvature is None else curvature
     slopes, moved, multipliers = np.zeros((len(values), len(x))), None, np.zeros(len(values) - 1)
@@ -75,13 +80,14 @@ def ascend(
         before, slopes = slopes, _slopes(cheaper or function, x, step * (1 if reach == 1 else 4))
         if moved is not None:
             hessian = _updated(hessian, moved, np.append(1, multipliers) @ (before - slopes))
-        steps = [_step(x, values, slopes, hessian / t, region, _RADIUS * min(t, 2)) for t in reach * _LENGTHS]
+        models = ((hessian / t + _DAMPING / t**2 * np.eye(len(x)), _RADIUS * min(t, 2)) for t in reach * _LENGTHS)
+        steps = [_step(x, values, slopes, model, region, radius) for model, radius in models]
         multipliers = steps[0][1]
         price = max(1.5 * multipliers.sum() + 0.02, price / 3)
         points = x[:, None] + np.column_stack([move for move, _ in steps])
         tried = function(points)
-        best = int(_merit(tried, price).argmax())
-        gain = float(_merit(tried[:, best], price) - _merit(values, price))
+        best = int(region.merit(tried, price).argmax())
+        gain = float(region.merit(tried[:, best], price) - region.merit(values, price))
         tick()
         if gain > 0:
             x, values, moved, reach = points[:, best], tried[:, best], points[:, best] - x, 1.0
@@ -99,26 +105,16 @@ def settle(function: BlackBox, found: Ascent, region: Region, tidy: Callable[[Ar
     found = replace(found, x=x[:, 0], values=function(x)[:, 0])
     slopes = np.vstack([0 * found.x, found.slopes[1:]])
     for _ in range(4):
-        if not found.miss > 0:
+        if not (miss := region.miss(found.values)) > 0:
             break
         asked = (np.where(found.values < 0, t * found.values, found.values) for t in (0.6, 1, 1.6, 3, 8))
-        moves = [_step(found.x, values, slopes, found.curvature, region, _RADIUS)[0] for values in asked]
+        moves = [_step(found.x, values, slopes, np.eye(len(found.x)), region, _RADIUS)[0] for values in asked]
         points = tidy(found.x[:, None] + np.column_stack(moves))
-        best = best_of(tried := function(points))
-        if not _miss(tried[:, best]) < found.miss:
+        best = region.ranked(tried := function(points))[0]
+        if not region.miss(tried[:, best]) < miss:
             break
         found = replace(found, x=points[:, best], values=tried[:, best])
     return found
-
-
-def ranked(values: Array) -> Array:
-    """Positions from the best: by the objective where every constraint is met, and then by the least miss."""
-    miss = np.nan_to_num(np.where(np.isnan(values[0]), np.nan, _miss(values)), nan=np.inf)
-    return np.lexsort((-np.nan_to_num(values[0], nan=-np.inf), miss))
-
-
-def best_of(values: Array) -> int:
-    return int(ranked(values)[0])
 
 
 def _slopes(function: BlackBox, x: Array, step: float) -> Array:
@@ -142,20 +138,22 @@ def _updated(hessian: Array, moved: Array, change: Array) -> Array:
 def _step(x: Array, values: Array, slopes: Array, hessian: Array, region: Region, radius: float) -> tuple[Array, Array]:
     """The best move on the quadratic model, and the constraints' multipliers.
 
-    One more variable takes up what the constraints must miss by. The programme is solved as one of least distance,
-    through non-negative least squares.
+    A further variable for each group takes up what it must miss by. The programme is solved as one of least
+    distance, through non-negative least squares.
     """
     from scipy.optimize import nnls
 
-    size, count = len(x), len(values) - 1
-    linear = np.vstack([slopes[1:], np.zeros(size), region.rows, np.eye(size), -np.eye(size)])
-    rows = np.column_stack([linear, np.arange(len(linear)) <= count])
-    bounds = np.concatenate([_CUSHION - values[1:], [0], region.bounds - region.rows @ x, np.full(2 * size, -radius)])
-    whole = np.zeros((size + 1, size + 1))
-    whole[:size, :size], whole[size, size] = hessian, _ELASTIC
+    size, count, slacks = len(x), len(values) - 1, np.eye(len(region.groups))
+    linear = np.vstack([slopes[1:], np.zeros((len(slacks), size)), region.rows, np.eye(size), -np.eye(size)])
+    rows = np.hstack([linear, np.zeros((len(linear), len(slacks)))])
+    rows[: count + len(slacks), size:] = np.vstack([np.repeat(slacks, np.array(region.groups, int), axis=0), slacks])
+    inside = region.bounds - region.rows @ x
+    bounds = np.concatenate([_CUSHION - values[1:], np.zeros(len(slacks)), inside, np.full(2 * size, -radius)])
+    whole = _ELASTIC * np.eye(rows.shape[1])
+    whole[:size, :size] = hessian
     back = np.linalg.inv(np.linalg.cholesky(whole)).T
-    free = back @ back.T @ np.append(slopes[0], -_ELASTIC)
-    system, target = np.vstack([(rows @ back).T, bounds - rows @ free]), np.eye(size + 2)[-1]
+    free = back @ back.T @ np.append(slopes[0], np.full(len(slacks), -_ELASTIC))
+    system, target = np.vstack([(rows @ back).T, bounds - rows @ free]), np.eye(len(whole) + 1)[-1]
     try:
         weights = nnls(system, target, maxiter=30 * len(rows))[0]
     except (RuntimeError, ValueError):

@@ -76,9 +76,11 @@ class Curves(Variables):
         """With round-off cleared from the bounds, and to the digits in which the rule is written."""
         values, levels, smoothing = self.parts(points)
         sizes, caps = (each[self.open, None, None] for each in (self.sizes, self.caps))
-        values = np.maximum.accumulate(np.where(values < 1e-6, 0, _rounded(values * sizes) / sizes), axis=1)
+        least = np.maximum(2e-3 * values[:, -1:], 1e-6)
+        values = np.maximum.accumulate(np.where(values < least, 0, _rounded(values * sizes) / sizes), axis=1)
         levels = _rounded(np.where(levels < 1e-6, 0, levels) * self.at_msy) / self.at_msy
-        return self.joined(np.minimum(values, caps), levels, smoothing.clip(0, _MOST_SMOOTHING).round(3) + 0.0)
+        smoothing = np.where(smoothing < 5e-3, 0, np.minimum(smoothing, _MOST_SMOOTHING))
+        return self.joined(np.minimum(values, caps), levels, smoothing.round(3))
 
     def _keys(self, points: Array, *, plain: bool) -> Table:
         values, levels, smoothing = self.parts(points)

@@ -32,10 +32,6 @@ COMPARED = ["objective_name", "value", "se", "gain", "gain_se", "replicates", "s
 """The columns of `compared`. A gain is the paired difference from the best rule, on the study's own futures."""
 
 
-def objective_name(trials: Trials) -> str:
-    return trials.goal.name
-
-
 def _estimate(trials: Trials, values: Array) -> Estimate:
     """Of the objective, from its value in each fresh future."""
     goal, shares = trials.goal, np.array(list(trials.shares.values()))
@@ -56,7 +52,7 @@ def compared(trials: Trials, outcome: Outcome, best: Outcome) -> tuple[object, .
     gain = ours.minus(theirs, exact=trials.plan.deterministic) if ours and theirs else None
     figures = [number for each in (ours, gain) for number in ((each.value, each.se) if each else (np.nan, np.nan))]
     words = outcome.rule.describe() if outcome.rule else outcome.message
-    return objective_name(trials), *figures, trials.plan.size, outcome.status, words
+    return trials.goal.name, *figures, trials.plan.size, outcome.status, words
 
 
 def ladder(
@@ -103,7 +99,7 @@ def _foreseen(keys: LadderKeys, study: Study, trials: Trials, best: Outcome, poo
     answers = list(pool.map(solved_alone, tasks))
     if failed := [answer for answer in answers if answer.status != "optimal"]:
         words = f"{len(failed):,} of {counted(len(answers), 'solve')} found no path. {failed[0].message}."
-        return objective_name(trials), *[np.nan] * 4, count, failed[0].status, words
+        return trials.goal.name, *[np.nan] * 4, count, failed[0].status, words
     found, exact = _estimate(trials, np.array([answer.objective for answer in answers])), study.plan.deterministic
     figures = [found.value, found.se, np.nan, np.nan]
     if best.check and best.rule:
@@ -113,4 +109,4 @@ def _foreseen(keys: LadderKeys, study: Study, trials: Trials, best: Outcome, poo
         gain, whole = found.minus(_estimate(trials, first), exact=exact), _estimate(trials, values)
         figures = [whole.value + gain.value, float(np.hypot(whole.se, gain.se)), gain.value, gain.se]
     words = "Each future is solved alone, as if it were known in advance, without the limits on metrics."
-    return objective_name(trials), *figures, count, "optimal", words
+    return trials.goal.name, *figures, count, "optimal", words

@@ -13,14 +13,14 @@ from mse.loop.engine import simulate
 from mse.optimisation.climbing import Box
 from mse.optimisation.confidence import Margins
 from mse.optimisation.feedback.curves import Curves
-from mse.optimisation.goal import Goal
+from mse.optimisation.goal import Goal, Limit
 from mse.optimisation.scores import Scores, is_linear
 from mse.optimisation.trials import Block, Trials
 from mse.rules.advice import Tac
 from mse.rules.base import FunctionRule
 from mse.rules.data import Data
 from mse.rules.feedback import Feedback, signal_of
-from mse_solvers.ascent import Ascent, ascend, best_of, ranked, settle
+from mse_solvers.ascent import Ascent, Region, ascend, settle
 
 _SCOUTS, _LEAST_SCOUTS = 200, 32
 """Futures for the scans and the first climbs: in all, and at least so many of each model."""
@@ -28,7 +28,7 @@ _GRADIENT_RUNS = 12_000
 """Points times futures in a gradient of the last climb."""
 _SCOUTING, _FINISHING = 20, 7
 """Iterations. Without noise they are cheap, and there are several times as many."""
-_FACTORS = np.array([0.98, 0.94, 0.88, 0.8, 0.65, 0.45, 0.2, 0.0])
+_FACTORS = np.array([0.997, 0.99, 0.97, 0.93, 0.86, 0.75, 0.55, 0.3, 0.0])
 
 
 @dataclass
@@ -62,7 +62,7 @@ class Found(Climbed):
 
     @property
     def feasible(self) -> bool:
-        return not self.ascent.miss > 1e-9
+        return _meets(self.ascent)
 
 
 class Search:
@@ -91,9 +91,10 @@ class Search:
         climbs = []
         for curves in forms:
             starts = self._scan(curves, curves.shapes(np.ones(1) if curves.relative else steady.ascent.x))
-            climbs.append(self._climb(curves, starts[: 1 if len(forms) > 1 or len(curves.open) > 1 else 2]))
+            most = 4 if self.trials.plan.deterministic else 1 if len(forms) > 1 or len(curves.open) > 1 else 2
+            climbs.append(self._climb(curves, starts[:most]))
         flat = forms[0].flat(steady.ascent.x[:, None])
-        if best_of(np.column_stack([steady.ascent.values, *(climb.ascent.values for climb in climbs)])) == 0:
+        if max(steady, *climbs, key=lambda climb: _promise(climb.ascent, climb.ascent.values)) is steady:
             climbs.append(self._climb(forms[0], flat.T))
         return self._finished([*climbs, *hints])
 
@@ -138,7 +139,7 @@ class Search:
         lines = curves.constants()
         box = self._box(curves, self._few)
         scores = box.score(points := np.hstack(lines))
-        top, objective = best_of(box.stacked(points, scores)), np.abs(self._goal.value(scores))
+        top, objective = int(_region(box).ranked(box.stacked(points, scores))[0]), np.abs(self._goal.value(scores))
         if (seen := objective[np.isfinite(objective) & (objective > 0)]).size:
             typical = float(np.median(seen))
             self._size = min(typical, self._size) if is_linear(self._goal.objective) else typical
@@ -153,7 +154,7 @@ class Search:
         if not np.isfinite(values[0]).any():
             raise RunError(f"{self._goal.objective.name} has no finite value under any curve that was tried")
         self._tick(1)
-        order = ranked(values)
+        order = _region(box).ranked(values)
         firsts = np.unique(order // lines[0].shape[-1], return_index=True)[1]
         return points[:, order[np.sort(firsts)]].T
 
@@ -185,7 +186,8 @@ class Search:
             box = self._box(curves, everyone, goal := held.tightened(scores))
             found = self._inside(box, found)
             scores = box.score(found.x[:, None]).at(0)
-            margins = held.waiving(goal, scores) if found.miss > 1e-9 else None
+            margins = held.waiving(goal, scores) if not _meets(found) else None
+        found = found if _meets(found) else self._nearest(box, found)
         return Found(curves, found, replace(self.trials, variables=curves, goal=goal), held.cautions(scores))
 
     def _polished(self, curves: Curves, found: Ascent, goal: Goal) -> Ascent:
@@ -199,14 +201,22 @@ class Search:
 
     def _inside(self, box: Box, found: Ascent) -> Ascent:
         """Within the exact limits: by the least move, or else by fishing less."""
-        curves = box.trials.variables
-        found = settle(box.exact, found, curves.region, curves.tidy)
-        if found.miss > 0:
+        curves, region = box.trials.variables, _region(box)
+        found = settle(box.exact, found, region, curves.tidy)
+        if not _meets(found):
             points = curves.scaled(found.x, _FACTORS)
-            values = box.exact(points)
-            less = replace(found, x=points[:, (best := best_of(values))], values=values[:, best])
-            found = less if less.miss < found.miss else found
+            best = region.ranked(values := box.exact(points))[0]
+            if region.miss(values[:, best]) < region.miss(found.values):
+                return replace(found, x=points[:, best], values=values[:, best])
         return found
+
+    def _nearest(self, box: Box, found: Ascent) -> Ascent:
+        """A far quantile takes no notice of most futures, so less fishing may bring the metrics themselves nearer."""
+        points = box.trials.variables.scaled(found.x, np.append(1, _FACTORS))
+        scores, limits = box.score(points), self.trials.goal.limits
+        misses = [-Limit.margins(limit, scores).min(axis=0, initial=0.0) / _size(limit) for limit in limits]
+        best = int(np.nan_to_num(np.sum(misses, axis=0), nan=np.inf).argmin())
+        return replace(found, x=points[:, best], values=box.stacked(points, scores)[:, best])
 
     def _ascend(
         self, box: Box, start: Array, iterations: int, cheaper: Box | None = None, curvature: Array | None = None
@@ -215,7 +225,7 @@ class Search:
         return ascend(
             box.smooth,
             start,
-            box.trials.variables.region,
+            _region(box),
             iterations=iterations * (4 if exact else 1),
             step=0.02 if box.trials.goal.beyond_algebra and not exact else 1e-3 if exact else 4e-3,
             tolerance=2e-5 if exact else 3e-4,
@@ -228,6 +238,18 @@ class Search:
         trials = replace(self.trials, variables=curves, replicates=replicates, goal=goal or self._goal)
         each = np.ones(curves.region.rows.shape[1])
         return Box(trials, each, np.inf * each, self._size, lambda points: [])
+
+
+def _region(box: Box) -> Region:
+    return replace(box.trials.variables.region, groups=[len(limit.row_years) for limit in box.trials.limits])
+
+
+def _size(limit: Limit) -> float:
+    return 1.0 if limit.metric.unit == "probability" else limit.size or 1.0
+
+
+def _meets(found: Ascent) -> bool:
+    return bool(found.values[1:].min(initial=0.0) >= -1e-9)
 
 
 def _promise(climb: Ascent, values: Array) -> float:

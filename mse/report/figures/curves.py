@@ -1,14 +1,20 @@
 """Each rule as a picture: what it advises, against what it sees."""
 
-import numpy as np
+from itertools import cycle
 
+import numpy as np
+from matplotlib.axes import Axes
+
+from mse._base.arrays import Array
+from mse._base.figures import COLOURS
 from mse._base.settings import Table
 from mse._base.words import number
 from mse.report.evidence import Evidence
-from mse.report.figures.sheet import SMALL, Sheet, ruled, span, with_unit
+from mse.report.figures.sheet import SMALL, Sheet, ruled, span, with_unit, wrapped
 from mse.report.marks import Mark
 
-_PLAINER = {"B/BMSY": "Stock (× BMSY)", "B/B0": "Stock (× unfished)", "F/FMSY": "Fishing (× FMSY)"}
+PLAINER = {"B/BMSY": "Stock (× BMSY)", "B/B0": "Stock (× unfished)", "F/FMSY": "Fishing (× FMSY)"}
+_MOST_GEARS = 5
 _CARD = SMALL[0] + 0.15, SMALL[1] + 0.1
 _CONSTANTS = {
     ("constant-tac", "tac"): "TAC",
@@ -29,7 +35,9 @@ def flat_curve(table: Table, catch_unit: str = "") -> Table | None:
 
 def response(evidence: Evidence, rule: str) -> Table | None:
     curve = evidence.about.rules[rule].curve
-    return curve if curve and len(set(curve["y"])) > 1 else None
+    if not (curve and any(len(set(y)) > 1 for y in (curve["y"], *curve.get("by_gear", {}).values()))):
+        return None
+    return curve | {"by_gear": evidence.labels.gears.keyed(curve.get("by_gear", {}))}
 
 
 def curves(evidence: Evidence, rules: list[str]) -> Sheet | None:
@@ -45,12 +53,35 @@ def curve_sheet(found: dict[str, Table], marks: list[Mark], size: tuple[float, f
     sheet = Sheet("How the advice responds", list(found), marks=marks, size=size, left=0.72, bottom=0.56)
     for at, (axes, (rule, curve)) in enumerate(zip(sheet.axes, found.items(), strict=True)):
         x, y = np.array(curve["x"], dtype=float), np.array(curve["y"], dtype=float)
-        axes.plot(x, y, color=marks[at].colour, linewidth=2, clip_on=False)
-        alike = np.concatenate([other["y"] for other in found.values() if other["y_label"] == curve["y_label"]])
+        if curve.get("by_gear"):
+            _by_gear(axes, x, curve["by_gear"])
+        else:
+            axes.plot(x, y, color=marks[at].colour, linewidth=2, clip_on=False)
+        others = (other for other in found.values() if other["y_label"] == curve["y_label"])
+        alike = np.concatenate([y for other in others for y in other.get("by_gear", {}).values() or [other["y"]]])
         across = ruled(axes.xaxis, span(x, zero=False, pad=0))
-        up = ruled(axes.yaxis, span(alike, pad=0.12), curve.get("unit", ""))
-        labels = (str(_PLAINER.get(curve[key], curve[key])) for key in ("x_label", "y_label"))
+        up = ruled(axes.yaxis, span(alike, pad=0.12 + 0.2 * _keyed(curve)), curve.get("unit", ""))
+        labels = (str(PLAINER.get(curve[key], curve[key])) for key in ("x_label", "y_label"))
         sheet.label(axes, *map(with_unit, labels, (across, up)), overhang=0.15)
         ends = " to ".join(f"{number(y[n], 3)} at {number(x[n], 3)}" for n in (0, -1))
         sheet.alts[at] = f"The curve of {rule}: {curve['y_label']} against {curve['x_label']}, from {ends}."
     return sheet
+
+
+def _keyed(curve: Table) -> int:
+    """The lines of its key, for which there must be room above the curves."""
+    return min(sum(map(any, curve.get("by_gear", {}).values())), _MOST_GEARS)
+
+
+def _by_gear(axes: Axes, x: Array, by_gear: dict[str, list[float]]) -> None:
+    """The largest few that are ever open."""
+    gears = sorted((gear for gear, y in by_gear.items() if any(y)), key=lambda gear: -by_gear[gear][-1])[:_MOST_GEARS]
+    lines = [
+        axes.plot(x, by_gear[gear], color=colour, linestyle=style, linewidth=1.6, clip_on=False)[0]
+        for gear, colour, style in zip(gears, COLOURS, cycle(("-", "--", ":")), strict=False)
+    ]
+    if lines:
+        # A label that starts with an underscore would be left out.
+        key = axes.legend(lines, ["x"] * len(lines), loc="upper left", fontsize=7.5, labelspacing=0.1, borderpad=0.1)
+        for entry, gear in zip(key.get_texts(), gears, strict=True):
+            entry.set_text(wrapped(gear, 1.1, 1))

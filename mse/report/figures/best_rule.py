@@ -1,0 +1,37 @@
+"""A feedback rule's curves, each with its points."""
+
+import numpy as np
+
+from mse._base.words import number
+from mse.report.evidence import Evidence
+from mse.report.figures.curves import PLAINER
+from mse.report.figures.sheet import Sheet, multiples, ruled, span, with_unit
+
+_MOST_PANELS = 12
+
+
+def unit_of(evidence: Evidence, rule: str) -> str:
+    return evidence.about.catch_unit if (evidence.about.rules[rule].curve or {}).get("y_label") == "TAC" else ""
+
+
+def gear_curves(evidence: Evidence, rule: str) -> Sheet | None:
+    """A panel for the total, or for each gear that is ever open."""
+    info, mark, name = evidence.about.rules[rule], evidence.mark(rule), evidence.labels.rules[rule]
+    assert info.curve
+    by_gear = evidence.labels.gears.keyed(info.curve.get("by_gear", {}))
+    found = dict([(gear, y) for gear, y in (by_gear or {name: info.curve["y"]}).items() if any(y)][:_MOST_PANELS])
+    if not found:
+        return None
+    x, levels = np.array(info.curve["x"]), info.table["levels"]
+    caption = "The advice at each level of the signal, before any smoothing or limit on change."
+    caption += " Each gear has its own scale, and those that stay closed are left out." * (len(by_gear) > 1)
+    sheet = multiples("The rule's curve", list(found), [mark] * len(found), caption)
+    x_label, y_label = (PLAINER.get(info.curve[key], info.curve[key]) for key in ("x_label", "y_label"))
+    for at, (axes, (gear, y)) in enumerate(zip(sheet.axes, found.items(), strict=True)):
+        axes.plot(x, y, color=mark.colour, linewidth=2, clip_on=False)
+        axes.plot(levels, np.interp(levels, x, y), "o", color=mark.colour, markersize=4, clip_on=False)
+        ruled(axes.xaxis, span(x, pad=0))
+        unit = ruled(axes.yaxis, span(y, pad=0.12), unit_of(evidence, rule))
+        sheet.label(axes, x_label, with_unit(y_label, unit))
+        sheet.alts[at] = f"{y_label} of {gear} against {x_label}, from {number(y[0], 3)} to {number(y[-1], 3)}."
+    return sheet
