@@ -1,4 +1,4 @@
-"""The solvers on East Atlantic bluefin, on one core."""
+"""The solvers, on East Atlantic bluefin unless another stock is named, on one core."""
 
 import subprocess
 import sys
@@ -15,12 +15,21 @@ from _timing import cpu_seconds
 
 import mse
 
+FEEDBACK = {
+    "controls": "feedback",
+    "observation": {"index_cv": 0.2},
+    "subject_to": {
+        "p_green": {"at_least": 0.6, "window": [16, 25]},
+        "risk_worst_year": {"at_most": 0.05, "window": [6, 25]},
+    },
+}
 
-def _seconds(**keys: Any) -> float:
+
+def _seconds(model: str = "bluefin-east", gears: Any = "unrestricted", **keys: Any) -> float:
     start = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mse.MseWarning)
-        best = mse.optimise(mse.models.shipped("bluefin-east"), gears="unrestricted", **keys)
+        best = mse.optimise(mse.models.shipped(model), gears=gears, **keys)
     if best.status != "optimal":
         raise RuntimeError(best.message)
     return time.process_time() - start
@@ -54,6 +63,10 @@ def measure() -> Iterator[tuple[str, float, str, str]]:
         yield f"125 yearly {name}s, one future", _seconds(**yearly, deterministic=True), "s", "at most 2"
         yield f"125 yearly {name}s, nine futures", _seconds(**yearly, training=9), "s", "at most 15"
         yield f"125 yearly {name}s, 1,000 futures", _seconds(**yearly, route="gradient"), "s", "at most 15"
+    for signal in ("status", "index"):
+        one = _seconds("mackerel", "restricted", **FEEDBACK, signal=signal, instrument="tac", objective="mean_catch")
+        yield f"Best TAC rule on the {signal}, mackerel, 1,000 futures", one, "s", "at most 10"
+    yield "Best effort rule by gear, 1,000 futures", _seconds(**FEEDBACK), "s", "at most 30"
     seconds, peak = _whole_run()
     yield "`mse run bluefin-east`, all included", seconds, "s", "at most 45"
     yield "`mse run bluefin-east`, peak memory", peak, "GB", "at most 1"

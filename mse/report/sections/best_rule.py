@@ -45,12 +45,12 @@ def _rows(evidence: Evidence, name: str, problem: str) -> list[Any]:
     return [] if (table := evidence.table(name)) is None else list(table[table.problem == problem].itertuples())
 
 
-def _metric(name: str) -> str:
-    return "npv" if name == "cvar" else name
+def _metric(evidence: Evidence, name: str) -> str:
+    return name if name in evidence.about.metrics else name.replace("cvar", "npv", 1)
 
 
 def _aim(evidence: Evidence, name: str) -> str:
-    return "net present value in the worst futures" if name == "cvar" else evidence.phrase(name)
+    return evidence.phrase(metric := _metric(evidence, name)) + " in the worst futures" * (metric != name)
 
 
 def _opening(evidence: Evidence, policy: Any) -> str:
@@ -61,7 +61,7 @@ def _opening(evidence: Evidence, policy: Any) -> str:
         unmet = policy.status == "infeasible"
         outcome = "None that it found meets all the limits." if unmet else evidence.labels.prose(policy.message)
         return f"The search was among {family}, on {models}. {outcome}"
-    end = "highest" if evidence.sign(_metric(policy.objective_name)) > 0 else "lowest"
+    end = "highest" if evidence.sign(_metric(evidence, policy.objective_name)) > 0 else "lowest"
     within = " within the limits below" * bool(_rows(evidence, "limits", policy.problem))
     return (
         f"{evidence.named([policy.rule])} has the {end} {_aim(evidence, policy.objective_name)} that the search found"
@@ -115,7 +115,7 @@ def _limits(evidence: Evidence, policy: Any) -> list[Block]:
 
 def _figures(evidence: Evidence, row: Any, base: Any) -> list[Cell | str]:
     """A row's result, and its paired difference from the base's."""
-    metric = _metric(row.objective_name)
+    metric = _metric(evidence, row.objective_name)
     if row.status != "optimal":
         return [Cell("none meets the limits" if row.status == "infeasible" else f"not found: {row.status}"), "–"]
     value = Cell(evidence.loosely(metric, row.value, row.se / 2, 4), evidence.error(metric, row.se))
