@@ -137,6 +137,7 @@ def maximise(
     upper: Array | float,
     *,
     slopes: Callable[[Array], Array] | None = None,
+    pattern: Array | None = None,
     step: float = 1e-6,
     central: bool = False,
     tolerance: float = 1e-5,
@@ -152,12 +153,14 @@ def maximise(
     differences, a wider step and a looser tolerance. `options` go to IPOPT, and errors in `function` pass through.
 
     `slopes` gives the exact Jacobian at a point, as (1 + constraints, variables). Points then come one at a time.
+    `pattern` is true where a constraint may depend on a variable, which spares IPOPT a dense matrix.
     """
     start = np.atleast_1d(np.asarray(start, dtype=float))
     lower, upper = lower + np.zeros(len(start)), upper + np.zeros(len(start))
     start = np.clip(start, lower, upper)
     box = _Differences(function, lower, upper, step, central, slopes)
     count = len(box.constraints(start))
+    box.pattern = np.ones((count, len(start)), dtype=bool) if pattern is None else pattern
     bounds = Bounds(start, lower, upper, np.zeros(count), np.full(count, np.inf))
     settings: Options = {
         "hessian_approximation": "limited-memory",
@@ -196,6 +199,8 @@ def maximise(
 
 class _Differences:
     """Values and slopes of a black box as cyipopt asks for them, with the objective negated."""
+
+    pattern: Array
 
     def __init__(
         self,
@@ -256,4 +261,7 @@ class _Differences:
         return self.at(x, 0)[1:]
 
     def jacobian(self, x: Array) -> Array:
-        return self.at(x, 1)[1:].ravel()
+        return self.at(x, 1)[1:][self.pattern]
+
+    def jacobianstructure(self) -> tuple[Array, ...]:
+        return self.pattern.nonzero()

@@ -23,6 +23,10 @@ class How(TypedDict, total=False):
     """Whether the function may move in steps."""
     slopes: BlackBox
     """Its exact Jacobian at a single point, in place of finite differences."""
+    pattern: Array
+    """Where a constraint may depend on a variable."""
+    barrier: float
+    """How strongly IPOPT at first keeps away from bounds and constraints."""
     verbose: bool
 
 
@@ -56,15 +60,16 @@ class _Spent(Exception):
 class _Watched:
     """A black box that remembers the best point that it has been asked for."""
 
-    def __init__(self, function: BlackBox, patience: int, most: int, worth: float) -> None:
-        self._worth = worth
+    def __init__(self, function: BlackBox, patience: int, most: int, worth: float = 1e-5, haste: int = 1) -> None:
+        """A gain below `worth` is none. Each idle point that meets the constraints counts `haste` times."""
+        self._worth, self._haste = worth, haste
         self._function, self._patience, self._idle, self._left = function, patience, 0, most
         self.x, self.values = np.zeros(0), np.array([-np.inf])
 
     def __call__(self, points: Array) -> Array:
         values = self._function(points)
         gain = merit(values[:, 0]) - merit(self.values)
-        self._idle = 0 if gain > self._worth else self._idle + 1
+        self._idle = 0 if gain > self._worth else self._idle + (self._haste if merit(values[:, 0]) > -1e6 else 1)
         if gain > 0 or not len(self.x):
             self.x, self.values = points[:, 0].copy(), values[:, 0].copy()
         self._left -= 1
@@ -82,9 +87,9 @@ def climb(function: BlackBox, start: Array, upper: Array, *, rough: bool = False
     constrained = len(function(start[:, None])) > 1
     patience = (40 if constrained else 12) if few else 40 if steps else 600
     if sloped := "slopes" in how and not few:
-        watched = _Watched(function, 100 if constrained else 30, 1000, 3e-4)
+        watched = _Watched(function, 100, 1000, worth=3e-4, haste=4)
     else:
-        watched = _Watched(function, patience, 8 * patience, 1e-5)
+        watched = _Watched(function, patience, 8 * patience)
     try:
         found = ipopt.maximise(
             watched,
@@ -92,13 +97,14 @@ def climb(function: BlackBox, start: Array, upper: Array, *, rough: bool = False
             0.0,
             upper,
             slopes=how.get("slopes"),
+            pattern=how.get("pattern"),
             step=_FIRST_STEP / 2 if steps else 1e-7,
             central=steps,
             tolerance=1e-5 if few else 1e-4,
             max_iterations=100 if few else 500,
             options={
                 "mu_strategy": "monotone",
-                "mu_init": 1e-4 if few else 1e-2,
+                "mu_init": how.get("barrier", 1e-4 if few else 1e-2),
                 "constr_viol_tol": SLACK / 10,
                 "acceptable_constr_viol_tol": SLACK,
                 "acceptable_compl_inf_tol": 1e-5 if few else 1e-4,
@@ -125,14 +131,18 @@ def climb(function: BlackBox, start: Array, upper: Array, *, rough: bool = False
 
 
 def _climbed_again(function: BlackBox, found: Solution, upper: Array, how: How) -> Solution:
-    """There are too many variables for a direct search. So step back from the corner, and start afresh."""
+    """There are too many variables for a direct search. So step back from the corner, and start afresh.
+
+    The barrier is now faint, or IPOPT would stall at the same corner while it still kept clear of every bound.
+    """
+    how = how | {"barrier": 2e-5}
     for _ in range(_RESTARTS):
         again = climb(function, 0.98 * found.x, upper, rough=True, **how)
-        gain = rank(again)[1] - rank(found)[1]
-        if again.status == "optimal" and gain > -_WORTH * abs(found.objective):
+        gain, worth = rank(again)[1] - rank(found)[1], _WORTH * max(abs(found.objective), 1e-3)
+        if again.status == "optimal" and gain > -worth:
             return again
         found = again if gain > 0 else found
-        if gain < _WORTH * abs(found.objective):
+        if gain < worth:
             found = replace(_snapped(function, found, upper), status="optimal", message=_AT_A_CORNER)
             return _with_multipliers(function, found, upper, how["slopes"])
     return replace(found, status="iteration-limit", message="IPOPT stalled again and again, while it was still gaining")
@@ -234,6 +244,8 @@ def nearest(function: BlackBox, start: Array, upper: Array, **how: Unpack[How]) 
             return found
 
         how["slopes"] = relaxed_slopes
+    if "pattern" in how:
+        how["pattern"] = np.pad(how["pattern"], ((0, 0), (0, 1)), constant_values=True)
     miss = -function(start[:, None])[1:].min(initial=0.0)
     found = climb(relaxed, np.append(start, miss + 0.01), np.append(upper, np.inf), **how)
     return _at(found, found.x[:-1], function(found.x[:-1, None])[:, 0])

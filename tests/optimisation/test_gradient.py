@@ -100,6 +100,12 @@ def test_the_gradient_route_finds_the_path_of_the_algebraic_one(cod, backend):
     assert sloped.controls.to_numpy() == pytest.approx(exact.controls.to_numpy(), rel=0.03)
 
 
+def test_a_stall_at_a_corner_does_not_leave_the_path_short_of_its_bounds(cod):
+    keys = {"objective": "cvar", "tail": 0.5, "controls": "yearly", "years": 20, "replicates": 6, "max_change": 0.1}
+    sloped, exact = (mse.optimise(cod, route=route, **keys) for route in ("gradient", "algebraic"))
+    assert sloped.objective == pytest.approx(exact.objective, rel=1e-3)
+
+
 def test_the_route_is_chosen_only_where_pyomo_is_too_large(cod):
     def route(stock, years=25, **keys):
         trials = trials_for(

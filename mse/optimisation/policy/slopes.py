@@ -95,7 +95,8 @@ class SlopedBox(Box):
 
     @property
     def _how(self) -> search.How:
-        return super()._how | {"slopes": self.slopes}
+        limits = np.ones((sum(len(limit.row_years) for limit in self.trials.limits), len(self.upper)))
+        return super()._how | {"slopes": self.slopes, "pattern": np.vstack([limits, *self._bound_slopes]) != 0}
 
     def slopes(self, point: Array) -> Array:
         """Of each row of `smooth`, as (rows, variables)."""
