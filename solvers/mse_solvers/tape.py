@@ -20,7 +20,7 @@ from mse_solvers.types import Array, Term
 class _Part(NamedTuple):
     """Slopes for some of an array's items alone."""
 
-    index: tuple[Term, ...]
+    items: tuple[Term, ...]
     slopes: Array
 
 
@@ -89,7 +89,7 @@ class Tape:
             if to not in own:
                 found[to] = found[to].copy() if to in found else np.zeros((len(more.slopes), *shape))
                 own.add(to)
-            found[to][more.index] += more.slopes
+            found[to][more.items] += more.slopes
             return
         if more.shape[1:] != shape:
             more = _unbroadcast(more, shape)

@@ -31,7 +31,7 @@ def solve(trials: PolicyTrials) -> Answer:
 def _path(trials: PolicyTrials, tick: Tick) -> Answer:
     years, few = trials.plan.years, scouts(trials)
     steady, size = scan(few, clear=True)
-    small, whole = (box_for(each, years, size / years, SlopedBox) for each in (few, trials))
+    small, whole = (box_for(each, years, size / years, kind=SlopedBox) for each in (few, trials))
     small.tick = whole.tick = tick
     starts, tops = _starts(few, steady[0]), list[float]()
     if len(starts) > 1:

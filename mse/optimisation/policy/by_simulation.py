@@ -24,7 +24,7 @@ _RAY_RUNS = 24_000
 """Points times futures in the last scan. The more futures there are, the smaller the teeth of the saw."""
 
 
-def box_for(trials: PolicyTrials, years: int = 1, size: float | None = None, kind: type[B] = Box) -> B:  # type: ignore[assignment]
+def box_for(trials: PolicyTrials, years: int = 1, size: float | None = None, *, kind: type[B]) -> B:
     """A point is the controls over their sizes, year after year."""
     controls, change = trials.variables, trials.variables.keys.max_change
 
@@ -41,7 +41,7 @@ def scan(trials: PolicyTrials, *, clear: bool = False) -> tuple[Array, float]:
 
     With `clear`, points that meet one of the model's ceilings rank last.
     """
-    box, count = box_for(trials), len(trials.variables.names)
+    box, count = box_for(trials, kind=Box), len(trials.variables.names)
     mixes = np.array([trials.variables.mix, *([np.full(count, 1 / count), *np.eye(count)] if count > 1 else [])])
     near = np.linspace(0.1, 1.5, 57 if count == 1 else 15)
     levels = np.concatenate([[0, 0.01, 0.03], near, np.geomspace(1.7, 200, 36 if count == 1 else 8)])
@@ -65,7 +65,7 @@ def scan(trials: PolicyTrials, *, clear: bool = False) -> tuple[Array, float]:
 
 def best_scanned(trials: PolicyTrials) -> Array | None:
     """The scan's best constant policy in real units, ceilings allowed, if it meets the limits."""
-    box, point = box_for(trials), scan(scouts(trials))[0][0][:, None]
+    box, point = box_for(trials, kind=Box), scan(scouts(trials))[0][0][:, None]
     return box.values(point)[..., 0] if box.exact(point)[1:].min(initial=0.0) >= 0 else None
 
 
@@ -75,7 +75,7 @@ def pulses(trials: PolicyTrials, steady: Array) -> list[Array]:
     Where effort is cheap or the gear takes young fish, such paths lie on other hills than the smooth ones.
     """
     years, few = trials.plan.years, trials.on(trials.replicates[:4])
-    box, year = box_for(few, years), np.arange(years)
+    box, year = box_for(few, years, kind=Box), np.arange(years)
     beats = [(period, last) for period in range(2, min(years, 13) + 1) for last in range(min(period, 3))]
     if not beats:
         return []
@@ -113,7 +113,7 @@ def solve(trials: PolicyTrials, hint: Array | None = None, kind: type[Box] = Box
     few = scouts(trials)
     starts, size = scan(few)
     starts = starts[:_STARTS] if hint is None else np.vstack([hint / trials.variables.sizes, starts[:1]])
-    box = box_for(few, 1, size, kind)
+    box = box_for(few, 1, size, kind=kind)
     if hint is None and starts.shape[1] > 1 and box.score(starts.T)[HELD].any():
         # Mixes that empty the stock can crowd out one that would climb higher without doing so.
         starts = np.unique(np.vstack([starts, scan(few, clear=True)[0][:2]]), axis=0)
@@ -124,7 +124,7 @@ def solve(trials: PolicyTrials, hint: Array | None = None, kind: type[Box] = Box
     # Starts that reach the same top differ by round-off, and one that converged is then the one to keep.
     found = max(climbs, key=lambda climb: search.rank(climb)[1] + 1e-6 * (climb.status == "optimal"))
     if few is not trials:
-        box, start = box_for(trials, 1, size, SlopedBox if _slopes_pay(trials) else kind), found.x
+        box, start = box_for(trials, 1, size, kind=SlopedBox if _slopes_pay(trials) else kind), found.x
         if trials.limits or trials.goal.tail or _rough(box, start):
             # More futures hold worse ones, so the best level may be lower.
             along = np.minimum(start[:, None] * np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3]), box.upper[:, None])
@@ -133,7 +133,7 @@ def solve(trials: PolicyTrials, hint: Array | None = None, kind: type[Box] = Box
     elif found.status != "optimal" or trials.limits:
         found = box.optimum(found.x)
     if trials.variables.yearly and trials.plan.years > 1:
-        box = box_for(trials, trials.plan.years, size / trials.plan.years)
+        box = box_for(trials, trials.plan.years, size / trials.plan.years, kind=Box)
         found = box.optimum(np.tile(found.x, trials.plan.years))
     elif found.status == "optimal" and _rough(box, found.x):
         count = int(np.clip(_RAY_RUNS // len(trials.weights), 18, 400))
