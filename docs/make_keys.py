@@ -20,9 +20,11 @@ from mse.study.scenario import Heading
 INTRODUCTION = """\
 # Scenario keys
 
-Made from the declarations by `docs/make_keys.py`. Python classes take the same names. A key "by gear" or "by age" takes
-one number or a list, and by gear also a table. Models also take `base` or `fit`, and `grid_weights`. Models and rules
-take `grid` and `grid_labels`. See [scenario files](scenarios.md).
+Which keys can [a scenario](scenarios.md) have? This page lists them all, and the Python classes take the same names. It is
+made from the code by `docs/make_keys.py`, and so uses the code's words, which [the glossary](glossary.md) explains.
+
+A key "by gear" or "by age" takes one number or a list. A key "by gear" also takes a table by the gears' names. Besides the
+keys below, a model takes `base` or `fit`, and `grid_weights`. Models and rules take `grid` and `grid_labels`.
 """
 
 
@@ -75,7 +77,6 @@ def reference() -> str:
     return (
         "\n".join([INTRODUCTION, *(line for part in parts for line in part)]).replace("\n\n\n", "\n\n").rstrip() + "\n"
     )
-
 
 if __name__ == "__main__":
     Path(__file__).with_name("keys.md").write_text(reference(), encoding="utf-8", newline="\n")
