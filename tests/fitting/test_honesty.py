@@ -216,3 +216,9 @@ def test_a_model_from_python_is_held_to_the_same_unless_it_is_only_a_test(survey
         and "cannot be defended" in verdict(evidence, "bad").points["Why not"]
     )
     assert "which only tests robustness, cannot be defended" in page
+
+
+def test_results_from_before_there_were_objections_have_no_best_rule_on_a_bound(truth):
+    results = mse.evaluate({"old": truth}, mse.rules.Ramp(), replicates=5)
+    archive_of(results).about.details["fits"] = {"old": {"warnings": ["msy is 69,180, on a bound of the search."]}}
+    assert "msy is 69,180" in verdict(Evidence(results)).points["Why not"]

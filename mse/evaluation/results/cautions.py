@@ -1,5 +1,6 @@
 """What a reader must know before trusting a study's numbers, as sentences."""
 
+import re
 from collections import defaultdict
 
 from mse._base.words import counted, listed
@@ -11,6 +12,7 @@ from mse.loop.futures import STANDING_YEARS
 from mse.loop.record import EVENT_MEANINGS, Event
 
 FEW_REPLICATES = 100
+_OLD_BOUND = re.compile(r"(r|msy|initial_depletion|G) is \S+, on (a|the) bound")
 _MAY_BE_IDLE = ("no-fishing", "constant-tac", "constant-effort", "schedule")
 FAULTS = Event.INVALID_ADVICE | Event.NEGATIVE_ADVICE | Event.FAILED_ASSESSMENT
 """The fallbacks that point to a fault in a rule, and not to a finding."""
@@ -140,10 +142,9 @@ def undefended(about: About, model: str = WHOLE) -> dict[str, list[str]]:
         lines = [
             line.removeprefix(UNDEFENDED) for line in about.models[name].limitations if line.startswith(UNDEFENDED)
         ]
-        # Results that were saved before fits had objections still name the parameters on a bound.
         fit = about.details.get("fits", {}).get(name, {})
-        if "objections" not in fit and (stuck := [key for key in fit.get("on_bounds", ()) if key != "p"]):
-            lines.append(f"Its search ended with {listed(stuck)} on a bound. Give a prior, and run the study again.")
+        if "objections" not in fit:  # Results from before there were any have a bound among the warnings.
+            lines += [line for line in fit.get("warnings", ()) if _OLD_BOUND.match(line)]
         if lines:
             found[name] = lines
     return found

@@ -74,7 +74,11 @@ def fit_and_residuals(diagnostics: Findings) -> "Figure":
             left.set_ylim(bottom=min(0, np.nanmin(floats(one["expected"]))))
             plain_numbers(left.yaxis)
             runs = diagnostics.get("runs", {}).get(one["name"], {})
-            test = "" if runs.get("p") is None else f": {runs['count']} runs, p = {runs['p']:.2f}"
+            test = (
+                ""
+                if runs.get("p") is None
+                else f": {runs['count']} runs, p = {runs['p']:.2f}".replace("= 0.00", "< 0.01")
+            )
             colour = _ACCENT if test and runs["p"] < 0.05 else _FIT
             right.bar(years, np.nan_to_num(floats(one["residuals"])), color=colour)
             right.axhline(0, color=MUTED, linewidth=0.8)
