@@ -5,13 +5,14 @@ from dataclasses import replace
 from mse._base.errors import InputError
 from mse.data.catches import catch_columns
 from mse.data.choices import Choices
-from mse.data.names import TOTALS, find_column, in_full, listed, option, role_of, unit_of, words
+from mse.data.names import find_column, in_full, listed, option, role_of, unit_of, words
 from mse.data.numbers import is_number, shown
 from mse.data.roles import Roles, find_roles, having, sound_indices
 from mse.data.series import Reading, Series, check_one_unit, total_catch
 from mse.data.sheets.long import one_row_a_year
 from mse.data.sheets.stocks import one_stock
 from mse.data.sheets.table import Table
+from mse.data.vocabulary import LOG_ERROR, TOTALS
 
 
 def read_table(table: Table, choices: Choices) -> Reading:
@@ -79,7 +80,7 @@ def _pair_cvs(table: Table, roles: Roles, indices: list[int], named: tuple[str, 
     pairs: dict[int, int] = {}
     every = sorted({*indices, *having(roles, "index", "unnamed index")})
     for column in having(roles, "cv") if indices else []:
-        rest = set(words(table.names[column])) - {"cv", "log", "se", "sd", "logse", "logsd", "sdlog", "selog", "of"}
+        rest = set(words(table.names[column])) - {"cv", "log", "se", "sd", "of"} - LOG_ERROR
         owners = [index for index in every if rest == set(words(table.names[index]))]
         owners = owners or [index for index in every if rest <= set(words(table.names[index]))]
         if len(exact := [i for i in every if table.names[column].endswith(f" {table.names[i]}")]) == 1:

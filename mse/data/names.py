@@ -10,14 +10,11 @@ from itertools import pairwise, permutations
 from mse._base.errors import InputError, suggest
 from mse.data import vocabulary as known
 from mse.data.numbers import Cell, to_year
-from mse.data.vocabulary import AVERAGES as AVERAGES
-from mse.data.vocabulary import ROW_NAMES as ROW_NAMES
-from mse.data.vocabulary import TOTALS as TOTALS
 
 SERIES = ("catch", "discards", "effort", "index")
 """The roles of the columns that hold a stock's yearly figures."""
 PART_WORDS = known.REMAINDER.union(*known.PARTS.values())
-_PLAIN_WORDS = known.CATCH | known.DISCARDS | known.EFFORT | known.INDEX | known.MASS | known.FILLER | TOTALS
+_PLAIN_WORDS = known.CATCH | known.DISCARDS | known.EFFORT | known.INDEX | known.MASS | known.FILLER | known.TOTALS
 _NOT_A_PART = known.VARIANT | known.SCENARIO | known.SOMETHING_ELSE | known.RATE | known.TIME
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _QUANTILE = re.compile(r"\b(?:[lupq] (?:0?25|05|975|9[057])|2 5|97 5)\b")
@@ -59,12 +56,7 @@ def role_of(name: str) -> str | None:
         return "year"
     if whole in known.PERIOD:
         return "period"
-    rate = _is_rate(name, parts | inside)
-    if (
-        "cv" in parts | inside
-        or parts & {"logse", "logsd", "sdlog", "selog"}
-        or (parts & known.ERROR and "log" in parts)
-    ):
+    if "cv" in parts | inside or parts & known.LOG_ERROR or (parts & known.ERROR and "log" in parts):
         return "other" if parts & (known.CATCH | known.EFFORT) and not parts & known.RATE else "cv"
     if (parts | inside) & known.ERROR:
         return "se"
@@ -72,10 +64,10 @@ def role_of(name: str) -> str | None:
         return "unit"
     if label := _label_role(whole, parts - known.FILLER):
         return label
-    if plain := next(
-        (role for role, names in known.WHOLE_NAMES.items() if re.sub(r"^obs ?i \d+$", "obs i", whole) in names), None
-    ):
-        return plain
+    for role, names in known.WHOLE_NAMES.items():
+        if re.sub(r"^obs ?i \d+$", "obs i", whole) in names:
+            return role
+    rate = ((parts | inside) & known.RATE or "/" in name) and not (parts | inside) & known.YEARLY
     # A short note in brackets qualifies the name. A long one describes the series, in any words at all.
     noted = inside if len(inside) <= 2 and not rate else inside & {"log", "ln", "usd", "eur"}
     if parts & known.SOMETHING_ELSE or noted & {"log", "ln", "usd", "eur", "tac", "quota", "month", "time", "depth"}:
@@ -93,7 +85,7 @@ def role_of(name: str) -> str | None:
     if parts & known.INDEX or "cpue" in whole or (parts & known.CATCH and rate):
         return "index"
     if parts & (known.CATCH | known.DISCARDS):
-        if parts & AVERAGES or "%" in name or rate or "ratio" in parts:
+        if parts & known.AVERAGES or "%" in name or rate or "ratio" in parts:
             return "other"
         return "catch" if parts & known.CATCH else "discards"
     return None
@@ -134,15 +126,8 @@ def qualifiers(name: str) -> tuple[str, ...]:
 def is_total(name: str) -> bool:
     """Whether a name says that it is the whole, as `Total` and `All gears` do, and `Total trawl` does not."""
     rest = set(qualifiers(name)) - known.DIMENSIONS - known.SEASONS - {"areas", "quarters", "months"}
-    said = set(words(name)) & (TOTALS - {"subtotal"} | {"annual", "anual", "year"})
-    return bool(said and not rest) or rest in (
-        {"combined"},
-        {"world"},
-        {"international"},
-        {"overall"},
-        {"todos"},
-        {"todas"},
-    )
+    said = set(words(name)) & (known.TOTALS - {"subtotal"} | {"annual", "anual", "year"})
+    return bool(said and not rest) or (len(rest) == 1 and rest <= known.WHOLES)
 
 
 def is_part(name: str) -> bool:
@@ -166,10 +151,6 @@ def are_parts(names: Sequence[str]) -> bool:
         marks.append(own if own & known.DIMENSIONS else own & PART_WORDS | numbers)
     alike = any(all(mark & (way | known.REMAINDER) for mark in marks) for way in known.PARTS.values())
     return alike and not any(one <= other for one, other in permutations(marks, 2))
-
-
-def _is_rate(name: str, parts: set[str]) -> bool:
-    return bool((parts & known.RATE or "/" in name) and not parts & known.YEARLY)
 
 
 def matching(names: list[str], wanted: object) -> list[int]:

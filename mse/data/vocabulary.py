@@ -39,6 +39,7 @@ AREA = vocabulary(
 )
 FISHERY = vocabulary("fishery, pesqueria, pecherie, pescaria")
 ERROR = vocabulary("se, sd, stdev, stderr, error, err, sem, rse, pse, sigma")
+LOG_ERROR = vocabulary("logse, logsd, sdlog, selog")
 KEPT = vocabulary("landed, retained")
 LANDINGS = KEPT | vocabulary(
     "landings, landing, desembarque, desembarques, desembarco, desembarcos, descargas, debarquement, debarquements"
@@ -50,6 +51,8 @@ AMOUNT = vocabulary("value, values, valor, valeur, obs, qty, quantity, amount, w
 MASS = vocabulary("t, mt, kt, kg, lb, lbs, tonnes, tons, toneladas, tonne, ton, pounds, tlw")
 TIME = vocabulary("h, hours, days, hooks, trips, dias, jours")
 TOTALS = vocabulary("total, totals, totales, totais, totaux, totale, tot, sum, suma, soma, somme, subtotal, all")
+WHOLES = vocabulary("combined, world, international, overall, todos, todas")
+"""Words that mean the total only where they stand alone."""
 AVERAGES = vocabulary("mean, average, avg, median, media, promedio, moyenne, min, max, minimum, maximum")
 CODES = vocabulary("asfis, common, scientific, fish, un, iso, alpha, 2, 3, fao, ices, nafo, samp, spc")
 """Words that say how a column of labels is coded."""

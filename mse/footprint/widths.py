@@ -13,9 +13,10 @@ import pandas as pd
 from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
 from mse.data import grid
-from mse.data.names import AVERAGES, TOTALS, key, listed, words
+from mse.data.names import key, listed, words
 from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_number
 from mse.data.text import decode, read_bytes
+from mse.data.vocabulary import AVERAGES, TOTALS
 from mse.footprint.fields import VESSEL_NAMES, preferred, vessel_name
 
 NetWidth: TypeAlias = float | str | os.PathLike[str] | Mapping[str, float] | Mapping[int, float] | pd.DataFrame

@@ -6,11 +6,12 @@ from itertools import pairwise
 from mse._base.errors import InputError
 from mse.data.formats import dlmtool
 from mse.data.grid import Grid, Row
-from mse.data.names import AVERAGES, SERIES, TOTALS, listed, role_of, words
+from mse.data.names import SERIES, listed, role_of, words
 from mse.data.numbers import Cell, is_number, quoted, shown, to_year
 from mse.data.sheets.stocks import choose_stock
 from mse.data.sheets.table import Record, Table, check_count, fill_down
 from mse.data.stock import spans
+from mse.data.vocabulary import AVERAGES, TOTALS
 
 _LABEL_COLUMNS = 16
 

@@ -5,25 +5,13 @@ from itertools import pairwise
 
 from mse._base.errors import InputError
 from mse.data.grid import Grid, Row
-from mse.data.names import (
-    AVERAGES,
-    ROW_NAMES,
-    SERIES,
-    TOTALS,
-    hints_at_year,
-    holds_years,
-    in_full,
-    key,
-    matching,
-    option,
-    role_of,
-    words,
-)
+from mse.data.names import SERIES, hints_at_year, holds_years, in_full, key, matching, option, role_of, words
 from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_year
 from mse.data.sheets.across import first_year_across, read_across
 from mse.data.sheets.headings import read_headings
 from mse.data.sheets.table import Record, Table, check_count
 from mse.data.stock import spans
+from mse.data.vocabulary import AVERAGES, ROW_NAMES, TOTALS
 
 _TITLE_ROWS = 1000
 """Rows that may stand above the table."""
