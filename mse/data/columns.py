@@ -23,10 +23,8 @@ def read_table(table: Table, choices: Choices) -> Reading:
     effort = _effort(table, roles, choices)
     indices = [find_column(table.names, name, table.label) for name in choices.index]
     if choices.holds == "cv":
-        cvs = {
-            column: column
-            for column in [find_column(table.names, name, table.label) for name in choices.cv] or having(roles, "cv")
-        }
+        named_cvs = [find_column(table.names, name, table.label) for name in choices.cv]
+        cvs = {column: column for column in named_cvs or having(roles, "cv")}
     else:
         if not indices and "index" not in choices.elsewhere:
             indices = sound_indices(table, roles)
@@ -34,12 +32,12 @@ def read_table(table: Table, choices: Choices) -> Reading:
     used = [*catches, *effort, *indices, *dict.fromkeys(cvs.values())]
     if twice := [column for column in used if used.count(column) > 1 or column == table.year_column]:
         raise InputError(f"{table.label}: column {table.names[twice[0]]} is given two meanings. Name another.")
-    decimal = table.decimal_of(used)
+    table = table.with_decimal(used)
 
-    series = [total_catch([_series(table, column, "catch", decimal) for column in catches])] if catches else []
-    series += [_series(table, column, "effort", decimal) for column in effort]
-    series += [_series(table, column, "index", decimal) for column in indices]
-    series += [replace(_series(table, cv, "cv", decimal), name=table.names[index]) for index, cv in cvs.items()]
+    series = [total_catch([_series(table, column, "catch") for column in catches])] if catches else []
+    series += [_series(table, column, "effort") for column in effort]
+    series += [_series(table, column, "index") for column in indices]
+    series += [replace(_series(table, cv, "cv"), name=table.names[index]) for index, cv in cvs.items()]
     unit_columns = [column for one in series if (column := _take_unit(table, roles, one)) is not None]
 
     parts = {"year": [table.year_column], "catch": catches, "effort": effort, "index": indices, "CV": cvs.values()}
@@ -47,7 +45,7 @@ def read_table(table: Table, choices: Choices) -> Reading:
     notes = [f"{'rows' if table.lines else 'columns'}: {'; '.join(named)}", *dict.fromkeys(table.notes), *remarks]
     if len(catches) > 1:
         notes.append(f"the catch is the sum of {len(catches)} series")
-    if decimal == ",":
+    if table.decimal == ",":
         notes.append("the decimal mark is a comma")
     notes += _ignored(table, roles, {table.year_column, *used, *unit_columns})
     offered = [table.names[column] for column in having(roles, "index", "unnamed index")]
@@ -99,14 +97,14 @@ def _pair_cvs(table: Table, roles: Roles, indices: list[int], named: tuple[str, 
     return pairs
 
 
-def _series(table: Table, column: int, role: str, decimal: str) -> Series:
+def _series(table: Table, column: int, role: str) -> Series:
     name = table.names[column]
     series = Series(role, name, table.label, unit_of(name) or (table.catch_unit if role == "catch" else None))
     for record in table.records:
-        cell, place = record.cells[column], table.place(record, column)
+        cell, place = record[column], table.place(record, column)
         if role == "cv" and ("%" in name or shown(cell).endswith("%")) and is_number(shown(cell).rstrip("% ")):
             raise InputError(f"{place}: {name} is a percentage, but a CV is a fraction. Write 20% as 0.2.")
-        series.add(record.year, table.number(record, column, decimal), place)
+        series.add(record.year, table.number(record, column), place)
     return series
 
 
@@ -115,14 +113,14 @@ def _take_unit(table: Table, roles: Roles, series: Series) -> int | None:
     for column in having(roles, "unit") if series.role in ("catch", "effort") else []:
         owners = set(map(role_of, words(table.names[column]))) & {"catch", "effort", "index"}
         if owners == {series.role} or (len(words(table.names[column])) == 1 and series.role == "catch"):
-            cells = [(table.place(record, column), record.cells[column]) for record in table.records]
+            cells = [(table.place(record, column), record[column]) for record in table.records]
             series.unit = check_one_unit(series.role, cells) or series.unit
             return column
     return None
 
 
 def _ignored(table: Table, roles: Roles, used: set[int]) -> list[str]:
-    filled = {at for record in table.records for at, cell in enumerate(record.cells.cells) if cell != ""}
+    filled = {at for record in table.records for at, cell in enumerate(record.cells) if cell != ""}
     names = dict(enumerate(table.names))
     unused = [names.get(column) or f"column {column + 1} (no name)" for column in sorted(filled - used)]
     errors = [table.names[column] for column in having(roles, "se") if column not in used]

@@ -53,7 +53,7 @@ def _has(table: Table, name: str) -> bool:
     first = name.split("+", maxsplit=1)[0].strip()
     if matching(table.names, name) or matching(table.names, first):
         return True
-    cells = (cell for record in table.records for cell in record.cells.cells) if table.repeats_years else ()
+    cells = (cell for record in table.records for cell in record.cells) if table.repeats_years else ()
     return any(isinstance(cell, str) and cell.casefold() == first.casefold() for cell in cells)
 
 

@@ -101,7 +101,7 @@ def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
     for year in sorted({year for one in series for year in one.values}):
         values = [one.values.get(year, math.nan) for one in series]
         place = next(one.places[year] for one in series if year in one.places)
-        table.records.append(Record(year, Row(0, [float(year), *("" if math.isnan(v) else v for v in values)]), place))
+        table.records.append(Record(year, [float(year), *("" if math.isnan(v) else v for v in values)], place))
     table.notes.append("SPiCT's names: each value counts for the year of its own time, with catches added up by year")
     if others:
         table.notes.append(f"ignored: {listed(others)}")

@@ -42,9 +42,8 @@ def read_across(grid: Grid, at: int, first: int, stock: str | None) -> Table:
     if first == 1:
         rows = dlmtool.series_rows(grid, top, rows, table)
     roles = [role_of(shown(cell)) for cell in top.cells[:first]]
-    name_series = any(
-        role_of(shown(cell)) in SERIES for row in rows for cell in row.cells[:first] if len(shown(cell)) > 1
-    )
+    headings = [shown(cell) for row in rows for cell in row.cells[:first]]
+    name_series = any(role_of(heading) in SERIES for heading in headings if len(heading) > 1)
     if "part" in roles or (not name_series and ("stock" in roles or ("area" in roles and first > 1))):
         return _as_long(grid, top, rows, first)
     by_stock = next((roles.index(role) for role in ("stock", "area") if role in roles), None) if first > 1 else None
@@ -58,8 +57,7 @@ def read_across(grid: Grid, at: int, first: int, stock: str | None) -> Table:
         table.names.append(" ".join(f"({text})" if role == "unit" else text for text, role in parts if text))
     table.lines = [top.line, *(row.line for row in rows)]
     for column, year in _year_columns(grid, top, rows, first, table.notes).items():
-        cells = Row(column + 1, [top[column], *(row[column] for row in rows)])
-        table.records.append(Record(year, cells, f"column {column + 1}"))
+        table.records.append(Record(year, [row[column] for row in (top, *rows)], f"column {column + 1}"))
     return table
 
 
@@ -98,10 +96,9 @@ def _as_long(grid: Grid, top: Row, rows: list[Row], first: int) -> Table:
             skipped.append(row.line)
             continue
         for column, year in years.items():
-            cells = Row(row.line, [*(row[at] for at in range(first)), float(year), row[column]])
+            cells = [*(row[at] for at in range(first)), float(year), row[column]]
             table.records.append(Record(year, cells, f"{grid.place(row)}, column {column + 1}"))
     if skipped:
-        table.notes.append(
-            f"ignored, as totals or without values: {'lines' if grid.separator else 'rows'} {spans(skipped)}"
-        )
+        unit = "lines" if grid.separator else "rows"
+        table.notes.append(f"ignored, as totals or without values: {unit} {spans(skipped)}")
     return table

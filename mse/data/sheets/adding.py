@@ -26,16 +26,10 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
     for total, rows in groups.items():
         if not any(map(is_total, total)):
             continue
-        years = {year for year, row in rows.items() if not is_missing(row.cells[column])}
+        years = {year for year, row in rows.items() if not is_missing(row[column])}
         kept[total] = {year: row for year, row in kept[total].items() if year in years}
-        within = [
-            label
-            for label in groups
-            if label != total and all(is_total(one) or one == other for one, other in zip(total, label, strict=True))
-        ]
-        _check_total(
-            table, column, total, {label: groups[label] for label in within}, [rows[year] for year in sorted(years)]
-        )
+        within = {label: part for label, part in groups.items() if _is_within(label, total)}
+        _check_total(table, column, total, within, [rows[year] for year in sorted(years)])
         for label in within:
             kept[label] = {year: row for year, row in kept[label].items() if year not in years}
         table.notes.append(f"the rows of {listed(['/'.join(total)])} are used in place of their parts")
@@ -48,7 +42,7 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
             sums = {name: np.zeros(len(order)) for name in names}
             for label, rows in kept.items():
                 for year, row in rows.items() if label[at] in sums else ():
-                    value = table.number(row, column, str(table.decimal))
+                    value = table.number(row, column)
                     sums[label[at]][order[year]] += 0 if math.isnan(value) else value
             found = sum_of_the_rest(names, list(sums.values()))
             suspects = [] if found is None else [names[found]]
@@ -61,12 +55,16 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
     return kept
 
 
+def _is_within(label: Label, total: Label) -> bool:
+    return label != total and all(is_total(one) or one == other for one, other in zip(total, label, strict=True))
+
+
 def _check_total(table: Table, column: int, total: Label, parts: Groups, rows: list[Record]) -> None:
     """A total may hold more than the parts that are listed. A subtotal that does may be the total of other rows."""
     leaves = [part for label, part in parts.items() if not any(map(is_total, label))]
     for row in rows:
-        value = table.number(row, column, str(table.decimal))
-        values = [table.number(part[row.year], column, str(table.decimal)) for part in leaves if row.year in part]
+        value = table.number(row, column)
+        values = [table.number(part[row.year], column) for part in leaves if row.year in part]
         added, slack = float(np.nansum(values)), 0.01 * value + len(values) / 2
         if values and (added > value + slack or (added < value - slack and not all(map(is_total, total)))):
             raise InputError(
@@ -76,32 +74,28 @@ def _check_total(table: Table, column: int, total: Label, parts: Groups, rows: l
 
 
 def added_by_year(table: Table, column: int, keys: list[int], groups: Groups) -> dict[int, Cell]:
-    name, decimal = table.names[column], str(table.decimal)
-    values = {
-        label: {y: table.number(row, column, decimal) for y, row in rows.items()} for label, rows in groups.items()
-    }
+    name = table.names[column]
+    values = {label: {year: table.number(row, column) for year, row in rows.items()} for label, rows in groups.items()}
     totals: dict[int, float] = defaultdict(float)
     for label, series in values.items():
         for year, value in series.items():
             if value < 0:
-                raise InputError(
-                    f"{groups[label][year].place}: {name} is negative ({value:g}) in {year}. Write 0 for none."
-                )
+                place = groups[label][year].place
+                raise InputError(f"{place}: {name} is negative ({value:g}) in {year}. Write 0 for none.")
             if not math.isnan(value):
                 totals[year] += value
     for label, series in values.items():
         given = [year for year, value in series.items() if not math.isnan(value)]
         blank = sorted(year for year in series.keys() - given if year in totals)
         who = f"{name} of {listed(['/'.join(label)])}"
-        unstarted = {year for year in blank if groups[label][year].cells[column] in _NO_RECORD}
+        unstarted = {year for year in blank if groups[label][year][column] in _NO_RECORD}
         if late := [year for year in blank if given and (year > min(given) or year not in unstarted)]:
             raise InputError(f"{groups[label][late[0]].place}: {who} is missing in {late[0]}. Write 0 for none.")
         if blank and given:
             warn(f"{table.label}: {who} has no record in {spans(blank)}, before its first value, and counts as 0.")
     for at, key in enumerate(keys):
-        _check_complete(
-            table, key, [(label[at], year) for label, rows in groups.items() for year in rows if year in totals]
-        )
+        present = [(label[at], year) for label, rows in groups.items() for year in rows if year in totals]
+        _check_complete(table, key, present)
     by = listed([table.names[key] for key in keys])
     table.notes.append(f"{name} is added up by year, over {by}: {listed(['/'.join(label) for label in groups])}")
     return dict(totals)

@@ -129,14 +129,14 @@ def _down(grid: Grid, top: int, header: Row, start: int, column: int, year: str 
     skipped = []
     for at, (row, found) in enumerate(zip(body, years, strict=True)):
         if found is not None:
-            table.records.append(Record(found, row, grid.place(row)))
+            table.records.append(Record(found, row.cells, grid.place(row)))
         elif not row.blank:
             if at < end or re.fullmatch(r"\d{3}\S{1,3}", shown(row[column])):
                 _check_not_data(grid, row, header, column, year, inside=at < last)
             skipped.append(row.line)
     if skipped:
         table.notes.append(f"ignored, as they hold no year: {'lines' if grid.separator else 'rows'} {spans(skipped)}")
-    if any(re.fullmatch(r"\d{4}[/–-]\d+", shown(record.cells[column])) for record in table.records):
+    if any(re.fullmatch(r"\d{4}[/–-]\d+", shown(record[column])) for record in table.records):
         table.notes.append("a season such as 1990/91 counts as its first year")
     _check_widths(grid, header, table.records)
     _check_one_year_column(table)
@@ -161,8 +161,8 @@ def _with_seasons(table: Table) -> Table:
     count = 4 if len({(year, int(share * 4 + 0.05)) for year, share in times}) == len(times) else 12
     width = len(table.names)
     for at, (record, share) in enumerate(zip(table.records, passed, strict=True)):
-        cells = [*(record.cells[column] for column in range(width)), str(int(share * count + 0.05) + 1)]
-        table.records[at] = Record(record.year, Row(record.cells.line, cells), record.place)
+        cells = [*(record[column] for column in range(width)), str(int(share * count + 0.05) + 1)]
+        table.records[at] = Record(record.year, cells, record.place)
     table.names.append("quarter" if count == 4 else "month")
     return table
 
@@ -199,9 +199,9 @@ def _check_widths(grid: Grid, header: Row, records: list[Record]) -> None:
     if grid.separator is None:
         return
     width = len(header.cells)
-    uneven = len({len(record.cells.cells) for record in records}) > 1
+    uneven = len({len(record.cells) for record in records}) > 1
     for record in records:
-        cells = record.cells.cells
+        cells = record.cells
         spilt = any(is_number(cell) or (is_missing(cell) and cell != "") for cell in cells[width:])
         cut = grid.separator == "," and uneven and len(cells) > width and _has_cut_number(cells)
         if spilt or cut or (grid.separator == " " and len(cells) < width):
@@ -220,7 +220,7 @@ def _check_one_year_column(table: Table) -> None:
     for column, name in enumerate(table.names):
         if key(name) == key(table.names[table.year_column]) != "" and column != table.year_column:
             for record in table.records:
-                if to_year(record.cells[column]) != record.year:
+                if to_year(record[column]) != record.year:
                     raise InputError(
                         f"{record.place}: two columns of years disagree. Join the tables that stand side by side."
                     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mse._base.errors import InputError, warn
 from mse.data import vocabulary as known
 from mse.data.choices import Choices
-from mse.data.grid import Row, check_size
+from mse.data.grid import check_size
 from mse.data.names import SERIES, are_parts, in_full, is_total, listed, option, qualifiers, role_of, words
 from mse.data.numbers import Cell, is_missing, is_number, shown
 from mse.data.roles import Roles, find_roles, having, is_amount
@@ -31,18 +31,14 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
     if not keys or (table.repeats_years and _is_a_slip(table, keys)):
         return table, choices  # A year that is there twice is refused when the series are read.
     groups = _groups(table, keys)
-    decimal = table.decimal_of(having(roles, *SERIES, "unnamed catch", "unnamed index", "cv"))
-    table = replace(table, decimal=decimal, notes=list(table.notes))
+    table = table.with_decimal(having(roles, *SERIES, "unnamed catch", "unnamed index", "cv"))
     if picked := _picked(table, groups, choices):
         choices = replace(choices, catch=None, holds=choices.holds or "catch")
         roles = find_roles(table, choices)
     unclear = [] if picked else [key for key in keys if not _tells_parts(table, roles, key)]
     indices = having(roles, "index", "unnamed index")
-    surveys = (
-        choices.holds == "cv"
-        or not table.repeats_years
-        or any(_once_a_year(table, column) is None for column in indices)
-    )
+    varying = [column for column in indices if _once_a_year(table, column) is None]
+    surveys = choices.holds == "cv" or not table.repeats_years or bool(varying)
     columns: list[Column] = []
     for column, (name, role) in enumerate(zip(table.names, roles, strict=True)):
         if column in keys or column == table.year_column or not name:
@@ -59,9 +55,7 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
             columns.append((name, role, once or {}))
         elif role == "effort":
             columns += _effort(table, column, keys, groups, choices)
-        elif (column in indices and (once is None or not table.repeats_years)) or (
-            role == "cv" and (surveys or once is None)
-        ):
+        elif column in (varying if table.repeats_years else indices) or (role == "cv" and (surveys or once is None)):
             if strange := [key for key in unclear if roles[key] != "series"]:
                 raise _doubt(table, strange)
             split = _split(table, column, role == "cv", groups, several=len(indices) > 1)
@@ -70,8 +64,8 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
         elif once is None:
             of_catch = not indices or "catch" in map(role_of, words(name))
             if role == "unit" and of_catch and having(roles, *_CATCHES):
-                check_one_unit("catch", [(record.place, record.cells[column]) for record in table.records])
-            columns.append((name, "other", {record.year: record.cells[column] for record in table.records}))
+                check_one_unit("catch", [(record.place, record[column]) for record in table.records])
+            columns.append((name, "other", {record.year: record[column] for record in table.records}))
         else:
             columns.append((name, None, once))
     return _wide(table, columns), choices
@@ -117,9 +111,7 @@ def _is_wanted(roles: Roles, column: int, choices: Choices) -> bool:
 def _series_to_columns(table: Table, choices: Choices) -> Table:
     """Where one column names the series (catch, CPUE, discards) and another holds the values, give each a column."""
     roles = find_roles(table, choices)
-    figures = [
-        c for c in having(roles, None, "other", *SERIES, "unnamed catch", "unnamed index") if table.has_numbers(c)
-    ]
+    figures = list(filter(table.has_numbers, having(roles, None, "other", *SERIES, "unnamed catch", "unnamed index")))
     figures = [c for c in figures if roles[c] in SERIES] or [c for c in figures if is_amount(table.names[c])] or figures
     if len(figures) != 1:
         return table
@@ -147,21 +139,19 @@ def _series_to_columns(table: Table, choices: Choices) -> Table:
             raise repeated_year(record.year, record.place, row[label][0].place, table.label)
         row[label] = record, value
         row.update({f"{label} cv": (record, c) for c in errors if role_of(label) == "index"})
-        given[label] += [(record.place, record.cells[column]) for column in units]
+        given[label] += [(record.place, record[column]) for column in units]
     labels = list(dict.fromkeys(label for row in rows.values() for label in row))
     check_size(table.label, len(labels) * len(rows))
     units_of = {label: check_one_unit(label, cells) for label, cells in given.items()}
     names = [f"{label} ({units_of[label]})" if units_of.get(label) else label for label in labels]
-    wide = without(table, {value, variable, *units, *errors})
-    emptied = {id(old): new.cells for old, new in zip(table.records, wide.records, strict=True)}
     records = []
     for row in rows.values():
         first = next(iter(row.values()))[0]
-        cells = [emptied[id(first)][column] for column in range(len(table.names))]
-        cells += [row[label][0].cells[row[label][1]] if label in row else "" for label in labels]
-        records.append(replace(first, cells=Row(first.cells.line, cells)))
-    wide.notes.append(f"each {table.names[variable]} is read as a column of its own")
-    return replace(wide, names=[*wide.names, *names], records=records)
+        cells = [first[column] for column in range(len(table.names))]
+        cells += [row[label][0][row[label][1]] if label in row else "" for label in labels]
+        records.append(replace(first, cells=cells))
+    table.notes.append(f"each {table.names[variable]} is read as a column of its own")
+    return without(replace(table, names=[*table.names, *names], records=records), {value, variable, *units, *errors})
 
 
 def _keys(table: Table, roles: Roles) -> list[int]:
@@ -171,11 +161,8 @@ def _keys(table: Table, roles: Roles) -> list[int]:
     def distinct(columns: list[int]) -> int:
         return len(set(zip(years, *map(table.labels, columns), strict=True)))
 
-    keys = [
-        c
-        for c in having(roles, "part", "area", "period", "series")
-        if table.names[c] and distinct([c]) > len(set(years))
-    ]
+    parts = having(roles, "part", "area", "period", "series")
+    keys = [column for column in parts if table.names[column] and distinct([column]) > len(set(years))]
     for column in having(roles, None, "other", "variant", "catch"):
         labels = set(table.labels(column))
         figures = any(map(is_number, labels)) and (roles[column] == "catch" or len(labels) > len(years) / 3)
@@ -190,7 +177,7 @@ def _groups(table: Table, keys: list[int]) -> Groups:
         if (first := next((at for at, part in enumerate(label) if is_total(part)), None)) is not None:
             # The blanks after a total do not repeat the row above.
             label = tuple(
-                label[first] if at > first and record.cells[keys[at]] == "" else part for at, part in enumerate(label)
+                label[first] if at > first and record[keys[at]] == "" else part for at, part in enumerate(label)
             )
         if record.year in groups[label]:
             raise repeated_year(record.year, record.place, groups[label][record.year].place, table.label)
@@ -220,7 +207,7 @@ def _once_a_year(table: Table, column: int) -> dict[int, Cell] | None:
     """A column's cells, if no year has two that differ."""
     cells: dict[int, Cell] = {}
     for record in table.records:
-        if not is_missing(cell := record.cells[column]) and cells.setdefault(record.year, cell) != cell:
+        if not is_missing(cell := record[column]) and cells.setdefault(record.year, cell) != cell:
             return None
     return cells
 
@@ -234,7 +221,7 @@ def _split(table: Table, column: int, is_cv: bool, groups: Groups, *, several: b
     name = table.names[column]
     columns: list[Column] = []
     for label, rows in groups.items():
-        cells = {year: row.cells[column] for year, row in rows.items() if not is_missing(row.cells[column])}
+        cells = {year: row[column] for year, row in rows.items() if not is_missing(row[column])}
         text = " ".join(label)
         if cells:
             title = f"{name} {text}" if several or is_cv or is_number(text) else text
@@ -255,7 +242,7 @@ def _wide(table: Table, columns: list[Column]) -> Table:
     places = {record.year: record.place for record in reversed(table.records)}
     check_size(table.label, len(places) * len(columns))
     records = [
-        Record(year, Row(0, [shown(float(year)), *(cells.get(year, "") for _, _, cells in columns)]), places[year])
+        Record(year, [shown(float(year)), *(cells.get(year, "") for _, _, cells in columns)], places[year])
         for year in sorted(places)
     ]
     names = [table.names[table.year_column], *(name for name, _, _ in columns)]

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from mse._base.errors import InputError
 from mse.data.choices import Choices
-from mse.data.grid import Row
 from mse.data.names import SERIES, in_full, is_part, key, listed, matching, option, qualifiers, words
 from mse.data.roles import Roles, find_roles, having
 from mse.data.sheets.table import Table
@@ -48,21 +47,17 @@ def _by_columns(table: Table, above: dict[int, Label], choices: Choices) -> Tabl
         labels = list(set(labels).intersection(*filter(None, meant))) if any(meant) else labels
         labels = [label for label in above.values() if label in labels] or list(above.values())
     chosen = choose_stock(labels, choices.stock, table.label)
-    others = {column for column, label in above.items() if label != chosen}
-    table = without(table, others)
+    others = {column: "/".join(label) for column, label in above.items() if label != chosen}
+    table = without(table, set(others))
     if others:
-        names = list(dict.fromkeys("/".join(label) for label in above.values() if label != chosen))
-        table.notes.append(f"ignored: the columns of {listed(names)}")
+        table.notes.append(f"ignored: the columns of {listed(list(dict.fromkeys(others.values())))}")
     return replace(table, stock="/".join(chosen), above={})
 
 
 def without(table: Table, columns: set[int]) -> Table:
     """The table with some columns emptied."""
     records = [
-        replace(
-            record,
-            cells=Row(record.cells.line, ["" if at in columns else cell for at, cell in enumerate(record.cells.cells)]),
-        )
+        replace(record, cells=["" if at in columns else cell for at, cell in enumerate(record.cells)])
         for record in table.records
     ]
     names = ["" if column in columns else name for column, name in enumerate(table.names)]
@@ -90,14 +85,10 @@ def _by_rows(table: Table, roles: Roles, choices: Choices) -> Table:
         return table
     rows = list(zip(*map(table.labels, columns), strict=True))
     chosen = choose_stock(rows, wanted, table.label)
-    kept = replace(
-        table, records=[record for record, label in zip(table.records, rows, strict=True) if label == chosen]
-    )
-    kept = without(kept, set(columns))
-    if len(set(rows)) > 1:
-        kept.notes.append(
-            f"ignored: the rows of {listed([_short(row, rows) for row in dict.fromkeys(rows) if row != chosen][:100])}"
-        )
+    records = [record for record, label in zip(table.records, rows, strict=True) if label == chosen]
+    kept = without(replace(table, records=records), set(columns))
+    if others := [_short(row, rows) for row in dict.fromkeys(rows) if row != chosen]:
+        kept.notes.append(f"ignored: the rows of {listed(others[:100])}")
     return replace(kept, stock=_short(chosen, rows))
 
 

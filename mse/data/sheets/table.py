@@ -1,13 +1,13 @@
 """A table of yearly records, wherever it was found."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse.data.grid import Grid, Row, check_size
+from mse.data.grid import Grid, check_size
 from mse.data.numbers import Cell, find_decimal, is_missing, is_number, quoted, shown, to_number
 
 MAX_SERIES = 500
@@ -18,8 +18,11 @@ class Record:
     """One year's cells."""
 
     year: int
-    cells: Row
+    cells: list[Cell]
     place: str
+
+    def __getitem__(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass
@@ -41,7 +44,7 @@ class Table:
     decimal: str | None = None
 
     def cells(self, column: int) -> list[Cell]:
-        return [record.cells[column] for record in self.records]
+        return [record[column] for record in self.records]
 
     def labels(self, column: int) -> list[str]:
         return fill_down([" ".join(shown(cell).split()) for cell in self.cells(column)])
@@ -57,8 +60,8 @@ class Table:
         values = np.array([to_number(cell, mark) for cell in cells], dtype=float)
         return np.where((values >= 0) & (values < 1e100), values, np.nan)
 
-    def number(self, record: Record, column: int, decimal: str) -> float:
-        cell = record.cells[column]
+    def number(self, record: Record, column: int) -> float:
+        cell, decimal = record[column], self.decimal or "."
         value = math.nan if is_missing(cell) else to_number(cell, decimal)
         if value is None:
             mark = f" with the decimal mark '{decimal}'" if is_number(cell) else ""
@@ -68,9 +71,10 @@ class Table:
             )
         return value
 
-    def decimal_of(self, columns: list[int]) -> str:
-        cells = ((self.place(record, column), record.cells[column]) for record in self.records for column in columns)
-        return self.decimal or find_decimal(cells, self.separator)
+    def with_decimal(self, columns: list[int]) -> "Table":
+        """The table with its decimal mark settled, by these columns unless the user has named it."""
+        cells = ((self.place(record, column), record[column]) for record in self.records for column in columns)
+        return replace(self, decimal=self.decimal or find_decimal(cells, self.separator))
 
     @property
     def repeats_years(self) -> bool:
