@@ -39,9 +39,8 @@ def catch_columns(table: Table, roles: Roles, choices: Choices, notes: list[str]
             raise InputError(f"{table.label}: has no stocks called {choices.stock}. Choose from: {stocks}.")
         raise _doubt(table, found, discards)
     names = [table.names[column] for column in chosen]
-    if discards and (
-        set(chosen) <= set(landings) or all(roles[c] == "unnamed catch" and is_part(table.names[c]) for c in chosen)
-    ):
+    by_fleet = all(roles[column] == "unnamed catch" and is_part(table.names[column]) for column in chosen)
+    if discards and (by_fleet or set(chosen) <= set(landings)):
         return chosen + _discards_to_add(table, chosen, discards)
     if discards and not landings:
         notes.append(f"{in_full(names)} is taken to include the discards; if not, join their names with + in --catch")
@@ -51,14 +50,9 @@ def catch_columns(table: Table, roles: Roles, choices: Choices, notes: list[str]
 def _warn_of_overlap(table: Table, columns: list[int]) -> None:
     names = [table.names[column] for column in columns]
     for column, name in zip(columns, names, strict=True):
-        whole = is_total(name) or (role_of(name) == "catch" and not qualifiers(name))
+        whole = (is_total(name) or (role_of(name) == "catch" and not qualifiers(name))) and not _is_landings(name)
         inside = [other for other in names if other != name and (_is_landings(other) or is_part(other))]
-        if (
-            whole
-            and inside
-            and not _is_landings(name)
-            and all(_covers(table.rough(column), table.rough(c)) for c in columns)
-        ):
+        if whole and inside and all(_covers(table.rough(column), table.rough(c)) for c in columns):
             warn(f"{table.label}: {name} may already include {in_full(inside)}. If so, their sum counts fish twice.")
 
 

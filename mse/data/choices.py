@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Choices:
-    """The columns and the stock that the user named, as far as they concern one table."""
+    """The options of `read_data`, as far as they concern one table."""
 
     stock: str | None = None
     catch: str | None = None
     effort: str | None = None
     index: tuple[str, ...] = ()
     cv: tuple[str, ...] = ()
+    year: str | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
     decimal: str | None = None
     holds: str | None = None
     """The role of the columns whose names say nothing, in a file that holds one kind of series."""

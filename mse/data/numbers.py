@@ -60,11 +60,6 @@ def quoted(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def check_decimal(decimal: str | None) -> None:
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal is {decimal!r}, but must be '.' or ','.")
-
-
 def find_decimal(cells: Iterable[tuple[str, Cell]], separator: str | None) -> str:
     """The decimal mark of these cells, each given with its place. It is refused if they do not settle it."""
     proof: dict[str, tuple[str, Cell]] = {}

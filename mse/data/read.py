@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
@@ -13,7 +13,6 @@ from mse.data.assembly import assemble
 from mse.data.choices import Choices
 from mse.data.formats import aspic, spict
 from mse.data.names import are_parts, in_full, is_total, key, listed, matching, option, words
-from mse.data.numbers import check_decimal
 from mse.data.series import Reading
 from mse.data.several import has_catch, in_order, read_together
 from mse.data.sheets.find import NoTableError, find_table
@@ -24,8 +23,6 @@ from mse.data.vocabulary import BIOMASS
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @documented()
@@ -77,11 +74,12 @@ def read_data(
     """
     if not sources:
         raise InputError("No data were given. Name a file of yearly catches.")
-    check_decimal(decimal)
-    choices = Choices(None if stock is None else str(stock).strip(), _text(catch), _text(effort), _names(index))
-    choices = replace(choices, cv=_names(cv), decimal=decimal)
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal is {decimal!r}, but must be '.' or ','.")
+    stock = None if stock is None else str(stock).strip()
+    choices = Choices(stock, _text(catch), _text(effort), _names(index), _names(cv), year, sheet, encoding, decimal)
     labels = [str(source) if isinstance(source, str | os.PathLike) else "DataFrame" for source in sources]
-    loaded = _load_all(sources, choices, year, sheet, encoding)
+    loaded = _load_all(sources, choices)
     readings = read_together(loaded, labels, choices)
 
     series = [one for reading in readings for one in reading.series]
@@ -114,61 +112,53 @@ def _names(value: object) -> tuple[str, ...]:
     return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
 
 
-def _load_all(
-    sources: "Sequence[Source]", choices: Choices, year: str | None, sheet: str | int | None, encoding: str | None
-) -> list[Table | Reading]:
+def _load_all(sources: Sequence[object], choices: Choices) -> list[Table | Reading]:
     """`year` applies to the files that have that column, of which there must be one."""
     loaded: list[Table | Reading] = []
     failures = []
     for source in sources:
         try:
-            loaded.append(_load(source, choices, year, sheet, encoding))
+            loaded.append(_load(source, choices))
         except NoTableError as error:
             failures.append(error)
-            if year is None or len(failures) == len(sources):
+            if choices.year is None or len(failures) == len(sources):
                 raise failures[0] from None
-            loaded.append(_load(source, choices, None, sheet, encoding))
+            loaded.append(_load(source, replace(choices, year=None)))
     return loaded
 
 
-def _load(
-    source: "Source", choices: Choices, year: str | None, sheet: str | int | None, encoding: str | None
-) -> Table | Reading:
+def _load(source: object, choices: Choices) -> Table | Reading:
     """A source's table, or its series if it has a layout of its own."""
-    notes = []
-    if isinstance(source, str | os.PathLike):
-        label, content = str(source), read_bytes(source)
-        if grid.is_workbook(content):
-            return _best_sheet(grid.from_workbook(content, label, sheet), label, choices, year)
-        text = decode(content, label, encoding)
-        if aspic.is_aspic(text):
-            return aspic.read_aspic(text, label)
-        cells = grid.from_text(text, label)
-        if encoding is None and detect_encoding(content) == CODE_PAGE:
-            notes.append(f"the text is read as {CODE_PAGE}; if names look wrong, give --encoding")
-    elif hasattr(source, "columns") and hasattr(source, "notna"):
-        cells = grid.from_frame(source)
-    else:
-        raise InputError(f"The data must be a file name or a DataFrame, not a {type(source).__name__}.")
-    found = _in_grid(cells, choices, year)
-    found.notes += notes
+    if not isinstance(source, str | os.PathLike):
+        if not (hasattr(source, "columns") and hasattr(source, "notna")):
+            raise InputError(f"The data must be a file name or a DataFrame, not a {type(source).__name__}.")
+        return _in_grid(grid.from_frame(source), choices)
+    label, content = str(source), read_bytes(source)
+    if grid.is_workbook(content):
+        return _best_sheet(grid.from_workbook(content, label, choices.sheet), label, choices)
+    text = decode(content, label, choices.encoding)
+    if aspic.is_aspic(text):
+        return aspic.read_aspic(text, label)
+    found = _in_grid(grid.from_text(text, label), choices)
+    if choices.encoding is None and detect_encoding(content) == CODE_PAGE:
+        found.notes.append(f"the text is read as {CODE_PAGE}; if names look wrong, give --encoding")
     return found
 
 
-def _in_grid(cells: grid.Grid, choices: Choices, year: str | None) -> Table | Reading:
+def _in_grid(cells: grid.Grid, choices: Choices) -> Table | Reading:
     if header := spict.spict_header(cells):
         return spict.read_spict(cells, header, choices.decimal)
-    return spict.list_as_table(cells, choices.decimal) or find_table(cells, year, choices.stock)
+    return spict.list_as_table(cells, choices.decimal) or find_table(cells, choices.year, choices.stock)
 
 
-def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices, year: str | None) -> Table | Reading:
+def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices) -> Table | Reading:
     """The sheet named after the stock, or the only one with a catch."""
     named = [sheet for sheet in sheets if choices.stock and str(sheet.sheet).casefold() == choices.stock.casefold()]
     found: dict[str, Table | Reading] = {}
     failures: list[str] = []
     for sheet in named or sheets:
         try:
-            found[str(sheet.sheet)] = _in_grid(sheet, choices, year)
+            found[str(sheet.sheet)] = _in_grid(sheet, choices)
         except NoTableError as error:
             failures += error.problems
     if not found:

@@ -22,13 +22,12 @@ def find_roles(table: Table, choices: Choices) -> Roles:
     ]
     if not {"catch", "unnamed catch"} & set(roles) and "part" in roles and choices.holds is None:
         # Tonnes by country or by gear, as FAO and ICCAT list them.
-        units = {word for c in having(roles, "unit") for label in table.labels(c) for word in words(label)}
+        units = {label for column in having(roles, "unit") for label in table.labels(column)}
+        said = {word for unit in units for word in words(unit)}
+        rates = "index" in roles or "per" in said or any("/" in unit for unit in units)
         amounts = [c for c, name in enumerate(table.names) if is_amount(name) and table.has_numbers(c)]
-        if len(amounts) == 1 and (units | set(words(table.names[amounts[0]]))) & known.MASS and "index" not in roles:
-            rates = any(
-                "/" in label or "per" in words(label) for c in having(roles, "unit") for label in table.labels(c)
-            )
-            roles[amounts[0]] = roles[amounts[0]] if rates else "catch"
+        if len(amounts) == 1 and (said | set(words(table.names[amounts[0]]))) & known.MASS and not rates:
+            roles[amounts[0]] = "catch"
     return roles
 
 
@@ -66,11 +65,8 @@ def _role(table: Table, column: int, holds: str | None) -> str | None:
         role = None  # A series that is called `Fishery`, or `Stock weight`.
     if holds == "cv" and role in (None, "index", "se"):
         return "cv"
-    if holds and (
-        role is None
-        or (is_amount(name) and role == "other")
-        or (role == "part" and not table.repeats_years and key(name) not in known.SEASONS)
-    ):
+    fleet = role == "part" and not table.repeats_years and key(name) not in known.SEASONS
+    if holds and (role is None or fleet or (role == "other" and is_amount(name))):
         return holds if holds in ("effort", "cv") else f"unnamed {holds}"
     return role
 
@@ -101,11 +97,8 @@ def sound_indices(table: Table, roles: Roles) -> list[int]:
     found = having(roles, "index", "unnamed index")
     sure = [column for column in found if column in table.roles or not _unknown_words(table.names[column])]
     sure = [column for column in sure if table.has_numbers(column)]
-    doubtful = [
-        column
-        for column in found
-        if column not in sure and sure and not any(_is_like(table, column, c, named=roles[c] == "index") for c in sure)
-    ]
+    unsure = [column for column in found if sure and column not in sure]
+    doubtful = [c for c in unsure if not any(_is_like(table, c, i, named=roles[i] == "index") for i in sure)]
     doubtful += [column for index in found for column in _bounds(table, index, found) if column not in doubtful]
     if doubtful:
         sound = " ".join(option("index", table.names[column]) for column in found if column not in doubtful)
@@ -123,13 +116,9 @@ def _unknown_words(name: str) -> list[str]:
     if set(words(name)) & (known.RATE | known.MASS):
         fitting |= known.TIME
     mixed = name != name.upper()
-    return [
-        word
-        for word in (*qualifiers(name), *({"weight", "code", "group"} & set(words(name))))
-        if word not in fitting
-        and not word.isdigit()
-        and (word == "n" or (len(word) > 1 and not (word.upper() in name and (mixed or len(word) < 5))))
-    ]
+    own = [*qualifiers(name), *({"weight", "code", "group"} & set(words(name)))]
+    codes = {word for word in own if len(word) == 1 or (word.upper() in name and (mixed or len(word) < 5))} - {"n"}
+    return [word for word in own if word not in fitting | codes and not word.isdigit()]
 
 
 def _bounds(table: Table, index: int, columns: list[int]) -> list[int]:

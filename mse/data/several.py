@@ -63,26 +63,19 @@ def _hints(label: str) -> list[str]:
     return [role for role in ("cv", "index", "effort", "catch") if role in roles or (role == "cv" and "se" in roles)]
 
 
+def _unknown_series(table: Table) -> list[str]:
+    """The columns of numbers whose names are neither a role's, a fleet's nor a total's."""
+    names = [name for at, name in enumerate(table.names) if name and at != table.year_column and table.has_numbers(at)]
+    return [name for name in names if role_of(name) is None and not is_part(name) and not is_total(name)]
+
+
 def _stock_of_shared_columns(tables: list[Table], choices: Choices) -> Choices:
     """Where the catch and another file have the same columns, and these are not fleets, each column is a stock."""
-    unknown = [
-        [
-            n
-            for at, n in enumerate(t.names)
-            if n
-            and role_of(n) is None
-            and not is_part(n)
-            and not is_total(n)
-            and at != t.year_column
-            and t.has_numbers(at)
-        ]
-        for t in tables
-    ]
+    unknown = list(map(_unknown_series, tables))
     for table, names in zip(tables, unknown, strict=True):
         holds_catch = _has(table, choices.catch) if choices.catch else _hints(table.label) == ["catch"]
-        shared = max(
-            ([name for name in names if name in other] for other in unknown if other is not names), key=len, default=[]
-        )
+        overlaps = [[name for name in names if name in other] for other in unknown if other is not names]
+        shared = max(overlaps, key=len, default=[])
         if choices.stock and shared and not table.repeats_years and any(matching(n, choices.stock) for n in unknown):
             choose_stock([(name,) for name in names], choices.stock, table.label)
         if len(shared) < 2 or not holds_catch or choices.stock or "catch" in map(role_of, table.names):
@@ -102,22 +95,15 @@ def _share_out(tables: dict[int, Table], labels: list[str], choices: Choices) ->
     """Give each option to the file that has its column: the one named for that series, or else the first free one."""
     given = {"catch": [choices.catch], "effort": [choices.effort], "index": choices.index, "cv": choices.cv}
     owned: dict[int, dict[str, list[str]]] = {at: {role: [] for role in given} for at in tables}
+    hints = list(map(_hints, labels))
     for role, names in given.items():
         for name in filter(None, names):
             found = [at for at, table in tables.items() if _has(table, name)]
             if not found and role != "index":
                 known = [column for table in tables.values() for column in table.names if column]
                 raise InputError(f"{', '.join(labels)}: have no column {name}. {suggest(name, known)}")
-            ranks = [
-                (
-                    any(name in taken for taken in owned[at].values()),
-                    role not in _hints(labels[at]),
-                    bool(_hints(labels[at])),
-                    at,
-                )
-                for at in found
-            ]
-            if ranks:
+            taken = [at for at in found if any(name in own for own in owned[at].values())]
+            if ranks := [(at in taken, role not in hints[at], bool(hints[at]), at) for at in found]:
                 owned[min(ranks)[-1]][role].append(name)
     return {
         at: replace(
@@ -188,11 +174,10 @@ def _match_cvs(readings: list[Reading], choices: Choices) -> None:
                 f"{cvs[0].source}: has CVs for {in_full(strays)}, but the indices are {in_full(indices) or 'missing'}. "
                 "Give each column the name of its index."
             )
-        if pairs := [
-            f"{one.name} for {name}" for one, name in zip(cvs, owners, strict=True) if not _by_name(one.name, [name])
-        ]:
-            reading.notes.append(f"CVs are paired by position: {in_full(pairs)}")
-        for one, name in zip(cvs, owners, strict=True):
+        pairs = list(zip(cvs, owners, strict=True))
+        if by_position := [f"{one.name} for {name}" for one, name in pairs if not _by_name(one.name, [name])]:
+            reading.notes.append(f"CVs are paired by position: {in_full(by_position)}")
+        for one, name in pairs:
             one.name = name
     cvs = [one for reading in readings for one in reading.series if one.role == "cv"]
     if len({one.name for one in cvs}) < len(cvs):

@@ -241,8 +241,6 @@ def _why_no_table(grid: Grid, year: str | None) -> str:
     if year is not None:
         return f"{grid.place(header)}: has no column {year}. Choose from: {found}."
     body = rows[numeric or 1 :][:5]
-    likely = [
-        shown(name) for at, name in enumerate(header.cells) if name and holds_years("", [row[at] for row in body])
-    ]
-    remedy = option("year", likely[0]) if likely else "--year"
+    dated = [name for at, name in enumerate(header.cells) if name and holds_years("", [row[at] for row in body])]
+    remedy = option("year", shown(dated[0])) if dated else "--year"
     return f"{grid.place(header)}: has no column of years (found: {found}). Name it with {remedy}."

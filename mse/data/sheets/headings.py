@@ -32,10 +32,8 @@ def read_headings(
     if not rows and _repeats_series(header):
         rows = [row for row in above if len(set(spread(row))) > 1 and all(spread(row))][:1]
         if rows and all(map(is_part, spread(rows[0]))):
-            return [
-                *names[: column + 1],
-                *(f"{a} {names[at]}" for at, a in zip(beside, spread(rows[0]), strict=True)),
-            ], {}
+            fleets = [f"{fleet} {names[at]}" for at, fleet in zip(beside, spread(rows[0]), strict=True)]
+            return names[: column + 1] + fleets, {}
     if not rows:
         return names, {}
     stocks = spread(rows[0])
