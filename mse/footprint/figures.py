@@ -78,13 +78,8 @@ def concentration(profile: pd.DataFrame, stamp: str) -> Figure:
         for period, part in profile.groupby("period", sort=False):
             colour, width = colours.get(period, INK), 2 if period == POOLED else 1.2
             cells = 100 * part["share_of_cells"]
-            left.plot(
-                cells,
-                part["coverage"],
-                label="All years" if period == POOLED else period,
-                color=colour,
-                linewidth=width,
-            )
+            label = "All years" if period == POOLED else period
+            left.plot(cells, part["coverage"], label=label, color=colour, linewidth=width)
             right.plot([0, *cells], [0, *100 * part["share_of_swept"]], color=colour, linewidth=width)
         right.plot([0, 100], [0, 100], color=MUTED, linestyle=":", label="Even fishing")
         left.set(yscale="log", ylabel="Coverage (times swept)", title=f"Concentration profile{stamp}")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import TypeVar
@@ -67,7 +67,7 @@ def read_pings(
     if date_order not in (None, *times.ORDERS):
         raise InputError(f"date_order is {date_order!r}, but must be one of {', '.join(times.ORDERS)}.")
     check_named(named)
-    spellings, files, labels, notes, unnamed = _Codes[tuple[str, str]](), [], [], [], []
+    spellings, files, labels, notes, unnamed = _Codes[tuple[str, str]](), [], [], list[str](), []
     for item in sources:
         with open_source(item, named, sheet, encoding) as source:
             reader = _Reader(source, named, spellings)
@@ -108,12 +108,11 @@ class _Reader:
         in_doubt = "vessel" not in self.columns and "vessel" not in named
         self.spare = SpareColumns(self.names if in_doubt else [], list(self.columns.values()))
 
-    def notes(self) -> list[str]:
-        columns = "; ".join(f"{role} = {listed([self.names[at]])}" for role, at in self.columns.items())
-        lone = ["vessel: no column names one, so the pings are read as one vessel's log"] * (
-            "vessel" not in self.columns
-        )
-        return [f"columns: {columns}", *lone, *(f"times: read as {how}" for how in sorted(self.readings) if how)]
+    def notes(self) -> Iterator[str]:
+        yield "columns: " + "; ".join(f"{role} = {listed([self.names[at]])}" for role, at in self.columns.items())
+        if "vessel" not in self.columns:
+            yield "vessel: no column names one, so the pings are read as one vessel's log"
+        yield from (f"times: read as {how}" for how in sorted(self.readings) if how)
 
     def read(self, date_order: str | None) -> list[Array]:
         parts: list[list[Array]] = [[] for _ in range(6)]
@@ -196,9 +195,8 @@ class _Reader:
         days = times.split(self._spelt_out(date_cells))[0]
         pairs = zip(dates, clocks, days, strict=True)
         dates = [own if clock and times.is_dated(own) else day for own, clock, day in pairs]
-        return dates, [
-            clock or times.clock_on(day, cell) for clock, day, cell in zip(clocks, days, stamps, strict=True)
-        ]
+        clocks = [clock or times.clock_on(day, cell) for clock, day, cell in zip(clocks, days, stamps, strict=True)]
+        return dates, clocks
 
     def _spelt_out(self, cells: list[str]) -> list[str]:
         read = {cell: times.from_number(cell) for cell in set(cells)}
@@ -210,7 +208,7 @@ class _Reader:
         usual = "dmy" if key(self.names[self.columns.get("date", 0)]) == "si date" else None
         days = times.days_of(dates, order, usual, self.source.label)
         for at in np.flatnonzero(np.isinf(days))[:1]:
-            hint = f". {times.NUMBERS_READ}" * times.is_numeric(dates[at])
+            hint = "" if times.number_in(dates[at]) is None else f". {times.NUMBERS_READ}"
             self._fault(self.date_lines[at], f"{quoted(dates[at].strip())} is not a date{hint}")
         if np.isnan(clock).all() and np.isfinite(days).any():
             raise InputError(f"{self.source.label}: has dates but no times of day. Name their column with --time.")

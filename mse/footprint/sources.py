@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, TypeGuard
+from typing import BinaryIO, TypeAlias
 
 import pandas as pd
 
@@ -49,12 +49,12 @@ class Source:
 def open_source(
     source: PingTable, named: Mapping[str, str], sheet: str | int | None, encoding: str | None
 ) -> Iterator[Source]:
-    if _is_frame(source):
+    if not isinstance(source, str | os.PathLike):
+        if not (hasattr(source, "columns") and hasattr(source, "notna")):
+            raise InputError(f"The pings must be a file name or a DataFrame, not a {type(source).__name__}.")
         frame = source.reset_index() if set(source.index.names) - {None, *source.columns} else source
         yield Source("DataFrame", "row", grid.Row(0, list(map(str, frame.columns))), _frame_batches(frame))
         return
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"The pings must be a file name or a DataFrame, not a {type(source).__name__}.")
     label = str(source)
     with opened(source) as stream:
         sample = stream.read(_SAMPLE_BYTES)
@@ -73,10 +73,6 @@ def open_source(
         with progress(f"Reading {Path(source).name}", size) as advance:
             batches = _text_batches(stream, encoding, start, header.line, advance)
             yield Source(label, "line", header, batches, spaced=start.separator == " ")
-
-
-def _is_frame(source: object) -> TypeGuard[pd.DataFrame]:
-    return hasattr(source, "columns") and hasattr(source, "notna")
 
 
 def _header(start: grid.Grid, named: Mapping[str, str]) -> grid.Row:

@@ -50,14 +50,13 @@ def sweep(pings: Pings, widths: Array, method: Method) -> Sweep:
 
     speed = pings.speed[track]
     year, in_season = _seasons(pings.time[track], method)
+    # The slack keeps the limits inclusive for speeds that were once stored in single precision.
+    slowest, fastest = method.min_speed * (1 - 1e-7), method.max_speed * (1 + 1e-7)
     tests = {
         "impossible_position": placed[track],
         "no_speed": speed >= 0,
         "out_of_season": in_season,
-        # The slack keeps the limits inclusive for speeds that were once stored in single precision.
-        "not_fishing": (speed >= method.min_speed * (1 - 1e-7))
-        & (speed <= method.max_speed * (1 + 1e-7))
-        & (speed > 0),
+        "not_fishing": (speed >= slowest) & (speed <= fastest) & (speed > 0),
     }
     kept = np.ones(len(track), dtype=bool)
     for reason, passed in tests.items():

@@ -1,7 +1,7 @@
 """The tables of a footprint. Each is made from every cell, and none says where a cell is."""
 
 from collections.abc import Iterator
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -15,21 +15,17 @@ TOP_CELLS = 50
 """Rago (2020) reports depletion in this many of the most heavily fished cells."""
 
 
-def periods(cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield from cells.groupby("period", sort=False)
-
-
 def _per_season(cells: pd.DataFrame, method: Method) -> Iterator[tuple[str, Array, Array]]:
     """Each period's swept and whole areas by cell. F is per season, so the pooled swept area is a yearly mean."""
     years = cells["period"].nunique() - 1
-    for period, part in periods(cells):
+    for period, part in cells.groupby("period", sort=False):
         seasons = years if period == POOLED and method.pooling == "all-years" else part["years"].to_numpy()
         yield period, part["swept_nm2"].to_numpy() / seasons, part["area_nm2"].to_numpy()
 
 
 def totals(cells: pd.DataFrame, vessels: dict[str, int], method: Method) -> pd.DataFrame:
     rows = []
-    for period, part in periods(cells):
+    for period, part in cells.groupby("period", sort=False):
         swept, area = part["swept_nm2"].sum(), part["area_nm2"].sum()
         hidden = part["swept_nm2"][part["vessels"] < method.min_vessels]
         rows.append(
@@ -53,7 +49,7 @@ def profile(cells: pd.DataFrame) -> pd.DataFrame:
     """The concentration profile at every percentile of the fished cells, from the most covered down."""
     shares = np.arange(1, 101) / 100
     parts = []
-    for period, part in periods(cells):
+    for period, part in cells.groupby("period", sort=False):
         ranked = part.sort_values("coverage", ascending=False)
         count, running = len(ranked), np.append(0, ranked["swept_nm2"].cumsum())
         columns = {
@@ -68,7 +64,8 @@ def profile(cells: pd.DataFrame) -> pd.DataFrame:
 
 def overlap(cells: pd.DataFrame) -> pd.DataFrame:
     """For each pair of years, how much of the first one's fishing lay in cells that the other fished too."""
-    years = {period: part.set_index("cell")["swept_nm2"] for period, part in periods(cells) if period != POOLED}
+    yearly = cells[cells["period"] != POOLED].set_index("cell")
+    years = {period: part["swept_nm2"] for period, part in yearly.groupby("period", sort=False)}
     rows = []
     for (year, own), (other, theirs) in permutations(years.items(), 2):
         shared = own[own.index.isin(theirs.index)]
@@ -115,9 +112,7 @@ def fished_area(cells: pd.DataFrame, method: Method) -> pd.DataFrame:
 def whole_stock(fished: pd.DataFrame, method: Method) -> pd.DataFrame:
     """Effective F over all four unknowns."""
     names = ["fished_share", "density_ratio"]
-    exposure = pd.MultiIndex.from_product([method.fished_share, method.density_ratio], names=names).to_frame(
-        index=False
-    )
+    exposure = pd.DataFrame(product(method.fished_share, method.density_ratio), columns=names)
     table = fished[["period", "efficiency", "move_on", "weighted_f"]].merge(exposure, how="cross")
     f = formulas.effective_f(table.pop("weighted_f"), **{name: table[name] for name in names})
     return table.assign(effective_f=f)

@@ -76,7 +76,7 @@ def from_number(stamp: str) -> tuple[str, str]:
 
     The ranges do not overlap, and they stop short of 1990010100, where dates that are written as digits begin.
     """
-    if (number := _number(stamp)) is None:
+    if (number := number_in(stamp)) is None:
         return stamp, ""
     if _SERIAL_OF_EPOCH <= number < _LAST_SERIAL + 1:
         seconds, reading = round((number - _SERIAL_OF_EPOCH) * DAY), "a spreadsheet's days, with 1900 as year one"
@@ -100,11 +100,7 @@ def clock_on(date: str, cell: str) -> str:
     return (stamp[11:] or "00:00") if reading and stamp[:10] == date.strip() else cell
 
 
-def is_numeric(date: str) -> bool:
-    return _number(date) is not None
-
-
-def _number(cell: str) -> float | None:
+def number_in(cell: str) -> float | None:
     text = cell.strip()
     if _PLAIN_NUMBER.fullmatch(text):
         return float(text)

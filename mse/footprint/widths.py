@@ -95,10 +95,8 @@ def _table(source: object, encoding: str | None) -> tuple[str, Iterator[tuple[st
     for sheet in sheets:
         for at, header in enumerate(sheet.rows[:200]):
             names = [shown(cell) for cell in header.cells]
-            vessel, width = (
-                preferred(names, VESSEL_NAMES, set()),
-                preferred(names, _WIDTH_NAMES, _METRES | _OTHER_UNITS),
-            )
+            vessel = preferred(names, VESSEL_NAMES, set())
+            width = preferred(names, _WIDTH_NAMES, _METRES | _OTHER_UNITS)
             if len(vessel) == len(width) == 1:
                 return label, _rows(sheet, at, vessel[0], width[0])
     raise InputError(f"{label}: needs one column of vessels or permits and one of widths, such as permit,net_width.")
