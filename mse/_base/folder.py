@@ -63,8 +63,10 @@ class OutputFolder:
             yield staging
             files = sorted(filter(Path.is_file, staging.rglob("*")), key=lambda file: (file.stat().st_size, file))
             new = {file.relative_to(staging).as_posix(): str(digest(file)) for file in files}
-            old = self._replaceable(new, self._earlier() - set(keep))
-            kept = {name: held for name, held in self._recorded().items() if name in keep}
+            recorded = self._ledger.read().get(self._command or "", {})
+            listed = as_names(read_json(self._ledger.first_list)) if self._command == "run" else []
+            old = self._replaceable(new, {*recorded, *listed, *self._names} - set(keep))
+            kept = {name: held for name, held in recorded.items() if name in keep}
             self._move.start(self._command, old, new, kept)
         except InputError as error:
             # The user knows a file by the place that it was meant for.
@@ -74,20 +76,11 @@ class OutputFolder:
         finally:
             self._move.tidy()
 
-    def _recorded(self) -> Digests:
-        return self._ledger.read().get(self._command or "", {})
-
-    def _earlier(self) -> set[str]:
-        """The names under which the command may have left files."""
-        listed = as_names(read_json(self._ledger.first_list)) if self._command == "run" else []
-        return {*self._recorded(), *listed, *self._names}
-
     def _replaceable(self, needed: Iterable[str], others: Iterable[str] = ()) -> Digests:
         """Those of these files that are the command's own. One that is not is refused, if its place is `needed`."""
         needed, own, problems = set(needed), {}, []
-        writers = {
-            name: (command, held) for command, files in self._ledger.read().items() for name, held in files.items()
-        }
+        ledger = self._ledger.read()
+        writers = {name: (command, held) for command, files in ledger.items() for name, held in files.items()}
         for name in sorted({*needed, *others}):
             file = self.path / name
             if os.path.lexists(file.parent) and not file.parent.is_dir():

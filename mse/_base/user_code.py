@@ -10,13 +10,13 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
 from importlib import machinery, util
 from importlib.abc import Loader, MetaPathFinder
 from pathlib import Path
 from types import FunctionType, ModuleType
 
 _IMPORTS_BY_NAME = {"import_module", "__import__", "spec_from_file_location", "run_path", "exec"}
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,15 @@ class UserCode(MetaPathFinder, Loader):
             return
         folders = None if spec.submodule_search_locations is None else tuple(spec.submodule_search_locations)
         file = Path(spec.origin) if spec.has_location and spec.origin else None
-        if places := [Path(place) for place in (file, *(folders or ())) if place]:
-            if _is_installed(places[0]):
-                self.facts |= {name: _stamp(places)} if libraries else {}
-                return
+        if not (place := file or next(map(Path, folders or ()), None)):
+            return
+        if not _is_installed(place):
             before = set(self.sources)
             self._add_tree(name, file, folders)
             for source in [self.sources[added] for added in sorted(self.sources.keys() - before)]:
                 self.add_imports_of(source.code, Path(source.path).parent)
+        elif libraries:  # The time changes when a library is installed again, in any version.
+            self.facts[name] = str([place.stat().st_mtime_ns] if place.exists() else [])
 
     def _add_tree(self, name: str, file: Path | None, folders: tuple[str, ...] | None) -> None:
         try:
@@ -181,18 +182,8 @@ def _imported_names(code: bytes, beside: Path) -> set[str]:
     return names
 
 
-@cache
-def _standard_library() -> Path:
-    return Path(sysconfig.get_path("stdlib"))
-
-
 def _is_installed(path: Path) -> bool:
-    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(_standard_library())
-
-
-def _stamp(places: list[Path]) -> str:
-    """Changes when a library is installed again, in any version."""
-    return str([place.stat().st_mtime_ns for place in places[:1] if place.exists()])
+    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(_STANDARD_LIBRARY)
 
 
 def _loops(folder: Path) -> bool:
