@@ -76,8 +76,8 @@ def read_data(
         raise InputError("No data were given. Name a file of yearly catches.")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}, but must be '.' or ','.")
-    stock = None if stock is None else str(stock).strip()
-    choices = Choices(stock, _text(catch), _text(effort), _names(index), _names(cv), year, sheet, encoding, decimal)
+    choices = Choices(None if stock is None else str(stock).strip(), _text(catch), _text(effort), _names(index))
+    choices = replace(choices, cv=_names(cv), year=year, sheet=sheet, encoding=encoding, decimal=decimal)
     labels = [str(source) if isinstance(source, str | os.PathLike) else "DataFrame" for source in sources]
     loaded = _load_all(sources, choices)
     readings = read_together(loaded, labels, choices)

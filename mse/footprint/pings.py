@@ -67,7 +67,8 @@ def read_pings(
     if date_order not in (None, *times.ORDERS):
         raise InputError(f"date_order is {date_order!r}, but must be one of {', '.join(times.ORDERS)}.")
     check_named(named)
-    spellings, files, labels, notes, unnamed = _Codes[tuple[str, str]](), [], [], list[str](), []
+    spellings, files, labels, unnamed = _Codes[tuple[str, str]](), [], [], []
+    notes: list[str] = []
     for item in sources:
         with open_source(item, named, sheet, encoding) as source:
             reader = _Reader(source, named, spellings)

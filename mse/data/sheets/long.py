@@ -131,14 +131,14 @@ def _series_to_columns(table: Table, choices: Choices) -> Table:
         return table
     units, errors = having(roles, "unit")[:1], having(roles, "cv")[:1]
     others = [key for key in keys if key != variable and roles[key] in ("part", "area", "period")]
-    rows: dict[tuple[int, Label], dict[str, tuple[Record, int]]] = defaultdict(dict)
+    rows: dict[tuple[int, Label], dict[str, tuple[Record, Cell]]] = defaultdict(dict)
     given: dict[str, list[tuple[str, Cell]]] = defaultdict(list)
     for record, label, *rest in zip(table.records, table.labels(variable), *map(table.labels, others), strict=True):
         row = rows[record.year, tuple(rest)]
         if label in row:
             raise repeated_year(record.year, record.place, row[label][0].place, table.label)
-        row[label] = record, value
-        row.update({f"{label} cv": (record, c) for c in errors if role_of(label) == "index"})
+        row[label] = record, record[value]
+        row.update({f"{label} cv": (record, record[c]) for c in errors if role_of(label) == "index"})
         given[label] += [(record.place, record[column]) for column in units]
     labels = list(dict.fromkeys(label for row in rows.values() for label in row))
     check_size(table.label, len(labels) * len(rows))
@@ -148,7 +148,7 @@ def _series_to_columns(table: Table, choices: Choices) -> Table:
     for row in rows.values():
         first = next(iter(row.values()))[0]
         cells = [first[column] for column in range(len(table.names))]
-        cells += [row[label][0][row[label][1]] if label in row else "" for label in labels]
+        cells += [row[label][1] if label in row else "" for label in labels]
         records.append(replace(first, cells=cells))
     table.notes.append(f"each {table.names[variable]} is read as a column of its own")
     return without(replace(table, names=[*table.names, *names], records=records), {value, variable, *units, *errors})
