@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+import pandas as pd
 from pydantic import JsonValue
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, suggest
 from mse.footprint import tables
 from mse.footprint.example import INVENTED, INVENTED_PREFIX
-from mse.footprint.measured import Measured
 from mse.footprint.method import Method
 from mse.footprint.pings import read_pings
 from mse.footprint.sources import PingTable
@@ -21,7 +21,7 @@ from mse.footprint.widths import NetWidth, by_vessel, read_widths
 
 
 @dataclass(frozen=True, eq=False)
-class Footprint(Measured):
+class Footprint:
     """Where a fleet fished, and the bounds on F that follow. A table's `period` is a year, as text, or "all".
 
     Attributes
@@ -42,6 +42,13 @@ class Footprint(Measured):
         Whether any ping came from `example_pings`.
     """
 
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    cells: pd.DataFrame = field(repr=False)
+    pings: dict[str, int]
+    settings: Method
+    source: str
+    notes: tuple[str, ...]
+    invented: bool
     _inputs: tuple[Path, ...] = field(default=(), repr=False)
 
     @documented()
@@ -71,6 +78,17 @@ class Footprint(Measured):
                 f"{row.gini:>6.3f}  {row.f_low:.3g} to {row.f_high:.3g}"
             )
         return "\n".join([*lines, "", self.hidden()])
+
+    def hidden(self) -> str:
+        """A sentence on how much the map and the per-cell files hide."""
+        if self.settings.min_vessels == 1:
+            return "No cell is hidden: the map and the per-cell files may show where single vessels fished."
+        pooled = self.tables["totals"].iloc[-1]
+        return (
+            f"The map and the per-cell files hide cells with fewer than {self.settings.min_vessels} vessels. Over all "
+            f"years that is {pooled.hidden_cells:,} of {pooled.cells:,} cells, with {pooled.hidden_swept_share:.1%} "
+            "of the swept area. Totals use every cell."
+        )
 
     def to_dict(self) -> dict[str, JsonValue]:
         """The headline figures, as `mse footprint --json` prints them."""
