@@ -49,11 +49,12 @@ def write(footprint: Measured, folder: Path, keep: tuple[Path, ...]) -> Path:
     for path in (folder / f"{name}.csv" for name in tables):
         if path.exists() and any(kept.exists() and path.samefile(kept) for kept in keep):
             raise InputError(f"{path}: is an input, and a table would replace it. Choose another folder.")
+    report = page(footprint)  # Drawn first: with no ledger, a report much later than the cells is taken to be edited.
     with footprint_folder(folder) as output, output.replacing() as staging:
         for name, table in tables.items():
             write_csv(staging / f"{name}.csv", table.assign(data="invented") if footprint.invented else table)
         write_text(staging / "cells.geojson", _geojson(footprint))
-        write_text(staging / "report.html", page(footprint))
+        write_text(staging / "report.html", report)
     return folder / "report.html"
 
 

@@ -1,4 +1,7 @@
 import json
+import os
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +10,7 @@ import pytest
 from mse._base.errors import InputError
 from mse.cli import main
 from mse.footprint.figures import unwrapped
+from mse.footprint.report import page as real_page
 
 
 def run(capsys, *arguments):
@@ -27,6 +31,19 @@ def test_cells_with_few_vessels_are_hidden_but_counted(measure, worked, tmp_path
     assert [feature["geometry"]["coordinates"] for feature in features] == [[ring], [ring]]
     for path in (tmp_path / "out").glob("[!.]*"):
         assert not any(place in path.read_text(encoding="utf-8") for place in ("39.075,", "39.175,"))
+
+
+def test_a_report_that_was_slow_to_draw_is_known_without_the_ledger(measure, worked, tmp_path, monkeypatch):
+    def after_a_minute(footprint):
+        for file in filter(Path.is_file, tmp_path.rglob("*")):
+            os.utime(file, (file.stat().st_mtime - 60,) * 2)
+        return real_page(footprint)
+
+    monkeypatch.setattr("mse.footprint.output.page", after_a_minute)
+    footprint = measure(worked, min_vessels=4)
+    footprint.write(tmp_path / "out")
+    shutil.rmtree(tmp_path / "out/.mse")
+    assert "Every cell is hidden" in footprint.write(tmp_path / "out").read_text(encoding="utf-8")
 
 
 def test_a_report_with_every_cell_hidden(measure, worked, tmp_path):
