@@ -83,6 +83,13 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     write_bytes(path, savable(text).encode())
 
 
+def as_text(cell: object) -> object:
+    """Lead with an apostrophe any text that a spreadsheet would run as a formula."""
+    if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
+        return "'" + cell
+    return cell
+
+
 def csv_text(table: "pd.DataFrame", *, digits: int | None = None, header: bool = True) -> str:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
@@ -92,12 +99,8 @@ def csv_text(table: "pd.DataFrame", *, digits: int | None = None, header: bool =
 
 
 def _as_cell(cell: object) -> object:
-    """Lead with an apostrophe any text that a spreadsheet would run as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
     # Python quotes a cell with a line feed, but before 3.13 not one with a carriage return, which would end the row.
-    return savable("'" + cell if formula else str(cell)).replace("\r\n", "\n").replace("\r", "\n")
+    return savable(str(as_text(cell))).replace("\r\n", "\n").replace("\r", "\n") if isinstance(cell, str) else cell
 
 
 def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame", *, digits: int | None = None) -> None:
