@@ -59,6 +59,11 @@ class Documented(type(BaseModel)):  # type: ignore[misc]
         return [name for name in super().__dir__() if not name.startswith("__") and name not in machinery]
 
 
+def exported(namespace: Mapping[str, object]) -> list[str]:
+    """A package's `__all__`: the classes and functions that it has imported, so that each is listed only once."""
+    return sorted(name for name, value in namespace.items() if callable(value) and value is not exported)
+
+
 def summary(thing: object) -> str:
     """The first paragraph of a class's or a function's own docstring, on one line."""
     written = vars(thing).get("__doc__") if isinstance(thing, type) else thing.__doc__

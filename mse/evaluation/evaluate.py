@@ -74,7 +74,7 @@ def evaluate(
     >>> print(results.metrics("mean_catch")["value"].iloc[0].round())
     100.0
     """
-    plan = plan_from(**picked(locals(), Plan))
+    plan = Plan(**{key: value for key, value in picked(locals(), Plan).items() if value is not None})
     study = build_study(models, rules, plan, metrics=metrics, objectives=objectives, keep=keep)
     if not study.rules:
         raise InputError("rules is empty. Give at least one rule.")
@@ -84,8 +84,3 @@ def evaluate(
     for line in alarms(archive.about):
         warn(line)
     return Results(archive)
-
-
-def plan_from(**settings: object) -> Plan:
-    """A plan in which None stands for the default."""
-    return Plan(**{key: value for key, value in settings.items() if value is not None})

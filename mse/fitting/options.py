@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
 
 from mse._base.arrays import Array
-from mse._base.errors import InputError
+from mse._base.errors import Problems
 from mse._base.settings import Settings
 
 
@@ -95,8 +95,7 @@ class AssessmentOptions(Settings):
         ]
         if not problems and self.initial_depletion_prior and self.initial_depletion != "free":
             problems.append('initial_depletion_prior is given, but initial_depletion is fixed. Set that to "free".')
-        if problems:
-            raise InputError(*problems)
+        Problems(problems).refuse()
         return self
 
 
@@ -139,8 +138,7 @@ class FitOptions(AssessmentOptions):
             ]
         if self.resilience and self.r_prior:
             problems.append("resilience and r_prior are both given, and each sets the prior on r. Keep one.")
-        if problems:
-            raise InputError(*problems)
+        Problems(problems).refuse()
         return self
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mse._base.errors import InputError
+from mse._base.errors import Problems
 from mse._base.settings import Settings
 
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -72,8 +72,7 @@ class Method(Settings):
         size = len(self.efficiency) * len(self.move_on) * len(self.fished_share) * len(self.density_ratio)
         if size > MAX_GRID:
             problems.append(f"The grid has {size:,} points, and the limit is {MAX_GRID:,}. Give fewer values.")
-        if problems:
-            raise InputError(*problems)
+        Problems(problems).refuse()
         return self
 
     @property

@@ -171,15 +171,14 @@ def likeness(model: Model, plan: Plan) -> object:
 
 def joined(parts: Sequence[Futures]) -> Futures:
     """One batch from the futures of models that are alike. With few replicates, this is many times faster."""
-    first = parts[0]
     if len(parts) == 1:
-        return first
+        return parts[0]
     return replace(
-        first,
+        parts[0],
         dynamics=Dynamics.joined([part.dynamics for part in parts], [part.size for part in parts]),
         start=np.hstack([part.start for part in parts]),
         process=np.hstack([part.process for part in parts]),
-        errors={name: np.hstack([part.errors[name] for part in parts]) for name in first.errors},
+        errors={name: np.hstack([part.errors[name] for part in parts]) for name in parts[0].errors},
         streams=tuple(streams for part in parts for streams in part.streams),
         surveys={name: SurveyValues.joined([part.surveys[name] for part in parts]) for name in first.surveys},
     )

@@ -72,6 +72,5 @@ def _objective(name: str, options: Table, years: int, models: Mapping[str, Model
         if metric.unit == "probability" and value is not None and not 0 <= value <= 1:
             hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
             problems.append(f"{key} is {value:g}, but {metric.kind} is a probability from 0 to 1.{hint}")
-    if problems:
-        raise InputError(*problems)
+    Problems(problems).refuse()
     return Objective(metric, low, high)

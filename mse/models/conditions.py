@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mse._base.errors import InputError
+from mse._base.errors import Problems
 from mse._base.settings import Settings
 from mse.models.fields import NonNegative, Year
 
@@ -73,6 +73,5 @@ class History(Settings):
             for name, values in (("effort", self.effort), ("index", self.index))
             if values is not None and len(values) != len(self.catch)
         ]
-        if problems:
-            raise InputError(*problems)
+        Problems(problems).refuse()
         return self

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse._base.arrays import Array
-from mse._base.errors import InputError, suggest
+from mse._base.errors import Problems, suggest
 from mse._base.settings import bounds, describe_range, labels_of
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
@@ -134,9 +134,7 @@ class Fishery(Kinded):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         problems = [*self._fleet_problems(), *self._variation_problems(), *self._problems(), *self._survey_problems()]
-        problems += self._label_problems()
-        if problems:
-            raise InputError(*problems)
+        Problems(problems + self._label_problems()).refuse()
         return self
 
     def _problems(self) -> list[str]:

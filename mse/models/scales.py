@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse._base.errors import InputError
+from mse._base.errors import Problems
 from mse._base.settings import Settings, describe_range
 from mse._base.words import listed, number
 
@@ -42,8 +42,7 @@ class Scaled(Settings):
                 )
         if scale not in self._defaults_suit and (unset := [k for k in self._levels if k not in self.model_fields_set]):
             problems.append(f"relative_to is {scale}, but the defaults are multiples of BMSY. Give {listed(unset)}.")
-        if problems:
-            raise InputError(*problems)
+        Problems(problems).refuse()
         return self
 
     @property

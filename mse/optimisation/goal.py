@@ -216,8 +216,7 @@ def goal_of(
 
 def metric_of(models: Mapping[str, Model], years: int, value: MetricLike) -> Metric:
     metric = as_metric(value)
-    if problems := metric_problems(metric, years, models) or unscored(metric, models):
-        raise InputError(*problems)
+    Problems(metric_problems(metric, years, models) or unscored(metric, models)).refuse()
     return metric
 
 

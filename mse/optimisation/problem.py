@@ -1,26 +1,22 @@
 """What an `[optimise.NAME]` table is, and what it adds to a study."""
 
-import html
 import importlib
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
+import pandas as pd
 from pydantic import Discriminator, Field, Tag
 
 from mse._base.errors import InputError, Problems
 from mse._base.settings import Settings, branch, from_table, kinds
-from mse._base.words import number
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study, build_study
 from mse.loop.plan import Plan
 from mse.metrics.base import Metric
 from mse.models.naming import Label
 from mse.rules.base import Rule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Given = Any
 """A value as a user wrote it, which may take several forms and is checked where it is read."""
@@ -112,11 +108,3 @@ def as_problem(table: Tables) -> Problem:
     """Without a `kind`, a table that names a rule tunes it, and any other finds the best policy."""
     problem_kinds()
     return from_table(Problem, {"kind": "tune" if "rule" in table else "policy", **table})  # type: ignore[type-abstract]
-
-
-def as_html(lines: Iterable[str], table: "pd.DataFrame | None", cautions: Iterable[str]) -> str:
-    """An answer in a notebook."""
-    head = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-    body = "" if table is None else table.to_html(na_rep="", float_format=number)
-    items = "".join(f"<li>{html.escape(line)}</li>" for line in cautions)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{head}{body}<ul>{items}</ul></div>'

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mse._base.errors import InputError
+from mse._base.errors import InputError, Problems
 from mse._base.settings import Table
 
 Key = tuple[str, ...]
@@ -59,8 +59,7 @@ def _lists(section: str, grid: object) -> dict[Key, list[Any]]:
         for key, values in found.items()
         if not (key and isinstance(values, list) and values)
     ]
-    if problems:
-        raise InputError(*problems)
+    Problems(problems).refuse()
     return found
 
 

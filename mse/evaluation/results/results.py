@@ -11,7 +11,7 @@ import pandas as pd
 
 from mse._base.arrays import Array
 from mse._base.docstrings import documented
-from mse._base.errors import InputError, suggest
+from mse._base.errors import InputError, Problems, suggest
 from mse._base.notebook import as_html
 from mse._base.settings import kinds
 from mse._base.text import all_savable
@@ -142,8 +142,7 @@ class Results:
                 continue
             metric = as_metric(value)
             metric = metric.replace(window=window) if window else metric
-            if problems := metric_problems(metric, about.years, about.models):
-                raise InputError(*problems)
+            Problems(metric_problems(metric, about.years, about.models)).refuse()
             if clashes(metric, scored):
                 raise InputError(f"Two of the metrics are called {metric.name}. Rename one.")
             scored.append(metric)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse._base.errors import InputError, Problems, suggest
+from mse._base.errors import Problems, suggest
 from mse._base.settings import Settings, kinds
 from mse._base.words import listed
 from mse.evaluation.study import WHOLE
@@ -65,8 +65,7 @@ class PolicyKeys(Settings):
             problems.append(f'tail has no part in the objective {name}. Remove it, or set objective = "cvar".')
         if self.max_change is not None and self.controls == "constant":
             problems.append('max_change has no part with constant controls. Remove it, or set controls = "yearly".')
-        if problems:
-            raise InputError(*problems)
+        Problems(problems).refuse()
         return self
 
     def goal(self, models: Mapping[str, Model], years: int) -> Goal:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse._base.memory import is_out_of_memory
+from mse._base.notebook import as_html
 from mse._base.settings import as_table
 from mse._base.words import counted, number
 from mse.models.age.record import spawning_unit
@@ -14,7 +15,7 @@ from mse.optimisation.check import Check
 from mse.optimisation.policy.answer import Answer
 from mse.optimisation.policy.cautions import cautions_on
 from mse.optimisation.policy.controls import PolicyTrials, yardsticks
-from mse.optimisation.problem import OPTIMA_COLUMNS, Finding, as_html
+from mse.optimisation.problem import OPTIMA_COLUMNS, Finding
 from mse.optimisation.scores import STOCK
 from mse.rules.base import Rule
 
@@ -212,7 +213,7 @@ class Optimum:
         return "\n".join([*self._heading, *table, *(f"- {line}" for line in self.cautions)])
 
     def _repr_html_(self) -> str:
-        return as_html(self._heading, pd.DataFrame(self.controls) if self.rule else None, self.cautions)
+        return as_html(" ".join(self._heading), *[pd.DataFrame(self.controls)] * bool(self.rule), notes=self.cautions)
 
 
 def checked(trials: PolicyTrials, answer: Answer) -> Optimum:

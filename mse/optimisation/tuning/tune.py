@@ -9,6 +9,7 @@ from pydantic import Field
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, located, suggest, warn
+from mse._base.notebook import as_html
 from mse._base.progress import progress
 from mse._base.words import listed, number
 from mse.evaluation.backends.pool import ExecutorLike, Pool
@@ -28,7 +29,6 @@ from mse.optimisation.problem import (
     Problem,
     SubjectTo,
     Tables,
-    as_html,
     limits_in,
 )
 from mse.optimisation.terminal import TERMINAL_VALUE, carried_on, require_discounting
@@ -73,7 +73,7 @@ class Tuned:
 
     def _repr_html_(self) -> str:
         table = self.metrics.dropna(axis=1, how="all").set_index("metric")
-        return as_html([f"{self.status}: {in_words(self.settings)}"], table, self.cautions)
+        return as_html(f"{self.status}: {in_words(self.settings)}", table, notes=self.cautions)
 
     def __repr__(self) -> str:
         table = self.metrics.dropna(axis=1, how="all").to_string(index=False, na_rep="", float_format=number)
