@@ -180,5 +180,5 @@ def joined(parts: Sequence[Futures]) -> Futures:
         process=np.hstack([part.process for part in parts]),
         errors={name: np.hstack([part.errors[name] for part in parts]) for name in parts[0].errors},
         streams=tuple(streams for part in parts for streams in part.streams),
-        surveys={name: SurveyValues.joined([part.surveys[name] for part in parts]) for name in first.surveys},
+        surveys={name: SurveyValues.joined([part.surveys[name] for part in parts]) for name in parts[0].surveys},
     )

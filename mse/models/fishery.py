@@ -134,7 +134,7 @@ class Fishery(Kinded):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         problems = [*self._fleet_problems(), *self._variation_problems(), *self._problems(), *self._survey_problems()]
-        Problems(problems + self._label_problems()).refuse()
+        Problems([*problems, *self._label_problems()]).refuse()
         return self
 
     def _problems(self) -> list[str]:
