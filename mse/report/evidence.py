@@ -367,4 +367,8 @@ class Evidence:
             return ""
         if model == WHOLE:
             model = next((name for name, info in self.about.models.items() if info.weight == 1), WHOLE)
-        return "weighted over the models" if model == WHOLE else f"if {self.labels.models[model]} is true"
+        return (
+            "weighted over the models"
+            if model == WHOLE
+            else f"if the model {self.labels.models.named([model])} is true"
+        )

@@ -76,7 +76,8 @@ class Labels:
                 break
         gears = "|".join(map(re.escape, sorted(self.gears, key=len, reverse=True)))
         text = re.sub(rf"(?<=\d for )(?:{gears})(?!\w)", lambda found: self.gears[found[0]], text)
-        known = {**self.problems, **self.models, **self.rules, **self.nations, **self.gears}
+        surveys = Lookup(dict.fromkeys(self._about.surveys, ""))
+        known = {**surveys, **self.problems, **self.models, **self.rules, **self.nations, **self.gears}
         return _IDENTIFIER.sub(lambda found: known.get(found[0], found[0]), text)
 
     def in_place_of_names(self) -> About:

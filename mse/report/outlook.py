@@ -108,10 +108,10 @@ class Outlook:
         }
         if self.parties:
             own = [self.about.gears.index(gear) for gear in info.gears]
-            shares = [[gear == name for gear in info.gears] for name in self.about.gears]
+            shares = [[float(gear == name) for gear in info.gears] for name in self.about.gears]
             shares += [[info.nations.get(g, {}).get(n, 0) for g in info.gears] for n in self.evidence.labels.nations]
             means = np.vstack([years.mean(axis=-1) for years in series("catch")]).mean(axis=0)[own]
-            for party, share in zip(self.parties, np.array(shares, dtype=float), strict=True):
+            for party, share in zip(self.parties, np.array(shares), strict=True):
                 found |= {party.catch: share @ means, party.today: share @ by_gear}
         return found
 

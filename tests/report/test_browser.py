@@ -58,7 +58,7 @@ def test_the_switch_shows_one_model_at_a_time(page, results):
         shown = page.locator(".view:visible")
         assert shown.count() == 1
         assert shown.locator("table").get_attribute("data-model") == model
-        assert f"if {model} is true" in shown.locator("figcaption").inner_text()
+        assert f"if the model “{model}” is true" in shown.locator("figcaption").inner_text()
 
 
 @pytest.mark.parametrize("width", [390, 800])

@@ -43,7 +43,7 @@ def test_the_lead_is_judged_by_the_paired_error(stock, study):
     results = study(stock(depletion=0.5), {"a": 150, "b": 151})
     own = results.metrics("mean_catch").query("model == 'all'")
     assert own.value.max() - own.value.min() < own.se.min()
-    assert answer(results).points["Is the lead real"].startswith("Yes")
+    assert answer(results).points["Is the lead real"].startswith("The gap is real")
 
 
 def test_a_lead_within_the_error_is_called_level(stock, study):
@@ -132,6 +132,10 @@ def test_gears_and_nations_that_lose_are_named(study):
     said = answer(results).points["Who loses"]
     assert said.startswith("It leaves no catch for purse seine. Mean catch is below today's for longline (by 50%)")
     assert "DWFN (by 50%)" in said
+    shared = study(
+        mse.models.shipped("bluefin-west"), {"a": mse.rules.ConstantTac(multiple=0.5)}, years=2, replicates=2
+    )
+    assert answer(shared).points["Who loses"].startswith("Every gear loses alike. The whole catch averages 50% below")
 
 
 def test_the_first_saved_results_tell_the_winners_risks_too():

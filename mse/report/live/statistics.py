@@ -121,4 +121,4 @@ def _deviations(values: Array) -> Array:
 
 def _factor(deviations: Array) -> Array:
     """A square matrix whose rows have the same sums of products as these."""
-    return np.linalg.qr(deviations.T, mode="r").T
+    return np.asarray(np.linalg.qr(deviations.T, mode="r")).T

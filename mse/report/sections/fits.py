@@ -9,6 +9,7 @@ from mse.fitting.summary import is_posterior, meanings, skill
 from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures.fit import fit_figures
+from mse.report.labels import readable
 from mse.report.sections.candidates import MOST_LISTED
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.robustness import weight
@@ -93,7 +94,7 @@ def _overview(evidence: Evidence, fitted: dict[str, Findings]) -> list[Block]:
 def _priors(found: Findings) -> Table:
     rows: list[Row] = [
         [
-            Cell(one["name"], one["given"]),
+            Cell(readable(one["name"]), one["given"]),
             _span(*one["prior"][::2]),
             _span(*one["posterior"][::2]),
             "mostly the prior" if one["from_prior"] else "the data and the prior",

@@ -73,7 +73,8 @@ def all_cautions(evidence: Evidence) -> list[str]:
     about = evidence.about
     lines = evidence.cautions + doubtful_parameters(evidence)
     errors = ("index_cv", "catch_cv", "effort_cv")
-    if not about.deterministic and not any(i.observation[key] for i in about.models.values() for key in errors):
+    noisy = about.surveys or any(info.observation[key] for info in about.models.values() for key in errors)
+    if not about.deterministic and not noisy:
         lines += ["The simulated data have no random error. Rules that follow the data will do worse with real data."]
     if len(about.models) == 1:
         lines.append("Only one operating model was tried, so the results hold only as far as that model is right.")

@@ -137,7 +137,7 @@ def _lead(evidence: Evidence, model: str, best: str, second: str) -> str:
     reach = gap.high - gap.value
     error = evidence.to_places(prize, reach, places_alone(reach * evidence.factor(prize), 0, 2), gap=True)
     if clear:
-        return f"Yes: the luck of the simulation (Monte Carlo error) explains up to about {error}."
+        return f"The gap is real: the luck of the simulation (Monte Carlo error) explains up to about {error}."
     return f"The gap is within Monte Carlo error: luck alone could explain {error}, so treat the two as level."
 
 

@@ -96,8 +96,12 @@ def _losers(outlook: Outlook, means: Means) -> str:
     if today <= 0:
         return "Nobody, as nothing is caught today."
     falls = {party.label: 1 - means[party.catch] / means[party.today] for party in parties if party not in shut}
-    if losses := [f"{label} (by {percent(fall)})" for label, fall in falls.items() if fall >= SAME]:
-        said.append(f"Mean catch is below today's for {listed(losses, most=5)}.")
+    losses = sorted(((label, fall) for label, fall in falls.items() if fall >= SAME), key=lambda x: -nearest(x[1], 2))
+    if len(losses) == len(parties) > 1 and len({percent(fall) for _, fall in losses}) == 1:
+        said.append("Every gear loses alike.")
+    elif losses:
+        each = (f"{label} (by {percent(fall)})" for label, fall in losses)
+        said.append(f"Mean catch is below today's for {listed(each, most=5)}.")
     lean, whole = nearest(means["lean years"], 0), _against(means["catch"], today)
     when = "every year" if lean == outlook.about.years else f"about {lean:.0f} of the {outlook.about.years} years"
     years = f"over {percent(LEAN)} below it in {when}"

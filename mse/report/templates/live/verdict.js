@@ -86,7 +86,9 @@ function lead(evidence, best, second) {
   if (gap.se <= 1e-9 * Math.abs(gap.value)) return "The gap has no Monte Carlo error that these futures can show.";
   const reach = gap.high - gap.value;
   const error = evidence.toPlaces(prize, reach, placesAlone(reach * evidence.factor(prize), 0, 2), true);
-  if (evidence.clear(prize, best, second)) return `Yes: the luck of the simulation (Monte Carlo error) explains up to about ${error}.`;
+  if (evidence.clear(prize, best, second)) {
+    return `The gap is real: the luck of the simulation (Monte Carlo error) explains up to about ${error}.`;
+  }
   return `The gap is within Monte Carlo error: luck alone could explain ${error}, so treat the two as level.`;
 }
 
@@ -203,8 +205,11 @@ function losers(study, means) {
   if (Number.isNaN(today)) return [...said, "Today's catch is not known, so no loss can be measured against it."].join(" ");
   if (today <= 0) return "Nobody, as nothing is caught today.";
   const fall = party => 1 - means[party.catch] / means[party.today];
-  const losses = parties.filter(party => !shut.includes(party) && fall(party) >= study.outlook.same);
-  if (losses.length) {
+  const losing = parties.filter(party => !shut.includes(party) && fall(party) >= study.outlook.same);
+  const losses = sorted(losing, party => -nearest(fall(party), 2));
+  if (losses.length === parties.length && losses.length > 1 && new Set(losses.map(fall).map(percent)).size === 1) {
+    said.push("Every gear loses alike.");
+  } else if (losses.length) {
     said.push(`Mean catch is below today's for ${listed(losses.map(party => `${party.label} (by ${percent(fall(party))})`), 5)}.`);
   }
   const lean = nearest(means["lean years"], 0), whole = against(study, means.catch, today);
