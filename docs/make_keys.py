@@ -12,6 +12,7 @@ from mse._base.settings import Settings, kinds
 from mse.loop.plan import Plan
 from mse.metrics.objectives import Bounds
 from mse.models.fishery import Fishery
+from mse.optimisation.feedback.monitoring import Condition
 from mse.optimisation.problem import Problem, problem_kinds
 from mse.rules.sources import StatusSource
 from mse.study.fitted import FitTable
@@ -71,6 +72,7 @@ def reference() -> str:
         section("`[[models.NAME.changes]]`", mse.models.Change),
         section("`[rules.NAME]`", mse.rules.Rule, mse.rules.Rule),
         section("`[optimise.NAME]`", Problem, Problem),
+        section("`[optimise.NAME.conditions.NAME]`, for monitoring", Condition),
         section("`[objectives.NAME]`, besides `metric` and its options", Bounds),
         section("Options of metrics", mse.metrics.Metric, mse.metrics.Metric),
     ]

@@ -136,7 +136,7 @@ class Feedback(Follower, StatedAmounts):
             total = within_band(data, total, last, self.max_change, self.max_change, applies)
         if len(wanted) == 1 and not self.caps:
             return {gear: np.where(total == asked, wanted[gear], total / (weights[gear] + TINY)) for gear in wanted}
-        shared = self._shared_out(total, weights)
+        shared = self._shared_out(data, total, weights)
         return {gear: np.where(total == asked, wanted[gear], shared[gear]) for gear in wanted}
 
     def _weights(self, data: Data) -> dict[str, Numbers]:
@@ -150,18 +150,23 @@ class Feedback(Follower, StatedAmounts):
         alone = {gear: np.array([[gear == other] for other in data.gears]) for gear in self._curves}
         return {gear: baseline.total_effort(unit * row) for gear, row in alone.items()}
 
-    def _shared_out(self, total: Array, weights: dict[str, Numbers]) -> ByGear:
+    def _shared_out(self, data: Data, total: Array, weights: dict[str, Numbers]) -> ByGear:
         """As the curves share it where they add up to it. Beyond their ends, in the proportions at that end."""
         curves = {gear: [0.0, *values] for gear, values in self._curves.items()}
         sums = [_summed(weights, {gear: v[at] for gear, v in curves.items()}) for at in range(len(self.levels) + 1)]
         shared = along(total, sums, curves)
         if not np.any(over := total > sums[-1]):
             return shared
-        factor = np.where(over, total / (sums[-1] + TINY), 1.0)
+        factor = np.where(over & (sums[-1] > 0), total / (sums[-1] + TINY), 1.0)
         shared = {gear: np.minimum(factor * each, self.caps.get(gear, np.inf)) for gear, each in shared.items()}
+        # What the caps cut off goes to the other gears: to those that are open, or else as in the base year.
         free = {gear: each for gear, each in shared.items() if gear not in self.caps}
-        left = (total - _summed(weights, shared)) / (_summed(weights, free) + TINY)
-        return shared | {gear: each * (1 + np.where(over & (each > 0), left, 0)) for gear, each in free.items()}
+        base = {"tac": data._baseline.catch, "effort": data._baseline.effort}.get(self._key, np.ones(len(data.gears)))
+        shut = _summed(weights, free) == 0
+        free = {gear: np.where(shut, base[data.gears.index(gear)], each) for gear, each in free.items()}
+        room, left = _summed(weights, free), np.maximum(total - _summed(weights, shared), 0)
+        more = np.where(over & (room > 0), left / (room + TINY), 0)
+        return shared | {gear: shared[gear] + more * each for gear, each in free.items()}
 
     @property
     def _y_label(self) -> str:

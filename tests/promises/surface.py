@@ -9,6 +9,7 @@ import mse
 from mse._base.settings import Settings, kinds
 from mse.cli import build_app
 from mse.loop.plan import Plan
+from mse.optimisation.feedback.monitoring import Condition
 from mse.optimisation.problem import problem_kinds
 from mse.study.fitted import FitTable
 from mse.study.scenario import Heading
@@ -59,7 +60,7 @@ def surface():
                 yield from members(name, value)
             elif inspect.isfunction(value):
                 yield from arguments(name, value)
-    tables = {"scenario": (Heading, Plan), "scenario fit": (FitTable,)}
+    tables = {"scenario": (Heading, Plan), "scenario fit": (FitTable,), "scenario condition": (Condition,)}
     problem_kinds()
     optimise = kinds(mse.optimisation.problem.Problem, package="mse.")
     for name, classes in (tables | {f"scenario optimise {key}": (optimise[key],) for key in sorted(optimise)}).items():

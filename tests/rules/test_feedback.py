@@ -63,6 +63,12 @@ def test_by_gear_the_total_is_held_and_no_gear_passes_its_cap():
     assert catch.sel(gear="net").values[0] == pytest.approx(95)
 
 
+def test_a_closed_gear_takes_up_what_a_capped_one_cannot_until_the_total_has_come_down():
+    rule = Feedback(levels=[1], tac={"net": [0], "line": [20]}, max_change=0.5, caps={"line": 20})
+    run = mse.evaluate(TWO_GEARS.replace(last_tac=120), rule, years=3, deterministic=True).data.squeeze()
+    assert run.catch.sel(gear="net").values[:3] == pytest.approx([40, 10, 0])
+
+
 @pytest.mark.parametrize("multiple", [[0.2, 1.5], {"net": [0, 1], "line": [0.4, 2]}])
 def test_effort_is_held_in_total_too(multiple):
     rule = Feedback(levels=[0.8, 1.2], multiple=multiple, max_change=0.1)

@@ -48,9 +48,8 @@ def trials_for(keys: FeedbackKeys, study: Study, pool: Pool | None = None) -> Cu
     if not controls.caps.any():
         raise InputError(f"gears is unrestricted, but {controls.cap_key} is 0 for every gear. Raise one.")
     fixed: Table = {"signal": keys.signal or "status", "index": keys.index, "max_change": keys.max_change}
-    if keys.max_change:
-        caps = zip(controls.names, controls.caps.tolist(), strict=True)
-        fixed["caps"] = {gear: cap for gear, cap in caps if cap < np.inf and gear != WHOLE} or None
+    caps = zip(controls.names, controls.caps.tolist(), strict=True)
+    fixed["caps"] = {gear: cap for gear, cap in caps if cap < np.inf and gear != WHOLE} or None
     curves = Curves(controls, {key: value for key, value in fixed.items() if value is not None})
     Problems(line for line in rule_problems(curves.example, suited) if line.startswith("index")).refuse()
     metrics = [*goal.metrics, *(limit.scored for limit in goal.limits)]

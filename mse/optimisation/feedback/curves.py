@@ -89,7 +89,7 @@ class Curves(Variables):
         levels, smoothing = levels * self.at_msy, np.maximum(smoothing, 0)
         if plain:
             amounts = np.minimum(_rounded(amounts[..., 0], 12), self.controls.caps[:, None]).tolist()
-            levels, smoothing = _rounded(levels[:, 0], 12).tolist(), float(smoothing[0])
+            levels, smoothing = _rounded(levels[:, 0], 12).tolist(), smoothing[0].item()
         by_gear = dict(zip(self.controls.names, amounts, strict=True))
         key = self.controls.keys.instrument if self.relative else self.controls.key
         keys = {"levels": levels, key: by_gear.get(WHOLE, by_gear), "smoothing": smoothing}
@@ -145,6 +145,27 @@ class Curves(Variables):
             values = np.minimum(mix[:, None, None] * shape[:, None] * heights, caps[:, None, None])
             found.append(self.joined(values, levels[:, None] + 0 * heights, 0 * heights))
         return found
+
+    def respaced(self, point: Array) -> Array | None:
+        """Much the same curve, with points that huddle to no purpose moved to its longest stretches. None if none do."""
+        values, levels, smoothing = (part[..., 0] for part in self.parts(point[:, None]))
+
+        def through(kept: Array, x: Array) -> Array:
+            return np.array([np.interp(x, kept, np.interp(kept, levels, curve)) for curve in values])
+
+        kept = levels
+        for level in levels[1:-1]:
+            rest = kept[kept != level]
+            same = np.abs(through(rest, levels) - values) <= 0.05 * values[:, -1:] + 1e-9
+            kept = rest if same.all() and np.abs(rest - level).min() < 3 * _GAP else kept
+        if len(kept) == self.count:
+            return None
+        while len(kept) < self.count:
+            at = int(np.diff(kept).argmax())
+            # With no room between the points, the curve gets one beyond its end.
+            roomy = kept[at + 1] - kept[at] > 6 * _GAP
+            kept = np.sort(np.append(kept, kept[at : at + 2].mean() if roomy else kept[-1] + 0.5))
+        return self.joined(through(levels, kept)[..., None], kept[:, None], smoothing[None])[:, 0]
 
     def scaled(self, point: Array, factors: Array) -> Array:
         """The same curve with so many times the fishing."""

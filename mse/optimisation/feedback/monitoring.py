@@ -76,7 +76,7 @@ class Monitoring(Problem, FeedbackKeys):
 
     kind: ClassVar[str] = "monitoring"
 
-    controls: Literal["feedback"] = Field("feedback", description="Always a rule that responds to a signal")  # type: ignore[assignment]
+    controls: Literal["feedback"] = Field("feedback", description="Always a rule that responds to a signal")
     conditions: dict[str, Condition] | None = Field(
         None,
         min_length=1,

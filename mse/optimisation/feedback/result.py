@@ -17,6 +17,7 @@ from mse.optimisation.policy.answer import Answer
 from mse.optimisation.policy.optimum import Optimum
 from mse.optimisation.problem import OPTIMA_COLUMNS, Finding
 from mse.optimisation.scores import Yearly
+from mse.optimisation.trials import Trials
 
 _LIMITS = ["limit", "metric", "at_least", "at_most", "held_to", "value", "value_fresh", "se_fresh", "met"]
 
@@ -101,9 +102,10 @@ def best_rule(keys: LadderKeys, study: Study, pool: Pool, tick: Tick, *, rungs: 
     best, table, doubts = outcome_of(search, search.best), None, list[str]()
     if best.found and (rungs or keys.foresight if keys.ladder is None else keys.ladder):
         table, doubts = ladder(keys, study, search, best, pool, tick)
-    trials = replace(search.trials, variables=search.trials.variables.controls, pool=None)
+    own = search.trials
+    trials = Trials(own.goal, own.variables.controls, own.metrics, own.models, own.plan, own.replicates)
     if best.found:
         best = replace(best, found=replace(best.found, trials=replace(best.found.trials, pool=None)))
     scores, cautions = (best.objective, best.objective_fresh), best.cautions + doubts
     answer = Answer(best.status, best.message)
-    return BestRule(trials, answer, best.rule, *scores, cautions, _outcome=best, _ladder=table)  # type: ignore[arg-type]
+    return BestRule(trials, answer, best.rule, *scores, cautions, _outcome=best, _ladder=table)

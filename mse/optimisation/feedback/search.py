@@ -94,8 +94,10 @@ class Search:
             most = 4 if self.trials.plan.deterministic else 1 if len(forms) > 1 or len(curves.open) > 1 else 2
             climbs.append(self._climb(curves, starts[:most]))
         flat = forms[0].flat(steady.ascent.x[:, None])
-        if max(steady, *climbs, key=lambda climb: _promise(climb.ascent, climb.ascent.values)) is steady:
+        if (top := max(steady, *climbs, key=lambda climb: _promise(climb.ascent, climb.ascent.values))) is steady:
             climbs.append(self._climb(forms[0], flat.T))
+        elif (spread := top.curves.respaced(top.ascent.x)) is not None:
+            climbs.append(self._climb(top.curves, spread[None]))
         return self._finished([*climbs, *hints])
 
     def _scales(self) -> list[bool]:

@@ -25,7 +25,8 @@ Gears = Literal["restricted", "unrestricted"]
 Timing = Literal["constant", "yearly"]
 Route = Literal["simulation", "algebraic", "gradient"]
 MaxChange = Annotated[
-    float | None, Field(gt=0, le=1, description="Largest change in a yearly control, as a fraction of the year before")
+    float | None,
+    Field(gt=0, le=1, description="Largest change in a yearly or feedback control, as a fraction of the last"),
 ]
 
 
@@ -83,6 +84,7 @@ class PolicyKeys(Settings):
         elif unpriced and self.min_profit:
             problems.append(f"min_profit is given, but there is no price in {unpriced}. Add one.")
         # Any metric can stand in for an objective that is refused, so that the limits are read too.
+        assert not isinstance(self.subject_to, str), "`resolved` puts the objectives in its place"
         given = problems.attempt("", goal_of, models, years, "mean_catch" if problems else objective, self.subject_to)
         limits = [
             limit_on(RiskWorstYear(limit=level, window=(first, years)), None, 0.0, key, years)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mse._base.words import number
 from mse.report.evidence import Evidence
-from mse.report.figures.curves import PLAINER
+from mse.report.figures.curves import axis_labels
 from mse.report.figures.sheet import Sheet, multiples, ruled, span, with_unit
 
 _MOST_PANELS = 12
@@ -26,7 +26,7 @@ def gear_curves(evidence: Evidence, rule: str) -> Sheet | None:
     caption = "The advice at each level of the signal, before any smoothing or limit on change."
     caption += " Each gear has its own scale, and those that stay closed are left out." * (len(by_gear) > 1)
     sheet = multiples("The rule's curve", list(found), [mark] * len(found), caption)
-    x_label, y_label = (PLAINER.get(info.curve[key], info.curve[key]) for key in ("x_label", "y_label"))
+    x_label, y_label = axis_labels(info.curve)
     for at, (axes, (gear, y)) in enumerate(zip(sheet.axes, found.items(), strict=True)):
         axes.plot(x, y, color=mark.colour, linewidth=2, clip_on=False)
         axes.plot(levels, np.interp(levels, x, y), "o", color=mark.colour, markersize=4, clip_on=False)

@@ -13,7 +13,7 @@ from mse.report.evidence import Evidence
 from mse.report.figures.sheet import SMALL, Sheet, ruled, span, with_unit, wrapped
 from mse.report.marks import Mark
 
-PLAINER = {"B/BMSY": "Stock (× BMSY)", "B/B0": "Stock (× unfished)", "F/FMSY": "Fishing (× FMSY)"}
+_PLAINER = {"B/BMSY": "Stock (× BMSY)", "B/B0": "Stock (× unfished)", "F/FMSY": "Fishing (× FMSY)"}
 _MOST_GEARS = 5
 _CARD = SMALL[0] + 0.15, SMALL[1] + 0.1
 _CONSTANTS = {
@@ -22,6 +22,10 @@ _CONSTANTS = {
     ("constant-effort", "effort"): "Effort",
     ("constant-effort", "multiple"): "Effort (× base year)",
 }
+
+
+def axis_labels(curve: Table) -> list[str]:
+    return [str(_PLAINER.get(curve[key], curve[key])) for key in ("x_label", "y_label")]
 
 
 def flat_curve(table: Table, catch_unit: str = "") -> Table | None:
@@ -61,8 +65,7 @@ def curve_sheet(found: dict[str, Table], marks: list[Mark], size: tuple[float, f
         alike = np.concatenate([y for other in others for y in other.get("by_gear", {}).values() or [other["y"]]])
         across = ruled(axes.xaxis, span(x, zero=False, pad=0))
         up = ruled(axes.yaxis, span(alike, pad=0.12 + 0.2 * _keyed(curve)), curve.get("unit", ""))
-        labels = (str(PLAINER.get(curve[key], curve[key])) for key in ("x_label", "y_label"))
-        sheet.label(axes, *map(with_unit, labels, (across, up)), overhang=0.15)
+        sheet.label(axes, *map(with_unit, axis_labels(curve), (across, up)), overhang=0.15)
         ends = " to ".join(f"{number(y[n], 3)} at {number(x[n], 3)}" for n in (0, -1))
         sheet.alts[at] = f"The curve of {rule}: {curve['y_label']} against {curve['x_label']}, from {ends}."
     return sheet

@@ -9,7 +9,7 @@ from mse.evaluation.study import WHOLE
 from mse.report.blocks import Block, Cell, Group, Row, Section, Table, Terms, Text
 from mse.report.evidence import Evidence
 from mse.report.figures.best_rule import gear_curves, unit_of
-from mse.report.figures.curves import PLAINER
+from mse.report.figures.curves import axis_labels
 from mse.report.figures.sheet import with_unit
 from mse.report.rounding import rounded
 from mse.report.sections.candidates import listed_rules, paired
@@ -75,7 +75,7 @@ def _curve(evidence: Evidence, rule: str, gallery: Gallery) -> list[Block]:
     info = evidence.about.rules[rule]
     assert info.curve
     amounts = next(info.table[key] for key in ("tac", "effort", "multiple") if info.table.get(key))
-    x_label, y_label = (PLAINER.get(info.curve[key], info.curve[key]) for key in ("x_label", "y_label"))
+    x_label, y_label = axis_labels(info.curve)
     y_label, levels = with_unit(y_label, unit_of(evidence, rule)), info.table["levels"]
     curves = evidence.labels.gears.keyed(amounts) if isinstance(amounts, dict) else {"": amounts}
     rows: list[Row] = [
