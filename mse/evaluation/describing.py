@@ -2,6 +2,7 @@
 
 import platform
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, fields
 from functools import cache
@@ -60,9 +61,8 @@ def versions() -> dict[str, str]:
 def assessment_versions(study: Study) -> dict[str, str]:
     """Whether the study's assessments are compiled, and by what. To be sure of that, it loads the compiler."""
     rules = (rule_for(rule, model) for rule in study.rules.values() for model in study.models)
-    return fast.versions(
-        source for rule in rules if isinstance(source := rule.status or study.plan.status, AssessmentOptions)
-    )
+    sources: Iterable[object] = (rule.status or study.plan.status for rule in rules)
+    return fast.versions(source for source in sources if isinstance(source, AssessmentOptions))
 
 
 def resolved(study: Study) -> Table:

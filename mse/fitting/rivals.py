@@ -94,6 +94,8 @@ def rivals(data: StockData, known: FitOptions) -> Rivals:
 
 def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:
     """With the default priors spelt out, so that a scenario can state them."""
+    if callable(known.r_prior):
+        raise InputError("r_prior is a function, which a scenario cannot state. Give its median and CV.")
     largest, cv = float(data.catch.max()) or 1.0, priors.K_OVER_CATCH[1]
     stated = {"k_prior": (_rounded(priors.K_OVER_CATCH[0] * largest), cv), "process_sd_prior": priors.PROCESS_SD}
     if not data.index_cvs:
@@ -102,7 +104,8 @@ def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:
     found = {}
     for suffix, start in starts.items():
         for model in ("schaefer", "fox"):
-            options, (median, cv) = known.replace(model=model, **stated, **start), known.r_prior or priors.R
+            options = known.replace(model=model, **stated, **start)
+            median, cv = known.r_prior or priors.R
             r_prior = None if known.resilience else (max(median * priors.r_scale(options), 0.001), cv)
             found[model + suffix] = options.replace(r_prior=r_prior)
     return found

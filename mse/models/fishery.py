@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import Problems, suggest
@@ -217,7 +217,8 @@ class Fishery(Kinded):
             for n, change in enumerate(self.changes, 1)
             if change.parameter in self._initial
         ]
-        for name, kind in zip(DRAWN_ERRORS, (Fishery, Observation), strict=True):
+        owners: tuple[type[BaseModel], ...] = (Fishery, Observation)
+        for name, kind in zip(DRAWN_ERRORS, owners, strict=True):
             found += _outside(f"draws.{name}", name, self.draws.get(name, ()), bounds(kind, name))
         if "index_cv" in self.draws and not (self.history and self.history.index_cv):
             found.append(

@@ -35,7 +35,7 @@ class Curve:
         The name of x, such as B/BMSY.
     y_label
         The name of y.
-    by_gear
+    by_gear : dict, optional
         Where each gear has a curve of its own, its y. These are then drawn in place of `y`.
     """
 

@@ -1,6 +1,6 @@
 """A fit's figures, drawn from `Fit.diagnostics()` alone."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,7 +27,8 @@ def fit_figures(diagnostics: Findings, only: Collection[str] | None = None) -> l
     msy = f"{number(values['msy'])} {found['catch_unit'] or ''}".strip()
     errors = ", ".join(f"{one['sd']:.2f} for {one['name']}" for one in found["series"])
     text = f"Observed and fitted values by year. Log residuals: {errors}."
-    texts = {"fit": (fit_and_residuals, "Fit and residuals", text)}
+    texts: dict[str, tuple[Callable[[Findings], Figure], str, str]] = {}
+    texts["fit"] = (fit_and_residuals, "Fit and residuals", text)
     text = f"Each year's catch about the equilibrium yield curve, which peaks at {msy}."
     text += f" The TAC at the effort of MSY is {number(values['tac_msy'])}." if "tac_msy" in values else ""
     across = "effort" if found["equilibrium"]["axis"] == "effort" else "fishing pressure"
