@@ -57,7 +57,7 @@ def _assessments(stocks: dict[str, mse.models.Model]) -> Iterator[tuple[str, flo
     with patch.dict(os.environ, MSE_FAST="0"):
         for data, model in stocks.items():
             rate = 25_000 / _cpu_seconds(partial(run, model, mse.Assessment()))
-            yield f"A yearly Schaefer assessment, on NumPy: {data}", rate, "replicate-years/s", "at least 10,000"
+            yield f"A yearly Schaefer assessment, on NumPy: {data}", rate, "replicate-years a second", "at least 10,000"
     if not fast.compiler():
         return
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
@@ -72,4 +72,4 @@ def _assessments(stocks: dict[str, mse.models.Model]) -> Iterator[tuple[str, flo
             assessed(5), shortcut()
             work = f"A yearly {name} assessment, compiled: {data}"
             yield work, times_as_long(assessed, shortcut, 3), "times the shortcut", "under 30"
-            yield "The same", 25_000 / cpu_seconds(assessed, 1), "replicate-years/s", ""
+            yield "The same", 25_000 / cpu_seconds(assessed, 1), "replicate-years a second", ""

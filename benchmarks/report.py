@@ -26,8 +26,8 @@ def _build(rules: int, models: int, replicates: int) -> tuple[float, float]:
 
 
 def measure() -> Iterator[tuple[str, float, str, str]]:
-    yield "Report, 4 rules on 1 model, 1,000 replicates", _build(4, 1, 1000)[0], "s", "3 s"
+    yield "Report, 4 rules on 1 model, 1,000 replicates", _build(4, 1, 1000)[0], "s", "at most 3"
     seconds, size = _build(10, 12, 1000)
-    yield "Report, 10 rules on 12 models, 1,000 replicates", seconds, "s", "15 s"
-    yield "Its page", size, "MB", "5 MB"
-    yield "Report, 1 rule on 1 model, 200,000 replicates", _build(1, 1, 200_000)[0], "s", "3 s"
+    yield "Report, 10 rules on 12 models, 1,000 replicates", seconds, "s", "at most 15"
+    yield "Its page", size, "MB", "at most 5"
+    yield "Report, 1 rule on 1 model, 200,000 replicates", _build(1, 1, 200_000)[0], "s", "at most 3"
