@@ -10,6 +10,7 @@ A page runs in an empty folder. Its Python blocks share one namespace, and the l
     <!-- not run -->           pass over the block
     <!-- output -->            the block shows what the last example printed
     <!-- output: 12 lines -->  the same, cut short
+    <!-- messages -->          the block shows what it wrote to standard error
     <!-- picture: FILE -->     the picture shows a file that the examples wrote: a PNG, or the first screen of an
                                HTML page. `report.html#id` is the screen that starts at that element
 """
@@ -24,7 +25,7 @@ import tempfile
 import types
 import warnings
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from decimal import Decimal
 from pathlib import Path
 from unittest.mock import patch
@@ -46,23 +47,25 @@ PIXELS = 1100
 
 def run(page: Path) -> str:
     """Run a page's examples in the working folder, and return its text with the output that they give now."""
-    printed = ""
+    streams = {"output": "", "messages": ""}
 
     def fresh(block: re.Match[str]) -> str:
-        nonlocal printed
         mark, language, text = block["mark"] or "", block["language"], block["text"]
-        if shown := re.fullmatch(r"output(?:: (\d+) lines)?", mark):
-            if not printed.strip():
+        if shown := re.fullmatch(r"(output|messages)(?:: (\d+) lines)?", mark):
+            if not (printed := streams[shown[1]]).strip():
                 raise ValueError(f"{page.name} shows the output of an example that prints nothing.")
-            return f"<!-- {mark} -->\n```text\n{_tidied(printed, int(shown[1] or sys.maxsize))}\n```"
+            return f"<!-- {mark} -->\n```text\n{_tidied(printed, int(shown[2] or sys.maxsize))}\n```"
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(text, encoding="utf-8")
         elif mark not in ("", "not run"):
             raise ValueError(f"{page.name} has the unknown mark <!-- {mark} -->.")
         elif not mark and language in ("python", "sh"):
-            with redirect_stdout(io.StringIO()) as output:
-                exec(compile(text, page.name, "exec"), namespace) if language == "python" else _command(text)
-            printed = output.getvalue()
+            with redirect_stdout(io.StringIO()) as output, redirect_stderr(io.StringIO()) as messages:
+                if language == "python":
+                    exec(compile(text, page.name, "exec"), namespace)
+                else:
+                    _command(text, messages)
+            streams.update(output=output.getvalue(), messages=messages.getvalue())
         return block[0]
 
     with _session() as namespace:
@@ -82,13 +85,13 @@ def _session() -> Iterator[dict[str, object]]:
         del sys.modules["example"]
 
 
-def _command(text: str) -> None:
+def _command(text: str, messages: io.StringIO) -> None:
     for line in re.findall(r"^mse (.*)", text.replace("\\\n", ""), re.M):
         try:
             main(shlex.split(line, comments=True))
         except SystemExit as stop:
             if stop.code:
-                raise RuntimeError(f"mse {line} exited with status {stop.code}.") from None
+                raise RuntimeError(f"mse {line} exited with status {stop.code}:\n{messages.getvalue()}") from None
 
 
 def _tidied(printed: str, most: int) -> str:
@@ -148,7 +151,8 @@ def update(page: Path) -> None:
 
 
 if __name__ == "__main__":
-    showing = (page for page in PAGES if re.search(r"^<!-- (output|picture)", page.read_text(encoding="utf-8"), re.M))
+    shows = re.compile(r"^<!-- (output|messages|picture)", re.M)
+    showing = (page for page in PAGES if shows.search(page.read_text(encoding="utf-8")))
     for page in [Path(name).resolve() for name in sys.argv[1:]] or showing:
         print(page.name, file=sys.stderr)
         update(page)

@@ -21,11 +21,11 @@ from mse.study.scenario import Heading
 INTRODUCTION = """\
 # Scenario keys
 
-Which keys can [a scenario](scenarios.md) have? This page lists them all, and the Python classes take the same names. It is
-made from the code by `docs/make_keys.py`, and so uses the code's words, which [the glossary](glossary.md) explains.
+Which keys can [a scenario](scenarios.md) have? This page lists them all, and the Python classes take the same names.
+It is made from the code by `docs/make_keys.py`, and so uses the code's words: see [the glossary](glossary.md).
 
-A key "by gear" or "by age" takes one number or a list. A key "by gear" also takes a table by the gears' names. Besides the
-keys below, a model takes `base` or `fit`, and `grid_weights`. Models and rules take `grid` and `grid_labels`.
+A key "by gear" or "by age" takes one number or a list. A key "by gear" also takes a table by the gears' names. Besides
+the keys below, a model takes `base` or `fit`, and `grid_weights`. Models and rules take `grid` and `grid_labels`.
 """
 
 
@@ -79,7 +79,6 @@ def reference() -> str:
     return (
         "\n".join([INTRODUCTION, *(line for part in parts for line in part)]).replace("\n\n\n", "\n\n").rstrip() + "\n"
     )
-
 
 if __name__ == "__main__":
     Path(__file__).with_name("keys.md").write_text(reference(), encoding="utf-8", newline="\n")
