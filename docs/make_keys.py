@@ -80,5 +80,6 @@ def reference() -> str:
         "\n".join([INTRODUCTION, *(line for part in parts for line in part)]).replace("\n\n\n", "\n\n").rstrip() + "\n"
     )
 
+
 if __name__ == "__main__":
     Path(__file__).with_name("keys.md").write_text(reference(), encoding="utf-8", newline="\n")
