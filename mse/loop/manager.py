@@ -57,6 +57,8 @@ class Manager:
         self.advice[year] = self._decide(year) if due else self.advice[year - 1]
         forgotten = year - self.observer.settings.lag - self.observer.settings.survey_interval
         self._states.pop(forgotten, None)
+        if year == self.futures.years - 1:
+            del self._procedure  # It refers back to this manager, and the cycle would keep the whole run in memory.
         return self.advice[year]
 
     def _decide(self, year: int) -> Limits:

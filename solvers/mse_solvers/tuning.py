@@ -2,7 +2,8 @@
 
 Shares, medians and whole-number parameters make steps, so finite differences would mislead. A scan of the unit cube
 gives several starts, and each is improved within a shrinking box. Quadratics fitted to the points nearby propose where
-to look; only simulated values decide which point is best.
+to look; only simulated values decide which point is best. One parameter with one target needs only the scan, and
+bisection wherever that crosses the target.
 """
 
 import itertools
@@ -76,6 +77,10 @@ class Search:
         free = self.values[:, self._order(limits)[0]]
         sides = [1 if free[target.row] < target.value else -1 for target in targets]
         bands = [*limits, *(limit for target in targets for limit in target.band())]
+        if self._size == len(targets) == 1 and (ends := self._crossings(targets[0], sides[0])):
+            met = [at for at in self._order(bands) if at in ends and not self._shortfall(self.values[:, [at]], bands)]
+            if met:
+                return Best(self.points[:, met[0]], self.values[:, met[0]], "optimal")
         for flip in (1, -1):
             walls = [Limit(t.row, t.value, side * flip) for t, side in zip(targets, sides, strict=True)]
             found = self.best([*limits, *walls], converged=self._climb([*limits, *walls]))
@@ -99,6 +104,17 @@ class Search:
         status = "optimal" if converged else "iteration-limit"
         missed = self._shortfall(self.values[:, [at]], limits)[0]
         return Best(self.points[:, at], self.values[:, at], "infeasible" if missed else status)
+
+    def _crossings(self, target: Target, side: int) -> list[int]:
+        """Where a single parameter takes a row across its target, by bisection: the last points on that side of it."""
+        while True:
+            order = np.argsort(self.points[0])
+            gaps = side * (self.values[target.row, order] - target.value)
+            pairs = np.flatnonzero(((gaps[:-1] >= 0) & (gaps[1:] < 0)) | ((gaps[:-1] < 0) & (gaps[1:] >= 0)))
+            low, high = self.points[0, order[pairs]], self.points[0, order[pairs + 1]]
+            if not (wide := high - low > self._resolution / 16).any():
+                return [int(at) for at in order[pairs + (gaps[pairs] < 0)]]
+            self._try((low + high)[None, wide] / 2)
 
     def _climb(self, limits: Sequence[Limit]) -> bool:
         order, starts = self._order(limits), list[int]()

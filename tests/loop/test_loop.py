@@ -1,9 +1,12 @@
 """Timing, observation, implementation and fallbacks."""
 
+import gc
+
 import numpy as np
 import pytest
 
 import mse
+from mse.loop.manager import Manager
 from mse.models import Schaefer, shipped
 from mse.models.dynamics import Dynamics
 from mse.rules import ChangeLimit, ConstantEffort, ConstantTac, CorrectiveTac, GullandTac, InertiaTac, NoFishing, Switch
@@ -251,3 +254,13 @@ def test_the_curve_of_a_catch_rate_rule_passes_through_its_advice(run, target):
         curve = rule.response()
         drawn = np.interp(121400 / 1202 / points.b_msy, curve.x, curve.y) * points.msy
         assert run(hake, rule, years=1).tac[0, 0] == pytest.approx(drawn)
+
+
+def test_a_finished_run_frees_its_memory_without_the_garbage_collector(stock, run):
+    gc.collect()
+    gc.disable()
+    try:
+        run(stock, mse.rules.Ramp())
+        assert not [each for each in gc.get_objects() if type(each) is Manager]
+    finally:
+        gc.enable()

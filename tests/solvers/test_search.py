@@ -62,3 +62,11 @@ def test_a_frontier_follows_its_closed_form():
     levels = [0.2, 0.6, 1.2]
     found = Search.trace(search(lambda x: [x[0] * x[1], x.sum(axis=0)], 2), [Limit(1, level, -1) for level in levels])
     assert [best.values[0] for best in found] == pytest.approx([level**2 / 4 for level in levels], rel=1e-4)
+
+
+@pytest.mark.parametrize(("limits", "root"), [([], 0.9), ([Limit(0, 0.5, -1)], 0.1)])
+def test_one_parameter_meets_a_target_at_its_best_root_within_the_limits(limits, root):
+    found = search(lambda x: [x[0], x[0] * (1 - x[0])], 1, 1e-3)
+    best = found.maximise(limits, [Target(1, 0.09, 1e-3)])
+    assert best.status == "optimal" and best.point == pytest.approx([root], abs=1e-4)
+    assert found.points.shape[1] < 40, "a scan of 18 points, and two bisections"
