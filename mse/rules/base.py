@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
 from mse._base.arrays import Array
-from mse._base.docstrings import summary
+from mse._base.docstrings import documented, summary
 from mse._base.errors import InputError
 from mse._base.settings import from_table
 from mse.models.base import Model
@@ -21,6 +21,7 @@ from mse.rules.data import Data
 from mse.rules.sources import AnySource
 
 
+@documented()
 @dataclass(frozen=True)
 class Curve:
     """A rule's response, as points to be joined by straight lines.

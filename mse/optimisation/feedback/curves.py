@@ -147,7 +147,7 @@ class Curves(Variables):
         return found
 
     def respaced(self, point: Array) -> Array | None:
-        """Much the same curve, with points that huddle to no purpose moved to its longest stretches. None if none do."""
+        """Much the same curve, with points that huddle to no purpose moved to its longest stretches, if any do."""
         values, levels, smoothing = (part[..., 0] for part in self.parts(point[:, None]))
 
         def through(kept: Array, x: Array) -> Array:
