@@ -6,12 +6,9 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import psutil
-from _bare import bare_loop
-from _timing import cpu_seconds
 
 import mse
 
@@ -54,8 +51,6 @@ def _whole_run() -> tuple[float, float]:
 
 def measure() -> Iterator[tuple[str, float, str, str]]:
     _seconds(controls="yearly", years=2, deterministic=True)  # Loads the libraries.
-    bare = cpu_seconds(partial(bare_loop, mse.models.shipped("bluefin-east"), 0.5, 10_000), 3)
-    yield "The bare loop, for comparison", 10_000 * 25 / bare / 1e6, "million replicate-years a second", ""
     for instrument, name in (("effort", "effort"), ("tac", "TAC")):
         yearly = {"instrument": instrument, "controls": "yearly"}
         target = "at most 1" if instrument == "effort" else "at most 5"
