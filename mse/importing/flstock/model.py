@@ -207,11 +207,11 @@ def _recruitment(stock: Stock, unfished_per_recruit: float, notes: list[str]) ->
 
 def _curve_keys(found: Recruitment) -> Keys:
     def values(fits: curves.Fits) -> dict[str, Array]:
-        return {"curve_number": fits.number * 1.0, "curve_a": fits.a, "curve_b": fits.b}
+        return {"curve_number": fits.number * 1.0, "curve_a": fits.a, "curve_b": fits.b, "process_sd": fits.sd}
 
     correlation = np.clip(found.fit.autocorrelation(found.ssb, found.recruits), -0.99, 0.99)
-    noise = {"process_sd": found.fit.sd, "process_autocorrelation": correlation}
-    keys: Keys = {key: value.item() for key, value in (values(found.fit) | noise).items()}
+    best = values(found.fit) | {"process_autocorrelation": correlation}
+    keys: Keys = {key: value.item() for key, value in best.items()}
     draws = {key: value.tolist() for key, value in values(found.draws).items()}
     return keys | {"recruitment": "eqsim", "draws": draws, "bias_correction": False, "process_cut": _CUT}
 
@@ -239,8 +239,8 @@ def _record(
     uncertainty = [
         f"Each future has the best of three stock-recruitment curves, fitted to one of {curves.SAMPLES:,} resamplings "
         f"of the {len(found.ssb)} pairs of spawning biomass and recruits: {mix}.",
-        f"Recruits vary about that curve as they did about the best one through all the pairs, with the same runs of "
-        f"good and bad years, but by at most {_CUT:g} standard deviations.",
+        f"Recruits vary about that curve as much as its resampled pairs do, but by at most {_CUT:g} standard "
+        "deviations. Their runs of good and bad years are those about the best curve through all the pairs.",
         f"Each year takes the weights, maturity and natural mortality of one year of {spans(stock.years[recent])}, and "
         "apart from that the selectivity and landed share of one of the last years with fishing.",
     ]
@@ -268,7 +268,7 @@ def _record(
             "An FLStock holds no survey, so rules that follow an index see the total biomass, with the study's error.",
         ],
         uncertainty=uncertainty,
-        held_fixed=("the numbers at age at the start", "the spread of recruitment", "the time of spawning"),
+        held_fixed=("the numbers at age at the start", "the autocorrelation of recruitment", "the time of spawning"),
         reference_points={"break": breaks.item()},
     )
     return record.replace(mismatch=_mismatch(record))

@@ -114,8 +114,8 @@ def test_every_future_has_reference_points_and_recruits_within_three_deviations(
     futures = draw_futures(model, Plan(replicates=1000))
     points = futures.dynamics.references
     assert ((points.b_msy > 0) & (points.b_msy < points.b0) & (points.msy > 0) & (points.f_msy < 3)).all()
-    assert len(set(model.draws["curve_number"])) > 1
-    logs = np.log(futures.process) / futures.model.process_sd
+    assert len(set(model.draws["curve_number"])) > 1 and np.ptp(model.draws["process_sd"]) > 0.01
+    logs = np.log(futures.process) / np.array(model.draws["process_sd"])
     assert (np.abs(logs).max(), np.median(logs)) == pytest.approx((3, 0), abs=0.03)
 
 
