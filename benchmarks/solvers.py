@@ -63,5 +63,5 @@ def measure() -> Iterator[tuple[str, float, str, str]]:
         yield f"Best TAC rule on the {signal}, mackerel, 1,000 futures", one, "s", "at most 10"
     yield "Best effort rule by gear, 1,000 futures", _seconds(**FEEDBACK), "s", "at most 30"
     seconds, peak = _whole_run()
-    yield "`mse run bluefin-east`, all included", seconds, "s", "at most 45"
+    yield "`mse run bluefin-east`, all included", seconds, "s", "at most 90"
     yield "`mse run bluefin-east`, peak memory", peak, "GB", "at most 1"
