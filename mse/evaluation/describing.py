@@ -46,7 +46,9 @@ def describe(study: Study) -> About:
         models={name: _model_info(name, dynamics[name], study) for name in study.models},
         rules={name: _rule_info(name, rule, study) for name, rule in study.rules.items()},
         metrics={name: info_of(metric, plan.years) for name, metric in study.metrics.items()},
-        objectives={n: ObjectiveInfo(o.metric.name, o.at_least, o.at_most) for n, o in study.objectives.items()},
+        objectives={
+            n: ObjectiveInfo(o.metric.name, o.at_least, o.at_most, o.note) for n, o in study.objectives.items()
+        },
         versions=dict(versions()),
         scenario=resolved(study),
     )
@@ -73,6 +75,7 @@ def resolved(study: Study) -> Table:
         "rules": as_table(study.rules),
         "objectives": {
             name: {"metric": as_table(goal.metric), "at_least": goal.at_least, "at_most": goal.at_most}
+            | ({"note": goal.note} if goal.note else {})
             for name, goal in study.objectives.items()
         },
     }

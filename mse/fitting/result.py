@@ -103,10 +103,13 @@ class Fit:
 
     def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
         kind = StateSpaceFit if options.method == "state-space" else _KINDS[family_of(options.model)]
-        self._estimate = estimate = kind(data, options, Resampling(replicates=0, seed=seed).seed)
+        self._adopt(kind(data, options, Resampling(replicates=0, seed=seed).seed), data)
+
+    def _adopt(self, estimate: Estimate, data: StockData) -> None:
+        self._estimate = estimate
         self._samples: dict[tuple[int, float], Sample] = {}
         self.data = data
-        self.model = options.model
+        self.model = estimate.options.model
         self.parameters = dict(estimate.parameters)
         self.reference_points = dict(estimate.reference_points)
         self.status = dict(estimate.status)
@@ -277,6 +280,13 @@ class Fit:
         if key not in self._samples or len(self._samples[key].redrawn) < asked.replicates:
             self._samples = {key: bootstrap(self._estimate, asked)}
         return self._samples[key].first(asked.replicates)
+
+
+def as_fit(estimate: Estimate) -> Fit:
+    """Without fitting it again."""
+    found = Fit.__new__(Fit)
+    found._adopt(estimate, estimate.data)
+    return found
 
 
 def past_process_sd(options: FitOptions, keys: Keys) -> float:

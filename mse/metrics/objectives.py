@@ -1,7 +1,7 @@
 """A council's objectives: a floor or a ceiling on a metric."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import Field
 
@@ -15,6 +15,7 @@ from mse.models.base import Model
 class Bounds(Settings):
     at_least: float | None = Field(None, description="Lowest acceptable value")
     at_most: float | None = Field(None, description="Highest acceptable value")
+    note: str = Field("", description="Why it is set as it is; the report shows this on its first screen")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Objective:
     metric: Metric
     at_least: float | None
     at_most: float | None
+    note: str = field(default="", kw_only=True)
 
 
 def meets(value: float, at_least: float | None, at_most: float | None) -> bool:
@@ -73,4 +75,4 @@ def _objective(name: str, options: Table, years: int, models: Mapping[str, Model
             hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
             problems.append(f"{key} is {value:g}, but {metric.kind} is a probability from 0 to 1.{hint}")
     Problems(problems).refuse()
-    return Objective(metric, low, high)
+    return Objective(metric, low, high, note=limits.note)

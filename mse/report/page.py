@@ -18,6 +18,7 @@ from mse.report.live.payload import payload, script
 from mse.report.outlook import Outlook
 from mse.report.sections import assessment, best_rule, candidates, economics, fits, quilt, robustness, small_print
 from mse.report.sections.gallery import Gallery
+from mse.report.sections.opening import opening
 from mse.report.sections.verdict import AFTER_THE_TABLE, verdict
 
 UNTITLED = "Management strategy evaluation"
@@ -73,6 +74,8 @@ def page(evidence: Evidence, gallery: Gallery) -> str:
         facts=facts(evidence),
         introduction=[text for text in about.introduction.split("\n\n") if text.strip()],
         verdict=verdict(evidence, WHOLE, outlook),
+        opening=opening(evidence),
+        answered=bool(evidence.standing().passing),
         later=AFTER_THE_TABLE,
         warnings=_first_warnings(evidence),
         quilt=quilt.quilt(evidence, WHOLE, rules) if rules else None,

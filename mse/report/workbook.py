@@ -14,6 +14,7 @@ from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.outlook import Outlook
 from mse.report.page import UNTITLED, facts
+from mse.report.sections.opening import opening
 from mse.report.sections.small_print import all_cautions
 from mse.report.sections.verdict import verdict
 
@@ -69,6 +70,7 @@ def _summary(evidence: Evidence, tables: dict[str, pd.DataFrame]) -> list[tuple[
         *[("Author", about.author)] * bool(about.author),
         ("Size", facts(evidence)),
         ("Result", found.headline),
+        *opening(evidence).items(),
         *found.points.items(),
         *(("Caution", line) for line in all_cautions(evidence)),
         ("Reading the sheets", "The model “all” is the weighted whole, and se is one Monte Carlo standard error."),

@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from string import Template
 
 from pydantic import Field
 
@@ -21,6 +20,7 @@ from mse.models.age.record import AssessmentRecord
 from mse.models.dynamics import Dynamics
 from mse.models.scales import Scale
 from mse.models.surveys import real_values
+from mse.study.aims import filled, shared_parts
 from mse.study.writing import comment, reachable, toml_value
 
 log = logging.getLogger("mse")
@@ -28,6 +28,8 @@ log = logging.getLogger("mse")
 _SUFFIXES = re.compile(r"(\.(sso|rdata|rda|rds|csv|tsv|txt))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _TRIGGER_OVER_LIMIT = 1.4
 _PACIFIC_LIMITS = {0.4: 0.1, 0.25: 0.05}
+_TRAINING, _LEAST_TRAINING = 300, 100
+"""Futures for the searches: in all, and at least so many of each model."""
 _FEWEST_VALUES, _LONGEST_SILENCE = 5, 3
 """A survey that a rule can follow has so many real values, and its last is at most so many years old."""
 
@@ -75,7 +77,10 @@ def for_assessments(paths: Sequence[str], given: Given, folder: Path) -> str:
     ]
     record, first = _record(main), Dynamics.of(main).first_year
     recent = [value or 0.0 for value in record.catch[-3:]]
-    return Template(Path(__file__).with_name("assessed.toml.in").read_text(encoding="utf-8")).substitute(
+    risk = {"limit": limit.value, "relative_to": limit.scale}
+    return filled(
+        "assessed",
+        **shared_parts(models, risk, signal="status", training=max(_TRAINING // len(models), _LEAST_TRAINING), points=3),
         title=toml_value(f"Harvest rules for {_subject(files)}"),
         models="\n".join(tables),
         first_year=first,

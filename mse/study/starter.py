@@ -5,7 +5,6 @@ import os
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from string import Template
 from typing import Literal
 
 from mse._base.docstrings import documented
@@ -15,12 +14,14 @@ from mse._base.settings import Table
 from mse._base.words import listed, number
 from mse.data.stock import StockData, portable_summary, spans
 from mse.fitting.options import FitOptions, Resilience, family_of
+from mse.fitting.result import as_fit
 from mse.fitting.rivals import TESTED, Rivals, rivals
 from mse.fitting.state_space import priors
 from mse.fitting.state_space.estimate import StateSpaceFit
 from mse.fitting.summary import title
 from mse.importing.read import are_assessments
 from mse.models.catalogue import scenario_files
+from mse.study.aims import REPLICATES, filled, shared_parts
 from mse.study.assessed import Given, for_assessments, stem
 from mse.study.fitted import Source
 from mse.study.writing import comment as _comment
@@ -161,7 +162,13 @@ def _for_data(source: Source, known: FitOptions, folder: Path) -> str:
         warn(f"The data say little about {listed(unlearnt)}, so priors are assumed. Check them in the scenario.")
     if not (recent := data.catch[-3:]).any():
         warn(f"There was no catch in {spans(data.years[-3:])}, so rules that scale the last catch will stay closed.")
-    return Template(Path(__file__).with_name("starter.toml.in").read_text(encoding="utf-8")).substitute(
+    models = {
+        name: as_fit(found.fits[name]).operating_model(replicates=REPLICATES, weight=weight)
+        for name, weight in found.weights.items()
+    }
+    return filled(
+        "starter",
+        **shared_parts(models, {}, signal="index", training=None, points=4),
         read=_comment(portable_summary(data)),
         title=_toml(f"Harvest rules for {data.name}"),
         cost_unit=_cost_unit(data),

@@ -75,6 +75,7 @@ class ObjectiveInfo:
     metric: str
     at_least: float | None
     at_most: float | None
+    note: str = ""
 
     @property
     def aims(self) -> list[float]:

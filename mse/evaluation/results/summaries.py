@@ -1,7 +1,6 @@
 """An archive as tidy tables."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -53,9 +52,8 @@ def objective_table(archive: Archive) -> pd.DataFrame:
         for rule in archive.about.rules:
             for name, goal in archive.about.objectives.items():
                 found = archive.estimate(goal.metric, model, rule)
-                rows.append(
-                    (model, rule, name, *astuple(goal), *_numbers(found)[:2], goal.met(found), goal.close(found))
-                )
+                asked = goal.metric, goal.at_least, goal.at_most
+                rows.append((model, rule, name, *asked, *_numbers(found)[:2], goal.met(found), goal.close(found)))
     columns = ["model", "rule", "objective", "metric", "at_least", "at_most", "value", "se", "met", "close"]
     return pd.DataFrame(rows, columns=columns).astype({"at_least": float, "at_most": float})
 

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")
 
 def edited(path, *changes):
     text = path.read_text(encoding="utf-8").replace("replicates = 1000", "replicates = 20")
+    text = re.sub(r"training = \d+", "training = 5", text).replace("points = 3", "points = 2\nladder = false")
     for old, new in changes:
         text, count = re.subn(old, new, text)
         assert count
@@ -99,7 +100,7 @@ def test_eggs_are_never_shown_in_tonnes(dab):
     results = mse.evaluate(model.replace(assessment=record), rule, years=3, replicates=5, objectives=objectives)
     mse.write_report(results, "report.html")
     page = " ".join(words(".").split())
-    assert "1,234 units of spawning output" in page and "BMSY units of spawning output" in page
+    assert "1,234 units of spawning output" in page and "BMSY in units of spawning output" in page
     assert not re.search(r"1,234 t\b|BMSY t\b|Spawning (stock|output) \((thousand )?t\)", page)
     assert results.data.spawning_biomass.units == "units of spawning output"
 
