@@ -78,9 +78,10 @@ def for_assessments(paths: Sequence[str], given: Given, folder: Path) -> str:
     record, first = _record(main), Dynamics.of(main).first_year
     recent = [value or 0.0 for value in record.catch[-3:]]
     risk = {"limit": limit.value, "relative_to": limit.scale}
+    training = max(_TRAINING // len(models), _LEAST_TRAINING)
     return filled(
         "assessed",
-        **shared_parts(models, risk, signal="status", training=max(_TRAINING // len(models), _LEAST_TRAINING), points=3),
+        **shared_parts(models, risk, signal="status", training=training, points=3),
         title=toml_value(f"Harvest rules for {_subject(files)}"),
         models="\n".join(tables),
         first_year=first,
