@@ -170,7 +170,7 @@ def _for_data(source: Source, known: FitOptions, folder: Path) -> str:
         "starter",
         **shared_parts(models, {}, signal="index", training=None, points=4),
         read=_comment(portable_summary(data)),
-        title=_toml(f"Harvest rules for {data.name}"),
+        title=_toml(f"Harvest rules for {data.name.replace('_', ' ')}"),
         cost_unit=_cost_unit(data),
         models="".join("\n" + table for table in tables if table.strip()),
         recent_catch=_toml(float(f"{recent.mean():.4g}")),

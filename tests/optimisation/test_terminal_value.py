@@ -102,6 +102,8 @@ def test_a_study_reports_the_plain_npv_and_names_the_figure_that_has_more(tmp_pa
     assert (results.tables["optima"].objective > 5 * npv).all()
     assert results.tables["policies"].objective_name[0] == "npv with terminal value"
     assert results.tables["tuning"].metric[0] == "npv with terminal value"
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "counting the years after the last" in page.split("How the candidates were tuned")[1].split("</table>")[0]
 
 
 @pytest.mark.parametrize(

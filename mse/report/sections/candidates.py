@@ -58,11 +58,14 @@ def _tuning(evidence: Evidence) -> list[Block]:
     if (table := evidence.table("tuning")) is None:
         return []
     rows: list[Row] = []
-    for row in table[table.metric.isin(evidence.about.metrics)].head(3 * MOST_LISTED).itertuples():
+    plain = table.metric.str.removesuffix(" with terminal value")
+    table = table.assign(metric=plain, carried_on=plain != table.metric)
+    for row in table[plain.isin(evidence.about.metrics)].head(3 * MOST_LISTED).itertuples():
         limits = (("at least", row.at_least), ("at most", row.at_most), ("equal to", row.target))
         asked = " and ".join(f"{words} {evidence.amount(row.metric, x)}" for words, x in limits if x == x)
         best = "as high" if evidence.about.metrics[row.metric].better == "higher" else "as low"
-        aim = Cell(f"{evidence.name(row.metric)} {asked or f'{best} as it can be'}", evidence.qualifier(row.metric))
+        years = "counting the years after the last" if row.carried_on else evidence.qualifier(row.metric)
+        aim = Cell(f"{evidence.name(row.metric)} {asked or f'{best} as it can be'}", years)
         found = row.rule in evidence.about.rules
         name = (
             rule_cell(evidence, row.rule) if found else Cell(evidence.labels.problems[row.rule], "no setting would do")

@@ -52,7 +52,7 @@ def economics(evidence: Evidence, gallery: Gallery) -> Section:
         *_hindsight(evidence),
         *paired(gallery.add("regret", figures.regret(evidence))),
     ]
-    return Section("economics", "Economics", blocks)
+    return Section("economics", "Economics" if evidence.reward == "npv" else "Optimised policies", blocks)
 
 
 def _whose(evidence: Evidence, model: str) -> str:
