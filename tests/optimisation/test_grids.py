@@ -58,12 +58,12 @@ def test_a_path_that_follows_the_luck_of_its_futures_says_so(cod):
 
 
 def test_a_failed_solve_leaves_the_count_of_wins_empty(cod, monkeypatch):
-    solve = foresight._alone
+    solve = foresight.solved_alone
 
     def failing(task):
         return Answer("failed", "No") if task[0].replicates == range(1, 2) else solve(task)
 
-    monkeypatch.setattr(foresight, "_alone", failing)
+    monkeypatch.setattr(foresight, "solved_alone", failing)
     assert mse.hindsight(cod, subsample=2, replicates=4, years=5).information.wins.isna().all()
 
 
