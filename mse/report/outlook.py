@@ -131,4 +131,8 @@ def _today(info: ModelInfo) -> tuple[float, Array]:
                 by_gear[:] = Dynamics.of(model).baseline.catch[:, 0]
         except (InputError, RunError):
             pass  # The page then says that today's catch is not known.
+        # An idle gear keeps a trace of effort, and the base effort need not give the last real catch.
+        by_gear[by_gear < 1e-6 * by_gear.sum()] = 0
+        if last is not None and by_gear.sum() > 0:
+            by_gear *= last / by_gear.sum()
     return float(by_gear.sum()) if last is None else last, by_gear

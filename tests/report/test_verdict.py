@@ -138,6 +138,20 @@ def test_gears_and_nations_that_lose_are_named(study):
     assert answer(shared).points["Who loses"].startswith("Every gear loses alike. The whole catch averages 50% below")
 
 
+def test_gears_share_the_last_real_catch_and_an_idle_one_loses_nothing(study):
+    life = {"weight_at_age": [1, 2], "maturity": [0, 1], "natural_mortality": 0.3, "r0": 1e4}
+    fleet = {"gears": ["net", "line", "idle"], "selectivity": [[1, 1]] * 3, "base_effort": [0.03, 0.01, 1e-9]}
+    past = {"last_year": 2020, "catch": [100, 40]}
+    model = mse.models.AgeStructured(**life, **fleet, q=1, recruitment="beverton-holt", steepness=0.8, history=past)
+    quotas = mse.rules.ConstantTac(tac={"net": 15, "line": 185, "idle": 0})
+    points = answer(study(model, {"a": quotas}, years=2, replicates=2)).points
+    assert (
+        points["Who loses"]
+        == "Mean catch is below today's for net (by 50%). The whole catch averages 5.0 times today's."
+    )
+    assert points["Its first year"] == "Its TAC for 2021 is about 200, 5.0 times today's catch of 40.0."
+
+
 def test_the_first_saved_results_tell_the_winners_risks_too():
     points = answer(mse.load(Path(__file__).parents[1] / "promises" / "format-1.nc")).points
     assert "today's catch of" in points["Its first year"] and "BMSY" in points["Its risk"]

@@ -80,9 +80,11 @@ def _worst_tenth(outlook: Outlook, model: str, rule: str) -> str:
 
 def _against(catch: float, today: float) -> str:
     change = catch / today - 1
-    return (
-        "the same as" if abs(change) < SAME else f"{fixed(100 * abs(change), 0)}% {'above' if change > 0 else 'below'}"
-    )
+    if abs(change) < SAME:
+        return "the same as"
+    if nearest(change, 2) >= 2:
+        return f"{fixed(catch / today, 1)} times"
+    return f"{fixed(100 * abs(change), 0)}% {'above' if change > 0 else 'below'}"
 
 
 def _losers(outlook: Outlook, means: Means) -> str:

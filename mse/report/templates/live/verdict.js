@@ -194,7 +194,9 @@ function worstTenth(evidence, rule) {
 
 function against({ outlook }, amount, today) {
   const change = amount / today - 1;
-  return Math.abs(change) < outlook.same ? "the same as" : `${fixed(100 * Math.abs(change), 0)}% ${change > 0 ? "above" : "below"}`;
+  if (Math.abs(change) < outlook.same) return "the same as";
+  if (nearest(change, 2) >= 2) return `${fixed(amount / today, 1)} times`;
+  return `${fixed(100 * Math.abs(change), 0)}% ${change > 0 ? "above" : "below"}`;
 }
 
 function losers(study, means) {
