@@ -154,6 +154,17 @@ def test_a_study_saves_the_rule_and_gives_its_advice(tmp_path):
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "It is the best of one family" in page and "How far from the ideal?" in page
     assert all(f">{value:g}<" in page for value in curve.value)
+    assert "far from steady" not in page
+
+
+def test_the_report_says_when_the_best_rule_swings(tmp_path):
+    results = run(
+        tmp_path,
+        'format = 1\nyears = 15\nreplicates = 10\nobservation.index_cv = 0.3\nmodels.east.base = "bluefin-east"\n'
+        'optimise.best = { controls = "feedback", instrument = "tac", points = 3, ladder = false }\n',
+    )
+    assert results.metrics("catch_variation").value[0] > 0.5
+    assert "Its catch is far from steady" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("own", [True, False])

@@ -16,6 +16,8 @@ from mse.report.sections.candidates import listed_rules, paired
 from mse.report.sections.gallery import Gallery
 
 _MOST_RULES = 8
+_UNSTEADY = 0.5
+"""The catch variation above which a best rule is said to be unsteady."""
 _RUNGS = {
     "constant": Cell("The best constant policy", "takes no notice of the stock"),
     "rule": Cell("The best rule", "with the data that managers have"),
@@ -31,7 +33,8 @@ def best_rules(evidence: Evidence, gallery: Gallery) -> Section:
     for policy in sought[:_MOST_RULES]:
         blocks += [Text(evidence.labels.problems[policy.problem], "heading")] * (len(sought) > 1)
         blocks.append(Text(_opening(evidence, policy)))
-        blocks += _curve(evidence, policy.rule, gallery) if policy.rule in rules else []
+        if policy.rule in rules:
+            blocks += _swings(evidence, policy.rule) + _curve(evidence, policy.rule, gallery)
         blocks += _limits(evidence, policy) + _ladder(evidence, policy.problem)
     stated = [r for r in listed_rules(evidence) if rules[r].table.get("kind") == "feedback" and not rules[r].problem]
     for rule in stated[:_MOST_RULES]:
@@ -69,6 +72,18 @@ def _opening(evidence: Evidence, policy: Any) -> str:
         "a stock that behaves otherwise this one may do worse. It was found on futures of its own, so the results "
         "in this report are a fair test of it."
     )
+
+
+def _swings(evidence: Evidence, rule: str) -> list[Block]:
+    if not evidence.value("catch_variation", WHOLE, rule) > _UNSTEADY:
+        return []
+    return [
+        Text(
+            f"Its catch is far from steady: it changes by {evidence.said('catch_variation', WHOLE, rule)} from year to "
+            "year, on average. The search values only what it is asked for. If the council wants a steadier catch, it "
+            "should ask for the search to be repeated with a tighter limit on the yearly change."
+        )
+    ]
 
 
 def _curve(evidence: Evidence, rule: str, gallery: Gallery) -> list[Block]:
