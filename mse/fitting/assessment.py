@@ -33,6 +33,8 @@ class Assessed:
     """Where the next search starts."""
     log_catch_sd: Callable[[], Array] | None = None
     """Works out the standard error of the log of the catch at FMSY, for a model that has a likelihood."""
+    shape_held: Array | bool = False
+    """Where a free p ran to its highest value. There it was not estimated, and the fit is that with p held there."""
 
 
 def assess(
@@ -101,7 +103,8 @@ def _production(
     if not rates.count.all():
         level = np.where(rates.count > 0, level, survey.misfit(path, everyone)[1][0])
     q = np.exp(level) / model.k
-    ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point) & np.isfinite(q * depletion)
+    ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point, shape=False) & np.isfinite(q * depletion)
+    held = ok & likelihood.on_bounds(point)
     depletion = np.where(ok, depletion, 1.0)
     best = point.copy()
 
@@ -113,7 +116,7 @@ def _production(
 
     point[1] += np.log(likelihood.scale)
     fitted = Dynamics.of(model).with_values(depletion=depletion, q=np.where(ok, q, 1.0))
-    return Assessed(fitted, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd)
+    return Assessed(fitted, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd, held)
 
 
 def _before(survey: Series, rates: Series) -> tuple[Series, ...]:
@@ -147,7 +150,7 @@ def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) ->
         starts[:, afresh, 1:] = likelihood.grid_starts(which[afresh], _GRID_STARTS)
     found = likelihood.best_of(starts, which, **_EFFORT)
     # A stock that has run off to a bound may have passed a better fit on the way.
-    if (lost := ~afresh & (~np.isfinite(found.value) | likelihood.on_bounds(found.point))).any():
+    if (lost := ~afresh & (~np.isfinite(found.value) | likelihood.on_bounds(found.point, shape=False))).any():
         again = likelihood.search(which[lost], starts=_GRID_STARTS, **_EFFORT)
         found.point[:, lost], found.value[lost], found.left[lost] = again.point, again.value, again.left
     return found

@@ -28,7 +28,8 @@ class Assessment(Follower, StatusSource, AssessmentOptions):
     """A model fitted to the catch and index that managers have seen, which gives the reference points too.
 
     Where a fit fails, the last good one is carried forward with the catches since. Where there has been none, the
-    status is NaN, so that the last advice stands.
+    status is NaN, so that the last advice stands. A free p that runs to its highest value counts as a failure too,
+    and the fit with p held there stands in.
     """
 
     kind: ClassVar[str] = "assessment"
@@ -107,7 +108,7 @@ class _Assessor:
                 **{name: np.where(known, value, np.nan) for name, value in fitted.arrays.items()}
             )
             state = np.where(known, state, np.nan)
-        return Status(fitted, state, self._log_sd), ~fit.ok
+        return Status(fitted, state, self._log_sd), ~fit.ok | fit.shape_held
 
 
 def _or_else(new: Callable[[], Array] | None, old: Callable[[], Array] | None) -> Callable[[], Array] | None:

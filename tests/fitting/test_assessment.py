@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
+import mse
 from mse.data import StockData
 from mse.fitting import fit
 from mse.fitting.assessment import assess
@@ -108,6 +109,26 @@ def test_without_a_lag_the_state_is_that_of_the_last_index(history, truth):
     found = assess("schaefer", catch=catch, effort=effort, index=7 * biomass)
     assert found.state.item() == pytest.approx(biomass[-1, 0], rel=1e-5)
     assert found.dynamics.references.effort_msy == pytest.approx(200, rel=1e-4)
+
+
+def test_a_shape_beyond_its_range_is_held_there_and_counted_but_still_follows_the_stock():
+    catch, biomass = np.array([60.0, 90, 120, 150, 180, 180, 180, 180, 60, 60, 60, 60, 90, 90, 90, 90]), [1000.0]
+    for taken in catch:
+        biomass.append(biomass[-1] * (1 + 1.2 / 8 * (1 - (biomass[-1] / 1000) ** 8)) - taken)
+    seen = {"catch": catch[:, None], "effort": np.full((16, 1), np.nan), "index": np.array(biomass[:-1])[:, None]}
+    free, held = assess("pella", **seen), assess("pella", **seen, p=5)
+    assert free.ok.all() and free.shape_held.all() and not held.shape_held.any()
+    assert free.state == pytest.approx(held.state, rel=1e-3)
+
+    past = {"last_year": 2020, "catch": catch, "index": biomass[:-1]}
+    stock = mse.models.PellaTomlinson(
+        r=1.2, k=1000, p=8, depletion=biomass[-1] / 1000, time_step="annual", history=past
+    )
+    rules = {name: mse.rules.Ramp(status=mse.Assessment(model="pella", p=p)) for name, p in (("free", None), ("5", 5))}
+    results = mse.evaluate(stock, rules, years=3, deterministic=True)
+    tacs, failed = results.data.tac.values[0, :, 0, :3], results.data.events.values[0, :, 0, :3] & 32
+    assert tacs[0] == pytest.approx(tacs[1], rel=1e-2)
+    assert failed[0].all() and not failed[1].any()
 
 
 def test_the_search_slides_along_a_wall_that_its_slopes_do_not_show():

@@ -104,10 +104,14 @@ class Likelihood:
         """The lowest and the highest point, as columns."""
         return np.log(list(self.ranges.values())).T[:, :, None]
 
-    def on_bounds(self, point: Array) -> Array:
-        """Which points of (parameters, n) lie on an end of a range. The least p is Fox's curve, and so no end."""
+    def on_bounds(self, point: Array, *, shape: bool = True) -> Array:
+        """Which points of (parameters, n) lie on an end of a range, that of p included if `shape`.
+
+        The least p is Fox's curve, and so no end.
+        """
         low, high = np.abs(point - self.limits) < 1e-3
-        return np.asarray((high | (low & np.array([[name != "p"] for name in self.ranges]))).any(axis=0))
+        others = np.array([[name != "p"] for name in self.ranges])
+        return np.asarray(((high & (others | shape)) | (low & others)).any(axis=0))
 
     @cached_property
     def scale(self) -> Array:
