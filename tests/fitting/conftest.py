@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -46,3 +48,14 @@ def hake_file():
 @pytest.fixture(scope="session")
 def hake(hake_file):
     return lambda division="1.5": read_data(hake_file(division))
+
+
+@pytest.fixture
+def unsearched():
+    """Cut the searches, which take most of its time, from the end of a scenario that `mse init` wrote."""
+
+    def cut(path):
+        Path(path).write_text(Path(path).read_text().partition("\n[optimise.")[0])
+        return path
+
+    return cut

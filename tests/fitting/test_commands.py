@@ -105,7 +105,7 @@ def test_init_then_run_needs_no_editing(surveyed, capsys):
     assert table["ramp", "mean_catch"] == pytest.approx(94, rel=0.1)
 
 
-def test_the_lines_that_the_starter_suggests_work(surveyed):
+def test_the_lines_that_the_starter_suggests_work(surveyed, unsearched):
     path = mse.init(saved(surveyed()))
     text = path.read_text()
     hints = [line[4:] + "\n" for line in text.splitlines() if line.startswith("#   ") and " = " in line]
@@ -114,7 +114,7 @@ def test_the_lines_that_the_starter_suggests_work(surveyed):
     path.write_text(
         text.replace("\nweight = ", f"\n{prices}weight = ").replace("target = 0.75", status + "target = 0.75")
     )
-    results = mse.run(path, replicates=10)
+    results = mse.run(unsearched(path), replicates=10)
     assert "npv" in set(results.metrics().metric) and not results.failures
 
 

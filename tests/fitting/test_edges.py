@@ -87,13 +87,13 @@ def test_every_output_copes_with_a_newer_survey_beside_effort(options, tmp_path)
     assert any("leaves out index in 2021" in line for line in fit.warnings) != counts
 
 
-def test_a_starter_study_shows_rules_the_real_newer_survey_and_zeros(tmp_path):
+def test_a_starter_study_shows_rules_the_real_newer_survey_and_zeros(tmp_path, unsearched):
     index = np.where(np.arange(22) == 18, 0, INDEX)
     table(index=index).to_csv(tmp_path / "stock.csv", index=False)
     path = mse.init(tmp_path / "stock.csv", out=tmp_path / "stock.toml")
     assert "last_tac" not in tomllib.loads(path.read_text())["models"]["fox"]
     path.write_text(path.read_text().replace("# last_tac = 50.0", "last_tac = 80"))
-    study = mse.run(path, replicates=3)
+    study = mse.run(unsearched(path), replicates=3)
     tacs = study.data.tac.sel(rule="index trend", model="fox")
     first = 80 * np.clip(index[19:21].mean() / index[16:19].mean(), 0.8, 1.2)
     assert tacs.sel(year=2021).values == pytest.approx(first)

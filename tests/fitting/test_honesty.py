@@ -129,14 +129,14 @@ def test_the_evidence_finds_the_start(surveyed, truth, start, favoured):
     assert sum(weights.values()) == pytest.approx(1, abs=0.003) and sum(weights[name] for name in favoured) > 0.7
 
 
-def test_the_starter_states_its_priors_and_its_report_shows_the_checks(surveyed):
+def test_the_starter_states_its_priors_and_its_report_shows_the_checks(surveyed, unsearched):
     assert command("init", saved(surveyed(years=25)), "--resilience", "medium") == 0
     models = tomllib.loads(Path("s.toml").read_text())["models"]
     assert {model["fit"]["method"] for model in models.values()} == {"state-space"}
     assert models["fox"]["fit"]["resilience"] == "medium" and models["fox-fished"]["fit"][
         "initial_depletion_prior"
     ] == [0.5, 0.5]
-    about = archive_of(mse.run("s.toml", replicates=20, out="out")).about
+    about = archive_of(mse.run(unsearched("s.toml"), replicates=20, out="out")).about
     found = {name: fit["estimates"] for name, fit in about.details["fits"].items()}
     best = found[max(models, key=lambda name: models[name]["weight"])]
     assert found["low-productivity"]["r"] < 0.75 * best["r"]
@@ -163,13 +163,13 @@ def test_a_collapse_that_the_survey_saw_is_shown_as_depleted(survey_from):
     assert max(fit.status["b_ratio"] for fit in hypotheses(collapse(survey_from), STATE_SPACE).fits.values()) < 0.3
 
 
-def test_a_collapse_before_the_survey_is_refused_until_the_depletion_is_given(capsys):
+def test_a_collapse_before_the_survey_is_refused_until_the_depletion_is_given(capsys, unsearched):
     assert command("init", saved(collapse(26))) == 2 and not Path("s.toml").exists()
     assert "Give final_depletion_prior" in capsys.readouterr().err
     assert command("init", "s.csv", "--final-depletion-prior", 0.03, 0.5) == 0
     text = Path("s.toml").read_text()
     Path("one.toml").write_text(text[: text.index("[models.fox]")] + text[text.index("[observation]") :])
-    mse.run("one.toml", replicates=10, out="out")
+    mse.run(unsearched("one.toml"), replicates=10, out="out")
     assert "The stock is depleted" in Path("out/report.html").read_text(encoding="utf-8")
 
 
