@@ -271,7 +271,8 @@ class _Adviser:
             if plain_name(self.names) not in self.needed:
                 self.steps.append(("Factor that puts the index on the study's scale", factor))
         followers = [part for _, part in nested(rule) if isinstance(part, Follower) and not isinstance(part, LeastTac)]
-        if None in map(choice_of, followers) and (name := plain_name(self.names)) in self.context.surveys:
+        name = plain_name(self.names)
+        if info and None in map(choice_of, followers) and checks.is_other_survey(info, name):
             self.cautions.append(f"The rule follows {name} here, but it was tested on the model's own index.")
         if info and abs(checks.catch_scale(info, stock) / (1 + (bias := info.observation["catch_bias"])) - 1) > 1e-6:
             self.cautions.append(

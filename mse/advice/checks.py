@@ -41,6 +41,18 @@ def scale_to_survey(info: ModelInfo, name: str, years: Array, index: Array) -> f
     return _mean_ratio(real_series(survey, years) * (1 + info.observation["index_bias"]), index) if survey else None
 
 
+def is_other_survey(info: ModelInfo, name: str | None) -> bool:
+    """Whether a name is that of a survey, other than one whose real values are the past of the model's own index."""
+    if name is None or not (survey := surveys_of(info).get(name)):
+        return False
+    history, years = info.table.get("history") or {}, np.array(list(real_values(survey)))
+    if not (history.get("index") and years.size):
+        return True
+    own, real = _on(history, np.array(history["index"], dtype=float), years), real_series(survey, years)
+    ratios = own[shared] / real[shared] if (shared := (own > 0) & (real > 0)).sum() > 1 else None
+    return ratios is None or not np.allclose(ratios, ratios[0], rtol=1e-6, atol=0)
+
+
 def _on(history: Table, past: Array, years: Array) -> Array:
     return on_years(past, history["last_year"] - np.arange(len(past))[::-1], years)
 
