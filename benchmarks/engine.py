@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 from _bare import bare_loop
 from _timing import cpu_seconds, times_as_long
 
@@ -27,6 +28,29 @@ def family(count: int) -> dict[str, Model]:
     }
 
 
+def two_sexes() -> Model:
+    """An invented stock of 40 ages, with four gears."""
+    ages = np.arange(40)
+    weight = 4 * (1 - np.exp(-0.15 * (ages + 1))) ** 3
+    return mse.models.AgeStructured(
+        weight_at_age=weight,
+        maturity=ages >= 6,
+        natural_mortality=0.12,
+        recruitment="beverton-holt",
+        r0=1000,
+        steepness=0.7,
+        process_sd=0.5,
+        initial_scale=0.5,
+        gears=["trawl", "line", "pot", "sport"],
+        selectivity=[1 / (1 + np.exp(half - ages)) for half in (3, 5, 7, 9)],
+        catch_follows="mortality",
+        q=1,
+        base_effort=0.02,
+        split="f",
+        groups={"female": {}, "male": {"spawns": False, "natural_mortality": 0.15, "weight_at_age": 0.8 * weight}},
+    )
+
+
 def measure() -> Iterator[tuple[str, float, str, str]]:
     east = shipped("bluefin-east")
     assert isinstance(east, mse.models.AgeStructured)
@@ -40,6 +64,8 @@ def measure() -> Iterator[tuple[str, float, str, str]]:
     yield "East bluefin in open access", 0.25 / seconds(east, OpenAccess(), replicates=10_000), RATE, "at least 0.5"
     quota = seconds(shipped("mackerel"), mse.rules.CorrectiveTac(effort_msy=2e5), replicates=40_000, observation=NOISY)
     yield "Schaefer under a TAC rule", 1 / quota, RATE, "at least 3"
+    sexes = 50_000 / seconds(two_sexes(), Ramp(), replicates=2000, observation=NOISY)
+    yield "Two sexes, 40 ages and 4 gears, under a TAC rule", sexes, "replicate-years a second", "at least 50,000"
 
     ramps = {str(n): Ramp(target=0.5 + n / 20) for n in range(10)}
     grid = cpu_seconds(lambda: mse.evaluate(family(48), ramps, replicates=48, years=30, observation=NOISY).metrics(), 2)
