@@ -49,8 +49,9 @@ def is_other_survey(info: ModelInfo, name: str | None) -> bool:
     if not (history.get("index") and years.size):
         return True
     own, real = _on(history, np.array(history["index"], dtype=float), years), real_series(survey, years)
-    ratios = own[shared] / real[shared] if (shared := (own > 0) & (real > 0)).sum() > 1 else None
-    return ratios is None or not np.allclose(ratios, ratios[0], rtol=1e-6, atol=0)
+    shared = (own > 0) & (real > 0)
+    ratios = own[shared] / real[shared]
+    return len(ratios) < 2 or not np.allclose(ratios, ratios[0], rtol=1e-6, atol=0)
 
 
 def _on(history: Table, past: Array, years: Array) -> Array:
