@@ -29,6 +29,8 @@ from mse_solvers import search
 
 Carry = Callable[[Array], Array]
 
+SUFFIX = " with terminal value"
+"""Ends the name of an objective that has one."""
 TERMINAL_VALUE = "Add to npv or cvar the present value of carrying on after the last year"
 _MOST_YEARS = 300
 _SETTLED = 1e-3
@@ -63,7 +65,7 @@ class NpvCarriedOn(Npv):
 
     @property
     def name(self) -> str:
-        return f"{self.plain.name} with terminal value"
+        return self.plain.name + SUFFIX
 
 
 def carried_on(objective: Metric, years: int, *, by_tac: bool = False, free: bool = False) -> NpvCarriedOn:

@@ -3,12 +3,14 @@
 from itertools import groupby
 
 from mse.evaluation.study import WHOLE
+from mse.optimisation import terminal
 from mse.report.blocks import Block, Card, Cell, Group, Picture, Replotted, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import curves, economics, scores, series, status
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import rule_cell
 
+CARRIED_ON = "counting the years after the last"
 MOST_LISTED = 60
 """The rules, or models, that a page goes into. The workbook has them all."""
 
@@ -58,13 +60,13 @@ def _tuning(evidence: Evidence) -> list[Block]:
     if (table := evidence.table("tuning")) is None:
         return []
     rows: list[Row] = []
-    plain = table.metric.str.removesuffix(" with terminal value")
+    plain = table.metric.str.removesuffix(terminal.SUFFIX)
     table = table.assign(metric=plain, carried_on=plain != table.metric)
     for row in table[plain.isin(evidence.about.metrics)].head(3 * MOST_LISTED).itertuples():
         limits = (("at least", row.at_least), ("at most", row.at_most), ("equal to", row.target))
         asked = " and ".join(f"{words} {evidence.amount(row.metric, x)}" for words, x in limits if x == x)
         best = "as high" if evidence.about.metrics[row.metric].better == "higher" else "as low"
-        years = "counting the years after the last" if row.carried_on else evidence.qualifier(row.metric)
+        years = CARRIED_ON if row.carried_on else evidence.qualifier(row.metric)
         aim = Cell(f"{evidence.name(row.metric)} {asked or f'{best} as it can be'}", years)
         found = row.rule in evidence.about.rules
         name = (

@@ -7,19 +7,20 @@ import pandas as pd
 
 from mse._base.words import counted, listed
 from mse.evaluation.study import WHOLE
+from mse.optimisation import terminal
 from mse.report.blocks import Block, Bullets, Cell, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import economics as figures
 from mse.report.labels import readable
 from mse.report.rounding import rounded
-from mse.report.sections.candidates import MOST_LISTED, listed_rules, paired
+from mse.report.sections.candidates import CARRIED_ON, MOST_LISTED, listed_rules, paired
 from mse.report.sections.contrasts import Contrast, contrasts, shares_of_npv
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import quilt, rule_cell
 from mse.report.sections.verdict import margin
 
 _AIMS = {"npv": "net present value", "cvar": "value in the worst futures", "mean_catch": "mean catch"}
-_AIMS |= {f"{key} with terminal value": f"{_AIMS[key]}, counting the years after the last" for key in ("npv", "cvar")}
+_AIMS |= {key + terminal.SUFFIX: f"{_AIMS[key]}, {CARRIED_ON}" for key in ("npv", "cvar")}
 _INSTRUMENTS = {"tac": "TAC", "effort": "effort"}
 _RESPECTS = {
     "gears": "Setting each gear apart, against keeping their shares",
