@@ -150,11 +150,27 @@ def undefended(about: About, model: str = WHOLE) -> dict[str, list[str]]:
     return found
 
 
+def grave(about: About) -> list[str]:
+    """What the data behind the models cannot tell, and could change the decision. A report opens with these.
+
+    Each comes from an assessment's record or from a fit. Tests of robustness, which have no weight, are left out.
+    """
+    weighted = [name for name, info in about.models.items() if info.weight]
+    models_of = defaultdict(list)
+    for name in weighted:
+        record = about.models[name].table.get("assessment") or {}
+        fit = about.details.get("fits", {}).get(name, {})
+        for line in (*record.get("grave", ()), *fit.get("grave", ())):
+            models_of[line].append(name)
+    return [
+        line if len(names) == len(weighted) else f"{listed(names, most=3)}: {line}" for line, names in models_of.items()
+    ]
+
+
 def cautions(archive: Archive) -> list[str]:
     about = archive.about
-    return (
-        failures(about) + about.notes + fallbacks(about) + idleness(archive) + stand_ins(about) + limitations(archive)
-    )
+    of_the_run = about.notes + fallbacks(about) + idleness(archive) + stand_ins(about)
+    return failures(about) + grave(about) + of_the_run + limitations(archive)
 
 
 def alarms(about: About) -> list[str]:

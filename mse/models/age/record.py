@@ -44,6 +44,9 @@ class AssessmentRecord(Settings):
     basis: str = Field("", description="What the file's MSY is, in a sentence, if it is not the peak of yield")
     mismatch: str = Field("", description="A gap of over 1% between the two and its likely cause, in a sentence")
 
+    grave: tuple[str, ...] = Field(
+        (), description="What the data cannot tell and could change a decision, a sentence each, for a report's opening"
+    )
     simplified: tuple[str, ...] = Field((), description="How the model differs from the assessment, a sentence each")
     uncertainty: tuple[str, ...] = Field((), description="What differs among replicates, and where that came from")
     held_fixed: tuple[str, ...] = Field((), description="Names of what is the same in all replicates")
