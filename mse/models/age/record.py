@@ -52,7 +52,15 @@ class AssessmentRecord(Settings):
     held_fixed: tuple[str, ...] = Field((), description="Names of what is the same in all replicates")
     reference_points: dict[str, float] = Field(
         {},
-        description="The file's target and limit over unfished spawning output, and spr; or a segmented curve's break",
+        description=(
+            "Those that the file has. Over unfished spawning output: target, limit, and b_proxy where a target stands "
+            "for BMSY. Spawning potential ratios: spr, and f_proxy_spr where the file manages by it in place of FMSY. "
+            "In the model's units: blim, btrigger, bpa, fmsy, and a segmented curve's break. As f_label says: "
+            "f_msy_printed"
+        ),
+    )
+    last_deviation: float | None = Field(
+        None, description="The log deviation of the last year's recruits, from which autocorrelated recruitment goes on"
     )
     replaced: tuple[str, ...] = Field((), description="Keys that were read, and then replaced by the user's")
 
