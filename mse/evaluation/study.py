@@ -69,7 +69,7 @@ def build_study(
     if not isinstance(objectives, Mapping | None):
         raise InputError(*problems, "objectives must be a table, such as { p_green = { at_least = 0.6 } }.")
     goals = problems.attempt("objectives.", as_objectives, objectives or {}, plan.years, named_models) or {}
-    chosen = standard_metrics(named_models.values())
+    chosen = standard_metrics(named_models.values(), [goal.metric for goal in goals.values()])
     for name, goal in goals.items():
         if clashes(goal.metric, chosen):
             problems.append(f"objectives.{name}.metric is called {goal.metric.name}, as another is. Rename it.")

@@ -100,7 +100,9 @@ class Metric(Kinded):
     def name(self) -> str:
         """The kind, with any options that are not the default: `p_green[16-25]`, `npv[gear=trap]`."""
         options = [f"{self.window[0]}-{self.window[1]}"] if self.window else []
-        options += [f"{key}={v:.10g}" if isinstance(v, float) else f"{key}={v}" for key, v in self._options.items()]
+        for key, value in self._options.items():
+            if key not in self._labels:
+                options.append(f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}")
         return self._stem + (f"[{' '.join(options)}]" if options else "")
 
     @property

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 
+from mse._base.settings import Table
 from mse.metrics import fishery, stock
 from mse.metrics.base import Metric
 from mse.models.base import Model
 
 
-def standard_metrics(models: Iterable[Model]) -> list[Metric]:
+def standard_metrics(models: Iterable[Model], aimed_at: Iterable[Metric] = ()) -> list[Metric]:
+    """Return the metrics that a study scores unasked. `aimed_at` are the metrics of its objectives."""
+    limit = _named_limit(aimed_at)
     priced = [model for model in models if model.price is not None]
     gears = dict.fromkeys(gear for model in priced if len(model.gears) > 1 for gear in model.gears)
     nations = dict.fromkeys(nation for model in priced for shares in model.nations.values() for nation in shares)
@@ -18,9 +21,9 @@ def standard_metrics(models: Iterable[Model]) -> list[Metric]:
         stock.PGreen(),
         stock.POverfished(),
         stock.POverfishing(),
-        stock.RiskMean(),
-        stock.RiskWorstYear(),
-        stock.RiskEver(),
+        stock.RiskMean(**limit),
+        stock.RiskWorstYear(**limit),
+        stock.RiskEver(**limit),
         stock.LowestBiomass(),
         stock.FinalBiomass(),
         stock.YearsToRecover(),
@@ -30,3 +33,11 @@ def standard_metrics(models: Iterable[Model]) -> list[Metric]:
         *(fishery.Npv(gear=gear) for gear in gears),
         *(fishery.Npv(nation=nation) for nation in nations),
     ]
+
+
+def _named_limit(metrics: Iterable[Metric]) -> Table:
+    """Return the keys of the first limit that has a name, or no keys if none has."""
+    for metric in metrics:
+        if isinstance(metric, stock.Risk) and metric.limit_name:
+            return {"limit": metric.limit, "relative_to": metric.relative_to, "limit_name": metric.limit_name}
+    return {}

@@ -64,12 +64,19 @@ class AgainstLevel(Metric, Scaled):
 class Risk(BadOutcome, AgainstLevel):
     _when: ClassVar[str]
     _levels: ClassVar[Mapping[str, float]] = {"limit": 10}
+    _labels: ClassVar[tuple[str, ...]] = ("limit_name",)
 
     limit: float = Field(0.4, gt=0, le=1e18, description="Limit on spawning biomass")
     relative_to: RelativeTo = "bmsy"
+    limit_name: str = Field(
+        "", description='Name of the limit, such as "Blim". The standard risks use the first limit an objective names'
+    )
 
     def describe(self) -> str:
-        return f"Chance that B is below {self._in_words(self.limit)} {self._when}."
+        level = self._in_words(self.limit)
+        if self.limit_name:
+            level = f"{self.limit_name} ({level})"
+        return f"Chance that B is below {level} {self._when}."
 
 
 class RiskMean(Risk):

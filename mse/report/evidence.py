@@ -138,9 +138,15 @@ class Evidence:
 
     @cached_property
     def risk(self) -> str:
-        """The objective on the risk with the lowest limit. One whose limit is BMSY or more is about recovery."""
+        """The first objective on a risk that names its limit, or else the one with the lowest limit.
+
+        An unnamed limit of BMSY or more is about recovery, and does not count.
+        """
         first = next(iter(self.about.models.values()))
         heights = {name: self.level(name).over_bmsy(first) for name in self._aimed_at(RISKS)}
+        named = [name for name in heights if "limit_name" in self.about.metrics[name].options]
+        if named:
+            return named[0]
         return min((name for name in heights if heights[name] < 1), key=heights.__getitem__, default="risk_ever")
 
     @property
