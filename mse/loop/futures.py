@@ -9,6 +9,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse.loop.noise import Streams, lognormal
 from mse.loop.plan import Plan
+from mse.loop.process import process_errors, process_without_noise
 from mse.loop.surveys import SurveyValues
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
@@ -102,14 +103,20 @@ def draw_futures(
 ) -> Futures:
     """The replicates from `start` up to `stop`. Another `purpose`, such as training, gives independent ones."""
     stop = plan.size if stop is None else stop
-    streams, size, years = Streams(plan.seed, purpose, start, stop), stop - start, plan.years
-    observation, management = plan.observation_of(model), plan.management_of(model)
-    dynamics, process, initial = Dynamics.of(model), np.ones((years + 1, size)), np.ones((1, size))
+    size = stop - start
+    years = plan.years
+    streams = Streams(plan.seed, purpose, start, stop)
+    observation = plan.observation_of(model)
+    management = plan.management_of(model)
+    dynamics = Dynamics.of(model)
+    initial = np.ones((1, size))
     past = len(model.history.catch) if model.history else _standing_years(dynamics)
     errors = _observation_errors(observation, plan, streams, past)
-    if not plan.deterministic:
+    if plan.deterministic:
+        process = process_without_noise(dynamics, years) * np.ones(size)
+    else:
         dynamics = dynamics.drawn(range(start, stop), streams.normal, years)
-        process = _process_errors(dynamics, streams, years)
+        process = process_errors(dynamics, streams, years)
         if cvs := plan.index_cvs_of(model):
             sd = np.sqrt(np.log1p(np.take(cvs, range(start, stop), mode="wrap") ** 2))
             normal = streams.around_start("index", past, years + 1)
@@ -146,22 +153,6 @@ def _observation_errors(observation: Observation, plan: Plan, streams: Streams, 
         for name, cv, autocorrelation in sources
         if cv and not plan.deterministic
     }
-
-
-def _process_errors(dynamics: Dynamics, streams: Streams, years: int) -> Array:
-    """A row for the initial state, and one for the state that follows each year."""
-    model, logs = dynamics.model, np.zeros((years + 1, streams.stop - streams.start))
-    if model.errors:
-        given = np.array(model.errors[streams.start : streams.stop]).T
-        rows = logs if dynamics.noise_at_start else logs[1:]
-        rows[: len(given)] = given[: len(rows)]
-    elif (sds := model.draws.get("process_sd")) or model.process_sd:
-        sd = np.take(sds, range(streams.start, streams.stop), mode="wrap") if sds else model.process_sd
-        normal = streams.normal("process", years + 1)
-        return lognormal(
-            normal, sd, model.process_autocorrelation, mean_one=model.bias_correction, cut=model.process_cut
-        )
-    return np.exp(logs)
 
 
 def likeness(model: Model, plan: Plan) -> object:

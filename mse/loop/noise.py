@@ -47,14 +47,18 @@ def lognormal(
     origin: int = 0,
     mean_one: bool = True,
     cut: float | None = None,
+    before: Numbers | None = None,
 ) -> Array:
     """Multipliers whose logs are a stationary AR(1) series, grown both ways from the row `origin`.
 
-    The series is then held within `cut` standard deviations, if that is given.
+    If `before` is given, the series goes on from that known value in the row before the first, and only tends to be
+    stationary. The series is then held within `cut` standard deviations, if that is given.
     """
     logs = sd * normal
     if np.any(autocorrelation):
         fresh = np.sqrt(1 - autocorrelation**2)
+        if before is not None:
+            logs[0] = autocorrelation * before + fresh * logs[0]
         for row in range(origin + 1, len(logs)):
             logs[row] = autocorrelation * logs[row - 1] + fresh * logs[row]
         for row in reversed(range(origin)):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _SPENT = {
     *("weight", "description", "cautions", "provenance", "nations", "observation", "management"),
-    *("process_cut", "label", "gear_labels", "nation_labels"),
+    *("process_cut", "process_start", "label", "gear_labels", "nation_labels"),
     *("process_sd", "process_autocorrelation", "bias_correction", "initial_sd", "errors", "uncertainty", "draws"),
 }
 """Keys that are labels, or that have done their work once the replicates are drawn."""

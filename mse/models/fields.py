@@ -11,8 +11,8 @@ from mse._base.settings import branch
 
 MAX_YEARS = 1000
 """The longest projection, so that a year beyond it can only be a date."""
-DRAWN_ERRORS = ("process_sd", "index_cv")
-"""The sizes of errors that a model's `draws` may give for each replicate, beside its parameters."""
+DRAWN_ERRORS = ("process_sd", "process_start", "index_cv")
+"""The keys of errors that a model's `draws` may give for each replicate, beside its parameters."""
 
 Positive = Annotated[float, Field(gt=0, le=1e18)]
 NonNegative = Annotated[float, Field(ge=0, le=1e18)]

@@ -70,6 +70,12 @@ class Fishery(Kinded):
 
     process_sd: float = Field(0.0, ge=0, le=3, description="Standard deviation of the yearly log process error")
     process_autocorrelation: float = Field(0.0, gt=-1, lt=1, description="Lag-1 correlation of the process error")
+    process_start: float | None = Field(
+        None,
+        ge=-10,
+        le=10,
+        description="Log deviation in the year before the projection, from which autocorrelated process error goes on",
+    )
     process_cut: float | None = Field(
         None, gt=0, le=10, description="Standard deviations within which the log process error is held"
     )
@@ -80,7 +86,9 @@ class Fishery(Kinded):
     )
     uncertainty: dict[str, Uncertainty] = Field({}, description="Parameters that are drawn for each replicate")
     draws: dict[str, tuple[float, ...]] = Field(
-        {}, description="Joint values of parameters, process_sd or index_cv, one for each replicate; reused if too few"
+        {},
+        description="Joint values of parameters, process_sd, process_start or index_cv, one for each replicate; "
+        "reused if too few",
     )
     changes: tuple[Change, ...] = Field((), description="Shifts and drifts in parameters")
     reference_regime: Literal["current", "start"] = Field(
@@ -217,9 +225,11 @@ class Fishery(Kinded):
             for n, change in enumerate(self.changes, 1)
             if change.parameter in self._initial
         ]
-        owners: tuple[type[BaseModel], ...] = (Fishery, Observation)
+        owners: tuple[type[BaseModel], ...] = (Fishery, Fishery, Observation)
         for name, kind in zip(DRAWN_ERRORS, owners, strict=True):
             found += _outside(f"draws.{name}", name, self.draws.get(name, ()), bounds(kind, name))
+        if self.errors and (self.process_start is not None or "process_start" in self.draws):
+            found.append("process_start is given, but so are errors, which fix every year's deviation. Keep one.")
         if "index_cv" in self.draws and not (self.history and self.history.index_cv):
             found.append(
                 "draws.index_cv needs history.index_cv, the error that managers take the index to have. Add it."
