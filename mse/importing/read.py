@@ -32,7 +32,7 @@ class Format:
 def formats() -> list[Format]:
     return [
         Format("Stock Synthesis", synthesis.recognises, synthesis.read, tuple(synthesis.Options.model_fields)),
-        Format("FLStock", flstock.recognises, flstock.read, ("f_ages",)),
+        Format("FLStock", flstock.recognises, flstock.read, tuple(flstock.Options.model_fields)),
     ]
 
 

@@ -28,6 +28,7 @@ class AssessmentRecord(Settings):
     file: str = Field(description="Name of the file")
     format: str = Field(description="The program or layout, with its version")
     digest: str = Field("", description="SHA-256 of what was read")
+    stock: str = Field("", description="Which stock of the file was read, if the key stock chose one")
 
     years: tuple[Year, ...] = Field((), description="The years of the assessment")
     spawning: tuple[Gappy, ...] = Field((), description="Its spawning output in each")
@@ -55,8 +56,8 @@ class AssessmentRecord(Settings):
         description=(
             "Those that the file has. Over unfished spawning output: target, limit, and b_proxy where a target stands "
             "for BMSY. Spawning potential ratios: spr, and f_proxy_spr where the file manages by it in place of FMSY. "
-            "In the model's units: blim, btrigger, bpa, fmsy, and a segmented curve's break. As f_label says: "
-            "f_msy_printed"
+            "In the model's units: blim, btrigger, bpa, and a segmented curve's break. As f_label says: fmsy, "
+            "f_msy_landings at the peak of landings, and Stock Synthesis's f_msy_printed"
         ),
     )
     last_deviation: float | None = Field(

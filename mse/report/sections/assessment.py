@@ -22,10 +22,11 @@ _HARMLESS = ("last_tac", "provenance", "description", "cautions", "weight", "cat
 
 def assessments(evidence: Evidence, gallery: Gallery) -> Section:
     """The models of a grid share one assessment, which is then shown once, with the heaviest of them."""
-    alike: dict[str, list[str]] = {}
+    alike: dict[tuple[str, str], list[str]] = {}
     for name, info in sorted(evidence.about.models.items(), key=lambda item: -item[1].weight):
         if record := info.table.get("assessment"):
-            alike.setdefault(record.get("digest") or record["file"], []).append(name)
+            source = (record.get("digest") or record["file"], record.get("stock", ""))
+            alike.setdefault(source, []).append(name)
     blocks: list[Block] = []
     for position, names in enumerate(list(alike.values())[:MOST_LISTED]):
         infos = {name: evidence.about.models[name] for name in names}
