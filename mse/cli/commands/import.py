@@ -14,10 +14,14 @@ def command(
         bool, typer.Option("--accept-mismatch", help="Go on even if our figures are over 5% from the file's.")
     ] = False,
     f_ages: FAges = None,
+    stock: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which FLStock to read, if the file has several.")
+    ] = None,
 ) -> None:
     """Read a stock assessment, and set our figures beside its own."""
     from mse.importing import summary
     from mse.importing.read import read_assessment
 
-    model = read_assessment(file, accept_mismatch=accept_mismatch, **{"f_ages": f_ages} if f_ages else {})
+    options = {key: value for key, value in {"f_ages": f_ages, "stock": stock}.items() if value is not None}
+    model = read_assessment(file, accept_mismatch=accept_mismatch, **options)
     print(json.dumps(summary.plain(model), indent=2, allow_nan=False) if as_json else summary.readable(model))

@@ -9,9 +9,12 @@ from mse._base.words import listed
 from mse.data.grid import Grid, Row, from_text
 from mse.data.numbers import find_decimal, is_missing, quoted, shown, to_number, to_year
 from mse.data.text import MAX_BYTES, decode
+from mse.importing.flstock.choosing import Label, choose
 from mse.importing.flstock.slots import BY_AGE, FURTHER, TOTALS, Slot, Slots, refuse_further, refuse_size
 
 _NEEDED = ("slot", "age", "year", "data")
+_STOCK_COLUMNS = ("cname", "stock")
+"""Where a table of several stocks names each. R's as.data.frame of an FLStocks writes the first."""
 _HEADER_WITHIN = 30
 """Lines, so that a title may come first."""
 
@@ -25,11 +28,13 @@ def is_long_csv(start: bytes) -> bool:
     return False
 
 
-def read_long_csv(content: bytes) -> Slots:
+def read_long_csv(content: bytes, stock: str | None = None) -> Slots:
+    """Return the slots of the FLStock that `stock` names, or of the only one."""
     if len(content) > MAX_BYTES:
         raise InputError(f"is over {MAX_BYTES // 10**6} MB, the limit for a CSV. Write one iteration of one stock.")
     grid = from_text(decode(content, "the table"), "the table")
     columns, rows = _table(grid)
+    rows, chosen = _of_one_stock(rows, columns, stock)
     decimal = find_decimal(((grid.place(row), row[columns["data"]]) for row in rows), grid.separator)
     by_slot: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
@@ -43,7 +48,18 @@ def read_long_csv(content: bytes) -> Slots:
         raise InputError(f"{grid.place(strange[0])}: {cell} is not a slot of an FLStock. Mend or remove the row.")
     slots = {name: _slot(grid, name, each, columns, decimal) for name, each in by_slot.items() if name != "stock"}
     _refuse_cut(slots, {name: len(each) for name, each in by_slot.items()})
-    return Slots(slots)
+    return Slots(slots, chosen=chosen)
+
+
+def _of_one_stock(rows: list[Row], columns: dict[str, int], stock: str | None) -> tuple[list[Row], str]:
+    """Return the rows of the chosen stock, and its name if `stock` chose it."""
+    column = next((columns[name] for name in _STOCK_COLUMNS if name in columns), None)
+    by_stock: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_stock["" if column is None else shown(row[column])].append(row)
+    names = list(by_stock) or [""]
+    name = names[choose([Label(each) for each in names], stock)]
+    return by_stock[name], name if stock else ""
 
 
 def _refuse_cut(slots: dict[str, Slot], rows: dict[str, int]) -> None:

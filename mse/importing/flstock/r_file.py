@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import listed
+from mse.importing.flstock.choosing import Label, choose, short_names
 from mse.importing.flstock.slots import BY_AGE, FURTHER, TOTALS, Slot, Slots, refuse_further, refuse_size
 
 if TYPE_CHECKING:
@@ -30,20 +31,19 @@ def is_r_file(start: bytes) -> bool:
     return start.startswith(_WORKSPACES + _OBJECTS)
 
 
-def read_r_file(content: bytes) -> Slots:
-    """`content` is already unpacked."""
+def read_r_file(content: bytes, stock: str | None = None) -> Slots:
+    """Return the slots of the FLStock that `stock` names, or of the only one. `content` is already unpacked."""
     if len(content) > MAX_BYTES:
         raise InputError(f"unpacks to over {MAX_BYTES // 10**6} MB, which is the limit for an R file. {_ALONE}")
     try:
         root = _parsed(content)
         found = list(_stocks(root, "", _DEEPEST_LIST))
-        if len(found) > 1:
-            names = listed((name or "one without a name" for name, _ in found), most=5)
-            raise InputError(f"holds {len(found)} FLStocks ({names}), but a model has one. {_ALONE}")
         if not found:
             held = [f"{name} ({_class(item)})" if name else _class(item) for name, item in _top(root)]
             raise InputError(f"holds no FLStock, but only {listed(held, most=4)}. {_ALONE}")
-        return _slots(found[0][1])
+        labels = [Label(path, _own_name(item)) for path, item in found]
+        position = choose(labels, stock)
+        return _slots(found[position][1], short_names(labels)[position] if stock else "")
     except InputError:
         raise
     except (NotImplementedError, RecursionError):
@@ -52,6 +52,7 @@ def read_r_file(content: bytes) -> Slots:
         raise InputError("is an R file that is cut short or damaged. Copy it again, or save it again in R.") from None
 
 
+@lru_cache(maxsize=1)  # The models of a study may be many stocks of one file.
 def _parsed(content: bytes) -> "RObject":
     from rdata.parser import DEFAULT_ALTREP_MAP, RObjectInfo, parse_data
 
@@ -106,8 +107,10 @@ def _top(root: "RObject") -> list[tuple[str, "RObject"]]:
 
 
 def _stocks(item: "RObject", name: str, depth: int) -> Iterator[tuple[str, "RObject"]]:
-    """Also those in lists, such as an FLStocks."""
-    if _kind(item) == "S4" and _class(item).startswith("FLStock"):
+    """Yield each FLStock with its path, such as stocks$north, looking also inside lists such as an FLStocks."""
+    # Early versions of R stored an S4 object as an empty list, and an FLStocks is a list that is not empty.
+    is_object = _kind(item) == "S4" or (_kind(item) == "VEC" and not item.value)
+    if is_object and _class(item).startswith("FLStock") and _class(item) != "FLStocks":
         yield name, item
     elif depth and _kind(item) in ("LIST", "VEC"):
         names = _texts(_pairs(item.attributes).get("names"))
@@ -120,13 +123,17 @@ def _numbers(item: "RObject") -> Array:
     return np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan) + 0.0
 
 
-def _slots(stock: "RObject") -> Slots:
+def _own_name(stock: "RObject") -> str:
+    return "".join(_texts(_pairs(stock.attributes).get("name"))[:1])
+
+
+def _slots(stock: "RObject", chosen: str) -> Slots:
     parts = _pairs(stock.attributes)
     with np.errstate(invalid="ignore"):  # R's NA is a NaN that signals.
         slots = {name: _slot(name, parts[name]) for name in (*BY_AGE, *TOTALS) if name in parts}
         span = parts.get("range")
         limits = dict(zip(_texts(_pairs(span.attributes).get("names")), _numbers(span), strict=False)) if span else {}
-    return Slots(slots, "".join(_texts(parts.get("name"))[:1]), limits)
+    return Slots(slots, _own_name(stock), limits, chosen)
 
 
 def _slot(name: str, quant: "RObject") -> Slot:

@@ -15,6 +15,7 @@ from mse.models import AgeStructured
 
 class Options(Settings):
     f_ages: tuple[int, int] | None = Field(None, description="First and last age of Fbar; by default the file's")
+    stock: str | None = Field(None, min_length=1, description="Name of the FLStock to read, if the file has several")
 
 
 def recognises(source: Source) -> bool:
@@ -22,7 +23,14 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: Mapping[str, object]) -> AgeStructured:
-    f_ages, from_r = Options(**options).f_ages, is_r_file(source.content[:8])
-    stock = checked(read_r_file(source.content) if from_r else read_long_csv(source.content), f_ages)
-    named = f" “{stock.name}”" * bool(stock.name)
-    return operating_model(stock, file=source.path.name, format=FORMAT + named, digest=source.digest)
+    given = Options(**options)
+    read_slots = read_r_file if is_r_file(source.content[:8]) else read_long_csv
+    slots = read_slots(source.content, given.stock)
+    title = slots.chosen or slots.name
+    return operating_model(
+        checked(slots, given.f_ages),
+        file=source.path.name,
+        format=f"{FORMAT} “{title}”" if title else FORMAT,
+        digest=source.digest,
+        stock=slots.chosen,
+    )

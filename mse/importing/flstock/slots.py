@@ -32,6 +32,8 @@ class Slots:
     name: str = ""
     range: dict[str, float] = field(default_factory=dict)
     """The plus group and the Fbar ages, which a CSV lacks."""
+    chosen: str = ""
+    """The stock's name within its file, if the key stock chose it."""
 
 
 def refuse_further(slot: str, dimension: str, size: int, labels: Iterable[str] = ()) -> None:

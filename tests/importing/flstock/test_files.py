@@ -153,3 +153,20 @@ def test_damaged_bytes_give_a_stock_or_a_message(invented, suffix):
             assert np.isfinite([stock.ssb, stock.catch, stock.fbar]).all()
             read += 1
     assert 0 < read < 240
+
+
+@pytest.mark.parametrize("name", ["a.RData", "a.rds", "a.csv"])
+def test_the_key_stock_chooses_one_of_several(invented, name):
+    stocks = {"north": invented(years=12), "south": invented(years=12, seed=4)}
+    if name == "a.csv":
+        tables = {key: stock.content(".csv").decode().splitlines() for key, stock in stocks.items()}
+        rows = [f"{row},{key}" for key, table in tables.items() for row in table[1:]]
+        Path(name).write_text("\n".join([tables["north"][0] + ",cname", *rows]))
+    else:
+        stocks["north"].save(name, **{key: stock.r_object() for key, stock in stocks.items()})
+    for key, stock in stocks.items():
+        record = mse.read_assessment(name, stock=key, f_ages=(3, 5)).assessment
+        assert record.stock == key
+        assert record.spawning == pytest.approx(stock.ssb)
+    assert "2 FLStocks (north and south). Choose one with --stock" in refusal(name)
+    assert "no FLStock called 'Nort'. Did you mean north?" in refusal(name, stock="Nort")
