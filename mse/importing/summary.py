@@ -49,6 +49,8 @@ def readable(model: AgeStructured) -> str:
     lines = [f"{record.file}: {record.format}{span}. The projection starts in {first}."]
     lines += _wrapped(f"Stock: {listed(parts)}.") + _wrapped(f"Gears: {listed(model.gears)}.")
     lines += _wrapped(f"Surveys: {listed(model.surveys) or 'none'}.")
+    if record.grave:
+        lines += ["", "WARNING", *(line for sentence in record.grave for line in _wrapped(sentence, "! "))]
     lines += ["", *_table(model), *_wrapped(record.basis), *_wrapped(record.mismatch)]
     fixed = [f"Held fixed: {listed(record.held_fixed)}."] * bool(record.held_fixed)
     for heading, sentences in (("Simplified", record.simplified), ("Uncertainty", [*record.uncertainty, *fixed])):

@@ -22,7 +22,7 @@ _HEADINGS = (
 _NOT_ALWAYS_WRITTEN = {"MOVEMENT", "Kobe_Plot", "INDEX_2", "Dynamic_Bzero", "SPR/YPR_Profile", "GLOBAL_MSY"}
 _OLDER_HEADINGS = {"MEAN_BODY_WT(begin)": "MEAN_BODY_WT(Begin)", "SPR/YPR_PROFILE": "SPR/YPR_Profile"}
 _HEADING = re.compile(
-    rb"\n(%s)(?=[ \t\r\n]|_with_)" % b"|".join(re.escape(name.encode()) for name in (*_HEADINGS, *_OLDER_HEADINGS))
+    rb"\n ?(%s)(?=[ \t\r\n]|_with_)" % b"|".join(re.escape(name.encode()) for name in (*_HEADINGS, *_OLDER_HEADINGS))
 )
 _OLDER_COLUMNS = {"year": "yr", "gender": "sex", "submorph": "platoon", "yr.frac": "time", "yr.s": "time"}
 _VERSION = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:#|SS-)V(\d\.\d\d(?:\.\d{1,3})*[A-Za-z]?)")

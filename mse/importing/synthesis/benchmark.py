@@ -58,7 +58,9 @@ def benchmark_of(translation: Translation) -> Benchmark:
         found = Benchmark(recent_mix(translation), np.zeros(len(run.fishing), dtype=bool), guessed=True)
     if multiplier > 0 and not found.guessed:
         return Benchmark(found.times(multiplier / found.f[~found.fixed].sum()), found.fixed)
-    return Benchmark(found.times(_leaving(translation, found, run.printed("SPR_MSY"))), found.fixed, found.guessed)
+    return Benchmark(
+        found.times(multiple_leaving(translation, found, run.printed("SPR_MSY"))), found.fixed, found.guessed
+    )
 
 
 def recent_mix(translation: Translation) -> Array:
@@ -152,8 +154,8 @@ def _matching(translation: Translation, row: _Equilibrium, seasons: Array) -> Ar
     return pattern * level[:, None]
 
 
-def _leaving(translation: Translation, mix: Benchmark, spr: float | None) -> float:
-    """The multiple of a mix that leaves the printed spawning potential, for files that do not print the F itself."""
+def multiple_leaving(translation: Translation, mix: Benchmark, spr: float | None) -> float:
+    """Return the multiple of a mix of F that leaves a spawning potential, with the benchmark's biology."""
     per_recruit = dynamics_of(build(translation.keys([translation.run.benchmark], mix.f))).per_recruit
     effort, fixed = translation.effort(mix.f), mix.fixed[translation.used, None]
 

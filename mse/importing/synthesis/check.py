@@ -1,9 +1,6 @@
 """Our equilibria and first year beside the file's, and the likely cause of any gap."""
 
-import re
 from collections.abc import Iterator
-
-import numpy as np
 
 from mse._base.words import listed, number
 from mse.importing.synthesis.benchmark import Benchmark, has_benchmark
@@ -12,7 +9,6 @@ from mse.importing.synthesis.run import Run
 from mse.importing.synthesis.translation import Translation, build, dynamics_of
 from mse.models import AgeStructured
 from mse.models.age.record import FIGURES, NOTED
-from mse.numerics.ops import NumpyOps
 
 
 def printed_figures(run: Run) -> dict[str, float]:
@@ -58,34 +54,6 @@ def _unfished(translation: Translation, model: AgeStructured, benchmark: Benchma
                 )
                 return level
     return settled
-
-
-def reference_points(run: Run, model: AgeStructured) -> dict[str, float]:
-    found, dynamics = {}, dynamics_of(model)
-    unfished, target = run.printed("SSB_unfished"), run.printed("SSB_Btgt")
-    if unfished and target and target < unfished:
-        found["target"] = round(target / unfished, 3)
-    if stated := re.search(r"SPR_(\d\d?)%|F(\d\d?)%SPR", run.report.text("DERIVED_QUANTITIES")[:500]):
-        found["spr"] = int(stated[1] or stated[2]) / 100
-    elif spawners := run.printed("SSB_SPR"):
-        recruits = dynamics.curve.recruits(np.array([spawners]), NumpyOps())
-        found["spr"] = round(float((spawners / recruits / dynamics.per_recruit.unfished_spawners)[0]), 3)
-    return {key: value for key, value in found.items() if 0 < value < 1}
-
-
-def proxy_of(run: Run) -> str | None:
-    """What the file's MSY stands for. The section that says so may be switched off, so the figures are compared too."""
-    stated = found[1].lower() if (found := re.search(r"MSY_basis:(\S+)", run.report.text("Kobe_Plot"))) else ""
-    spawners, unfished = run.printed("SSB_MSY"), run.printed("SSB_unfished", "SSB_Virgin")
-    if "fspr" in stated or spawners == run.printed("SSB_SPR"):
-        return f"the F that leaves {number(100 * (run.printed('SPR_MSY') or np.nan), 3)}% of the spawning potential"
-    if "f01" in stated or "f0.1" in stated or (run.printed("annF_F01") or -1) == run.printed("annF_MSY"):
-        return "F0.1"
-    if spawners and unfished and ("fbtgt" in stated or spawners == run.printed("SSB_Btgt")):
-        return f"the F that leaves {number(100 * spawners / unfished, 3)}% of the unfished spawning output"
-    if re.search("mey|profit|retain", stated):
-        return "the F of the largest profit or landings"
-    return "an F that was given to it" if "fmult" in stated or "input" in stated else None
 
 
 def mismatch(translation: Translation, benchmark: Benchmark, ours: dict[str, float], printed: dict[str, float]) -> str:

@@ -58,8 +58,20 @@ class Recruitment:
             keys |= {"z_fraction": self.parameter(1).value, "shape": self.parameter(2).value}
         elif self.has_steepness:
             keys["steepness"] = self.steepness(self._benchmark_slope())
-        correlation = run.parameters.get("sr_autocorr", Estimate(0, 0)).value
-        return keys | {"process_sd": run.parameters["sr_sigmar"].value, "process_autocorrelation": correlation}
+        return keys | {"process_sd": run.parameters["sr_sigmar"].value, "process_autocorrelation": self.autocorrelation}
+
+    @property
+    def autocorrelation(self) -> float:
+        return self.run.parameters.get("sr_autocorr", Estimate(0, 0)).value
+
+    def last_deviation(self) -> float | None:
+        """Return the last year's log deviation. If they stop earlier, the last one fades by its autocorrelation."""
+        run = self.run
+        deviations = run.spawn_recruit("dev")
+        year = max((year for year in deviations if year in run.years), default=None)
+        if year is None:
+            return None
+        return round(deviations[year] * self.autocorrelation ** (run.last - year), 6)
 
     def _benchmark_slope(self) -> float:
         """The mean of a steepness that changes is not printed, but any equilibrium on the curve gives it away."""

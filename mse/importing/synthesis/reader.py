@@ -12,7 +12,7 @@ from mse._base.settings import Settings
 from mse._base.words import counted, listed, number
 from mse.data.formats.synthesis import Report, version
 from mse.importing.source import Source
-from mse.importing.synthesis import check
+from mse.importing.synthesis import check, yardsticks
 from mse.importing.synthesis.benchmark import Benchmark, benchmark_of, has_benchmark, recent_mix
 from mse.importing.synthesis.curve import Recruitment
 from mse.importing.synthesis.indices import surveys_of
@@ -65,6 +65,8 @@ def read(source: Source, options: Mapping[str, object]) -> AgeStructured:
         keys |= {"history": _history(translation, model), "surveys": surveys, "draws": _draws(spread, model, surveys)}
         _note_differences(translation, model, record)
         record |= _past(translation) | _uncertainty(spread, model) | {"basis": basis, "simplified": run.notes}
+        record["grave"] = [*_peel_warning(run), *yardsticks.steepness_warning(model)]
+        record["last_deviation"] = recruitment.last_deviation()
     name = f"Stock Synthesis {run.report.version}"
     return build(
         keys
@@ -87,7 +89,7 @@ def _cautions(run: Run, chosen: Options) -> list[str]:
             f"is from a run that did not converge: its final gradient is {number(run.gradient, 3)}, and should be near "
             "0. Fit the model again. To use it even so, set accept_mismatch = true."
         )
-    found = []
+    found = _peel_warning(run)
     if run.gradient > _DOUBTFUL:
         found.append(f"The assessment may not have converged: its final gradient is {number(run.gradient, 3)}.")
     if abs((span := run.durations.sum()) - 1) > 0.01:
@@ -97,6 +99,16 @@ def _cautions(run: Run, chosen: Options) -> list[str]:
         )
     run.notes += found
     return found
+
+
+def _peel_warning(run: Run) -> list[str]:
+    """Return a sentence if the run is a retrospective peel, and otherwise none."""
+    if run.last_fitted >= run.last:
+        return []
+    return [
+        f"This run is a retrospective peel, and not the assessment itself. It runs to {run.last}, but was fitted to no "
+        f"survey or sample after {run.last_fitted}. Use the run with all the data for advice."
+    ]
 
 
 def _checked(translation: Translation, benchmark: Benchmark) -> tuple[Keys, Keys]:
@@ -121,7 +133,8 @@ def _checked(translation: Translation, benchmark: Benchmark) -> tuple[Keys, Keys
     ours, printed = check.our_figures(translation, model, benchmark), check.printed_figures(run)
     if not np.isfinite(list(ours.values())).all():
         raise InputError("gives a stock that has no equilibrium at the file's F. Check that the run converged.")
-    record: Keys = {"ours": ours, "printed": printed, "reference_points": check.reference_points(run, model)}
+    record: Keys = {"ours": ours, "printed": printed}
+    record["reference_points"] = yardsticks.reference_points(translation, model, benchmark)
     highest = float(dynamics_of(model).life.level(translation.effort(benchmark.f))[0])
     keys |= _base_year(translation, benchmark) | {"max_f": float(np.clip(2 * highest, 3, 50))}
     return keys, record | {"mismatch": check.mismatch(translation, benchmark, ours, printed)}
@@ -180,10 +193,10 @@ def _with_msy(
     assert isinstance(ours, dict)
     if not has_benchmark(run):
         return keys, ""
-    proxy, points = check.proxy_of(run), dynamics.references
+    proxy, points = yardsticks.msy_proxy_in_words(run), dynamics.references
     if isinstance(points, ProxyPoints) or points.f_msy > dynamics.highest_f:
         level = float(dynamics.life.level(translation.effort(benchmark.f * ~benchmark.fixed[:, None]))[0])
-        spr = run.printed("SPR_MSY") if proxy and "potential" in proxy else None
+        spr = run.printed("SPR_MSY") if yardsticks.msy_basis(run) == yardsticks.SPR else None
         keys = keys | ({"fmsy_spr": round(spr, 3)} if spr else {"fmsy": level})
         return (
             keys,
@@ -282,6 +295,9 @@ def _past(translation: Translation) -> Keys:
         found |= {"spawning_low": spawning / width, "spawning_high": spawning * width}
     f = [run.printed(f"F_{year}") or (np.nan if taken else 0.0) for year, taken in zip(run.years, catch, strict=True)]
     basis = re.search(r"(?m)^F_\w*basis: *(.*)", run.report.text("DERIVED_QUANTITIES")[:1000])
+    if basis:
+        # FMSY is printed in the measure that follows the semicolon, even where the history is relative to it.
+        found["f_msy_label"] = _f_label(basis[1].partition(";")[2])
     if basis and np.isnan(f).mean() < 0.5:
         return found | {"f": f, "f_label": _f_label(basis[1])}
     biomass = np.array([run.series("Bio_all", year)[0] for year in run.years])

@@ -78,6 +78,12 @@ class Run:
         return int(found[1]) if (found := re.match(r"3\.30\.(\d+)", self.report.version)) else 99
 
     @property
+    def last_fitted(self) -> int:
+        """The last year whose surveys and samples were fitted. It is before the last in a retrospective peel."""
+        stated = self.report.after("DEFINITIONS", "Retro_year")
+        return int(stated[0]) if stated and self.first <= stated[0] < self.last else self.last
+
+    @property
     def gradient(self) -> float:
         found = re.search(r"(?m)^Convergence_Level: *(\S+)", self.report.opening)
         return abs(value_of(found[1], "Convergence_Level")) if found else 0.0
@@ -144,13 +150,17 @@ class Run:
         return float(self.series("Recruit_0", year).sum())
 
     def recruitment(self, column: str) -> dict[int, float]:
-        """A column of the table of spawners and recruits, by year."""
+        """Return the amounts above 0 in a column of the table of spawners and recruits, by year."""
+        return {year: value for year, value in self.spawn_recruit(column).items() if value > 0}
+
+    def spawn_recruit(self, column: str) -> dict[int, float]:
+        """Return the values in a column of the table of spawners and recruits, by year, without the gaps."""
         table = self.report.table("SPAWN_RECRUIT", "Yr", "exp_recr")
         if table is None or column not in table:
             return {}
         pairs = zip(table.words("Yr"), table.words(column), strict=True)
-        values = {int(year): value_of(word, table.section) for year, word in pairs if re.fullmatch(r"[0-9]{1,6}", year)}
-        return {year: value for year, value in values.items() if value > 0}
+        values = {int(year): _lenient(word) for year, word in pairs if re.fullmatch(r"[0-9]{1,6}", year)}
+        return {year: value for year, value in values.items() if np.isfinite(value)}
 
 
 def _estimates(table: Table, spread: str) -> dict[str, Estimate]:

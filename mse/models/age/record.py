@@ -56,10 +56,11 @@ class AssessmentRecord(Settings):
         description=(
             "Those that the file has. Over unfished spawning output: target, limit, and b_proxy where a target stands "
             "for BMSY. Spawning potential ratios: spr, and f_proxy_spr where the file manages by it in place of FMSY. "
-            "In the model's units: blim, btrigger, bpa, and a segmented curve's break. As f_label says: fmsy, "
-            "f_msy_landings at the peak of landings, and Stock Synthesis's f_msy_printed"
+            "In the model's units: blim, btrigger, bpa, and a segmented curve's break. As f_label says: fmsy, and "
+            "f_msy_landings at the peak of landings. As f_msy_label says: f_msy_printed"
         ),
     )
+    f_msy_label: str = Field("F", description="What f_msy_printed, the FMSY that Stock Synthesis prints, measures")
     last_deviation: float | None = Field(
         None, description="The log deviation of the last year's recruits, from which autocorrelated recruitment goes on"
     )
