@@ -39,8 +39,8 @@ class Recruitment:
     """The share of resamplings that had no usable curve."""
 
 
-def operating_model(stock: Stock, **about: str) -> AgeStructured:
-    """`about` holds the record's file, format and digest."""
+def operating_model(stock: Stock, /, **about: str) -> AgeStructured:
+    """`about` holds the record's file, format, digest and stock."""
     notes, recent = list(stock.notes), np.arange(len(stock.years))[-RECENT_YEARS:]
     if not (fished := np.flatnonzero(stock.fbar > 0)[-RECENT_YEARS:]).size:
         raise InputError("harvest is 0 at the Fbar ages in every year, so there is no selectivity. Check those ages.")
