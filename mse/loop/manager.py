@@ -5,7 +5,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import RunError
 from mse.loop.futures import Futures
-from mse.loop.noise import lognormal
+from mse.loop.noise import autocorrelated, lognormal
 from mse.loop.observer import Observer
 from mse.loop.record import Event, Record, flag
 from mse.models.dynamics import Dynamics
@@ -47,6 +47,7 @@ class Manager:
         """The replicates in which the advice that stands was built on the last."""
         self._states: dict[int, Array] = {}
         self._status_errors: Array | None = None
+        self._status_deviations: Array | None = None
         self._year = 0
 
     def limits(self, year: int, state: Array) -> Limits:
@@ -114,3 +115,12 @@ class Manager:
         if self._status_errors is None:
             self._status_errors = lognormal(futures.status_draws, log_sd(cv), autocorrelation, origin=futures.past)
         return self._status_errors[futures.past + year - futures.first_year]
+
+    def status_deviation(self, year: int, autocorrelation: float) -> Array:
+        """Return the standard normal error of the status in a calendar year, which is 0 in a run without noise."""
+        futures = self.futures
+        if futures.plan.deterministic:
+            return np.zeros(futures.size)
+        if self._status_deviations is None:
+            self._status_deviations = autocorrelated(futures.status_draws, autocorrelation, origin=futures.past)
+        return self._status_deviations[futures.past + year - futures.first_year]

@@ -39,6 +39,24 @@ class Streams:
         return np.vstack([self.normal(f"past {source}", past)[::-1], self.normal(source, future)])
 
 
+def autocorrelated(normal: Array, autocorrelation: Numbers, *, origin: int = 0, before: Numbers | None = None) -> Array:
+    """Return a stationary AR(1) series with the spread of these draws, grown both ways from the row `origin`.
+
+    If `before` is given, the series goes on from that known value in the row before the first, and only tends to be
+    stationary.
+    """
+    series = normal.copy()
+    if np.any(autocorrelation):
+        fresh = np.sqrt(1 - autocorrelation**2)
+        if before is not None:
+            series[0] = autocorrelation * before + fresh * series[0]
+        for row in range(origin + 1, len(series)):
+            series[row] = autocorrelation * series[row - 1] + fresh * series[row]
+        for row in reversed(range(origin)):
+            series[row] = autocorrelation * series[row + 1] + fresh * series[row]
+    return series
+
+
 def lognormal(
     normal: Array,
     sd: Numbers,
@@ -49,20 +67,8 @@ def lognormal(
     cut: float | None = None,
     before: Numbers | None = None,
 ) -> Array:
-    """Multipliers whose logs are a stationary AR(1) series, grown both ways from the row `origin`.
-
-    If `before` is given, the series goes on from that known value in the row before the first, and only tends to be
-    stationary. The series is then held within `cut` standard deviations, if that is given.
-    """
-    logs = sd * normal
-    if np.any(autocorrelation):
-        fresh = np.sqrt(1 - autocorrelation**2)
-        if before is not None:
-            logs[0] = autocorrelation * before + fresh * logs[0]
-        for row in range(origin + 1, len(logs)):
-            logs[row] = autocorrelation * logs[row - 1] + fresh * logs[row]
-        for row in reversed(range(origin)):
-            logs[row] = autocorrelation * logs[row + 1] + fresh * logs[row]
+    """Return multipliers whose logs are `autocorrelated`, and held within any `cut`, in standard deviations."""
+    logs = autocorrelated(sd * normal, autocorrelation, origin=origin, before=before)
     if cut is not None:
         from scipy.special import ndtr
 

@@ -110,7 +110,7 @@ class Surveys:
         if real_values(survey):
             known = ~np.isnan(values.last_error)
             level = np.where(known, last_level(survey, values.last_error), last_level(survey, None))
-            default = level / self._futures.first_surveyed[name]
+            default = level / self._futures.first_surveyed[name] ** survey.power
         scale = np.where(np.isnan(values.catchability), default, values.catchability)
         if not np.isfinite(scale).all():
             raise ValueError(f"its survey {name} sees no fish at the start, and so needs a catchability")
@@ -134,8 +134,9 @@ class Surveys:
         futures, row = self._futures, self._futures.past + year
         if not self._simulated[name][row]:
             return self._real[name][row]
-        noise, first = futures.survey_errors[name][row], futures.first_surveyed[name]
-        return surveyed * self._catchability[name] * _distorted(noise, futures.observation, year, surveyed, first)
+        noise = futures.survey_errors[name][row]
+        error = _distorted(noise, futures.observation, year, surveyed, futures.first_surveyed[name])
+        return surveyed ** futures.model.surveys[name].power * self._catchability[name] * error
 
 
 def _distorted(noise: Numbers, settings: Observation, year: int, surveyed: Array, first: Array) -> Numbers:

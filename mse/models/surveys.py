@@ -36,7 +36,12 @@ class Survey(Settings):
     years: tuple[Year, ...] = Field((), description="Calendar years of the real values, in order")
     values: tuple[Gappy, ...] = Field((), description="The real series, which rules see as it is; a gap is nan")
     catchability: float | None = Field(
-        None, gt=0, description="Index over what is surveyed; by default it continues the last real values, or is 1"
+        None,
+        gt=0,
+        description="Index over what is surveyed, raised to power; by default it continues the real values, or is 1",
+    )
+    power: float = Field(
+        1.0, gt=0, le=5, description="The index follows what is surveyed to this power; below 1, it hides a decline"
     )
     time: float = Field(0.0, ge=0, le=1, description="Fraction of the year that has passed when the survey is made")
     cv: float | None = Field(None, ge=0, le=3, description="CV of its error; by default the study's index_cv")

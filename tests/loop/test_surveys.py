@@ -228,3 +228,10 @@ def test_a_doubtful_join_is_reported(survey, words):
 def test_a_bad_survey_is_refused(survey, keys, words):
     with pytest.raises(mse.InputError, match=words):
         steady(surveys={"a": survey}, **{"first_year": 2021} | keys)
+
+
+def test_a_survey_follows_the_stock_to_its_power_from_where_its_real_values_end():
+    survey = {"years": [2020], "values": [7.0], "power": 0.5}
+    stock = mse.models.Schaefer(r=0.4, k=1000, depletion=0.25, first_year=2021, surveys={"longline": survey})
+    data = mse.evaluate(stock, mse.rules.NoFishing(), years=5, deterministic=True).data.squeeze()
+    np.testing.assert_allclose(data.indices, 7 * np.sqrt(data.biomass / 250))

@@ -16,7 +16,7 @@ from mse._base.notebook import as_html
 from mse._base.settings import kinds
 from mse._base.text import all_savable
 from mse.evaluation.results import cautions, comparison, summaries
-from mse.evaluation.results.archive import Archive
+from mse.evaluation.results.archive import About, Archive
 from mse.loop.record import VARIABLES
 from mse.metrics.base import Metric, MetricLike, as_metric, clashes
 from mse.metrics.scoring import applies, info_of, metric_problems, score
@@ -133,10 +133,8 @@ class Results:
         """An archive that has these metrics, worked out from the trajectories where the study had not."""
         archive, about, names = self._archive, self._archive.about, []
         infos, scores = dict(about.metrics), dict(archive.scores)
-        built_in = kinds(Metric, package="mse.")  # type: ignore[type-abstract]
-        standard = [name for name, info in about.metrics.items() if name == info.kind and name in built_in]
         scored: list[Metric] = []
-        for value in wanted or standard:
+        for value in wanted or _standard_metrics(about):
             if isinstance(value, str) and value in infos and window is None:
                 names.append(value)
                 continue
@@ -154,6 +152,18 @@ class Results:
 def archive_of(results: Results) -> Archive:
     """The plain data behind results, which the report and real advice read."""
     return results._archive
+
+
+def _standard_metrics(about: About) -> list[MetricLike]:
+    """Return the built-in metrics that a study scored over all its years, with its risks against a named limit."""
+    built_in = kinds(Metric, package="mse.")  # type: ignore[type-abstract]
+    standard: list[MetricLike] = []
+    for name, info in about.metrics.items():
+        if name == info.kind and name in built_in:
+            standard.append(name)
+        elif "limit_name" in info.options and info.window == (1, about.years):
+            standard.append({"kind": info.kind, **info.options})
+    return standard
 
 
 def _rescored(archive: Archive, metric: Metric) -> Array:
