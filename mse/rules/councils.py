@@ -15,7 +15,8 @@ from mse.models.fields import Year
 from mse.models.scales import RelativeTo
 from mse.rules.advice import Tac
 from mse.rules.data import Data
-from mse.rules.ramp import Level, Limit, Ramp, ScaledRule, StatusRule, Target, Trigger, ramp, reaches
+from mse.rules.escapement import tac_leaving
+from mse.rules.ramp import Level, Limit, Ramp, ScaledRule, StatusRule, Target, Trigger, amount_at, ramp, reaches
 from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, percent, times
 from mse.rules.status import Status
 
@@ -31,7 +32,7 @@ def _buffer(p_star: Numbers, sigma: Numbers) -> Array:
 
 
 class IcesMsy(ScaledRule):
-    """ICES's advice rule: FMSY, reduced in proportion to the stock below a trigger, and no fishing below a limit."""
+    """ICES's advice rule: FMSY, reduced in proportion to the stock below a trigger, with a safeguard at a limit."""
 
     kind: ClassVar[str] = "ices-msy"
 
@@ -50,6 +51,11 @@ class IcesMsy(ScaledRule):
     )
     up: Up = None
     down: Down = None
+    below_limit: Literal["close", "rebuild"] = Field(
+        "close",
+        description="Close the fishery while the stock is under Blim; or, as ICES advises, go on with the falling F, "
+        "but catch no more than lets the stock reach Blim in a year",
+    )
 
     @model_validator(mode="after")
     def _spread_is_used(self) -> Self:
@@ -58,9 +64,24 @@ class IcesMsy(ScaledRule):
         return self
 
     def _level(self, x: Array) -> Array:
-        return ramp(x, 0, self.trigger, 0, self.target) * reaches(x, self.limit)
+        level = ramp(x, 0, self.trigger, 0, self.target)
+        return level * reaches(x, self.limit) if self.below_limit == "close" else level
 
     def _tac(self, data: Data, level: Array) -> Array:
+        tac = self._predicted_catch(data, level)
+        if self.below_limit == "close":
+            return tac
+        healthy = reaches(self._status(data), self.trigger)
+        if np.all(healthy | (self.limit == 0)):
+            return tac
+        data.step("TAC at the rule's F", tac)
+        blim = data.step("Blim", amount_at(data.status, self.limit, self._scale))
+        too_much = ~healthy & (data.status._spawners_after(tac) < blim)
+        if not np.any(data.step("That TAC would leave the stock under Blim", too_much)):
+            return tac
+        return np.where(too_much, tac_leaving(data, np.maximum(blim, TINY), tac), tac)
+
+    def _predicted_catch(self, data: Data, level: Array) -> Array:
         median = data.status.tac(level if self.fmsy is None else level * self.fmsy / data.status.f_msy)
         if np.all(self.fractile == 0.5):
             return median
@@ -77,12 +98,18 @@ class IcesMsy(ScaledRule):
 
     def describe(self) -> str:
         spread = "" if self.sigma is None else f", whose log has a standard deviation of {number(self.sigma, 3)}"
-        caution = f" The TAC is the {percent(self.fractile)} point of the predicted catch{spread}."
+        fractile = ""
+        if self.fractile != 0.5:
+            fractile = f" The TAC is the {percent(self.fractile)} point of the predicted catch{spread}."
+        limit = self._in_words(self.limit)
+        safeguard = f"close the fishery below {limit}"
+        if self.below_limit == "rebuild":
+            safeguard = f"there catch no more than is expected to leave {limit} a year later, which may be nothing"
         fmsy = "FMSY" if self.fmsy is None else f"an FMSY of {number(self.fmsy, 3)}"
         return (
             f"The ICES rule: fish at {times(self.target, fmsy)} while the stock is at or above "
-            f"{self._in_words(self.trigger)}, reduce F in proportion to the stock below that, and close the fishery "
-            f"below {self._in_words(self.limit)}.{caution * (self.fractile != 0.5)}"
+            f"{self._in_words(self.trigger)}, reduce F in proportion to the stock below that, and "
+            f"{safeguard}.{fractile}"
             f"{in_words(self.up, self.down, when='From the trigger up')}"
         )
 
@@ -96,7 +123,7 @@ class Pfmc4010(StatusRule):
 
     limit: float = Field(0.1, ge=0, le=1, description="B/B0 at which the catch is zero; 0.05 for flatfish")
     trigger: float = Field(0.4, gt=0, le=1, description="B/B0 from which the whole ABC is taken; 0.25 for flatfish")
-    target: float = Field(1.0, ge=0, le=5, description="F/FMSY that defines the overfishing limit")
+    target: float = Field(1.0, ge=0, le=5, description="F over FMSY, or its proxy, that defines the overfishing limit")
     p_star: float = Field(0.45, gt=0, le=0.5, description="Accepted chance that the ABC exceeds the true limit")
     sigma: float = Field(0.5, ge=0, le=3, description="Standard deviation of the log of the overfishing limit")
     sigma_growth: float = Field(
@@ -104,6 +131,9 @@ class Pfmc4010(StatusRule):
     )
     assessment_year: Year | None = Field(
         None, description="For real advice: the year of the assessment, from which sigma grows"
+    )
+    spr: float | None = Field(
+        None, ge=0.05, le=0.95, description="Spawning potential whose F stands for FMSY, as the council's proxy does"
     )
 
     def advise(self, data: Data) -> Tac:
@@ -116,7 +146,7 @@ class Pfmc4010(StatusRule):
             caught = believed.baseline.pooled(
                 Control(tac=tac if len(believed.gears) > 1 else tac.sum(axis=0, keepdims=True))
             )
-            data = replace(data, _estimate=lambda _: Status(believed, believed.expected(last._state, caught).state))
+            data = replace(data, _estimate=lambda _: last._a_year_later(caught))
         data._memory[id(self)] = data.status
         return super().advise(data)
 
@@ -162,18 +192,24 @@ class Pfmc4010(StatusRule):
             level = level * data.step(
                 "Factor for its growth", _buffer(self.p_star, self._aged_sigma(data) - self.sigma)
             )
-        return level * data.step("Overfishing limit", data.status.tac(self.target))
+        f_ratio: Numbers = self.target
+        if self.spr is not None:
+            proxy = data.step("Proxy for FMSY, over FMSY", data.status._proxy(self.spr, per_recruit=True)[0])
+            f_ratio = self.target * proxy
+        return level * data.step("Overfishing limit", data.status.tac(f_ratio))
 
     def describe(self) -> str:
-        ageing = (
-            " Between assessments, each year's TAC comes from a projection of the last, with a sigma that grows by "
-            f"{percent(self.sigma_growth)} of its first value a year."
-        )
+        f = "FMSY" if self.spr is None else f"F{percent(self.spr)}"
+        ageing = ""
+        if self.sigma_growth:
+            ageing = (
+                " Between assessments, each year's TAC comes from a projection of the last, with a sigma that grows by "
+                f"{percent(self.sigma_growth)} of its first value a year."
+            )
         return (
             f"The Pacific council's rule: take {percent(float(_buffer(self.p_star, self.sigma)))} of the catch at "
-            f"{times(self.target, 'FMSY')} while the stock is at or above {percent(self.trigger)} of its unfished "
-            f"level; below that, the catch goes in a straight line to zero at {percent(self.limit)}."
-            f"{ageing * bool(self.sigma_growth)}"
+            f"{times(self.target, f)} while the stock is at or above {percent(self.trigger)} of its unfished "
+            f"level; below that, the catch goes in a straight line to zero at {percent(self.limit)}.{ageing}"
         )
 
 

@@ -6,7 +6,6 @@ from typing import ClassVar
 from pydantic import Field
 
 from mse._base.arrays import Array
-from mse.models.exchange import Control
 from mse.models.scales import RelativeTo, Scaled
 from mse.numerics.roots import smallest_root
 from mse.rules.advice import Tac
@@ -14,6 +13,16 @@ from mse.rules.base import Curve, Rule
 from mse.rules.data import Data
 from mse.rules.ramp import amount_at
 from mse.rules.restraint import times
+
+
+def tac_leaving(data: Data, wanted: Array, most: Array) -> Array:
+    """Return the largest TAC, up to `most`, that is expected to leave the wanted spawning biomass a year later.
+
+    It is 0 where even a year without fishing would leave less.
+    """
+    left_by = data.status._spawners_after
+    unfished = data.step("Spawning biomass after a year without fishing", left_by(0 * most))
+    return smallest_root(lambda tac: 1 - left_by(tac) / wanted, unfished - wanted, most)[0]
 
 
 class ConstantEscapement(Rule, Scaled):
@@ -27,18 +36,9 @@ class ConstantEscapement(Rule, Scaled):
     max_f: float = Field(2.0, gt=0, le=20, description="Cap on F, as a multiple of FMSY")
 
     def advise(self, data: Data) -> Tac:
-        status, believed = data.status, data.status._dynamics
-        wanted = data.step("Spawning biomass to leave", amount_at(status, self.escapement, self._scale))
-
-        def left(tac: Array) -> Array:
-            after = believed.expected(
-                status._state, believed.baseline.pooled(Control(tac=believed.baseline.shares * tac))
-            ).state
-            return believed.model.spawning_biomass(after)
-
+        wanted = data.step("Spawning biomass to leave", amount_at(data.status, self.escapement, self._scale))
         most = data.step("Catch at the cap on F", self._cap(data))
-        unfished = data.step("Spawning biomass after a year without fishing", left(0 * most))
-        return Tac(smallest_root(lambda tac: 1 - left(tac) / wanted, unfished - wanted, most)[0])
+        return Tac(tac_leaving(data, wanted, most))
 
     def _cap(self, data: Data) -> Array:
         return data.status.tac(self.max_f)

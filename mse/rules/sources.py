@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar, Protocol
 
+import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
 from mse._base.arrays import Array
@@ -13,7 +14,7 @@ from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.models.variation import log_sd
 from mse.rules.data import Data
-from mse.rules.status import Status
+from mse.rules.status import Status, StatusWithErrorInF
 
 
 class Evidence(Protocol):
@@ -33,6 +34,9 @@ class Evidence(Protocol):
 
     def status_error(self, year: int, cv: float, autocorrelation: float) -> Array:
         """A lognormal multiplier with mean 1, from a stream of its own."""
+
+    def status_deviation(self, year: int, autocorrelation: float) -> Array:
+        """The standard normal error behind `status_error`, which is 0 in a run without noise."""
 
 
 Estimated = tuple[Status, Array | bool]
@@ -87,13 +91,34 @@ class Shortcut(StatusSource):
     cv: float | None = Field(None, ge=0, le=3, description="CV of the estimate; by default it has the index's error")
     autocorrelation: float = Field(0.0, gt=-1, lt=1, description="Lag-1 correlation of the log error; needs cv")
     bias: float = Field(0.0, gt=-1, le=9, description="Fraction by which the estimate is too high")
+    f_cv: float | None = Field(
+        None,
+        ge=0,
+        le=3,
+        description="CV of the F that a TAC exerts, about the F that was meant, as in EqSim; it stands for the whole "
+        "error of the forecast, so cv is then that of the stock in the advice year",
+    )
 
     def model_post_init(self, context: object) -> None:
+        if self.f_cv is not None and self.cv is None:
+            raise ValueError("f_cv is given without cv, the error in the stock that rules see. Add cv; EqSim's is 0")
         if self.autocorrelation and self.cv is None:
             raise ValueError("autocorrelation is given without cv. Add cv, or set the index's autocorrelation")
 
     def _estimator(self) -> Estimator:
-        return self._estimate
+        return self._estimate if self.f_cv is None else self._estimate_with_error_in_f
+
+    def _estimate_with_error_in_f(self, data: Data, evidence: Evidence) -> Estimated:
+        """One draw gives both errors, so a stock that is seen too large also gets too high an F."""
+        assert self.cv is not None and self.f_cv is not None
+        deviation = evidence.status_deviation(data.year, self.autocorrelation)
+        f_sd = log_sd(self.f_cv)
+        f_error = np.exp(f_sd * deviation) * (1 + self.bias)
+        stock_error = np.exp(log_sd(self.cv) * deviation) * (1 + self.bias)
+        dynamics, true_state = evidence.truth(data.year)
+        seen_state = dynamics.scaled(true_state, stock_error)
+        status = StatusWithErrorInF(dynamics, seen_state, true_state=true_state, f_error=f_error, log_sd=lambda: f_sd)
+        return status, False
 
     def _estimate(self, data: Data, evidence: Evidence) -> Estimated:
         year = int(data.years[-1])
@@ -111,9 +136,16 @@ class Shortcut(StatusSource):
 
     def describe(self) -> str:
         error = "the index's error" if self.cv is None else f"an error of CV {self.cv:g}"
-        error += f" that tends to last (autocorrelation {self.autocorrelation:g})" * (self.autocorrelation > 0)
-        bias = f" and a bias of {self.bias:+.0%}" if self.bias else ""
-        return f"Managers see the stock of the data year with {error}{bias}, and know its reference points."
+        if self.autocorrelation > 0:
+            error += f" that tends to last (autocorrelation {self.autocorrelation:g})"
+        if self.bias:
+            error += f" and a bias of {self.bias:+.0%}"
+        if self.f_cv is None:
+            return f"Managers see the stock of the data year with {error}, and know its reference points."
+        return (
+            f"Managers see the stock of the advice year with {error}, and know its reference points. The F that their "
+            f"TAC exerts strays from the F that they meant with a CV of {self.f_cv:g}."
+        )
 
 
 def _as_source(value: object) -> object:

@@ -8,7 +8,7 @@ import numpy as np
 from mse._base.arrays import Array, Numbers
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
-from mse.models.exchange import Equilibrium
+from mse.models.exchange import Control, Equilibrium
 
 
 class Status:
@@ -77,11 +77,47 @@ class Status:
         """
         f_ratio = self._each(f_ratio)
         usable = np.isfinite(f_ratio) & (f_ratio >= 0)
-        catch = self._dynamics.catch_at(self._state, np.where(usable, f_ratio, 0) * self.f_msy)
+        catch = self._catch_at(np.where(usable, f_ratio, 0) * self.f_msy)
         return np.where(usable, catch, f_ratio)
+
+    def _catch_at(self, f: Array) -> Array:
+        return self._dynamics.catch_at(self._state, f)
+
+    def _a_year_later(self, fishing: Control) -> "Status":
+        """Project the estimate through a year of this fishing, without noise."""
+        return Status(self._dynamics, self._dynamics.expected(self._state, fishing).state)
+
+    def _spawners_after(self, tac: Array) -> Array:
+        """Return the spawning biomass that is expected a year later, if a total TAC is caught."""
+        baseline = self._dynamics.baseline
+        return self._a_year_later(baseline.pooled(Control(tac=baseline.shares * tac))).biomass
 
     def _proxy(self, fraction: Numbers, *, per_recruit: bool) -> tuple[Array, Equilibrium]:
         return self._dynamics.yardstick.leaving(fraction, per_recruit=per_recruit)
 
     def _each(self, value: Numbers) -> Array:
         return value + np.zeros(self._state.shape[-1])
+
+
+class StatusWithErrorInF(Status):
+    """An estimate under which the TAC for an F exerts that F times an error, as in ICES's EqSim."""
+
+    def __init__(
+        self, dynamics: Dynamics, state: Array, *, true_state: Array, f_error: Array, log_sd: Callable[[], Numbers]
+    ) -> None:
+        super().__init__(dynamics, state, log_sd)
+        self._true_state = true_state
+        self._f_error = f_error
+
+    def _catch_at(self, f: Array) -> Array:
+        return self._dynamics.catch_at(self._true_state, f * self._f_error)
+
+    def _a_year_later(self, fishing: Control) -> Status:
+        assert self._log_sd
+        return StatusWithErrorInF(
+            self._dynamics,
+            self._dynamics.expected(self._state, fishing).state,
+            true_state=self._dynamics.expected(self._true_state, fishing).state,
+            f_error=self._f_error,
+            log_sd=self._log_sd,
+        )

@@ -39,6 +39,8 @@ class Condition(Settings):
         status = self.status or study.plan.status
         if isinstance(status, Shortcut) and status.cv:
             status = status.replace(cv=status.cv / self.precision)
+        if isinstance(status, Shortcut) and status.f_cv:
+            status = status.replace(f_cv=status.f_cv / self.precision)
         models = {name: self._model(model, study.plan) for name, model in study.models.items()}
         return replace(build_study(models, {}, study.plan.replace(status=status)), objectives=study.objectives)
 
