@@ -12,12 +12,13 @@ from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
 from mse._base.settings import Settings, Table, as_table, kinds
+from mse._base.words import listed, number
 from mse.evaluation.backends.cluster import WorkersLost
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.results.archive import Archive
 from mse.evaluation.results.storage import plain_table, restored_table, to_json
-from mse.evaluation.study import Study
+from mse.evaluation.study import WHOLE, Study
 from mse.metrics.base import Metric
 from mse.optimisation.problem import Finding, Problem
 from mse.rules import NoFishing
@@ -40,9 +41,27 @@ class Solved:
             about.failed_solves += finding.failures
             for rule in finding.rules:
                 about.rules[rule] = replace(about.rules[rule], problem=name)
+                if missed := _objectives_missed(archive, rule):
+                    subject = "It" if rule == name else f"The rule {rule}"
+                    about.notes.append(f"{name}: {subject} misses the study's objectives: {listed(missed)}.")
             for key, table in finding.tables.items():
                 parts.setdefault(key, []).append(table)
         archive.tables |= {key: pd.concat(tables, ignore_index=True) for key, tables in parts.items()}
+
+
+def _objectives_missed(archive: Archive, rule: str) -> list[str]:
+    """Return a clause for each of the study's objectives that a rule misses, over the weighted models."""
+    clauses = []
+    for objective in archive.about.objectives.values():
+        found = archive.estimate(objective.metric, WHOLE, rule)
+        if found is None or objective.met(found):
+            continue
+        too_low = objective.at_least is not None and found.value < objective.at_least
+        side, bound = ("at least", objective.at_least) if too_low else ("at most", objective.at_most)
+        assert bound is not None
+        clause = f"{objective.metric} is {number(found.value, 3)}, but should be {side} {number(bound)}"
+        clauses.append(f"{clause} (within Monte Carlo error)" if objective.close(found) else clause)
+    return clauses
 
 
 def solve_all(study: Study, problems: dict[str, Problem], pool: Pool, checkpoint: Checkpoint | None) -> Solved:
@@ -110,8 +129,8 @@ def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> It
             left.append(job)
     # A worker takes a whole optimisation, unless that would leave most workers idle.
     side_by_side = len(left) > 1 and len(left) * _MOST_IDLE >= pool.capacity
-    for number, finding in pool.run(_Job.solve, left) if side_by_side else enumerate(j.solve(pool) for j in left):
-        job, tables = left[number], {title: plain_table(table) for title, table in finding.tables.items()}
+    for position, finding in pool.run(_Job.solve, left) if side_by_side else enumerate(j.solve(pool) for j in left):
+        job, tables = left[position], {title: plain_table(table) for title, table in finding.tables.items()}
         plain = json.loads(to_json(vars(finding) | {"rules": as_table(finding.rules), "tables": tables}))
         try:
             # A fresh finding goes through the same form as a saved one, so that a resumed run is identical.

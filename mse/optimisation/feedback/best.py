@@ -17,7 +17,7 @@ from mse.optimisation.check import Check, replayed
 from mse.optimisation.feedback.curves import Curves
 from mse.optimisation.feedback.keys import FeedbackKeys
 from mse.optimisation.feedback.search import CurveTrials, Found, Search
-from mse.optimisation.policy.controls import control_problems, controls_for
+from mse.optimisation.policy.controls import control_problems, controls_for, unbinding_caps
 from mse.optimisation.scores import Yearly
 from mse.optimisation.terminal import require_discounting
 from mse.rules.feedback import Feedback
@@ -116,6 +116,9 @@ def _doubts(plain: CurveTrials, found: Found, check: Check) -> list[str]:
         for limit in plain.goal.limits
         if plain.plan.size > 1 and not isinstance(limit.metric, Yearly) and check.breaks(limit)
     ]
+    if check.mining:
+        lines.append(f"The rule {check.mining}. Give a limit on risk under subject_to, or set min_final_b_ratio.")
+    lines += unbinding_caps(plain.variables.controls, plain.models)
     lines += [f"Under this rule, {clause}." for clause in check.fallbacks]
     if found.ascent.gain > _STILL_RISING:
         lines.append("The search ran out of steps while it was still improving, so a better curve may exist.")

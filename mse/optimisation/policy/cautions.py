@@ -4,16 +4,14 @@ from collections.abc import Iterator
 
 from mse._base.words import counted, number
 from mse.models.scales import level_in_words
-from mse.optimisation.check import Check, differs
+from mse.optimisation.check import MINED, Check, differs
 from mse.optimisation.goal import Floor, is_risk
 from mse.optimisation.policy.answer import Answer
-from mse.optimisation.policy.controls import PolicyTrials
-from mse.optimisation.scores import HELD, STOCK, Yearly
+from mse.optimisation.policy.controls import PolicyTrials, unbinding_caps
+from mse.optimisation.scores import HELD, Yearly
 
 _FAINT = 1e-4
 """The discount factor below which the solver's tolerance begins to show in a path."""
-_MINED = 0.8
-"""A path mines the stock if it ends below this share of its highest level in the second half of the years."""
 
 
 def cautions_on(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[str]:
@@ -25,8 +23,8 @@ def cautions_on(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[
             "The policy reaches a ceiling of the model (its cap on F or effort, or the whole stock)"
             f"{shares * (len(check.scores.weights) > 1)}. There the ceiling sets the catch, and the policy does not."
         )
-    if (yearly := trials.variables.yearly) and not trials.variables.keys.terminal_value:
-        yield from _mining(trials, check)
+    yield from _mining(trials, check)
+    yield from unbinding_caps(trials.variables, trials.models)
     if trials.plan.size > 1:
         yield from _broken(trials, check)
     yield from _beaten(trials, answer, check)
@@ -35,7 +33,7 @@ def cautions_on(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[
             "The path takes the stock down to the remnant that the solver must leave, 0.001 BMSY or less. That bound "
             "is the solver's own, and without it the path would take every fish. Set min_b_ratio."
         )
-    if yearly and trials.goal.objective.kind == "npv" and (faint := trials.discount < _FAINT).any():
+    if trials.variables.yearly and trials.goal.objective.kind == "npv" and (faint := trials.discount < _FAINT).any():
         yield (
             f"From year {trials.first_year + int(faint.argmax())} on, profit is discounted to almost nothing, so the "
             "path there is not well determined."
@@ -77,17 +75,20 @@ def _beaten(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[str]
 
 
 def _mining(trials: PolicyTrials, check: Check) -> Iterator[str]:
-    stock = check.scores.figure(STOCK)
-    high, end = stock[(len(stock) - 1) // 2 :].max(), stock[-1]
-    guarded = any(is_risk(limit) and limit.years.stop == len(stock) for limit in trials.limits)
-    if end < _MINED * high and not (guarded and end > 0.99):
-        valued = trials.goal.objective.kind == "npv" and trials.plan.discount_rate > 0
+    keys = trials.variables.keys
+    high, end = check.late_fall
+    guarded = any(is_risk(limit) and limit.years.stop == trials.plan.years for limit in trials.limits)
+    remedy = f"{'Raise' if guarded else 'Set'} min_final_b_ratio."
+    spends_the_rest = trials.variables.yearly and not keys.terminal_value
+    if spends_the_rest and end < MINED * high and not (guarded and end > 0.99):
+        if trials.goal.objective.kind == "npv" and trials.plan.discount_rate > 0:
+            remedy += " Or give them one, with terminal_value."
         yield (
             f"The path mines the stock at the end of the horizon, from {high:.2f} to {end:.2f} BMSY, since fish that "
-            f"are left have no value. {'Raise' if guarded else 'Set'} min_final_b_ratio."
-            + " Or give them one, with terminal_value."
-            * valued
+            f"are left have no value. {remedy}"
         )
+    elif check.mining:
+        yield f"The policy {check.mining}. {remedy}"
 
 
 def _broken(trials: PolicyTrials, check: Check) -> Iterator[str]:

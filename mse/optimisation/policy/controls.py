@@ -169,3 +169,32 @@ def controls_for(keys: PolicyKeys, models: Mapping[str, Model], *, lean: bool) -
         "multiple": "multiple of base-year effort",
     }[key]
     return Controls(keys, key, names, unit, sizes, caps, mix, lean)
+
+
+def unbinding_caps(controls: Controls, models: Mapping[str, Model]) -> list[str]:
+    """Return a caution if the models cap their gears, but these controls are not held to the caps."""
+    capped = {key: _capped_gears(key, models) for key in ("max_catch", "max_effort_multiple")}
+    if gears := capped.pop(controls.cap_key):
+        if controls.names != (WHOLE,):
+            return []
+        return [
+            f"The caps in {controls.cap_key} on {listed(gears, most=5)} do not bind here, since a restricted policy "
+            'keeps the base year\'s mix of gears and sets only the total. Set gears = "unrestricted" to hold to them.'
+        ]
+    return [
+        f"The caps in {key} on {listed(gears, most=5)} do not bind here, since the instrument is "
+        f"{controls.keys.instrument}. Give them as {controls.cap_key}."
+        for key, gears in capped.items()
+        if gears
+    ]
+
+
+def _capped_gears(key: str, models: Mapping[str, Model]) -> list[str]:
+    """A gear that is capped at 0 and did not fish in the base year is closed anyway, and is left out."""
+    gears = []
+    for model in models.values():
+        caps = getattr(model, key)
+        for row, gear in enumerate(model.gears):
+            if gear in caps and (caps[gear] > 0 or Dynamics.of(model).baseline.effort[row].any()):
+                gears.append(gear)
+    return list(dict.fromkeys(gears))

@@ -16,7 +16,6 @@ from mse.optimisation.policy.answer import Answer
 from mse.optimisation.policy.cautions import cautions_on
 from mse.optimisation.policy.controls import PolicyTrials, yardsticks
 from mse.optimisation.problem import OPTIMA_COLUMNS, Finding
-from mse.optimisation.scores import STOCK
 from mse.rules.base import Rule
 
 if TYPE_CHECKING:
@@ -222,7 +221,7 @@ def checked(trials: PolicyTrials, answer: Answer) -> Optimum:
         return Optimum(trials, answer)
     rule = trials.variables.rule(answer.values)
     try:
-        check = Check(trials, rule, *[STOCK] * trials.variables.yearly)
+        check = Check(trials, rule)
     except Exception as error:
         if is_out_of_memory(error):
             raise

@@ -176,6 +176,8 @@ class Tune(Searching):
             ]
         else:
             lines = [broken_line(check, limit) for limit, bad in zip(demands, broken, strict=True) if bad]
+            if check.mining:
+                lines.append(f"at this setting the rule {check.mining}. Give a limit on risk under subject_to.")
             lines += space.edges(setting) + [f"at this setting, {fallback}." for fallback in check.fallbacks]
         lines += [OUT_OF_STEPS] * (best.status == "iteration-limit") + tuner.cautions() + doubts
 
