@@ -10,6 +10,9 @@ A page runs in an empty folder. Its Python blocks share one namespace, and the l
     <!-- not run -->           pass over the block
     <!-- output -->            the block shows what the last example printed
     <!-- output: 12 lines -->  the same, cut short
+    <!-- output, searched -->  the same, where the figures rest on a search. Round-off can lead a search to another
+                               answer that is as good, so each figure may move within its printed Monte Carlo error.
+                               `searched: best rule, tuned` says so of the rows with those names alone
     <!-- messages -->          the block shows what it wrote to standard error
     <!-- picture: FILE -->     the picture shows a file that the examples wrote: a PNG, or the first screen of an
                                HTML page. `report.html#id` is the screen that starts at that element
@@ -41,6 +44,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- (?P<mark>[^\n]*) -->\n+)?```(?P<language>\w*)\n(?P<text>.*?)^```$", re.M | re.S)
 PICTURE = re.compile(r"^<!-- picture: (\S+) -->\n+!\[[^\]]+\]\((\S+)\)", re.M)
 NUMBER = re.compile(r"([-+−]?\d+(?:,\d{3})*(?:\.\d*)?(?:e[-+]?\d+)?%?)")
+SHOWN = re.compile(r"(?P<stream>output|messages)(?:: (?P<most>\d+) lines)?(?P<searched>, searched(?:: (?P<rows>.+))?)?")
+_FIGURE = r"[-−]?\d[\d,]*(?:\.\d+)?"
+ESTIMATE = re.compile(rf"({_FIGURE})%? ± ({_FIGURE})|\b(0|100)% \([<>] ({_FIGURE})%\)")
+"""A figure with its standard error, or a share of 0% or 100% with the other end of its 95% interval."""
+ERROR_COLUMN = re.compile(r"\b(se|se_\w+|\w+_se)\b")
 COLUMNS = 100
 PIXELS = 1100
 
@@ -51,10 +59,10 @@ def run(page: Path) -> str:
 
     def fresh(block: re.Match[str]) -> str:
         mark, language, text = block["mark"] or "", block["language"], block["text"]
-        if shown := re.fullmatch(r"(output|messages)(?:: (\d+) lines)?", mark):
-            if not (printed := streams[shown[1]]).strip():
+        if shown := SHOWN.fullmatch(mark):
+            if not (printed := streams[shown["stream"]]).strip():
                 raise ValueError(f"{page.name} shows the output of an example that prints nothing.")
-            return f"<!-- {mark} -->\n```text\n{_tidied(printed, int(shown[2] or sys.maxsize))}\n```"
+            return f"<!-- {mark} -->\n```text\n{_tidied(printed, int(shown['most'] or sys.maxsize))}\n```"
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(text, encoding="utf-8")
         elif mark not in ("", "not run"):
@@ -102,7 +110,67 @@ def _tidied(printed: str, most: int) -> str:
 def outdated(shown: str, fresh: str) -> list[tuple[str, str]]:
     """The blocks that differ between two texts of a page, by more than one machine differs from another."""
     blocks = zip(BLOCK.finditer(shown), BLOCK.finditer(fresh), strict=True)
-    return [(old["text"], new["text"]) for old, new in blocks if not agree(old["text"], new["text"])]
+    return [(old["text"], new["text"]) for old, new in blocks if not _up_to_date(old, new["text"])]
+
+
+def searches(page: Path) -> bool:
+    """Whether a page shows anything that rests on a search."""
+    marks = (SHOWN.fullmatch(block["mark"] or "") for block in BLOCK.finditer(page.read_text(encoding="utf-8")))
+    return any(mark and mark["searched"] for mark in marks)
+
+
+def _up_to_date(block: re.Match[str], fresh: str) -> bool:
+    mark = SHOWN.fullmatch(block["mark"] or "")
+    if not (mark and mark["searched"]):
+        return agree(block["text"], fresh)
+    rows = tuple(f"{name}  " for name in mark["rows"].split(", ")) if mark["rows"] else ("",)
+    return agree_within_error(block["text"], fresh, rows)
+
+
+def agree_within_error(shown: str, fresh: str, rows: tuple[str, ...]) -> bool:
+    """As `agree`, but in the lines that start with one of `rows`, an estimate may move by two standard errors."""
+    old_rest, old_estimates = _without_estimates(shown, rows)
+    new_rest, new_estimates = _without_estimates(fresh, rows)
+    if not agree(old_rest, new_rest):
+        return False
+    for (old, old_error), (new, new_error) in zip(old_estimates, new_estimates, strict=True):
+        moved = abs(_value(old) - _value(new))
+        if moved > 2 * max(old_error, new_error) and not _close(old, new):
+            return False
+        if max(old_error, new_error) > 3 * min(old_error, new_error):
+            return False
+    return True
+
+
+def _without_estimates(text: str, rows: tuple[str, ...]) -> tuple[str, list[tuple[str, Decimal]]]:
+    """Return the text with a word in place of each estimate in those rows, and the estimates with their errors."""
+    estimates = []
+
+    def taken_out(found: re.Match[str]) -> str:
+        value, error, extreme, interval_end = found.groups()
+        if extreme:
+            estimates.append((extreme, abs(_value(interval_end) - _value(extreme)) / 2))
+        else:
+            estimates.append((value, _value(error)))
+        return "estimate"
+
+    lines = [ESTIMATE.sub(taken_out, line) if line.startswith(rows) else line for line in _errors_joined(text)]
+    return "\n".join(lines), estimates
+
+
+def _errors_joined(text: str) -> Iterator[str]:
+    """Yield the lines, with a ± between each cell of a column of standard errors and the cell on its left."""
+    column_end = None
+    for line in text.splitlines():
+        if heading := ERROR_COLUMN.search(line):
+            column_end = heading.end()
+        elif column_end:
+            line = re.sub(rf"({_FIGURE}) +({_FIGURE})$", r"\1 ± \2", line[:column_end]) + line[column_end:]
+        yield line
+
+
+def _value(number: str) -> Decimal:
+    return Decimal(number.replace(",", "").replace("−", "-").rstrip("%"))
 
 
 def agree(shown: str, fresh: str) -> bool:
@@ -116,7 +184,7 @@ def _close(shown: str, fresh: str) -> bool:
     """Within 1%, or one in the last digit. Years and small counts must be equal, and round-off about 0 is 0."""
     if re.fullmatch(r"\d|(19|20)\d\d", shown):
         return shown == fresh
-    old, new = (Decimal(text.replace(",", "").replace("−", "-").rstrip("%")) for text in (shown, fresh))
+    old, new = map(_value, (shown, fresh))
     last_digit = Decimal(1).scaleb(min(int(number.as_tuple().exponent) for number in (old, new)))
     return abs(old - new) <= max(abs(old) / 100, last_digit, Decimal("1e-8"))
 

@@ -14,7 +14,9 @@ PAGES, BLOCK = examples.PAGES, examples.BLOCK
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: f"{page.name}, with a search" if examples.searches(page) else page.name
+)
 def test_the_examples_run_and_print_what_is_shown(page):
     shown, remedy = page.read_text(encoding="utf-8"), f"run docs/examples.py {page.relative_to(ROOT)}"
     for old, new in examples.outdated(shown, examples.run(page)):
@@ -39,6 +41,33 @@ def test_the_examples_run_and_print_what_is_shown(page):
 )
 def test_only_last_digits_and_spacing_may_differ(shown, fresh, agree):
     assert examples.agree(shown, fresh) is agree
+
+
+TABLE = "rule       risk\nramp       9.6% ± 1.2  2 of 2\nbest rule  {}\n"
+
+
+@pytest.mark.parametrize(
+    ("mark", "shown", "fresh", "current"),
+    [
+        ("output, searched: best rule", "9.6% ± 1.2", "10.9% ± 1.3", True),
+        ("output, searched", "9.6% ± 1.2", "10.9% ± 1.3", True),
+        ("output", "9.6% ± 1.2", "10.9% ± 1.3", False),
+        ("output, searched: ramp", "9.6% ± 1.2", "10.9% ± 1.3", False),
+        ("output, searched", "9.6% ± 1.2", "12.3% ± 1.3", False),
+        ("output, searched", "9.6% ± 1.2", "12.3% ± 5.0", False),
+        ("output, searched", "0% (< 3%)", "1.0% ± 1.0", True),
+        ("output, searched", "0% (< 3%)", "6% ± 2", False),
+        ("output, searched", "9.6% ± 1.2  2 of 2", "9.6% ± 1.2  1 of 2", False),
+        ("output, searched", "9.6% ± 1.2  250", "9.6% ± 1.2  260", False),
+        ("output, searched", "gain  gain_se\n10.0      1.0", "gain  gain_se\n11.0      1.0", True),
+        ("output, searched", "gain  gain_se\n10.0      1.0", "gain  gain_se\n13.0      1.0", False),
+    ],
+)
+def test_only_what_a_search_found_may_move_within_its_error(mark, shown, fresh, current):
+    if "\n" not in shown:
+        shown, fresh = TABLE.format(shown), TABLE.format(fresh)
+    old, new = (f"<!-- {mark} -->\n```text\n{text}\n```\n" for text in (shown, fresh))
+    assert (examples.outdated(old, new) == []) is current
 
 
 def test_output_that_is_out_of_date_is_found_and_written_again(tmp_path):

@@ -30,7 +30,7 @@ def test_a_rebuilding_rule_is_tuned_as_any_other():
     rule = rules.IcesMsy(trigger=1, below_limit="rebuild")
     tuned = mse.tune(depleted, rule, vary={"limit": [0, 0.9]}, years=8, replicates=20)
     again = mse.evaluate(depleted, tuned.rule, years=8, replicates=20).metrics("mean_catch")
-    assert tuned.objective_fresh == pytest.approx(again.value.item())
+    assert tuned.objective_fresh == pytest.approx(again.value.iloc[0])
 
 
 def test_the_catch_at_an_spr_does_not_depend_on_steepness(cod, run):
