@@ -269,9 +269,21 @@ def _record(
         ],
         uncertainty=uncertainty,
         held_fixed=("the numbers at age at the start", "the autocorrelation of recruitment", "the time of spawning"),
-        reference_points={"break": breaks.item()},
+        reference_points=stock.reference_points | {"break": breaks.item()},
+        last_deviation=_last_deviation(stock, found.fit),
     )
     return record.replace(mismatch=_mismatch(record))
+
+
+def _last_deviation(stock: Stock, fit: curves.Fits) -> float | None:
+    """Return the last recruits' log residual, unless the file's own estimate opens the projection."""
+    if stock.next_numbers is not None and stock.next_numbers[0] > 0:
+        return None
+    spawners = stock.ssb[[-1 - int(stock.ages[0])]]
+    recruits = stock["stock.n"][0, -1]
+    if not (spawners.item() > 0 and recruits > 0):
+        return None
+    return float(np.log(recruits) - fit.log_recruits(spawners).item())
 
 
 def _mismatch(record: AssessmentRecord) -> str:

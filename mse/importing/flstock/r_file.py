@@ -10,6 +10,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import listed
+from mse.importing.flstock import benchmarks
 from mse.importing.flstock.choosing import Label, choose, short_names
 from mse.importing.flstock.slots import BY_AGE, FURTHER, TOTALS, Slot, Slots, refuse_further, refuse_size
 
@@ -23,6 +24,7 @@ MAX_BYTES = 50_000_000
 _LONGEST_SEQUENCE, _ALL_SEQUENCES = 10_000, 500_000
 """R stores 1:n as three numbers. No FLStock needs more of them than this, so the rest are not written out."""
 _DEEPEST_LIST = 4
+_NUMERIC = ("REAL", "INT")
 _ALONE = 'In R, save the stock alone: saveRDS(stock, "stock.rds").'
 
 
@@ -133,7 +135,28 @@ def _slots(stock: "RObject", chosen: str) -> Slots:
         slots = {name: _slot(name, parts[name]) for name in (*BY_AGE, *TOTALS) if name in parts}
         span = parts.get("range")
         limits = dict(zip(_texts(_pairs(span.attributes).get("names")), _numbers(span), strict=False)) if span else {}
-    return Slots(slots, _own_name(stock), limits, chosen)
+        points: dict[str, float] = {}
+        for name in benchmarks.ATTRIBUTES:
+            if name in parts:
+                points = _named_numbers(parts[name]) | points
+    return Slots(slots, _own_name(stock), limits, chosen, points)
+
+
+def _named_numbers(item: "RObject") -> dict[str, float]:
+    """Return the single numbers in a named vector, a list, a data frame of one row or an FLPar of one iteration."""
+    parts = _pairs(item.attributes)
+    names = _texts(parts.get("names"))
+    if not names and "dimnames" in parts:
+        names = _texts(parts["dimnames"].value[0])
+    if _kind(item) in _NUMERIC and len(item.value) == len(names):
+        return dict(zip(names, _numbers(item).tolist(), strict=True))
+    if _kind(item) != "VEC":
+        return {}
+    return {
+        name: _numbers(each).item()
+        for name, each in zip(names, item.value, strict=False)
+        if _kind(each) in _NUMERIC and len(each.value) == 1
+    }
 
 
 def _slot(name: str, quant: "RObject") -> Slot:

@@ -34,6 +34,8 @@ class Slots:
     """The plus group and the Fbar ages, which a CSV lacks."""
     chosen: str = ""
     """The stock's name within its file, if the key stock chose it."""
+    benchmarks: dict[str, float] = field(default_factory=dict)
+    """Any reference points that the stock carries, by the file's names and in its units."""
 
 
 def refuse_further(slot: str, dimension: str, size: int, labels: Iterable[str] = ()) -> None:

@@ -1,7 +1,7 @@
 """An FLStock once it is checked: in thousands, kg and tonnes, on the years that were assessed."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import listed, number
 from mse.data.stock import spans
+from mse.importing.flstock import benchmarks
 from mse.importing.flstock.slots import BY_AGE, TOTALS, Slot, Slots
 
 _NEEDED = ("stock.n", "harvest", "m", "mat", "stock.wt", "harvest.spwn", "m.spwn")
@@ -36,6 +37,8 @@ class Stock:
     f_ages: tuple[int, int]
     notes: list[str]
     """What was assumed or left out."""
+    reference_points: dict[str, float] = field(default_factory=dict)
+    """Those that the file carries, under the record's keys."""
 
     def __getitem__(self, slot: str) -> Array:
         return self.at_age[slot]
@@ -80,9 +83,17 @@ def checked(read: Slots, f_ages: tuple[int, int] | None) -> Stock:
         notes.append(f"The file does not mark age {ages[-1]} as a plus group, but the model takes it as one.")
     usable = following is not None and np.isfinite(following[1:]).all() and following[1:].any()
     catch = _first_known(given[kept], implied)
-    return Stock(
+    stock = Stock(
         read.name, ages, years[kept], at_age, catch, following if usable else None, _f_ages(read, f_ages, ages), notes
     )
+    return replace(stock, reference_points=_reference_points(read, stock, notes))
+
+
+def _reference_points(read: Slots, stock: Stock, notes: list[str]) -> dict[str, float]:
+    fish = _size(read.slots["stock.n"].unit, weight=False) or 1e3
+    kilograms = _size(read.slots["stock.wt"].unit, weight=True) or 1.0
+    same_f_ages = stock.f_ages == (read.range.get("minfbar"), read.range.get("maxfbar"))
+    return benchmarks.usable(read.benchmarks, fish * kilograms / 1e3, stock.ssb, same_f_ages=same_f_ages, notes=notes)
 
 
 def _refuse_input_only(slots: dict[str, Slot]) -> None:

@@ -49,6 +49,7 @@ class Invented:
         rng = random.Random(seed)
         self.ages, self.years = list(range(first_age, first_age + 7)), list(range(2021 - years, 2021))
         self.units, self.further, self.fbar, self.name = {}, {}, (first_age + 2, first_age + 4), "Invented dab"
+        self.attributes = {}
         names = ["stock.n", "harvest", "m", "mat", "stock.wt", "harvest.spwn", "m.spwn"]
         names += [f"{part}.{what}" for part in ("catch", "landings", "discards") for what in ("n", "wt")]
         s = self.slots = {name: np.zeros((7, years)) for name in names}
@@ -104,7 +105,7 @@ class Invented:
             )
 
         span = {"plusgroup": self.ages[-1], "minfbar": self.fbar[0], "maxfbar": self.fbar[1]}
-        about = {"range": reals(list(span.values()), names=texts(*span)), "name": texts(self.name)}
+        about = {"range": reals(list(span.values()), names=texts(*span)), "name": texts(self.name)} | self.attributes
         return serialised(25, **{slot: quant(slot) for slot in self.slots}, **about, **{"class": texts("FLStock")})
 
     def content(self, suffix, **objects):
@@ -139,6 +140,21 @@ def invented():
 @pytest.fixture
 def dab():
     return Invented()
+
+
+@pytest.fixture
+def named_numbers():
+    """Return a function that writes named numbers in one of the forms that R has for them."""
+
+    def written(form, values):
+        if form == "data frame":
+            return r_list({name: reals([value]) for name, value in values.items()})
+        if form == "vector":
+            return reals(list(values.values()), names=texts(*values))
+        labels = r_list({"params": texts(*values), "iter": texts(1)})
+        return reals(list(values.values()), dim=serialised(13, whole(2, len(values), 1)), dimnames=labels)
+
+    return written
 
 
 @pytest.fixture

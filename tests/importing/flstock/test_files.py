@@ -170,3 +170,27 @@ def test_the_key_stock_chooses_one_of_several(invented, name):
         assert record.spawning == pytest.approx(stock.ssb)
     assert "2 FLStocks (north and south). Choose one with --stock" in refusal(name)
     assert "no FLStock called 'Nort'. Did you mean north?" in refusal(name, stock="Nort")
+
+
+@pytest.mark.parametrize(("name", "form"), [("benchmark", "data frame"), ("benchmark", "vector"), ("refpts", "FLPar")])
+def test_reference_points_that_the_stock_carries_are_read(dab, named_numbers, name, form):
+    given = {"Fmsy": 0.3, "Flim": 0.8, "Blim": 1500, "Bpa": np.nan, "MSY.Btrigger": 2100}
+    dab.attributes[name] = named_numbers(form, given)
+    stock = checked(read_r_file(dab.content(".rds")), None)
+    assert stock.reference_points == {"fmsy": 0.3, "blim": 1500, "btrigger": 2100}
+
+
+def test_reference_points_are_converted_as_spawning_biomass_is(dab, named_numbers):
+    for slot in (slot for slot in dab.slots if slot.endswith(".n")):
+        dab[slot][:] *= 1000
+        dab.units[slot] = "1"
+    dab.attributes["benchmark"] = named_numbers("vector", {"Blim": 1.5e6})
+    assert mse.read_assessment(dab.save()).assessment.reference_points["blim"] == 1500
+
+
+def test_reference_points_that_do_not_fit_the_stock_are_left_out_with_a_note(dab, named_numbers):
+    dab.attributes["benchmark"] = named_numbers("vector", {"Fmsy": 0.3, "Blim": 1500, "Bpa": 0.5, "Btrigger": 1000})
+    stock = checked(read_r_file(dab.content(".rds")), (1, 2))
+    assert stock.reference_points == {"blim": 1500}
+    for words in ("FMSY of 0.3 is not used", "Bpa of 0.5 is not used", "Blim is above its MSY Btrigger"):
+        assert any(words in note for note in stock.notes)
