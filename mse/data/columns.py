@@ -5,6 +5,8 @@ from dataclasses import replace
 from mse._base.errors import InputError
 from mse.data.catches import catch_columns
 from mse.data.choices import Choices
+from mse.data.dating import Dating, dated_records, dating_notes, find_dating
+from mse.data.formats.exports import with_known_roles
 from mse.data.names import find_column, in_full, listed, option, role_of, unit_of, words
 from mse.data.numbers import is_number, shown
 from mse.data.roles import Roles, find_roles, having, sound_indices
@@ -16,8 +18,11 @@ from mse.data.vocabulary import LOG_ERROR, TOTALS
 
 
 def read_table(table: Table, choices: Choices) -> Reading:
-    table, choices = one_row_a_year(one_stock(replace(table, decimal=choices.decimal), choices), choices)
+    """Return the series of one stock, with notes on how the table was understood."""
+    table = one_stock(replace(table, decimal=choices.decimal), choices)
+    table, choices = one_row_a_year(with_known_roles(table, choices), choices)
     roles = find_roles(table, choices)
+    dating = find_dating(table, roles)
     remarks: list[str] = []
     catches = catch_columns(table, roles, choices, remarks)
     effort = _effort(table, roles, choices)
@@ -33,23 +38,28 @@ def read_table(table: Table, choices: Choices) -> Reading:
     if twice := [column for column in used if used.count(column) > 1 or column == table.year_column]:
         raise InputError(f"{table.label}: column {table.names[twice[0]]} is given two meanings. Name another.")
     table = table.with_decimal(used)
+    dating |= {cv: dating[index] for index, cv in cvs.items() if index in dating}
 
-    series = [total_catch([_series(table, column, "catch") for column in catches])] if catches else []
-    series += [_series(table, column, "effort") for column in effort]
-    series += [_series(table, column, "index") for column in indices]
-    series += [replace(_series(table, cv, "cv"), name=table.names[index]) for index, cv in cvs.items()]
+    series = [total_catch([_series(table, column, "catch", dating) for column in catches])] if catches else []
+    series += [_series(table, column, "effort", dating) for column in effort]
+    series += [_series(table, column, "index", dating) for column in indices]
+    series += [replace(_series(table, cv, "cv", dating), name=table.names[index]) for index, cv in cvs.items()]
     unit_columns = [column for one in series if (column := _take_unit(table, roles, one)) is not None]
 
     parts = {"year": [table.year_column], "catch": catches, "effort": effort, "index": indices, "CV": cvs.values()}
     named = [f"{role} = {in_full([table.names[c] for c in dict.fromkeys(at)])}" for role, at in parts.items() if at]
     notes = [f"{'rows' if table.lines else 'columns'}: {'; '.join(named)}", *dict.fromkeys(table.notes), *remarks]
+    notes += dating_notes(table, dating, used)
     if len(catches) > 1:
         notes.append(f"the catch is the sum of {len(catches)} series")
     if table.decimal == ",":
         notes.append("the decimal mark is a comma")
-    notes += _ignored(table, roles, {table.year_column, *used, *unit_columns})
+    dates = [dating[column] for column in used if column in dating]
+    notes += _ignored(table, roles, {table.year_column, *used, *unit_columns, *dates})
     offered = [table.names[column] for column in having(roles, "index", "unnamed index")]
-    spare = [table.names[column] for column in having(roles, None) if table.has_numbers(column)]
+    # A column that never changes holds a code, and no series.
+    varying = [column for column in having(roles, None) if len(set(table.cells(column))) > 1]
+    spare = [table.names[column] for column in varying if table.has_numbers(column)]
     return Reading(series, notes, table.stock, offered, spare)
 
 
@@ -97,14 +107,15 @@ def _pair_cvs(table: Table, roles: Roles, indices: list[int], named: tuple[str, 
     return pairs
 
 
-def _series(table: Table, column: int, role: str) -> Series:
+def _series(table: Table, column: int, role: str, dating: Dating) -> Series:
     name = table.names[column]
     series = Series(role, name, table.label, unit_of(name) or (table.catch_unit if role == "catch" else None))
-    for record in table.records:
-        cell, place = record[column], table.place(record, column)
+    for year, record in dated_records(table, column, dating):
+        cell = record[column]
+        place = table.place(record, column)
         if role == "cv" and ("%" in name or shown(cell).endswith("%")) and is_number(shown(cell).rstrip("% ")):
             raise InputError(f"{place}: {name} is a percentage, but a CV is a fraction. Write 20% as 0.2.")
-        series.add(record.year, table.number(record, column), place)
+        series.add(year, table.number(record, column), place)
     return series
 
 

@@ -9,13 +9,18 @@ from itertools import pairwise, permutations
 
 from mse._base.errors import InputError, suggest
 from mse.data import vocabulary as known
-from mse.data.numbers import Cell, to_year
+from mse.data.numbers import Cell, is_missing, to_year, year_within
 
 SERIES = ("catch", "discards", "effort", "index")
 """The roles of the columns that hold a stock's yearly figures."""
 PART_WORDS = known.REMAINDER.union(*known.PARTS.values())
 _PLAIN_WORDS = known.CATCH | known.DISCARDS | known.EFFORT | known.INDEX | known.MASS | known.FILLER | known.TOTALS
 _NOT_A_PART = known.VARIANT | known.SCENARIO | known.SOMETHING_ELSE | known.RATE | known.TIME
+_NOT_A_DATE = {"assessment", "class", "birth", "per", "report", "publication"}
+_LONGEST_GAP = 10
+"""The mean step in a column of years. Catches that happen to lie near 2000 are spread more widely."""
+_LEAST_COUNT = 5
+"""The values that must rise by one before a column is taken for years whatever its name."""
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _QUANTILE = re.compile(r"\b(?:[lupq] (?:0?25|05|975|9[057])|2 5|97 5)\b")
 
@@ -38,6 +43,8 @@ def unit_of(name: str) -> str | None:
     if bracketed := _BRACKETS.findall(name[:200]):
         return None if is_part(bracketed[-1]) else bracketed[-1].strip() or None
     parts = words(name)
+    if key(name) in known.MASS_UNITS:
+        return key(name)
     if len(parts) > 1 and parts[-1] in known.MASS | known.TIME:
         return " ".join(parts[-2:]) if parts[-2].isdigit() else parts[-1]
     return None
@@ -106,7 +113,7 @@ def hints_at_year(name: str) -> bool:
     """Whether a name such as YearC or landing_year could head the years. That of an assessment or a cohort cannot."""
     parts = set(words(name))
     dated = parts & (known.YEAR - {"an"}) or key(name).startswith("year")
-    return bool(dated and not parts & {"assessment", "class", "birth", "per", "report", "publication"})
+    return bool(dated and not parts & _NOT_A_DATE)
 
 
 def holds_years(name: str, cells: Sequence[Cell]) -> bool:
@@ -116,6 +123,26 @@ def holds_years(name: str, cells: Sequence[Cell]) -> bool:
         return False
     steps = sum(abs(later - earlier) == 1 for earlier, later in pairwise(dict.fromkeys(years)))
     return hints_at_year(name) or role_of(name) == "period" or steps >= len(set(years)) / 2
+
+
+def holds_own_years(name: str, cells: Sequence[Cell], table_years: Sequence[int]) -> bool:
+    """Whether a column, other than the table's years, dates the rows: by its name, or as it counts year by year.
+
+    `table_years` has the table's year for each cell. A year that is the same on most rows, as that in which a TAC came
+    into force, dates nothing.
+    """
+    filled = [(year_within(cell), row) for cell, row in zip(cells, table_years, strict=True) if not is_missing(cell)]
+    years = [year for year, _ in filled if year is not None]
+    distinct = len(set(years))
+    if distinct < 2 or len(years) <= len(filled) / 2 or distinct <= len({row for _, row in filled}) / 2:
+        return False
+    said = set(words(name))
+    if said & _NOT_A_DATE or "/" in name:
+        return False
+    if hints_at_year(name) or said & known.MOMENT:
+        return max(years) - min(years) <= _LONGEST_GAP * distinct
+    counts = len(years) >= _LEAST_COUNT and all(later == earlier + 1 for earlier, later in pairwise(years))
+    return counts and role_of(name) in (None, "index", "period")
 
 
 def qualifiers(name: str) -> tuple[str, ...]:

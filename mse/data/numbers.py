@@ -107,6 +107,19 @@ def to_year(cell: Cell) -> int | None:
     return year if year < 3000 else None
 
 
+def year_within(cell: Cell) -> int | None:
+    """Return the calendar year of a year, a season, a time such as 1990.5, or a date such as 15/06/1990 or 19900615."""
+    year = to_year(cell)
+    if year is None and (found := _DATE.fullmatch(shown(cell))):
+        year = int(found["first"] or found["last"])
+    return year if year is not None and year in _CALENDAR else None
+
+
+_CALENDAR = range(1700, 2200)
+_DATE = re.compile(
+    r"(?P<first>\d{4})(?:[.,]\d+|[01]\d(?:[0-3]\d)?|[/.-]\d\d?[/.-]\d\d?(?:[ T].*)?)"
+    r"|\d\d?[/.-]\d\d?[/.-](?P<last>\d{4})"
+)
 _YEAR = re.compile(
     r"(?:X?(?P<year>\d{4})(?:[/–-](?P<next>\d{2}|\d{4})|-(?:01-01|12-31)(?: 00:00:00)?|[.,]0+)?"
     r"|(?P<thousand>1(?=.[7-9])|2(?=.0))[.,\s](?P<rest>\d{3})|(?P<plain>\d{1,3})(?:[.,]0)?) ?\**"

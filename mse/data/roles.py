@@ -6,12 +6,24 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse.data import vocabulary as known
 from mse.data.choices import Choices
-from mse.data.names import PART_WORDS, in_full, is_part, key, matching, option, qualifiers, role_of, words
+from mse.data.names import (
+    PART_WORDS,
+    holds_own_years,
+    in_full,
+    is_part,
+    key,
+    matching,
+    option,
+    qualifiers,
+    role_of,
+    words,
+)
 from mse.data.numbers import is_missing, shown
 from mse.data.sheets.table import Table
 
 Roles = list[str | None]
-"""For each column, a role of `role_of`; or `unnamed catch` and `unnamed index`, where only the file's name says so."""
+"""For each column, a role of `role_of`; or `unnamed catch` and `unnamed index`, where only the file's name says so;
+or `own years`, for a column of years other than the table's."""
 
 
 def find_roles(table: Table, choices: Choices) -> Roles:
@@ -20,15 +32,42 @@ def find_roles(table: Table, choices: Choices) -> Roles:
         "year" if column == table.year_column else named.get(column) or _role(table, column, choices.holds)
         for column in range(len(table.names))
     ]
-    if not {"catch", "unnamed catch"} & set(roles) and "part" in roles and choices.holds is None:
-        # Tonnes by country or by gear, as FAO and ICCAT list them.
-        units = {label for column in having(roles, "unit") for label in table.labels(column)}
-        said = {word for unit in units for word in words(unit)}
-        rates = "index" in roles or "per" in said or any("/" in unit for unit in units)
-        amounts = [c for c, name in enumerate(table.names) if is_amount(name) and table.has_numbers(c)]
-        if len(amounts) == 1 and (said | set(words(table.names[amounts[0]]))) & known.MASS and not rates:
-            roles[amounts[0]] = "catch"
+    has_catch = bool({"catch", "unnamed catch"} & set(roles))
+    if not has_catch and choices.holds is None and "index" not in roles:
+        for column in _weights(table, roles):
+            roles[column] = "catch"
     return roles
+
+
+def _weights(table: Table, roles: Roles) -> list[int]:
+    """Return the column, if there is one, whose name says only that it holds weights, as FAO and NOAA list catches."""
+    figures = [column for column in having(roles, None, "other") if table.has_numbers(column)]
+    if in_units := [column for column in figures if key(table.names[column]) in known.MASS_UNITS]:
+        # NOAA gives the same landings in both, with the tonnes rounded.
+        is_twice = {key(table.names[column]) for column in in_units} == {"pounds", "metric tons"}
+        if is_twice:
+            return [column for column in in_units if key(table.names[column]) == "pounds"]
+        return in_units if len(in_units) == 1 else []
+    units = {label for column in having(roles, "unit") for label in table.labels(column)}
+    said = {word for unit in units for word in words(unit)}
+    is_rate = "per" in said or any("/" in unit for unit in units)
+    amounts = [column for column, name in enumerate(table.names) if is_amount(name) and table.has_numbers(column)]
+    if "part" not in roles or is_rate or len(amounts) != 1:
+        return []
+    return amounts if (said | set(words(table.names[amounts[0]]))) & known.MASS else []
+
+
+def refuse_total_beside_weights(table: Table, roles: Roles) -> None:
+    """Ask which is the catch where rows have their own weights and a total, which may count a row many times."""
+    catches = [table.names[column] for column in having(roles, "catch") if table.has_numbers(column)]
+    if not catches or not all(set(words(name)) & known.TOTALS for name in catches) or "part" not in roles:
+        return
+    for column in _weights(table, roles):
+        names = [table.names[column], *catches]
+        raise InputError(
+            f"{table.label}: the catch could be any of {in_full(names)}. Pick the one that holds each row's own "
+            f"catch, as in {option('catch', names[0])}."
+        )
 
 
 def having(roles: Roles, *wanted: str | None) -> list[int]:
@@ -44,6 +83,8 @@ def _role(table: Table, column: int, holds: str | None) -> str | None:
     name = table.names[column]
     if column in table.roles:
         return table.roles[column]
+    if _is_own_years(table, column):
+        return "own years"
     if not name:
         return "other"
     role, cells = role_of(name), table.cells(column)
@@ -69,6 +110,14 @@ def _role(table: Table, column: int, holds: str | None) -> str | None:
     if holds and (role is None or fleet or (role == "other" and is_amount(name))):
         return holds if holds in ("effort", "cv") else f"unnamed {holds}"
     return role
+
+
+def _is_own_years(table: Table, column: int) -> bool:
+    if table.lines is not None:
+        return False
+    records = [*table.records, *table.below]
+    cells = [record[column] for record in records]
+    return holds_own_years(table.names[column], cells, [record.year for record in records])
 
 
 def _counts_rows(cells: list[str]) -> bool:

@@ -11,6 +11,8 @@ YEAR = vocabulary(
     "catch year, ano de pesca, annee de peche"
 )
 PERIOD = vocabulary("season, fishing season, temporada, saison, safra, campana, campagne, time, period, date, y")
+MOMENT = vocabulary("time, timing, date, fecha, season, temporada, saison")
+"""Words that say when something was measured, other than those for a year."""
 CATCH = vocabulary(
     "catch, catches, landings, landing, yield, harvest, removals, captura, capturas, capture, captures, prise, prises,"
     "desembarque, desembarques, desembarco, desembarcos, descargas, debarquement, debarquements,"
@@ -49,6 +51,8 @@ TONNES = vocabulary("t, mt, tonne, tonnes, metric tons, toneladas")
 BIOMASS = vocabulary("biomass, biomasa, biomasse, biomassa, ssb, tsb, density, densidad, densite, densidade")
 AMOUNT = vocabulary("value, values, valor, valeur, obs, qty, quantity, amount, weight, cantidad, quantite, peso, poids")
 MASS = vocabulary("t, mt, kt, kg, lb, lbs, tonnes, tons, toneladas, tonne, ton, pounds, tlw")
+MASS_UNITS = vocabulary("pounds, lbs, kg, kilos, kilograms, metric tons, metric tonnes, live pounds, landed pounds")
+"""Whole names of a column that say only the unit of its weights."""
 TIME = vocabulary("h, hours, days, hooks, trips, dias, jours")
 TOTALS = vocabulary("total, totals, totales, totais, totaux, totale, tot, sum, suma, soma, somme, subtotal, all")
 WHOLES = vocabulary("combined, world, international, overall, todos, todas")
@@ -81,7 +85,7 @@ SOMETHING_ELSE = vocabulary(
     "comments, source, flag, type, id, month, mes, mois, timing, time, date, fecha, doy, julian, duration, vuln,"
     "percent, pct, share, proportion, prop, fraction, coverage, change, by, description, assessment, catchability,"
     "stdevfac, weighting, decade, sample, samples, sampled, nobs, mortality,"
-    "start, end, speed, distance, positive, zeros, dollars, euros"
+    "start, end, speed, distance, positive, zeros, dollars, euros, tsn"
 )
 SAMPLING = vocabulary(
     "stations, station, hauls, tows, sets, records, vessels, boats, strata, transects, observations, week,"

@@ -93,26 +93,37 @@ def added_by_year(table: Table, column: int, keys: list[int], groups: Groups) ->
             raise InputError(f"{groups[label][late[0]].place}: {who} is missing in {late[0]}. Write 0 for none.")
         if blank and given:
             warn(f"{table.label}: {who} has no record in {spans(blank)}, before its first value, and counts as 0.")
+    gaps: dict[tuple[int, ...], str] = {}
     for at, key in enumerate(keys):
         present = [(label[at], year) for label, rows in groups.items() for year in rows if year in totals]
-        _check_complete(table, key, present)
+        # A flag, its fleet and its gear may each name the same rows, which earn one warning.
+        gaps = _gaps(table, key, present) | gaps
+    for _, cause in sorted(gaps.items()):
+        warn(f"{cause}, and counts as 0.")
     by = listed([table.names[key] for key in keys])
     table.notes.append(f"{name} is added up by year, over {by}: {listed(['/'.join(label) for label in groups])}")
     return dict(totals)
 
 
-def _check_complete(table: Table, key: int, rows: list[tuple[str, int]]) -> None:
-    """A fleet with no row took nothing. But one that is nearly always there may have been left out."""
+def _gaps(table: Table, key: int, rows: list[tuple[str, int]]) -> dict[tuple[int, ...], str]:
+    """Return a sentence, by the years that it lacks, for each fleet that is nearly always there.
+
+    A fleet with no row took nothing, but such a one may have been left out. A missing quarter or month is refused.
+    """
     present: dict[str, set[int]] = defaultdict(set)
     for label, year in rows:
         present[label].add(year)
     whole = set().union(*(years for label, years in present.items() if is_total(label)))
     years = {year for _, year in rows} - whole
+    lacking: dict[tuple[int, ...], list[str]] = defaultdict(list)
     for label, seen in present.items():
         if (absent := sorted(years - seen)) and len(absent) <= len(years) / 4:
-            cause = f"{table.label}: {table.names[key]} {listed([label])} has no row in {spans(absent)}"
-            if set(words(table.names[key])) & known.SEASONS:
-                raise InputError(
-                    f"{cause}, so the year is not whole. Add the row, with 0 for none, or delete the year."
-                )
-            warn(f"{cause}, and counts as 0.")
+            lacking[tuple(absent)].append(label)
+    causes = {
+        gap: f"{table.label}: {table.names[key]} {listed(labels)} has no row in {spans(gap)}"
+        for gap, labels in lacking.items()
+    }
+    if causes and set(words(table.names[key])) & known.SEASONS:
+        cause = next(iter(causes.values()))
+        raise InputError(f"{cause}, so the year is not whole. Add the row, with 0 for none, or delete the year.")
+    return causes

@@ -6,7 +6,7 @@ from itertools import pairwise
 from mse._base.errors import InputError
 from mse.data.grid import Grid, Row
 from mse.data.names import SERIES, hints_at_year, holds_years, in_full, key, matching, option, role_of, words
-from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_year
+from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_year, year_within
 from mse.data.sheets.across import first_year_across, read_across
 from mse.data.sheets.headings import read_headings
 from mse.data.sheets.table import Record, Table, check_count
@@ -56,6 +56,8 @@ def _by_values(grid: Grid) -> Table | None:
     names = [shown(cell) for cell in header.cells]
     columns = [c for c, name in enumerate(names) if holds_years(name, [row[c] for row in body])]
     columns = [c for c in columns if hints_at_year(names[c])] or columns
+    if len(columns) > 1 and all(later > earlier + 1 for earlier, later in pairwise(columns)):
+        columns = columns[:1]  # Tables side by side, of which each has its own years.
     if len(columns) != 1 or not (hints_at_year(names[columns[0]]) or key(names[columns[0]]) in ROW_NAMES):
         return None
     table = _down(grid, at, header, rows[first][0], columns[0], None)
@@ -130,6 +132,8 @@ def _down(grid: Grid, top: int, header: Row, start: int, column: int, year: str 
     for at, (row, found) in enumerate(zip(body, years, strict=True)):
         if found is not None:
             table.records.append(Record(found, row.cells, grid.place(row)))
+        elif at < end and is_missing(row[column]) and (own := _other_year(row, names)):
+            table.below.append(Record(own, row.cells, grid.place(row)))
         elif not row.blank:
             if at < end or re.fullmatch(r"\d{3}\S{1,3}", shown(row[column])):
                 _check_not_data(grid, row, header, column, year, inside=at < last)
@@ -138,9 +142,14 @@ def _down(grid: Grid, top: int, header: Row, start: int, column: int, year: str 
         table.notes.append(f"ignored, as they hold no year: {'lines' if grid.separator else 'rows'} {spans(skipped)}")
     if any(re.fullmatch(r"\d{4}[/–-]\d+", shown(record[column])) for record in table.records):
         table.notes.append("a season such as 1990/91 counts as its first year")
-    _check_widths(grid, header, table.records)
-    _check_one_year_column(table)
+    _check_widths(grid, header, [*table.records, *table.below])
     return _with_seasons(table) if timed else table
+
+
+def _other_year(row: Row, names: list[str]) -> int | None:
+    """Return the year that a row has under any heading that speaks of years."""
+    years = (year_within(row[column]) for column, name in enumerate(names) if hints_at_year(name))
+    return next(filter(None, years), None)
 
 
 def _moment(cell: Cell) -> tuple[int, float] | None:
@@ -214,16 +223,6 @@ def _check_widths(grid: Grid, header: Row, records: list[Record]) -> None:
 def _has_cut_number(cells: list[Cell]) -> bool:
     pairs = pairwise(map(shown, cells))
     return any(re.fullmatch(r"\d{1,3},\d+(\.\d+)?", f"{left},{right}") for left, right in pairs)
-
-
-def _check_one_year_column(table: Table) -> None:
-    for column, name in enumerate(table.names):
-        if key(name) == key(table.names[table.year_column]) != "" and column != table.year_column:
-            for record in table.records:
-                if to_year(record[column]) != record.year:
-                    raise InputError(
-                        f"{record.place}: two columns of years disagree. Join the tables that stand side by side."
-                    )
 
 
 def _why_no_table(grid: Grid, year: str | None) -> str:

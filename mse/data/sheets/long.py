@@ -6,10 +6,11 @@ from dataclasses import replace
 from mse._base.errors import InputError, warn
 from mse.data import vocabulary as known
 from mse.data.choices import Choices
+from mse.data.dating import refuse_in_long_table
 from mse.data.grid import check_size
 from mse.data.names import SERIES, are_parts, in_full, is_total, listed, option, qualifiers, role_of, words
 from mse.data.numbers import Cell, is_missing, is_number, shown
-from mse.data.roles import Roles, find_roles, having, is_amount
+from mse.data.roles import Roles, find_roles, having, is_amount, refuse_total_beside_weights
 from mse.data.series import check_one_unit, repeated_year
 from mse.data.sheets.adding import Groups, added_by_year, without_totals
 from mse.data.sheets.stocks import Label, without
@@ -25,11 +26,16 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
     if table.lines is not None:
         return table, choices
     if table.repeats_years:
+        roles = find_roles(table, choices)
+        refuse_in_long_table(table, roles)
+        if choices.catch is None:
+            refuse_total_beside_weights(table, roles)
         table = _series_to_columns(table, choices)
     roles = find_roles(table, choices)
     keys = _keys(table, roles) if table.repeats_years else _surveys_in_turn(table, roles, choices)
     if not keys or (table.repeats_years and _is_a_slip(table, keys)):
         return table, choices  # A year that is there twice is refused when the series are read.
+    refuse_in_long_table(table, roles)
     groups = _groups(table, keys)
     table = table.with_decimal(having(roles, *SERIES, "unnamed catch", "unnamed index", "cv"))
     if picked := _picked(table, groups, choices):
@@ -66,6 +72,8 @@ def one_row_a_year(table: Table, choices: Choices) -> tuple[Table, Choices]:
             if role == "unit" and of_catch and having(roles, *_CATCHES):
                 check_one_unit("catch", [(record.place, record[column]) for record in table.records])
             columns.append((name, "other", {record.year: record[column] for record in table.records}))
+        elif table.roles.get(column) == "other":
+            columns.append((name, "other", once))
         else:
             columns.append((name, None, once))
     return _wide(table, columns), choices

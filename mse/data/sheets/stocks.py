@@ -6,7 +6,7 @@ from mse._base.errors import InputError
 from mse.data.choices import Choices
 from mse.data.names import SERIES, in_full, is_part, key, listed, matching, option, qualifiers, words
 from mse.data.roles import Roles, find_roles, having
-from mse.data.sheets.table import Table
+from mse.data.sheets.table import Record, Table
 
 Label = tuple[str, ...]
 """A stock's name, with a part from each column or row that names it."""
@@ -56,12 +56,14 @@ def _by_columns(table: Table, above: dict[int, Label], choices: Choices) -> Tabl
 
 def without(table: Table, columns: set[int]) -> Table:
     """The table with some columns emptied."""
-    records = [
-        replace(record, cells=["" if at in columns else cell for at, cell in enumerate(record.cells)])
-        for record in table.records
-    ]
+
+    def emptied(record: Record) -> Record:
+        return replace(record, cells=["" if at in columns else cell for at, cell in enumerate(record.cells)])
+
+    records = list(map(emptied, table.records))
+    below = list(map(emptied, table.below))
     names = ["" if column in columns else name for column, name in enumerate(table.names)]
-    return replace(table, names=names, records=records, notes=list(table.notes))
+    return replace(table, names=names, records=records, below=below, notes=list(table.notes))
 
 
 def _by_rows(table: Table, roles: Roles, choices: Choices) -> Table:
@@ -85,6 +87,8 @@ def _by_rows(table: Table, roles: Roles, choices: Choices) -> Table:
         return table
     rows = list(zip(*map(table.labels, columns), strict=True))
     chosen = choose_stock(rows, wanted, table.label)
+    if table.below and len(set(rows)) > 1:
+        raise InputError(f"{table.below[0].place}: the year is missing. Give one, or save each stock in its own file.")
     records = [record for record, label in zip(table.records, rows, strict=True) if label == chosen]
     kept = without(replace(table, records=records), set(columns))
     if others := [_short(row, rows) for row in dict.fromkeys(rows) if row != chosen]:

@@ -42,6 +42,8 @@ class Table:
     roles: dict[int, str] = field(default_factory=dict)
     """What some columns hold, where the layout has settled it whatever their names."""
     decimal: str | None = None
+    below: list[Record] = field(default_factory=list)
+    """Rows that lack the table's year but have one in another column, as a series with its own years may be longer."""
 
     def cells(self, column: int) -> list[Cell]:
         return [record[column] for record in self.records]
@@ -73,7 +75,8 @@ class Table:
 
     def with_decimal(self, columns: list[int]) -> "Table":
         """The table with its decimal mark settled, by these columns unless the user has named it."""
-        cells = ((self.place(record, column), record[column]) for record in self.records for column in columns)
+        records = [*self.records, *self.below]
+        cells = ((self.place(record, column), record[column]) for record in records for column in columns)
         return replace(self, decimal=self.decimal or find_decimal(cells, self.separator))
 
     @property
