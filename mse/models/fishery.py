@@ -52,9 +52,14 @@ class Fishery(Kinded):
     last_tac: NonNegativeByGear | None = Field(
         None, description="TAC in force before the first year, in total or by gear; by default the last catch"
     )
-    max_catch: dict[str, NonNegative] = Field({}, description="Largest quota that an optimiser may give to a gear")
+    max_catch: dict[str, NonNegative] = Field(
+        {},
+        description="Largest quota that an unrestricted optimum may give to a gear; it does not bind a restricted one",
+    )
     max_effort_multiple: dict[str, NonNegative] = Field(
-        {}, description="Largest multiple of base-year effort that an optimiser may give to a gear"
+        {},
+        description="Largest multiple of base-year effort that an unrestricted optimum may give to a gear; "
+        "it does not bind a restricted one",
     )
     nations: dict[str, dict[str, Fraction]] = Field({}, description="For each gear, the nations' shares of it")
 
