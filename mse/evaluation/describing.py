@@ -112,6 +112,7 @@ def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
         observation=study.plan.observation_of(model).model_dump(),
         management=study.plan.management_of(model).model_dump(),
         labels=labels_of(model),
+        spawning_shift=dynamics.spawning_shift,
     )
 
 

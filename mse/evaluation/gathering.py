@@ -10,7 +10,7 @@ from mse.evaluation.results.archive import About, Archive, Sink
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import Block, Task
 from mse.loop.noise import STREAM_WIDTH
-from mse.loop.record import VARIABLES, Event, Record, dimensions_of, dtype_of, variables
+from mse.loop.record import VARIABLES, Event, Record, completed, dimensions_of, dtype_of, variables
 from mse.models.dynamics import Dynamics
 
 IN_MEMORY = 100e6
@@ -22,7 +22,7 @@ def shapes_of(study: Study) -> dict[str, tuple[int, ...]]:
     models = study.models.values()
     sizes = {key[:-1]: len({name for model in models for name in getattr(model, key)}) for key in ("gears", "surveys")}
     sizes |= {"year": study.plan.years + 1, "replicate": study.kept}
-    names = [*variables(discards=any(Dynamics.of(model).has_discards for model in models))]
+    names = [*variables([Dynamics.of(model) for model in models])]
     return {
         name: tuple(sizes[dimension] for dimension in dimensions_of(name)[2:])
         for name in names + ["indices"] * bool(sizes["survey"])
@@ -90,10 +90,8 @@ class Gathering:
                 failure = task.start, block.failure
                 self._failures[model, rule] = min(self._failures.get((model, rule), failure), failure)
                 continue
-            if record := block.record:
-                if "landings" in self._shapes.keys() - record.keys():
-                    record = record | {"landings": record["catch"], "discards": 0 * record["catch"]}
-                self._put(model, rule, task.start, task.kept, record)
+            if block.record:
+                self._put(model, rule, task.start, task.kept, completed(block.record))
             for name, values in block.scores.items():
                 archive.scores[name][*archive.position(model, rule), ..., task.start : task.stop] = values
             about.events[model][rule] = [a + b for a, b in zip(about.events[model][rule], block.events, strict=True)]

@@ -18,6 +18,7 @@ from mse.metrics.base import Metric
 from mse.metrics.scoring import applies, score
 from mse.metrics.series import Series
 from mse.models.base import Model
+from mse.models.dynamics import Dynamics
 from mse.rules.base import Rule
 from mse.rules.procedure import rule_for
 
@@ -101,10 +102,13 @@ def run_task(task: Task, into: Record | None = None) -> dict[str, Block]:
         # Find which of the models it fails on, so that the others keep their results.
         alone = (replace(task, batch=(task.batch, n), models={n: m}) for n, m in task.models.items())
         return {name: block for single in alone for name, block in run_task(single).items()}
-    size, blocks = task.stop - task.start, {}
+    plan = task.plan
+    size = task.stop - task.start
+    blocks = {}
     for position, (name, model) in enumerate(task.models.items()):
         own = {key: values[..., position * size : (position + 1) * size] for key, values in record.items()}
-        series = Series(own, model.gears, model.nations, task.plan.discount_rate, 1, task.plan.years)
+        shift = Dynamics.of(model).spawning_shift
+        series = Series(own, model.gears, model.nations, plan.discount_rate, 1, plan.years, spawning_shift=shift)
         blocks[name] = Block(
             record={key: values[..., : task.kept] for key, values in own.items()} if task.kept else {},
             scores={key: score(m, series, size) for key, m in task.metrics.items() if applies(m, model)},

@@ -48,8 +48,7 @@ def simulate(futures: Futures, rule: Rule, into: Record | None = None, *, with_s
     """
     _keep_memory_mapped()
     while True:
-        shape = futures.years, len(futures.model.gears), futures.size
-        record = dict(into) if into else empty_record(*shape, discards=futures.dynamics.has_discards)
+        record = dict(into) if into else empty_record(futures.dynamics, futures.years, futures.size)
         try:
             return _run(futures, rule, record, with_state)
         except TooShort:
@@ -70,18 +69,25 @@ def _run(futures: Futures, rule: Rule, record: Record, with_state: bool) -> Reco
     # Numbers that go wrong are caught by value, and counted or refused, so NumPy's warnings would add nothing.
     with np.errstate(all="ignore"):
         try:
-            observer, ops = Observer(futures), NumpyOps()
-            manager, fleet = Manager(rule, futures, observer, record), Fleet(futures, record)
-            survey(futures.start)
+            ops = NumpyOps()
+            observer = Observer(futures)
+            manager = Manager(rule, futures, observer, record)
+            fleet = Fleet(futures, record)
+            opening = futures.start
+            survey(opening)
             years = forward(futures, lambda year, state: fleet.control(year, manager.limits(year, state)), ops)
             for dynamics, control, outcome, state in years:
                 _record_fishing(record, year, dynamics, outcome)
+                if dynamics.spawns_late:
+                    _record_spawners(record, year, dynamics, dynamics.spawned(opening, state))
                 _record_limits(record, year, manager.advice[year], control, ops.bound)
                 _record_trap(record, year, dynamics, manager.leaning)
                 observer.report(year, record["total_catch"][year], record["total_effort"][year])
                 observer.surveys.during(year, outcome)
-                year, ops.bound = year + 1, {}
-                survey(state)
+                year += 1
+                ops.bound = {}
+                opening = state
+                survey(opening)
         except Exception as error:
             if isinstance(error, RunError) and error.__cause__:
                 raise
@@ -102,8 +108,15 @@ def _keep_memory_mapped() -> None:
 
 
 def _record_stock(record: Record, year: int, dynamics: Dynamics, state: Array) -> None:
+    """Record the stock at the start of a year. Late spawners are a forecast until the year's fishing is known."""
     record["biomass"][year] = dynamics.model.biomass(state)
-    spawners = record["spawning_biomass"][year] = dynamics.model.spawning_biomass(state)
+    _record_spawners(record, year, dynamics, dynamics.model.spawning_biomass(state))
+    if "forecast_b_ratio" in record:
+        record["forecast_b_ratio"][year] = record["b_ratio"][year]
+
+
+def _record_spawners(record: Record, year: int, dynamics: Dynamics, spawners: Array) -> None:
+    record["spawning_biomass"][year] = spawners
     ratio = np.divide(spawners, dynamics.references.b_msy, out=record["b_ratio"][year])
     if not _usable(ratio):
         _require(spawners, "biomass")

@@ -126,8 +126,11 @@ class Surveys:
     def _make(self, year: int, outcome: Outcome | None) -> None:
         futures = self._futures
         for column, (name, survey) in enumerate(futures.model.surveys.items()):
-            if bool(survey.time) == (outcome is not None):
-                surveyed = futures.dynamics.in_year(year).surveyed(survey, self._opening, outcome)
+            dynamics = futures.dynamics.in_year(year)
+            # A survey of late spawners with no time of its own is first made of their forecast, and later put right.
+            due = not survey.time if outcome is None else dynamics.awaits_fishing(survey)
+            if due:
+                surveyed = dynamics.surveyed(survey, self._opening, outcome)
                 self.series[futures.past + year, column] = self._value(name, year, surveyed)
 
     def _value(self, name: str, year: int, surveyed: Array) -> Numbers:

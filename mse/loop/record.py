@@ -1,11 +1,13 @@
 """What was true, seen, decided and done in each year of a run."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntFlag
 
 import numpy as np
 
 from mse._base.arrays import Array
+from mse.models.dynamics import Dynamics
 
 
 class Event(IntFlag):
@@ -44,13 +46,18 @@ class Variable:
     stock: bool = False
     """Recorded at the start of a year, so that it has one value more than there are years."""
     by_gear: bool = False
+    of_spawners: bool = False
+    """A stock that is counted when the year's fish spawn. Its last value is a forecast if they spawn late."""
 
 
 VARIABLES = {
     "biomass": Variable("Total biomass at the start of the year", "biomass", stock=True),
-    "spawning_biomass": Variable("Spawning biomass at the start of the year", "biomass", stock=True),
-    "depletion": Variable("Spawning biomass over its unfished level", "1", stock=True),
-    "b_ratio": Variable("Spawning biomass over its level at MSY", "1", stock=True),
+    "spawning_biomass": Variable("Spawning biomass, at the time of spawning", "biomass", stock=True, of_spawners=True),
+    "depletion": Variable("Spawning biomass over its unfished level", "1", stock=True, of_spawners=True),
+    "b_ratio": Variable("Spawning biomass over its level at MSY", "1", stock=True, of_spawners=True),
+    "forecast_b_ratio": Variable(
+        "The b_ratio if the year were fished before spawning as the last was", "1", stock=True
+    ),
     "index": Variable("Survey index, as observed", "index", stock=True),
     "estimated_b_ratio": Variable("The b_ratio that managers estimated, in years when the rule asked for it", "1"),
     "f_ratio": Variable("Fishing mortality over its level at MSY", "1"),
@@ -81,16 +88,28 @@ def dtype_of(name: str) -> type:
     return EVENTS_DTYPE if name == "events" else np.float64
 
 
-def variables(*, discards: bool) -> dict[str, Variable]:
-    """Landings and discards are kept only where a model tells them apart."""
-    return {name: each for name, each in VARIABLES.items() if discards or name not in ("landings", "discards")}
+def variables(models: Collection[Dynamics]) -> dict[str, Variable]:
+    """Return the variables that are kept for these models. Some are left out if they would only repeat another."""
+    left_out = []
+    if not any(dynamics.has_discards for dynamics in models):
+        left_out += ["landings", "discards"]
+    if not any(dynamics.spawns_late for dynamics in models):
+        left_out += ["forecast_b_ratio"]
+    return {name: variable for name, variable in VARIABLES.items() if name not in left_out}
 
 
-def empty_record(years: int, gears: int, replicates: int, *, discards: bool = False) -> Record:
-    record: Record = {
-        name: np.empty((years + variable.stock, *[gears] * variable.by_gear, replicates))
-        for name, variable in variables(discards=discards).items()
-    }
+def completed(record: Record) -> Record:
+    """Return a record with the variables that its own model has no need of, for a study whose other models have."""
+    repeated = {"landings": record["catch"], "discards": 0 * record["catch"], "forecast_b_ratio": record["b_ratio"]}
+    return repeated | record
+
+
+def empty_record(dynamics: Dynamics, years: int, replicates: int) -> Record:
+    record: Record = {}
+    for name, variable in variables([dynamics]).items():
+        rows = years + 1 if variable.stock else years
+        shape = (rows, len(dynamics.gears), replicates) if variable.by_gear else (rows, replicates)
+        record[name] = np.empty(shape)
     record["events"] = np.zeros((years, replicates), dtype=EVENTS_DTYPE)
     return record
 

@@ -15,7 +15,8 @@ def _variable(name: str) -> Any:
     def values(self: "Series") -> Array:
         if name not in self._record:
             raise InputError(f"{name} is not in these results, which an earlier release saved. Run the study again")
-        shift = VARIABLES[name].stock
+        variable = VARIABLES[name]
+        shift = self.spawning_shift if variable.of_spawners else int(variable.stock)
         return self._record[name][self.first - 1 + shift : self.last + shift]
 
     return property(values, doc=VARIABLES[name].meaning)
@@ -37,6 +38,9 @@ class Series:
         The first year of the window, counted from 1.
     last
         Its last year.
+    spawning_shift
+        1 if a year's spawning biomass is that of the next year. It is 0 if the fish spawn after half or more of the
+        year's fishing, and a year's spawning biomass is then its own.
     """
 
     _record: Record = field(repr=False)
@@ -45,6 +49,7 @@ class Series:
     discount_rate: float
     first: int
     last: int
+    spawning_shift: int = field(default=1, kw_only=True)
 
     biomass = _variable("biomass")
     spawning_biomass = _variable("spawning_biomass")

@@ -13,7 +13,7 @@ from mse._base.words import number
 from mse.models import proxies
 from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
 from mse.models.fields import DRAWN_ERRORS, MAX_YEARS
-from mse.models.surveys import Survey, drawn_key
+from mse.models.surveys import Survey, counts_spawners, drawn_key
 from mse.numerics.ops import NumpyOps
 from mse.numerics.roots import maximise, smallest_root
 
@@ -188,6 +188,30 @@ class Dynamics:
         """One year without noise."""
         return self.model.step(state, control, np.ones(state.shape[-1]), NumpyOps())
 
+    @property
+    def spawns_late(self) -> bool:
+        """Whether the fish spawn after the start of the year, so that a state only forecasts its year's spawners."""
+        return False
+
+    def spawned(self, opening: Array, following: Array) -> Array:
+        """Return the spawning biomass that really spawned in a year, from the states before and after it."""
+        return self.model.spawning_biomass(opening)
+
+    @property
+    def spawning_shift(self) -> int:
+        """The years from a year's fishing to the spawning by which statistics judge it, which is 1 or 0."""
+        return 1
+
+    def spawners_left(self, opening: Array, following: Array) -> Array:
+        """Return the spawning biomass by which a year's fishing is judged, from the states before and after it."""
+        if self.spawning_shift:
+            return self.model.spawning_biomass(following)
+        return self.spawned(opening, following)
+
+    def spawners_under_msy(self, state: Array) -> Array:
+        """Return the spawning biomass of the year that a state opens, if as many survive to spawn as do at MSY."""
+        return self.model.spawning_biomass(state)
+
     def catch_at(self, state: Array, f: Array) -> Array:
         """The total catch that F takes from a state, through the catch equation."""
         effort = self.baseline.split_effort(f / self.references.f_msy * self.references.effort_msy)
@@ -233,8 +257,14 @@ class Dynamics:
 
     def first_surveyed(self, survey: Survey, start: Array) -> Array:
         """What a survey would see of an initial state, under the base year's effort."""
+        if not self.awaits_fishing(survey):
+            return self.surveyed(survey, start, None)
         fishing = Control(effort=self.baseline.effort * np.ones(start.shape[-1]))
-        return self.surveyed(survey, start, self.expected(start, fishing) if survey.time else None)
+        return self.surveyed(survey, start, self.expected(start, fishing))
+
+    def awaits_fishing(self, survey: Survey) -> bool:
+        """Return whether what a survey sees depends on the fishing of its own year."""
+        return bool(survey.time) or (self.spawns_late and counts_spawners(survey))
 
     def limitations(self) -> list[str]:
         """What must be said wherever this model's results are shown."""

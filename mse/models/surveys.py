@@ -90,6 +90,11 @@ def real_values(survey: Survey) -> dict[int, float]:
     return {year: value for year, value in zip(survey.years, survey.values, strict=True) if value is not None}
 
 
+def counts_spawners(survey: Survey) -> bool:
+    """Return whether a survey is of the year's spawning biomass itself, having no time or selectivity of its own."""
+    return survey.measure == "spawning" and survey.selectivity is None and not survey.time
+
+
 def last_level(survey: Survey, last_error: Numbers | None) -> Numbers:
     """Where a real series ends, without its error."""
     real = real_values(survey)

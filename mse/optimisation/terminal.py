@@ -166,7 +166,7 @@ def _carrying_on(
 
     def control_in(year: int, opening: Array) -> Control:
         if _by_tac(objective, first):
-            by_gear = zip(amounts * dynamics.model.spawning_biomass(opening), caps[:, 0], strict=True)
+            by_gear = zip(amounts * dynamics.spawners_under_msy(opening), caps[:, 0], strict=True)
             control = Control(tac=np.stack([ops.minimum(tac, cap) if cap < np.inf else tac for tac, cap in by_gear]))
         else:
             control = Control(effort=np.minimum(amounts, caps))

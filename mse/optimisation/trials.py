@@ -86,7 +86,10 @@ class Block:
 
     def series(self, record: Record, model: Model) -> Series:
         whole = record, model.gears, model.nations, self.plan.discount_rate, 1, self.plan.years
-        return Continued(*whole, as_series(record["after"], model)) if self.onward else Series(*whole)
+        shift = Dynamics.of(model).spawning_shift
+        if self.onward:
+            return Continued(*whole, as_series(record["after"], model), spawning_shift=shift)
+        return Series(*whole, spawning_shift=shift)
 
 
 class Variables(ABC):

@@ -40,8 +40,9 @@ class Recovery(Rule, Scaled):
         def missed_by(fraction: Array) -> Array:
             state, control = status._state, believed.baseline.pooled(Control(effort=fraction * at_msy))
             for _ in range(left):
-                state = believed.expected(state, control).state
-            return 1 - believed.model.spawning_biomass(state) / amount_at(status, self.target, self._scale)
+                opening = state
+                state = believed.expected(opening, control).state
+            return 1 - believed.spawners_left(opening, state) / amount_at(status, self.target, self._scale)
 
         # With no root, the search gives the nearer end: a closure, or the effort of MSY.
         fraction = smallest_root(missed_by, np.full(data.replicates, 0.5), 1.0)[0]

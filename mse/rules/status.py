@@ -88,9 +88,10 @@ class Status:
         return Status(self._dynamics, self._dynamics.expected(self._state, fishing).state)
 
     def _spawners_after(self, tac: Array) -> Array:
-        """Return the spawning biomass that is expected a year later, if a total TAC is caught."""
+        """Return the spawning biomass that is expected to be left, if a total TAC is caught."""
         baseline = self._dynamics.baseline
-        return self._a_year_later(baseline.pooled(Control(tac=baseline.shares * tac))).biomass
+        later = self._a_year_later(baseline.pooled(Control(tac=baseline.shares * tac)))
+        return self._dynamics.spawners_left(self._state, later._state)
 
     def _proxy(self, fraction: Numbers, *, per_recruit: bool) -> tuple[Array, Equilibrium]:
         return self._dynamics.yardstick.leaving(fraction, per_recruit=per_recruit)

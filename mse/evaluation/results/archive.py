@@ -42,6 +42,8 @@ class ModelInfo:
     management: Table
     labels: Table = field(default_factory=dict)
     """Those of `label`, `gear_labels` and `nation_labels` that were given. They are not in `table`."""
+    spawning_shift: int = 1
+    """The years from a year's fishing to the spawning by which statistics judge it. It is 0 for autumn spawners."""
 
     @property
     def label(self) -> str:
@@ -128,6 +130,11 @@ class About:
         return list(dict.fromkeys(name for info in self.models.values() for name in info.table.get("surveys", ())))
 
     @property
+    def spawning_shift(self) -> int:
+        """The one by which windows of the stock are dated. Where the models differ, a caution names the others."""
+        return max(info.spawning_shift for info in self.models.values())
+
+    @property
     def spawning_unit(self) -> str:
         units = {info.spawning_unit for info in self.models.values()}
         if units <= {"", self.catch_unit}:
@@ -161,6 +168,11 @@ class Archive:
     @property
     def years(self) -> Array:
         return self.about.first_year + np.arange(self.about.years + 1)
+
+    @property
+    def start_variable(self) -> str:
+        """The variable whose first value is the stock over BMSY before any rule has acted on it."""
+        return "forecast_b_ratio" if "forecast_b_ratio" in self.arrays else "b_ratio"
 
     @property
     def groups(self) -> list[str]:

@@ -3,9 +3,11 @@
 import re
 from collections import defaultdict
 
+import numpy as np
+
 from mse._base.words import counted, listed
 from mse.evaluation.doubts import NO_PEAK
-from mse.evaluation.results.archive import About, Archive
+from mse.evaluation.results.archive import About, Archive, ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.fitting.estimate import UNDEFENDED
 from mse.loop.futures import STANDING_YEARS
@@ -135,6 +137,32 @@ def limitations(archive: Archive) -> list[str]:
     return found
 
 
+def late_spawners(archive: Archive) -> list[str]:
+    """Return cautions where spawning biomass is not scored alike in all models, or not as it is today."""
+    models = archive.about.models
+    found = []
+    same_year = [name for name, info in models.items() if info.spawning_shift == 0]
+    if 0 < len(same_year) < len(models):
+        found.append(
+            f"In {listed(same_year, most=3)} the fish spawn after half or more of the year's fishing, so statistics "
+            "score each year's own spawners. Their years of the stock are one earlier than the headings say."
+        )
+    forecast = [name for name, info in models.items() if _is_fished_before_spawning(info)]
+    if forecast and "forecast_b_ratio" not in archive.arrays:
+        found.append(
+            f"An earlier release saved these results. For {listed(forecast, most=3)} it scored a forecast of the "
+            "spawning biomass, which is wrong wherever F changes, and not the fish that spawned. Run the study again."
+        )
+    return found
+
+
+def _is_fished_before_spawning(info: ModelInfo) -> bool:
+    if info.table.get("kind") != "age":
+        return False
+    share = info.table.get("fished_before_spawning")
+    return bool(np.any(info.table.get("spawning_time") if share is None else share))
+
+
 def undefended(about: About, model: str = WHOLE) -> dict[str, list[str]]:
     """By model, the objections to its fit: of one model, or of those that count in the whole."""
     found = {}
@@ -169,7 +197,7 @@ def grave(about: About) -> list[str]:
 
 def cautions(archive: Archive) -> list[str]:
     about = archive.about
-    of_the_run = about.notes + fallbacks(about) + idleness(archive) + stand_ins(about)
+    of_the_run = about.notes + fallbacks(about) + idleness(archive) + stand_ins(about) + late_spawners(archive)
     return failures(about) + grave(about) + of_the_run + limitations(archive)
 
 

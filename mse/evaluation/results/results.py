@@ -186,7 +186,8 @@ def _rescored(archive: Archive, metric: Metric) -> Array:
             record |= {
                 name: record[name][:, gears] for name, each in VARIABLES.items() if each.by_gear and name in record
             }
-            series = Series(record, tuple(info.gears), info.nations, about.discount_rate, 1, about.years)
+            whole = record, tuple(info.gears), info.nations, about.discount_rate, 1, about.years
+            series = Series(*whole, spawning_shift=info.spawning_shift)
             rows.append(score(metric, series, about.replicates))
     return np.reshape(rows, (len(about.models), len(about.rules), *rows[0].shape))
 

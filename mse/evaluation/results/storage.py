@@ -27,7 +27,7 @@ from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, dimensions_of, dtype
 from mse.metrics.base import MetricInfo
 
 FILE_NAME = "results.nc"
-_OPTIONAL = ("depletion", "landings", "discards", "indices")
+_OPTIONAL = ("depletion", "landings", "discards", "forecast_b_ratio", "indices")
 _RECORDS = {"models": ModelInfo, "rules": RuleInfo, "metrics": MetricInfo, "objectives": ObjectiveInfo}
 
 

@@ -17,13 +17,15 @@ from mse.models.age.recruitment import CURVES, Curve
 from mse.models.age.schedules import Schedules
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Baseline, Equilibrium, Outcome, ProxyPoints, ReferencePoints
-from mse.models.surveys import Survey
+from mse.models.surveys import Survey, counts_spawners
 from mse.numerics.ops import Holds, NumpyOps, Ops
 
 STOCK_OUT = 0.999
 """The share of the biomass whose catch ends the stock. Beyond it, F grows without bound."""
 _BYCATCH_RAMP = 1e-3
 """The multiple of the base year below which bycatch falls away too, so that no fishing means none."""
+_MOSTLY = 0.5 - 1e-9
+"""Where this share of a year's fishing comes before spawning, that year's spawners show its effect, not the next's."""
 
 
 @dataclass(frozen=True)
@@ -207,6 +209,38 @@ class AgeDynamics(Dynamics):
             scaled[-1] = state[-1]
         return scaled
 
+    @property
+    def spawns_late(self) -> bool:
+        return self.life.spawns_late
+
+    def spawned(self, opening: Array, following: Array) -> Array:
+        if not self.spawns_late:
+            return super().spawned(opening, following)
+        escaped = following[-1]
+        return self._potential_spawners(opening) * escaped
+
+    @cached_property
+    def spawning_shift(self) -> int:
+        if not self.spawns_late:
+            return super().spawning_shift
+        # The declared model decides, so that all replicates and years are dated alike.
+        declared = AgeDynamics(self.declared).life
+        return 0 if declared.share_fished_before_spawning >= _MOSTLY else 1
+
+    def spawners_under_msy(self, state: Array) -> Array:
+        if not self.spawns_late:
+            return super().spawners_under_msy(state)
+        return self._potential_spawners(state) * self._escaped_at_msy
+
+    def _potential_spawners(self, state: Array) -> Array:
+        return weighted_sum(self.life.potential, state[: self.life.cells])
+
+    @cached_property
+    def _escaped_at_msy(self) -> Array:
+        fishing = Fishing(self.life, self.by_gear(self.references.f_msy))
+        path = fishing.per_recruit()
+        return fishing.spawners(path) / self._potential_spawners(path[0])
+
     def index_scale(self) -> Numbers:
         if not self.model.assessment or self.model is self.declared:
             return super().index_scale()
@@ -217,8 +251,8 @@ class AgeDynamics(Dynamics):
 
     def surveyed(self, survey: Survey, state: Array, outcome: Outcome | None) -> Array:
         life, groups = self.life, self.model.groups or [""]
-        if survey.measure == "spawning" and survey.selectivity is None and outcome is None:
-            return self.model.spawning_biomass(state)
+        if counts_spawners(survey):
+            return self.model.spawning_biomass(state) if outcome is None else self.spawned(state, outcome.state)
         numbers = state[: life.cells]
         if outcome is not None:
             year = outcome.mortality.year

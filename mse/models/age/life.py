@@ -59,6 +59,15 @@ class Life:
         return bool(self.spawning[0] or self.spawning[1] or np.any(self.spawning[2]))
 
     @cached_property
+    def share_fished_before_spawning(self) -> float:
+        """The share of the spawners' fishing mortality that comes before they spawn, with all gears alike."""
+        season, _, fished = self.spawning
+        each_gear = np.ones((len(self.selectivity), 1))
+        by_season = [self.fecundity * exerted_by(each.deaths, each_gear) for each in self.seasons]
+        before = np.sum(by_season[:season]) + np.sum(fished * by_season[season])
+        return float(before / (np.sum(by_season) + TINY))
+
+    @cached_property
     def potential(self) -> Array:
         """The spawning output of a fish that is alive at the start of the year, if it were left alone."""
         season, natural, _ = self.spawning

@@ -82,13 +82,17 @@ class Controls(Variables):
             control = Control(**{self.keys.instrument: amounts[year]})
             return futures.dynamics.baseline.pooled(control) if self.names == (WHOLE,) else control
 
+        opening = futures.start
         fishing = forward(futures, control_in, ops, carry)
         flows, stock = [], [futures.dynamics.in_year(0).model.spawning_biomass(futures.start)]
         with np.errstate(all="ignore"):
             for year, (dynamics, _, outcome, state) in enumerate(islice(fishing, years or None)):
                 profit = 0 * amounts[year] if dynamics.model.price is None else dynamics.profit(outcome)
                 flows.append((outcome.catch, outcome.effort, profit))
+                if dynamics.spawns_late:
+                    stock[year] = dynamics.spawned(opening, state)
                 stock.append(futures.dynamics.in_year(year + 1).model.spawning_biomass(state))
+                opening = state
             record = dict(zip(("catch", "effort", "profit"), map(np.stack, zip(*flows, strict=True)), strict=True))
             record |= {f"total_{name}": record[name].sum(axis=1) for name in ("catch", "profit")}
             spawners = record["spawning_biomass"] = np.stack(stock)
