@@ -1,6 +1,5 @@
 """A first study of official assessments, in which each is a rival model."""
 
-import contextlib
 import logging
 import os
 import re
@@ -11,7 +10,7 @@ from pathlib import Path
 from pydantic import Field
 
 from mse._base.errors import InputError, warn
-from mse._base.settings import Settings
+from mse._base.settings import Settings, Table
 from mse._base.words import listed, number
 from mse.data.stock import spans
 from mse.importing.read import imported
@@ -20,18 +19,24 @@ from mse.models.age.record import AssessmentRecord
 from mse.models.dynamics import Dynamics
 from mse.models.scales import Scale
 from mse.models.surveys import real_values
+from mse.study import yardsticks
 from mse.study.aims import filled, shared_parts
 from mse.study.writing import comment, reachable, toml_value
+from mse.study.yardsticks import record_of
 
 log = logging.getLogger("mse")
 
-_SUFFIXES = re.compile(r"(\.(sso|rdata|rda|rds|csv|tsv|txt))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
-_TRIGGER_OVER_LIMIT = 1.4
+_SUFFIXES = re.compile(r"(\.(sso|rdata|rda|rds|csv|tsv|txt))?(\.(gz|bz2|xz|zst|zip))?$", re.IGNORECASE)
 _PACIFIC_LIMITS = {0.4: 0.1, 0.25: 0.05}
-_TRAINING, _LEAST_TRAINING = 300, 100
-"""Futures for the searches: in all, and at least so many of each model."""
-_FEWEST_VALUES, _LONGEST_SILENCE = 5, 3
-"""A survey that a rule can follow has so many real values, and its last is at most so many years old."""
+"""The Pacific council's two targets, each with the level at which its rule closes the fishery, over unfished."""
+_TRAINING = 300
+"""The replicates on which a search trains, over all models."""
+_LEAST_TRAINING = 100
+"""The fewest replicates of each model on which a search trains."""
+_FEWEST_VALUES = 5
+"""The fewest real values of a survey that a rule can follow."""
+_LONGEST_SILENCE = 3
+"""The most years since the last value of a survey that a rule can follow."""
 
 
 class Given(Settings):
@@ -46,231 +51,244 @@ class Given(Settings):
 
 
 @dataclass(frozen=True)
-class Level:
-    value: float
-    scale: Scale
-    source: str
-    """As a comment in the scenario says it."""
+class Rival:
+    """One assessment, as a model of the study."""
+
+    as_read: AgeStructured
+    model: AgeStructured
+    """The same with the keys that the study gives it."""
+    lines: list[str]
+    """Those keys, and the ones that say what to read, as lines of TOML."""
 
 
 def stem(path: str) -> str:
-    """The name of a file or folder, without the endings of its format."""
+    """Return the name of a file or folder, without the endings of its format."""
     name = Path(os.path.abspath(path)).name  # noqa: PTH100 - a link keeps its own name
     return _SUFFIXES.sub("", name) or "assessment"
 
 
-def for_assessments(paths: Sequence[str], given: Given, folder: Path) -> str:
-    keys = {key: value for key in ("f_ages", "accept_mismatch") if (value := getattr(given, key))}
-    files = dict(zip(_names(paths), paths, strict=True))
-    models = {name: imported(Path(path), keys) for name, path in files.items()}
-    main = next(iter(models.values()))
-    limit, trigger = _levels(given, main)
+def for_assessments(paths: Sequence[str], given: Given, folder: Path, stock: str | None = None) -> str:
+    """Return the text of a first study, to be saved in `folder`. `stock` chooses one of the stocks in each file."""
+    options = {"stock": stock, "f_ages": given.f_ages, "accept_mismatch": given.accept_mismatch}
+    options = {key: value for key, value in options.items() if value}
+    as_read = [imported(Path(path), options) for path in paths]
+    names = _names([record_of(model).stock or _name_of(path) for path, model in zip(paths, as_read, strict=True)])
+    record = record_of(as_read[0])
+    fmsy = given.fmsy or record.reference_points.get("fmsy")
+    rivals = {
+        name: _rival(Path(path), model, options, fmsy, folder)
+        for name, path, model in zip(names, paths, as_read, strict=True)
+    }
+    models = {name: rival.model for name, rival in rivals.items()}
+    main = rivals[names[0]]
+
+    limit, trigger = yardsticks.levels(given.blim, given.btrigger, list(models.values()))
     _check_rivals(models, limit.scale)
-    _check_fmsy(given.fmsy, main)
-    assumed = [name for name, level in (("Blim", limit), ("Btrigger", trigger)) if level.source.startswith("assumed")]
-    assumed += ["the FMSY in force"] * (given.fmsy is None)
+    if given.fmsy:
+        yardsticks.check_fmsy(given.fmsy, main.as_read, main.model)
+    is_assumed = {
+        "Blim": limit.assumed,
+        "Btrigger": trigger.assumed,
+        "the FMSY in force": fmsy is None and main.model.fmsy_spr is None,
+    }
+    assumed = [name for name in is_assumed if is_assumed[name]]
     if assumed:
         log.info("Assumed: %s. Give those in force with --blim, --btrigger and --fmsy.", listed(assumed))
-    tables = [
-        _model_table(name, model, {"assessment": reachable(files[name], folder)} | keys, given.last_tac, assumed)
-        for name, model in models.items()
-    ]
-    record, first = _record(main), Dynamics.of(main).first_year
+    tables = [_model_table(name, rival, given.last_tac, assumed) for name, rival in rivals.items()]
+    for sentence in dict.fromkeys(line for model in as_read for line in record_of(model).grave):
+        warn(sentence)
+
+    first_year = Dynamics.of(main.model).first_year
     recent = [value or 0.0 for value in record.catch[-3:]]
-    risk = {"limit": limit.value, "relative_to": limit.scale}
+    risk = {"limit": limit.value, "relative_to": limit.scale, "limit_name": "assumed Blim" if limit.assumed else "Blim"}
     training = max(_TRAINING // len(models), _LEAST_TRAINING)
+    subject = listed((name.replace("_", " ") for name in names), most=3)
     return filled(
         "assessed",
         **shared_parts(models, risk, signal="status", training=training, points=3),
-        title=toml_value(f"Harvest rules for {_subject(files)}"),
+        title=toml_value(f"Harvest rules for {subject}"),
         models="\n".join(tables),
-        first_year=first,
-        next_year=first + 1,
+        first_year=first_year,
+        next_year=first_year + 1,
         last_catch=_rounded(recent[-1]),
         recent_catch=_rounded(sum(recent) / len(recent)),
         recent_years=spans(record.years[-3:]),
-        last_year=first - 1,
         scale=limit.scale,
         scale_in_words=_scale_in_words(limit.scale, record),
         limit=toml_value(limit.value),
         limit_source=limit.source,
         trigger=toml_value(trigger.value),
         trigger_source=trigger.source,
-        fmsy=_fmsy_line(given.fmsy, main),
-        further_rules=_council_rule(main) + _index_rules(models),
+        fmsy=_fmsy_lines(fmsy, "as given" if given.fmsy else "from the assessment's file", main),
+        further_rules=_council_rule(main.model) + _index_rules(models),
     )
 
 
-def _record(model: AgeStructured) -> AssessmentRecord:
-    assert model.assessment
-    return model.assessment
+def _rival(path: Path, as_read: AgeStructured, options: Table, fmsy: float | None, folder: Path) -> Rival:
+    """Give an assessment's model the yardstick by which it is managed, and its last deviation in recruitment."""
+    keys = {"assessment": reachable(str(path), folder)} | options
+    lines = [f"{key} = {toml_value(value)}" for key, value in keys.items()]
+    added: Table = {}
+    if proxy := yardsticks.proxy_of(as_read, fmsy):
+        added[proxy.key] = proxy.value
+        lines.append(f"{proxy.key} = {toml_value(proxy.value)} # {proxy.source}")
+    deviation = record_of(as_read).last_deviation
+    if deviation is not None and as_read.process_autocorrelation:
+        added["process_start"] = round(deviation, 3)
+        source = "the last log deviation in recruits, from which they go on; renew it with the assessment"
+        lines.append(f"process_start = {toml_value(added['process_start'])} # {source}")
+    model = imported(path, options | added) if added else as_read
+    return Rival(as_read, model, lines)
 
 
 def _rounded(value: float) -> str:
     return toml_value(float(f"{value:.4g}"))
 
 
-def _names(paths: Sequence[str]) -> list[str]:
-    """Every Report.sso has the same name, so its folder's stands for it."""
+def _name_of(path: str) -> str:
+    """Return a name for the assessment in a file. Every Report.sso has the same name, so its folder's stands for it."""
+    own = re.sub(r"[-_ .]*report$", "", stem(path), flags=re.IGNORECASE)
+    return own or stem(str(Path(path).parent))
 
-    def name_of(path: str) -> str:
-        own = re.sub(r"[-_ .]*report$", "", stem(path), flags=re.IGNORECASE) or stem(str(Path(path).parent))
-        return "".join(char for char in own if char.isprintable()).strip() or "assessment"
 
+def _names(wanted: Sequence[str]) -> list[str]:
+    """Return these names for models, made printable and, by a count, distinct."""
     names: list[str] = []
-    for name in map(name_of, paths):
-        choices = (name, *(f"{name} {count}" for count in range(2, len(paths) + 3)))
+    for text in wanted:
+        name = "".join(char for char in text if char.isprintable()).strip() or "assessment"
+        choices = [name, *(f"{name} {count}" for count in range(2, len(wanted) + 3))]
         names.append(next(choice for choice in choices if choice not in (*names, "all")))
     return names
 
 
-def _subject(files: Mapping[str, str]) -> str:
-    return listed((name.replace("_", " ") for name in files), most=3)
-
-
-def _levels(given: Given, model: AgeStructured) -> tuple[Level, Level]:
-    """Blim and Btrigger, on one scale."""
-    b0 = float(Dynamics.of(model).references.b0)
-    limit, trigger = (_given_level(key, getattr(given, key), b0) for key in ("blim", "btrigger"))
-    if limit and trigger:
-        limit, trigger = (_absolute(level, b0) if limit.scale != trigger.scale else level for level in (limit, trigger))
-        if limit.value > trigger.value:
-            raise InputError(f"blim is {limit.value:,.10g}, which is above btrigger, {trigger.value:,.10g}. Swap them.")
-        return limit, trigger
-    if trigger:
-        return _times(trigger, 1 / _TRIGGER_OVER_LIMIT, f"assumed: Btrigger over {_TRIGGER_OVER_LIMIT}"), trigger
-    limit = limit or _default_limit(_record(model))
-    if limit.scale == "bmsy":
-        return limit, Level(0.8, "bmsy", "assumed")
-    return limit, _times(limit, _TRIGGER_OVER_LIMIT, f"assumed: {_TRIGGER_OVER_LIMIT} times Blim")
-
-
-def _given_level(key: str, value: float | None, b0: float) -> Level | None:
-    if value is None:
-        return None
-    if value < 1:
-        return Level(value, "b0", "as given")
-    if not 0.002 * b0 <= value <= b0:
-        hint = f"Did you mean {value / 100:g}? " * (value < 100)
-        raise InputError(
-            f"{key} is {value:,.10g}, but the unfished spawning output is {number(b0, 3)}. {hint}"
-            "Give it in the same unit, or as a fraction of that."
-        )
-    return Level(value, "absolute", "as given")
-
-
-def _absolute(level: Level, b0: float) -> Level:
-    if level.scale == "absolute":
-        return level
-    return Level(float(f"{level.value * b0:.6g}"), "absolute", f"given as {level.value:g} of unfished")
-
-
-def _times(level: Level, factor: float, source: str) -> Level:
-    return Level(float(f"{level.value * factor:.3g}"), level.scale, source)
-
-
-def _default_limit(record: AssessmentRecord) -> Level:
-    if point := record.reference_points.get("break"):
-        source = "assumed: where a segmented curve has recruitment fall, or the lowest stock seen"
-        return Level(float(f"{point:.3g}"), "absolute", source)
-    return Level(0.4, "bmsy", "assumed")
-
-
 def _scale_in_words(scale: Scale, record: AssessmentRecord) -> str:
-    amounts = f"spawning output, in {record.spawning_unit or 'the unit of the assessment'}"
-    return {"absolute": amounts, "b0": "fractions of unfished spawning output", "bmsy": "multiples of BMSY"}[scale]
+    if scale == "absolute":
+        return f"spawning output, in {record.spawning_unit or 'the unit of the assessment'}"
+    return "fractions of unfished spawning output"
 
 
 def _check_rivals(models: Mapping[str, AgeStructured], scale: Scale) -> None:
+    """Refuse assessments that one Blim cannot serve, and warn of those that end in different years."""
     levels = [float(Dynamics.of(model).references.b0) for model in models.values()]
     if scale == "absolute" and max(levels) > 10 * min(levels):
         raise InputError(
             f"The unfished spawning output of these assessments runs from {number(min(levels), 3)} to "
             f"{number(max(levels), 3)}, so one Blim cannot serve them all. Give --blim as a fraction of unfished."
         )
-    if len(ends := sorted({_record(model).years[-1] for model in models.values()})) > 1:
+    ends = sorted({record_of(model).years[-1] for model in models.values()})
+    if len(ends) > 1:
         warn(
             f"The assessments end in different years ({listed(map(str, ends))}). Each projection starts after its own, "
             "and the report counts years from 1."
         )
 
 
-def _check_fmsy(fmsy: float | None, model: AgeStructured) -> None:
-    if fmsy and not 1 / 2 < fmsy / (own := float(Dynamics.of(model).references.f_msy)) < 2:
-        warn(f"fmsy is {fmsy:g}, but the model's own is {number(own, 3)}. Check that it is {_f_in_words(model)}.")
+def _fmsy_lines(fmsy: float | None, source: str, main: Rival) -> str:
+    """Return the lines of the ICES rule that give its FMSY, or that say how to."""
+    scales = yardsticks.fmsy_in_words(main.as_read, main.model)
+    log.info("%s", scales)
+    own = float(Dynamics.of(main.model).references.f_msy)
+    if fmsy is not None:
+        line = f"fmsy = {toml_value(fmsy)} # {source}"
+    elif main.model.fmsy_spr:
+        line = f"# fmsy = {own:.3g} # without it, the F of the assessment's proxy in each future"
+    else:
+        line = f"# fmsy = {own:.3g} # assumed: each future's own FMSY. Give the one in force"
+    return f"{comment(scales)}\n{line}"
 
 
-def _f_in_words(model: AgeStructured) -> str:
-    return "the mean F of ages {} to {}".format(*model.f_ages) if model.f_ages else "the F of the most fished age"
-
-
-def _fmsy_line(fmsy: float | None, model: AgeStructured) -> str:
-    own = float(Dynamics.of(model).references.f_msy)
-    if fmsy is None:
-        return f"# fmsy = {own:.3g} # assumed: each future's own FMSY. Give the one in force, as {_f_in_words(model)}"
-    return f"fmsy = {toml_value(fmsy)} # as given, and taken as {_f_in_words(model)}; the model's own is {own:.3g}"
-
-
-def _model_table(
-    name: str, model: AgeStructured, keys: Mapping[str, object], last_tac: float | None, assumed: list[str]
-) -> str:
-    record, points = _record(model), Dynamics.of(model).references
-    ratio = (record.spawning[-1] or 0) / points.b_msy
-    about = (
-        f"{record.format}, {spans(record.years)}: MSY is {number(points.msy, 3)} {model.catch_unit or ''}".rstrip()
-        + f", and the stock ended at {ratio:.2f} of its MSY level. {record.mismatch}"
-    )
-    log.info("%s: %s", name, about.strip())
-    lines = [comment(about), f"[models.{name if re.fullmatch(r'[A-Za-z0-9_-]+', name) else toml_value(name)}]"]
-    lines += [f"{key} = {toml_value(value)}" for key, value in keys.items()]
+def _model_table(name: str, rival: Rival, last_tac: float | None, assumed: list[str]) -> str:
+    record = record_of(rival.as_read)
+    about = f"{record.format}, {spans(record.years)}: {_status_in_words(rival.model)} {record.mismatch}".strip()
+    log.info("%s: %s", name, about)
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+    lines = [comment(" ".join([about, *record.grave])), f"[models.{key}]", *rival.lines]
     lines.append("weight = 1 # assumed: plausibility among the models; 0 makes it a robustness test")
+    unsettled = list(assumed)
     if last_tac is None:
-        last = _rounded(record.catch[-1] or 0)
-        lines.append(f"last_tac = {last} # assumed: the catch of {record.years[-1]}. Give the TAC of that year")
+        last_catch = _rounded(record.catch[-1] or 0)
+        lines.append(f"last_tac = {last_catch} # assumed: the catch of {record.years[-1]}. Give the TAC of that year")
+        unsettled.append("the TAC in force")
     else:
         lines.append(f"last_tac = {toml_value(last_tac)} # as given: the TAC of {record.years[-1]}")
+    unsettled.append("the assessment's error")
     lines.append("# The report's cautions name these. Remove each line once you have given the real value.")
-    unsettled = [*assumed, *["the TAC in force"] * (last_tac is None), "the assessment's error"]
-    return "\n".join([*lines, *(f'provenance.{toml_value(what)} = "assumed"' for what in unsettled), ""])
+    lines += [f'provenance.{toml_value(what)} = "assumed"' for what in unsettled]
+    return "\n".join([*lines, ""])
+
+
+def _status_in_words(model: AgeStructured) -> str:
+    """Give a model's MSY, or the catch at its proxy, and where the stock stood against that level in the last year."""
+    points = Dynamics.of(model).references
+    catch = f"{number(points.msy, 3)} {model.catch_unit or ''}".rstrip()
+    b_ratio = (record_of(model).spawning[-1] or 0) / points.b_msy
+    if model.fmsy_spr or model.fmsy:
+        proxy = f"F{model.fmsy_spr:.0%}" if model.fmsy_spr else "the FMSY in force"
+        return f"the lasting catch at {proxy} is {catch}, and the stock ended at {b_ratio:.2f} of its level there."
+    return f"MSY is {catch}, and the stock ended at {b_ratio:.2f} of its MSY level."
 
 
 def _council_rule(model: AgeStructured) -> str:
-    """The rule of the US Pacific council, for an assessment that has one of that council's two targets."""
-    points = _record(model).reference_points
-    if (limit := _PACIFIC_LIMITS.get(target := points.get("target", 0))) is None:
+    """Return the rule of the US Pacific council, for an assessment that has one of that council's two targets."""
+    points = record_of(model).reference_points
+    target = points.get("target", 0)
+    if target not in _PACIFIC_LIMITS:
         return ""
-    lines = [f'[rules."{100 * target:g}-{100 * limit:g}"]', 'kind = "pfmc-40-10"']
-    lines.append(f"trigger = {target} # the assessment's target, as a fraction of unfished spawning output")
-    lines.append(f"limit = {limit} # assumed")
-    with contextlib.suppress(KeyError, ValueError):  # Without an F for the file's proxy, the rule takes FMSY.
-        ratio = Dynamics.of(model).leaving(points["spr"], per_recruit=True)[0].item()
-        if ratio <= 5:
-            lines.append(f"target = {ratio:.3g} # the assessment's proxy, F{points['spr']:.0%}, over our FMSY")
+    limit = _PACIFIC_LIMITS[target]
+    lines = [
+        f'[rules."{100 * target:g}-{100 * limit:g}"]',
+        'kind = "pfmc-40-10"',
+        f"trigger = {target} # the assessment's target, as a fraction of unfished spawning output",
+        f"limit = {limit} # assumed",
+    ]
+    if _has_f_for(model, points.get("spr")):
+        lines.append(f"spr = {points['spr']} # the assessment's proxy for FMSY")
     return "\n".join(["", *lines, ""])
 
 
-def _index_rules(models: Mapping[str, AgeStructured]) -> str:
-    def live(model: AgeStructured) -> dict[str, int]:
-        """Its surveys that go on, each with its count of values in the last ten years."""
-        last, found = _record(model).years[-1], {}
-        for name, survey in model.surveys.items():
-            years = [year for year, value in real_values(survey).items() if value > 0 and year <= last]
-            counts_stock = survey.measure != "numbers" or sum(map(bool, survey.selectivity or (1, 1))) > 1
-            fresh = len(years) >= _FEWEST_VALUES and last - max(years) <= _LONGEST_SILENCE
-            if survey.until is None and fresh and counts_stock:
-                found[name] = sum(year > last - 10 for year in years)
-        return found
+def _has_f_for(model: AgeStructured, spr: float | None) -> bool:
+    """Return whether a rule can fish at this spawning potential. Some selectivities leave more, however hard the F."""
+    if spr is None or not 0.05 <= spr <= 0.95:
+        return False
+    try:
+        f_ratio, _ = Dynamics.of(model).leaving(spr, per_recruit=True)
+    except ValueError:
+        return False
+    return f_ratio.item() <= 5
 
-    first, *others = map(live, models.values())
-    if not (shared := [name for name in first if all(name in other for other in others)]):
+
+def _live_surveys(model: AgeStructured) -> dict[str, int]:
+    """Return the surveys that a rule can follow, each with its count of values in the last ten years."""
+    last_year = record_of(model).years[-1]
+    found = {}
+    for name, survey in model.surveys.items():
+        years = [year for year, value in real_values(survey).items() if value > 0 and year <= last_year]
+        counts_one_age = survey.measure == "numbers" and sum(map(bool, survey.selectivity or (1, 1))) <= 1
+        is_recent = len(years) >= _FEWEST_VALUES and last_year - max(years) <= _LONGEST_SILENCE
+        if survey.until is None and is_recent and not counts_one_age:
+            found[name] = sum(year > last_year - 10 for year in years)
+    return found
+
+
+def _index_rules(models: Mapping[str, AgeStructured]) -> str:
+    """Return two rules that follow the best survey which goes on in every model, or a comment that there is none."""
+    recent_values, *others = map(_live_surveys, models.values())
+    shared = [name for name in recent_values if all(name in other for other in others)]
+    if not shared:
         return "\n# There is no survey that goes on in every model, so no rule follows an index.\n"
     main = next(iter(models.values()))
-    # A survey comes before a fleet's catch rate. Then comes precision: many recent values, each with a small error.
-    name = max(shared, key=lambda name: (name not in main.gears, first[name] / (main.surveys[name].cv or 0.3) ** 2))
-    rest = f" Others that go on: {listed(each for each in shared if each != name)}." * (len(shared) > 1)
+
+    def merit(name: str) -> tuple[bool, float]:
+        """A survey comes before a fleet's catch rate. Then comes precision: many recent values, with small errors."""
+        return name not in main.gears, recent_values[name] / (main.surveys[name].cv or 0.3) ** 2
+
+    best = max(shared, key=merit)
+    about = "These two follow a survey alone. Assumed: the one that tells most about recent years."
+    if len(shared) > 1:
+        about += f" Others that go on: {listed(name for name in shared if name != best)}."
     return (
-        f"\n{comment(f'These two follow a survey alone. Assumed: the one that tells most about recent years.{rest}')}\n"
-        f'[rules."index trend"]\nkind = "ices-2-over-3"\nindex = {toml_value(name)}\n\n'
-        f'[rules."index rate"]\nkind = "index-harvest-rate"\nindex = {toml_value(name)}\n'
+        f"\n{comment(about)}\n"
+        f'[rules."index trend"]\nkind = "ices-2-over-3"\nindex = {toml_value(best)}\n\n'
+        f'[rules."index rate"]\nkind = "index-harvest-rate"\nindex = {toml_value(best)}\n'
         "up = 0.2 # assumed: the TAC's largest rise\ndown = 0.3 # assumed: its largest fall\n"
     )

@@ -1,6 +1,7 @@
 """`init`: a scenario file to start from, copied from a shipped one or written for the user's data."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -56,6 +57,8 @@ def init(
         The file to write; by default NAME.toml.
     overwrite
         Replace files that exist already.
+    stock
+        The stock to read, where a file of data or of FLStocks holds several.
     r_prior
         Median and CV of Schaefer's r. Fox's is taken to be half of it, which gives the same FMSY.
 
@@ -79,7 +82,11 @@ def init(
     if not (is_shipped or os.path.lexists(first) or Path(first).suffix):
         raise InputError(f"{first}: there is no such file or shipped scenario. {suggest(first, shipped)}")
     assessed = not is_shipped and are_assessments(sources)
-    name = first if is_shipped else stem(first) if assessed else Path(first).stem
+    if assessed:
+        reading.pop("stock", None)
+        name = _file_name(stock) if stock else stem(first)
+    else:
+        name = first if is_shipped else Path(first).stem
     target = Path(out) if out is not None else Path(f"{name}.toml")
     if target.suffix != ".toml":
         raise InputError(f"{target}: a scenario's name ends in .toml. Choose one that does.")
@@ -87,7 +94,7 @@ def init(
     if stray := list(reading | known if assessed else in_force.model_dump(exclude_defaults=True)):
         raise InputError(f"{first}: is {'an' if assessed else 'no'} assessment. Leave out {listed(stray)}.")
     if assessed:
-        files = {target: for_assessments(list(map(str, sources)), in_force, target.parent).encode()}
+        files = {target: for_assessments(list(map(str, sources)), in_force, target.parent, stock).encode()}
     elif not is_shipped:
         source, options = Source(data=tuple(map(str, sources)), **reading), FitOptions(method="state-space", **known)
         files = {target: for_data(source, options, target.parent).encode()}
@@ -97,6 +104,11 @@ def init(
         files = _copies(shipped[first], target, overwrite)
     hand_over(target.parent, files, overwrite=overwrite)
     return target
+
+
+def _file_name(stock: str) -> str:
+    """Return a stock's name with only the characters that every system allows in the name of a file."""
+    return re.sub(r"[^\w.-]+", "_", stock).strip("._") or "stock"
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
