@@ -16,7 +16,7 @@ from mse.models.age.record import gaps
 
 REFUSED = 0.05
 """The gap from the file's own figures beyond which the model is refused."""
-_ENDINGS = (".sso", ".rdata", ".rda", ".rds", ".gz", ".bz2", ".xz")
+_ENDINGS = (".sso", ".rdata", ".rda", ".rds", ".gz", ".bz2", ".xz", ".zst")
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def read_assessment(path: str | os.PathLike[str], /, *, accept_mismatch: bool = 
     Parameters
     ----------
     path
-        A Stock Synthesis `Report.sso`, plain or gzipped, or its folder; or an FLStock as `.RData`, `.rds` or CSV.
+        A Stock Synthesis `Report.sso`, plain or packed, or its folder; or an FLStock as `.RData`, `.rds` or CSV.
     accept_mismatch
         Go on even if the model is over 5% from the file's own figures, or the run did not converge.
     keys

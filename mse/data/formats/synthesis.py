@@ -1,15 +1,18 @@
 """The sections and tables of a Stock Synthesis 3.30 `Report.sso`. Columns are found by name, whatever the version."""
 
+import codecs
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
+from mse.data.text import detect_encoding
 
 _HEADINGS = (
     *("DEFINITIONS", "LIKELIHOOD", "PARAMETERS", "DERIVED_QUANTITIES", "RECRUITMENT_DIST", "RECRUITMENT_DIST_Bmark"),
@@ -22,20 +25,42 @@ _HEADINGS = (
 _NOT_ALWAYS_WRITTEN = {"MOVEMENT", "Kobe_Plot", "INDEX_2", "Dynamic_Bzero", "SPR/YPR_Profile", "GLOBAL_MSY"}
 _OLDER_HEADINGS = {"MEAN_BODY_WT(begin)": "MEAN_BODY_WT(Begin)", "SPR/YPR_PROFILE": "SPR/YPR_Profile"}
 _HEADING = re.compile(
-    rb"\n ?(%s)(?=[ \t\r\n]|_with_)" % b"|".join(re.escape(name.encode()) for name in (*_HEADINGS, *_OLDER_HEADINGS))
+    rb"\n ?(%s)(?=[ \n]|_with_)" % b"|".join(re.escape(name.encode()) for name in (*_HEADINGS, *_OLDER_HEADINGS))
 )
 _OLDER_COLUMNS = {"year": "yr", "gender": "sex", "submorph": "platoon", "yr.frac": "time", "yr.s": "time"}
-_VERSION = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:#|SS-)V(\d\.\d\d(?:\.\d{1,3})*[A-Za-z]?)")
-_MISSING = {"_", "__", "-", "NA"}
+_VERSION = re.compile(rb"(?m)^[ \t]*(?:#|SS-)V(\d\.\d\d(?:\.\d{1,3})*[A-Za-z]{0,2})")
+_OPENING_BYTES = 4000
+"""The version must come this early, which leaves room for a few lines of notes above it."""
+_MISSING = {"_", "__", "-", "NA", "#NAME?"}
+"""The last is what a spreadsheet makes of -nan."""
 
 
 def version(content: bytes) -> str | None:
-    """That of the program, if it wrote this file."""
-    return found[1].decode() if (found := _VERSION.match(content[:200])) else None
+    """Return the version of Stock Synthesis that wrote a file, or None if it did not."""
+    found = _VERSION.search(_as_written(content[:_OPENING_BYTES]))
+    return found[1].decode() if found else None
 
 
-def damaged(section: str, cause: str) -> InputError:
-    return InputError(f"{section} {cause}, so the file is damaged. Run Stock Synthesis again, or copy the file again.")
+def _as_written(content: bytes) -> bytes:
+    """Undo what an editor or a spreadsheet does on saving: another encoding, line ending or separator, and quotes."""
+    encoding = detect_encoding(content[:_OPENING_BYTES])
+    if encoding.startswith(("utf-16", "utf-32")):
+        content = content.decode(encoding, errors="replace").encode()
+    content = content.removeprefix(codecs.BOM_UTF8)
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    content = content.replace(b"\t", b" ").replace(b'"', b"")
+    separator = re.search(rb"(?m)^[,;]?Convergence_Level:([,;])", content[:200_000])
+    if separator:
+        content = content.replace(separator[1], b" ")
+    return content
+
+
+def unreadable(section: str, cause: str) -> InputError:
+    """Return the error for a table that is not as any known version writes it."""
+    return InputError(
+        f"{section} {cause}. Give the file as Stock Synthesis wrote it. If this is that file, its layout is not known "
+        "to mse."
+    )
 
 
 def value_of(word: str, section: str) -> float:
@@ -45,7 +70,12 @@ def value_of(word: str, section: str) -> float:
     except ValueError:
         if word in _MISSING or re.fullmatch(r"(?i)-?(nan\(\w*\)|1\.#\w+)", word):
             return math.nan
-        raise damaged(section, f"has {word[:20]!r} where a number belongs") from None
+        if re.fullmatch(r"-?\d+,\d+(?i:e[-+]?\d+)?", word):
+            raise InputError(
+                f"{section} has {word[:20]!r}, so it was saved with decimal commas. Give the file as Stock Synthesis "
+                "wrote it."
+            ) from None
+        raise unreadable(section, f"has {word[:20]!r} where a number belongs") from None
 
 
 @dataclass(frozen=True)
@@ -69,7 +99,7 @@ class Table:
     def words(self, name: str) -> list[str]:
         """Rows that stop short of the column are taken to have no value in it."""
         if name not in self:
-            raise damaged(self.section, f"has no column {name}")
+            raise unreadable(self.section, f"has no column {name}")
         place = self._names.index(name.lower())
         return [row[place] if place < len(row) else "_" for row in self._rows]
 
@@ -79,7 +109,7 @@ class Table:
     def whole(self, name: str) -> list[int]:
         words = self.words(name)
         if not all(re.fullmatch(r"-?[0-9]{1,6}", word) for word in set(words)):
-            raise damaged(self.section, f"has a {name} that is not a whole number")
+            raise unreadable(self.section, f"has a {name} that is not a whole number")
         return list(map(int, words))
 
     @cached_property
@@ -109,7 +139,7 @@ class ByAge:
         if (row := self.rows.get(key)) is None:
             return None
         if len(words := row.split()) != self.ages:
-            raise damaged(self.section, f"has a row with {len(words)} values for {self.ages} ages")
+            raise unreadable(self.section, f"has a row with {len(words)} values for {self.ages} ages")
         return np.array([value_of(word, self.section) for word in words])
 
 
@@ -117,7 +147,8 @@ class Report:
     """Refuses at once a file that is another of the program's, is of another version, or is cut short."""
 
     def __init__(self, content: bytes) -> None:
-        self._content, self.version = content, version(content) or ""
+        self._content = content = _as_written(content)
+        self.version = version(content) or ""
         if not self.version.startswith("3.3"):
             raise InputError(
                 f"is from Stock Synthesis {self.version}, but only 3.30 can be read. Convert the model to 3.30, "
@@ -132,25 +163,37 @@ class Report:
         self._check_whole()
 
     def _check_whole(self) -> None:
+        """Refuse another of the program's files, and a report that stops before its end."""
         if not re.search(r"(?m)^(Convergence_Level|KeyWords|#_KeyWords)", self.opening) and "DEFINITIONS" not in self:
-            raise InputError("is from Stock Synthesis, but is not a whole Report.sso. Give that file.")
-        switches = {name: switch for switch, name in re.findall(r"(?m)^([YN]) (\S+) report:", self.opening)}
-        due = [n for n in _HEADINGS if n not in _NOT_ALWAYS_WRITTEN and (switches.get(n) == "Y" or not switches)]
+            raise InputError("is from Stock Synthesis, but is another of its files. Give its Report.sso.")
+        # From 3.30.16, an index at the top says which sections were asked for.
+        switches = {name: switch for switch, name in re.findall(r"(?m)^([YN]) +(\S+) +report:", self.opening)}
+        always_written = [name for name in _HEADINGS if name not in _NOT_ALWAYS_WRITTEN]
+        due = [name for name in always_written if switches.get(name) == "Y" or not switches]
         reached = max((_HEADINGS.index(name) for name in self._places), default=-1)
-        last_line = self._content[-10_000:].rpartition(b"\n")[2]
-        if (
-            (due and reached < _HEADINGS.index(due[-1]))
-            or (last_line.strip() and not last_line.startswith(b"#"))
-            or ("SPR/YPR_Profile" in self and "\nFinish SPR" not in self.text("SPR/YPR_Profile"))
-        ):
-            where = f"in or after {max(self._places, key=lambda n: self._places[n].start)}" if self._places else "early"
+        lacks_sections = bool(due) and reached < _HEADINGS.index(due[-1])
+        last_section = max(self._places, key=lambda name: self._places[name].start, default=None)
+        where = f"in or after {last_section}" if last_section else "before its first table"
+        if self._stops_in_a_table() or (lacks_sections and switches):
             raise InputError(f"is truncated: it ends {where}. Let Stock Synthesis finish, or copy the file again.")
+        if lacks_sections:
+            raise InputError(
+                f"ends {where}, and later tables are needed. Set the detail of the report to 1 in starter.ss, and let "
+                "the model run to its end."
+            )
+
+    def _stops_in_a_table(self) -> bool:
+        """Return whether the file ends within the yield profile, or within a row of an earlier table."""
+        if "SPR/YPR_Profile" in self:
+            return "\nFinish SPR" not in self.text("SPR/YPR_Profile")
+        *_, before, last = [b"", *self._content[-20_000:].split(b"\n")]
+        return not last.startswith(b"#") and 0 < len(last.split()) < len(before.split())
 
     def __contains__(self, section: str) -> bool:
         return section in self._places
 
     def text(self, section: str) -> str:
-        """From its heading to the next one that is known here. It is empty if there is no such section."""
+        """Return a section, from its heading to the next one that is known here. It is empty if there is none."""
         return _text(self._content[self._places[section]]) if section in self else ""
 
     def table(self, section: str, *marks: str) -> Table | None:
@@ -190,15 +233,20 @@ def _rows(lines: Iterator[str]) -> Iterator[str]:
 
 def _text(content: bytes) -> str:
     try:
-        return content.decode().replace("\r", "")
+        return content.decode()
     except UnicodeDecodeError:
-        return content.decode("latin-1").replace("\r", "")
+        return content.decode("latin-1")
 
 
 def sample(content: bytes, name: str, labels: Sequence[str]) -> dict[str, Array]:
-    """Those of some columns that a file of MCMC draws has, in lower case."""
-    lines = [line for line in _text(content).split("\n") if line.strip()]
-    table = Table(name, lines[0].split(), lines[1:])
-    if any(len(line.split()) < len(table.header) for line in table.lines[-1:]):
-        raise InputError(f"{name} is truncated. Run the draws again with -mceval, or move the file away.")
+    """Return the MCMC draws under those of the labels that a file has, with the labels in lower case.
+
+    `-mceval` writes the file afresh, and every ordinary run adds a header and one row. So draws are the first block.
+    """
+    header, *lines = [line for line in _text(_as_written(content)).split("\n") if line.strip()]
+    first_word = header.split()[0]
+    rows = list(takewhile(lambda line: line.split(None, 1)[0] != first_word, lines))
+    table = Table(name, header.split(), rows)
+    if len(rows) > 1 and len(rows[-1].split()) < len(rows[0].split()):
+        raise InputError(f"{name} ends within a draw. Run the draws again with -mceval, or move the file away.")
     return {label.lower(): table.values(label) for label in labels if label in table}

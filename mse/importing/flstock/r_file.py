@@ -49,9 +49,11 @@ def read_r_file(content: bytes, stock: str | None = None) -> Slots:
     except InputError:
         raise
     except (NotImplementedError, RecursionError):
-        raise InputError(f"is damaged, or holds R objects that cannot be read without R. {_ALONE}") from None
+        raise InputError(f"holds R objects that cannot be read without R. {_ALONE}") from None
     except Exception:  # The parser has no error of its own, and may raise anything on bytes that make no sense.
-        raise InputError("is an R file that is cut short or damaged. Copy it again, or save it again in R.") from None
+        raise InputError(
+            f"is an R file that lacks its end, or holds R objects that cannot be read without R. {_ALONE}"
+        ) from None
 
 
 @lru_cache(maxsize=1)  # The models of a study may be many stocks of one file.

@@ -62,8 +62,29 @@ def mismatch(translation: Translation, benchmark: Benchmark, ours: dict[str, flo
         return ""
     sizes = listed(f"{FIGURES[key]} is {abs(gap):.1%} {'higher' if gap > 0 else 'lower'}" for key, gap in off.items())
     causes = list(_causes(translation, benchmark, set(off)))[:2]
+    if _is_explained_by_age_zero(translation, ours, printed, set(off)):
+        causes = ["the file counts fish of age 0 among the spawners"]
     cause = "; or that ".join(causes) or "the file was edited, or uses a feature that is not known to mse"
     return f"Our {sizes} than the file's. The likely cause is that {cause}."
+
+
+def age_zero_share(translation: Translation) -> float:
+    """Return the share of the last year's spawning output that the file's fish of age 0 give."""
+    spawning = translation.run.spawning(translation.run.last)
+    return _age_zero_output(translation, translation.run.last) / spawning if spawning else 0.0
+
+
+def _age_zero_output(translation: Translation, year: int) -> float:
+    stock = translation.stock
+    return float(stock.fecundity(year)[:, 0] @ stock.numbers(year)[:, stock.spawning_season - 1, 0])
+
+
+def _is_explained_by_age_zero(
+    translation: Translation, ours: dict[str, float], printed: dict[str, float], off: set[str]
+) -> bool:
+    """Return whether each gap is a shortfall in spawning output of about what a year's recruits would give."""
+    output = max(_age_zero_output(translation, year) for year in (translation.run.virgin, translation.run.last))
+    return all(key != "msy" and 0 < printed[key] - ours[key] < 2 * output for key in off)
 
 
 def _causes(translation: Translation, benchmark: Benchmark, off: set[str]) -> Iterator[str]:

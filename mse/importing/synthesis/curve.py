@@ -5,7 +5,7 @@ import re
 
 from mse._base.errors import InputError
 from mse._base.words import number
-from mse.data.formats.synthesis import damaged
+from mse.data.formats.synthesis import unreadable
 from mse.importing.synthesis.run import Estimate, Run, not_converged
 
 RICKER, SURVIVAL = 2, 7
@@ -29,7 +29,7 @@ class Recruitment:
         self.labels = [label for label in run.labelled("sr_") if not re.match(_IN_TIME, label)]
         """In their order, which is the same in all versions, as their spelling is not."""
         if len(self.labels) < 3 + (self.function == SURVIVAL) or "sr_sigmar" not in self.labels:
-            raise damaged("PARAMETERS", "lacks some of the stock-recruit parameters")
+            raise unreadable("PARAMETERS", "lacks some of the stock-recruit parameters")
         if not all(abs(run.parameters[label].value) < 41 for label in self.labels):
             raise not_converged("its stock-recruit parameters are not all finite and of a likely size")
         # The parameter is a logarithm, of which too few digits are printed.

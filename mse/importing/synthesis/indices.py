@@ -1,5 +1,6 @@
 """A run's indices of abundance, as surveys that go on into the projection."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import listed
-from mse.importing.synthesis.run import Fleet
+from mse.importing.synthesis.run import Fleet, Run
 from mse.importing.synthesis.stock import ratio
 from mse.importing.synthesis.translation import Keys, Translation, dynamics_of
 from mse.models import AgeStructured
@@ -19,6 +20,10 @@ NUMBERS, BIOMASS, SPAWNING, RECRUITS = 0, 1, 30, 33
 _OTHER_UNITS = {2: "effort", 31: "recruitment deviations", 32: "spawning output with deviations", 34: "depletion"}
 _FEW = 5
 """With fewer values than this, the residuals say less of the error than the file's standard errors do."""
+_DEPARTS = 0.05
+"""The gap between what our survey counts and what the file's does, beyond which it is named."""
+_HIGHEST_POWER = 5.0
+"""The most that a survey's `power` may be."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,10 @@ class _Value:
     time: float
     """As a fraction of the year."""
     observed: float
+    expected: float
+    """The assessment's own fit to it."""
+    vulnerable: float
+    """The fish that the assessment takes the index to count."""
     catchability: float
     se: float
 
@@ -50,13 +59,13 @@ def _surveys(translation: Translation, model: AgeStructured) -> dict[str, Keys]:
         elif survey := _survey(translation, model, fleet, values):
             found[name] = survey
         else:
-            left_out.append(f"{name} (it sees no fish)")
+            left_out.append(f"{name} (it sees no fish, or does not rise with them)")
     if left_out:
         run.note(f"Indices that are not of abundance are left out: {listed(left_out)}.")
     if found:
         run.note(
-            "Each survey keeps the selectivity of its last year. Its catchability is fitted again to the assessment's "
-            "numbers, and its error and autocorrelation are those of the residuals."
+            "Each survey keeps the selectivity of its last year, and goes on from the assessment's fit to its last "
+            "value. Its error and autocorrelation are those of the assessment's residuals."
         )
     if ended := [f"{name} ({survey['until']})" for name, survey in found.items() if "until" in survey]:
         run.note(f"Surveys that have had no recent value are taken to have ended: {listed(ended)}.")
@@ -70,18 +79,19 @@ def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_Value]
         return
     by_fleet, dropped = defaultdict(list), set()
     unknown = np.full(len(table.lines), np.nan)
-    numbers = (table.values(name) if name in table else unknown for name in ("Time", "Obs", "Calc_Q", "SE", "Use"))
+    columns = ("Time", "Obs", "Exp", "Vuln_bio", "Calc_Q", "SE", "Use")
+    numbers = (table.values(name) if name in table else unknown for name in columns)
     for fleet, year, season, *rest in zip(*map(table.whole, ("Fleet", "Yr", "Seas")), *numbers, strict=True):
-        time, observed, catchability, se, use = rest
+        time, observed, expected, vulnerable, catchability, se, use = rest
         if use < 0 or year not in run.years or season not in run.seasons:
             continue
-        if not 0 < observed < 1e18:
+        if not (0 < observed < 1e18 and 0 < expected < 1e18):
             dropped.add(fleet)
             continue
         start, length = run.starts[season - 1], run.lengths[season - 1]
         # The time is printed to too few digits to be sure of its season.
         time = np.clip(np.nan_to_num(time - year, nan=start + length / 2), start, start + length * 0.999)
-        by_fleet[fleet].append(_Value(year, season - 1, float(time), observed, catchability, se))
+        by_fleet[fleet].append(_Value(year, season - 1, float(time), observed, expected, vulnerable, catchability, se))
     for fleet in run.fleets:
         values = sorted(by_fleet[fleet.number], key=lambda value: value.year)
         if fleet.number in dropped and fleet.survey_units in (NUMBERS, BIOMASS, SPAWNING, RECRUITS):
@@ -95,46 +105,104 @@ def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_Value]
 
 
 def _survey(translation: Translation, model: AgeStructured, fleet: Fleet, values: list[_Value]) -> Keys | None:
+    """Return the keys of a survey, or None if it sees no fish or does not rise with them."""
     run = translation.run
-    if len(last_in_year := {value.year: value for value in values}) < len(values):
+    last_in_year = {value.year: value for value in values}
+    if len(last_in_year) < len(values):
         run.note(f"{fleet.name} has several values in one season, of which the last is kept.")
     seen = {year: _seen(translation, fleet, value) for year, value in last_in_year.items()}
-    if not (values := [value for year, value in last_in_year.items() if seen[year] > 0]):
+    values = [value for year, value in last_in_year.items() if seen[year] > 0]
+    if not values:
         return None
-    years, observed = np.array([value.year for value in values]), np.array([value.observed for value in values])
+    power = _power(run, fleet, values)
+    if not 0 < power <= _HIGHEST_POWER:
+        return None
+    last = values[-1]
+    _note_departure(run, fleet, last, seen[last.year])
+
+    years = np.array([value.year for value in values])
+    residuals = np.log([value.observed / value.expected for value in values])
+    errors = residuals - residuals.mean()
+    stated_se = np.nan_to_num([value.se for value in values]).mean()
+    sd = float(np.clip(errors.std(ddof=1) if len(values) >= _FEW else stated_se, 0, 1.5))
     # Where catchability changes over the years, the series goes on from the last.
-    drift = np.array([value.catchability for value in values])
-    drift = drift / drift[-1] if (drift > 0).all() else np.ones(len(values))
-    errors = np.log(observed / drift / [seen[year] for year in years])
-    level, errors = errors.mean(), errors - errors.mean()
-    stated = np.nan_to_num([value.se for value in values]).mean()
-    sd = float(np.clip(errors.std(ddof=1) if len(values) >= _FEW else stated, 0, 1.5))
-    paired, correlation = np.diff(years) == 1, 0.0
-    if paired.sum() >= _FEW and errors.any():
-        correlation = float(np.clip((errors[1:] * errors[:-1])[paired].mean() / errors.var(), 0, 0.9))
+    median_catchability = last.expected * np.exp(residuals.mean()) / seen[last.year] ** power
+    interval = _interval(years)
+    keys: Keys = {
+        "years": years.tolist(),
+        "values": [value.observed for value in values],
+        "interval": interval,
+        # The fit is of the median, and the model's errors have a mean of 1.
+        "catchability": median_catchability * np.exp(sd**2 / 2),
+        "last_error": np.clip(errors[-1] - sd**2 / 2, -10, 10),
+        "cv": np.sqrt(np.expm1(sd**2)),
+        "autocorrelation": _autocorrelation(years, errors),
+    }
+    if power != 1:
+        keys["power"] = power
+    if run.last - last.year > max(2 * interval, 3):
+        keys["until"] = last.year
+    return keys | _measure(translation, model, fleet, last)
+
+
+def _power(run: Run, fleet: Fleet, values: list[_Value]) -> float:
+    """Return the power of abundance that an index follows, which is 1 plus its parameter Q_power.
+
+    The program drops the power where catchability floats, which shows only in the fitted values.
+    """
+    labels = run.labelled(rf"q_power_.*\({fleet.number}\)$") or run.labelled(
+        rf"q_power_{re.escape(fleet.name.lower())}$"
+    )
+    if not labels:
+        return 1.0
+    stated = 1 + run.parameters[labels[0]].value
+    log_fitted = np.log([value.expected / value.catchability for value in values])
+    log_vulnerable = np.log([value.vulnerable for value in values])
+    is_dropped = np.abs(log_fitted - log_vulnerable).max() < np.abs(log_fitted - stated * log_vulnerable).max()
+    return 1.0 if is_dropped else stated
+
+
+def _note_departure(run: Run, fleet: Fleet, last: _Value, seen: float) -> None:
+    gap = seen / last.vulnerable - 1 if last.vulnerable > 0 else 0.0
+    if abs(gap) > _DEPARTS:
+        run.note(
+            f"In {last.year} our {fleet.name} counts {abs(gap):.0%} {'more' if gap > 0 else 'less'} than the file's "
+            "Vuln_bio. Its catchability makes up for that, but it may follow the stock a little differently."
+        )
+
+
+def _autocorrelation(years: Array, errors: Array) -> float:
+    """Return the correlation of errors a year apart, from 0 to 0.9. It is 0 if there are too few such pairs."""
+    paired = np.diff(years) == 1
+    if paired.sum() < _FEW or not errors.any():
+        return 0.0
+    return float(np.clip((errors[1:] * errors[:-1])[paired].mean() / errors.var(), 0, 0.9))
+
+
+def _interval(years: Array) -> int:
+    """Return the median of the last three gaps between a survey's years."""
     gaps = np.sort(np.diff(years)[-3:])
-    interval = int(min(gaps[(len(gaps) - 1) // 2], MAX_SURVEY_INTERVAL)) if len(gaps) else 1
-    keys: Keys = {"years": years.tolist(), "values": observed.tolist(), "interval": interval}
-    # The fit is of the median, and the model's errors have a mean of 1.
-    keys |= {"catchability": np.exp(level + sd**2 / 2), "last_error": np.clip(errors[-1] - sd**2 / 2, -10, 10)}
-    keys |= {"cv": np.sqrt(np.expm1(sd**2)), "autocorrelation": correlation}
-    keys |= {"until": int(years[-1])} if run.last - years[-1] > max(2 * interval, 3) else {}
-    return keys | _measure(translation, model, fleet, values[-1])
+    return int(min(gaps[(len(gaps) - 1) // 2], MAX_SURVEY_INTERVAL)) if len(gaps) else 1
 
 
 def _counted(translation: Translation, fleet: Fleet, value: _Value) -> Array:
-    """What each fish adds to the index, by group and age."""
+    """Return what each fish adds to the index, by group and age. A fishing fleet counts only those that it keeps."""
     stock = translation.stock
     each = stock.of_fleet("Asel2", fleet, value.year) * stock.within(fleet)
-    each = each * stock.of_fleet("bodywt", fleet, value.year) if fleet.survey_units == BIOMASS else each
+    if fleet.survey_units == BIOMASS:
+        each = each * stock.of_fleet("bodywt", fleet, value.year)
+    if fleet in translation.fleets:
+        kept_by_number, _, kept_by_weight, _ = stock.fates(fleet)
+        each = each * (kept_by_weight if fleet.survey_units == BIOMASS else kept_by_number)
     return each[:, value.season] * stock.settled(value.season)
 
 
 def _seen(translation: Translation, fleet: Fleet, value: _Value) -> float:
-    """What our survey would have seen of the assessment's stock."""
-    stock, run = translation.stock, translation.run
+    """Return what our survey would have seen of the assessment's stock."""
+    stock = translation.stock
+    run = translation.run
     if fleet.survey_units == SPAWNING:
-        return run.spawning(value.year)
+        return run.spawning(value.year, fleet.area if _is_of_one_area(translation, fleet) else None)
     if fleet.survey_units == RECRUITS:
         return float(translation.opening(value.year)[:, 0].sum())
     start, middle = (stock.numbers(value.year, when)[:, value.season] for when in "BM")
@@ -142,10 +210,20 @@ def _seen(translation: Translation, fleet: Fleet, value: _Value) -> float:
     return float((_counted(translation, fleet, value) * start * ratio(middle, start, 1) ** (2 * gone)).sum())
 
 
+def _is_of_one_area(translation: Translation, fleet: Fleet) -> bool:
+    """Return whether a fleet meets some of the stock's groups, but not all."""
+    within = translation.stock.within(fleet)
+    return bool(within.any() and not within.all())
+
+
 def _measure(translation: Translation, model: AgeStructured, fleet: Fleet, last: _Value) -> Keys:
     stock = translation.stock
     if fleet.survey_units == SPAWNING:
-        return {"measure": "spawning", "time": model.spawning_time}
+        keys: Keys = {"measure": "spawning", "time": model.spawning_time}
+        if _is_of_one_area(translation, fleet):
+            groups = zip(stock.names, stock.within(fleet).ravel(), strict=True)
+            keys["selectivity"] = {name: [1.0] * stock.ages for name, is_within in groups if is_within}
+        return keys
     if fleet.survey_units == RECRUITS:
         return {"measure": "numbers", "selectivity": [1.0] + [0.0] * (stock.ages - 1)}
     each, weight = _counted(translation, fleet, last), dynamics_of(model).life.weight.reshape(-1, stock.ages)

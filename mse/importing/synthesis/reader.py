@@ -241,7 +241,8 @@ def _draws(spread: Spread, model: AgeStructured, surveys: dict[str, Keys]) -> di
         draws["initial_scale"] = spread.start
         # A larger stock has given the same real values, so its surveys catch less of it.
         for name, survey in surveys.items():
-            draws[f"surveys.{name}.catchability"] = np.divide(survey["catchability"], spread.start)  # type: ignore[call-overload]
+            larger = np.power(spread.start, survey.get("power", 1.0))  # type: ignore[call-overload]
+            draws[f"surveys.{name}.catchability"] = survey["catchability"] / larger
     if spread.steepness is not None:
         draws["steepness"] = np.clip(spread.steepness, 0.2001, 15 if model.recruitment == "ricker" else 1)
     return {key: values.tolist() for key, values in draws.items()}
@@ -273,6 +274,11 @@ def _note_differences(translation: Translation, model: AgeStructured, record: Ke
         run.note(
             f"With the projection's biology and fishing, spawning output in {run.last + 1} is {abs(gap):.1%} "
             f"{'higher' if gap > 0 else 'lower'} than with that year's own, which the self-check uses."
+        )
+    if (share := check.age_zero_share(translation)) > NOTED / 10:
+        run.note(
+            f"The file counts fish of age 0 among the spawners, as {number(100 * share, 2)}% of the output of "
+            f"{run.last}. We do not, since they are that same year's recruits."
         )
     if model.max_catch:
         run.note(f"These fleets have no part in the mix of F, and stay closed: {listed(model.max_catch)}.")

@@ -9,7 +9,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import number
-from mse.data.formats.synthesis import Report, Table, damaged, value_of
+from mse.data.formats.synthesis import Report, Table, unreadable, value_of
 
 CATCH, BYCATCH, PREDATOR = 1, 2, 4
 _OLDER_LABELS = {"spb_": "ssb_", "totyield_": "dead_catch_", "fstd_": "annf_"}
@@ -48,7 +48,7 @@ class Run:
         self._years, self._seasons = np.array(series.whole("Yr")), np.array(series.whole("Seas"))
         years = sorted(set(self._years[np.array(series.words("Era")) == "TIME"].tolist()))
         if not years or years[-1] - years[0] >= len(years):
-            raise damaged("TIME_SERIES", "does not have every year")
+            raise unreadable("TIME_SERIES", "does not have every year")
         self.first, self.last = years[0], years[-1]
         self.years = range(self.first, self.last + 1)
         self.benchmark, self.virgin = self.first - 3, self.first - 2
@@ -58,7 +58,7 @@ class Run:
         if "DEFINITIONS" not in report:
             raise report.lacking("DEFINITIONS")
         if set(self._seasons) != set(range(1, len(self.durations) + 1)) or not (self.durations > 0).all():
-            raise damaged("DEFINITIONS", "does not give the length of each season")
+            raise unreadable("DEFINITIONS", "does not give the length of each season")
         self.seasons = range(1, len(self.durations) + 1)
         self.lengths = self.durations / self.durations.sum()
         self.starts = np.cumsum(self.lengths) - self.lengths
@@ -113,13 +113,15 @@ class Run:
         found = (self.derived[label.lower()].value for label in labels if label.lower() in self.derived)
         return next((value for value in found if value > 0), None)
 
-    def series(self, column: str, year: int) -> Array:
-        """A column of the time series by season, summed over the areas."""
+    def series(self, column: str, year: int, area: int | None = None) -> Array:
+        """Return a year of the time series by season, in one area or summed over all."""
         if column not in self._columns:
             values = self._series.values(column)
             blank = np.array(self._series.words(column)) == "_"
             self._columns[column] = np.where(blank, 0, values)
         rows = self._years == year
+        if area is not None:
+            rows &= np.array(self._series.whole("Area")) == area
         totals = np.bincount(self._seasons[rows] - 1, self._columns[column][rows], len(self.seasons)).astype(float)
         if year in self.years and not (usable := (totals > -1e-6) & (totals < 1e18)).all():
             raise not_converged(f"its {column} in {year} is {number(totals[~usable][0])}")
@@ -129,8 +131,9 @@ class Run:
     def _columns(self) -> dict[str, Array]:
         return {}
 
-    def spawning(self, year: int) -> float:
-        return float(self.series("SpawnBio", year).sum())
+    def spawning(self, year: int, area: int | None = None) -> float:
+        """Return a year's spawning output, in one area or in all."""
+        return float(self.series("SpawnBio", year, area).sum())
 
     def f(self, year: int) -> Array:
         """By fishing fleet and season: a yearly rate, or with Pope's approximation a fraction."""
@@ -192,7 +195,7 @@ def _fleets(report: Report) -> list[Fleet]:
         found = re.findall(pattern, report.text("DEFINITIONS"))
         rows = [(int(place), name, int(kind), int(area), int(units)) for kind, area, units, place, name in found]
     if not rows:
-        raise damaged("DEFINITIONS", "does not list the fleets")
+        raise unreadable("DEFINITIONS", "does not list the fleets")
     names = [row[1] for row in rows]
     return [
         Fleet(place, name if names.count(name) == 1 and name != "all" else f"{name} {place}", *rest)

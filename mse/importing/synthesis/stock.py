@@ -11,7 +11,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse.data.formats.synthesis import ByAge, Table, damaged
+from mse.data.formats.synthesis import ByAge, Table, unreadable
 from mse.importing.synthesis.run import Fleet, Run, not_converged
 
 MAX_GROUPS = 64
@@ -56,7 +56,7 @@ class Stock:
 
     def _checked(self, table: Table, *keys: str) -> ByAge:
         if table.ages != self.ages:
-            raise damaged(table.section, f"has {table.ages} ages, and NUMBERS_AT_AGE {self.ages}")
+            raise unreadable(table.section, f"has {table.ages} ages, and NUMBERS_AT_AGE {self.ages}")
         return table.by_age(*keys)
 
     def _gathered(self, row: Callable[[Morph, int], Array | None]) -> Array | None:
@@ -85,7 +85,7 @@ class Stock:
             if not all(
                 (m.area, m.number, year, s, when) in self._numbers.rows for m in self.morphs for s in self.run.seasons
             ):
-                raise damaged("NUMBERS_AT_AGE", f"lacks rows for {year}")
+                raise unreadable("NUMBERS_AT_AGE", f"lacks rows for {year}")
             raise not_converged(f"its numbers at age in {year} are not all finite and positive")
         return np.zeros((len(self.morphs), len(self.run.seasons), self.ages)) if found is None else found
 
@@ -143,7 +143,7 @@ class Stock:
                     rows = [rates.get(season, morph.pattern, morph.area, other.area) for season in self.run.seasons]
                     moves[source, target] = np.array([np.zeros(self.ages) if row is None else row for row in rows])
         if not all(((each >= 0) & (each <= 1)).all() for each in moves.values()):
-            raise damaged("MOVEMENT", "has a rate that is not a fraction")
+            raise unreadable("MOVEMENT", "has a rate that is not a fraction")
         # Rounding may take the sum of those that leave just over 1.
         leaving = {source: sum(each for key, each in moves.items() if key[0] == source) for source, _ in moves}
         return {key: each / np.maximum(leaving[key[0]], 1) for key, each in moves.items() if each.any()}
@@ -310,5 +310,5 @@ def _morphs(table: Table) -> list[Morph]:
         columns[4] = [seasons.index(season) + 1 for season in columns[4]]
     morphs = sorted(Morph(*row) for row in set(zip(*columns, strict=True)))
     if len({(morph.number, morph.area) for morph in morphs}) < len(morphs):
-        raise damaged("NUMBERS_AT_AGE", "describes a morph in two ways")
+        raise unreadable("NUMBERS_AT_AGE", "describes a morph in two ways")
     return morphs

@@ -14,7 +14,7 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError, located
 from mse._base.words import counted
 from mse.data.formats.synthesis import sample
-from mse.importing.source import find, load
+from mse.importing.source import find, is_called, load
 from mse.importing.synthesis.curve import RICKER, Recruitment
 from mse.importing.synthesis.run import Estimate, Run
 from mse.models.variation import log_sd
@@ -37,7 +37,7 @@ class Spread:
 
 def spread_of(recruitment: Recruitment, path: Path) -> Spread:
     # Another name suggests a folder of several runs, and then there is no telling whose sample it is.
-    if path.name.lower().removesuffix(".gz") == "report.sso" and (found := _posterior(recruitment, path.parent)):
+    if is_called(path, "Report.sso") and (found := _posterior(recruitment, path.parent)):
         return found
     return _from_standard_errors(recruitment)
 
