@@ -6,6 +6,7 @@ import numpy as np
 
 from mse._base.arrays import Array, column
 from mse._base.words import number
+from mse.evaluation.idle_keys import idle_keys
 from mse.loop.plan import Plan
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, ProxyPoints
@@ -21,7 +22,7 @@ _STRAY = 0.1
 
 
 def doubts_about(dynamics: Dynamics, plan: Plan) -> list[str]:
-    checks = _late_changes, _proxy, _moving_yardstick, _unsteady_start, _base_catch_out_of_reach
+    checks = _late_changes, _proxy, _moving_yardstick, _unsteady_start, _base_catch_out_of_reach, idle_keys
     return [line for check in (_jump_in_index, _survey_joins, *checks) for line in check(dynamics, plan)]
 
 
@@ -48,7 +49,8 @@ def _survey_joins(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
         if f"surveys.{name}.catchability" in model.draws:
             continue
         if survey.catchability is not None:
-            level = survey.catchability * float(np.mean(dynamics.first_surveyed(survey, dynamics.first_state)))
+            surveyed = float(np.mean(dynamics.first_surveyed(survey, dynamics.first_state)))
+            level = survey.catchability * surveyed**survey.power
             cv = observation.index_cv if survey.cv is None else survey.cv
             yield from _jump(f"survey {name}", np.array(list(real.values())[-3:]), level, cv)
         elif start - max(real) > _STALE_YEARS:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -22,13 +22,15 @@ from mse.fitting.inertia.estimate import GullandFit, InertiaFit
 from mse.fitting.options import AnyPrior, FitOptions, Method, ModelName, Regression, Resilience, Step, family_of
 from mse.fitting.production.estimate import ProductionFit
 from mse.fitting.state_space.estimate import StateSpaceFit
-from mse.fitting.surveys import with_surveys
 from mse.models.base import Model
+from mse.models.merging import merged
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _KINDS: dict[str, type[Estimate]] = {"production": ProductionFit, "inertia": InertiaFit, "gulland": GullandFit}
+_TRADED_OFF = ("r", "k", "p", "a", "b", "inertia")
+"""Parameters of which the data pin down a combination, and not each."""
 _NOT_OVERRIDDEN = ("kind", "curve", "time_step", "history", "draws")
 _ARGUMENTS = {
     "replicates": "Number of bootstrap fits, or of an operating model's draws from a posterior; 0 for none.",
@@ -237,8 +239,6 @@ class Fit:
             # An interval must show that the stock may be all but limitless. A quota must not count on it.
             sample = bootstrap(estimate, asked, wary=True)
         table = estimate.model_table(sample.values if sample else None)
-        uncertain = keys["uncertainty"] if isinstance(keys.get("uncertainty"), dict) else {}
-        table["draws"] = {name: values for name, values in table["draws"].items() if name not in keys | uncertain}
         table["history"] |= {"last_year": int(data.years[-1]), "catch": data.catch}
 
         span, options = f"{data.years[0]}-{data.years[-1]}", estimate.options
@@ -257,10 +257,10 @@ class Fit:
             "catch_unit": data.catch_unit,
             "effort_unit": data.effort_unit,
         }
-        table = with_surveys(table, keys.get("surveys", {})) | {k: v for k, v in keys.items() if k != "surveys"}
+        estimates = table | {"provenance": provenance}
+        table = merged(estimates, keys)
+        cautions += _split_draws(estimates["draws"], table["draws"])
         # Anything of the wrong type is left for the model to refuse.
-        if isinstance(own := keys.get("provenance", {}), dict):
-            table["provenance"] = provenance | own
         if isinstance(own := keys.get("cautions", ()), list | tuple):
             table["cautions"] = [*own, *cautions]
         return from_table(Model, table)  # type: ignore[type-abstract]
@@ -304,3 +304,17 @@ def plain(value: object) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _split_draws(fitted: Collection[str], left: object) -> list[str]:
+    """Return a caution if a user's key has taken one of a fit's joint parameters out of their draws."""
+    if not isinstance(left, dict):
+        return []
+    joint = [name for name in fitted if name in _TRADED_OFF]
+    fixed = [name for name in joint if name not in left]
+    if not fixed or len(fixed) == len(joint):
+        return []
+    return [
+        f"The model is given {listed(fixed)}, but still draws {listed(name for name in joint if name in left)} from "
+        "fits in which that was free. They trade off, so MSY and its spread no longer agree with the data."
+    ]

@@ -52,17 +52,3 @@ def survey_tables(data: StockData, stock: Array, fitted: dict[str, float]) -> di
         if "catchability" in table or (real.any() and values[real][-1] > 0):
             tables[name] = table
     return tables
-
-
-def with_surveys(table: Keys, own: object) -> Keys:
-    """A model's table with a user's surveys. A key that is given for a fitted one replaces it in every replicate."""
-    if not isinstance(own, dict):  # The model will refuse it.
-        return table | {"surveys": own}
-    surveys, draws = dict(table["surveys"]), dict(table["draws"])
-    for name, keys in own.items():
-        is_table = isinstance(keys, dict)
-        surveys[name] = surveys.get(name, {}) | keys if is_table else keys
-        for key in [key for key in draws if (found := drawn_key(key)) and found[0] == name]:
-            if not is_table or key.rpartition(".")[2] in keys:
-                del draws[key]
-    return table | {"surveys": surveys, "draws": draws}

@@ -1,63 +1,98 @@
 """Putting the user's keys in place of what was read from an assessment."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from mse._base.settings import Table, as_table, given_keys
 from mse._base.words import listed
 from mse.models import AgeStructured
-from mse.models.age.recruitment import CURVE_KEYS, CURVES
 from mse.models.dynamics import Dynamics
-
-_MERGED = ("max_catch", "max_effort_multiple", "provenance")
-"""Tables to which the user's entries are added."""
-_FOLLOWERS = {"r0": "curve_ssb0", "initial_scale": "surveys"}
-"""Draws that are made from those of another key."""
+from mse.models.merging import given_paths, merged
+from mse.models.variation import mean_over_median
 
 
-def with_keys(model: AgeStructured, keys: dict[str, object]) -> AgeStructured:
-    """A value that the user gives is no longer drawn from the file's uncertainty, and no longer has its provenance."""
-    assert model.assessment
-    owners = [model, *model.groups.values(), *(years[0] for years in model.resampled.values())]
-    replaced = tuple(key for key in keys if any(key in owner.model_fields_set for owner in owners))
-    varied = {name for key in ("draws", "uncertainty") if isinstance(table := keys.get(key), dict) for name in table}
-    gone = {*keys, *varied}
-    gone |= {follower for key, follower in _FOLLOWERS.items() if key in gone}
-    if keys.get("recruitment", model.recruitment) != model.recruitment:
-        gone |= set(CURVE_KEYS) - set(CURVES.get(str(keys["recruitment"]), (None, ()))[1])
-    kept: dict[str, object] = {
-        key: {name: value for name, value in getattr(model, key).items() if name.split(".")[0] not in gone}
-        for key in ("draws", "uncertainty", "provenance")
-        if getattr(model, key)
-    }
-    for key in _MERGED:
-        if isinstance(given := keys.get(key), dict) and isinstance(own := kept.get(key, getattr(model, key)), dict):
-            keys[key] = own | given
-    if isinstance(given := keys.get("cautions"), list | tuple):
-        keys["cautions"] = (*model.cautions, *given)
-    for one, other in (("fmsy", "fmsy_spr"), ("fmsy_spr", "fmsy")):
-        if keys.get(one) is not None and getattr(model, other) is not None:
-            kept[other] = None
-    record, draws = model.assessment.replace(replaced=replaced), (kept | keys).get("draws", {})
-    if isinstance(draws, dict) and (undrawn := [key for key in model.draws if key not in draws and "." not in key]):
-        exception = f"Keys were given that take the place of the draws of {listed(undrawn)}."
-        record = record.replace(uncertainty=(*record.uncertainty, exception))
-    changed = model.replace(**kept | keys | {"assessment": record})
-    joined = {key: value for key, value in _without_steps(model, changed).items() if key not in keys}
-    return changed.replace(**joined) if joined else changed
+def with_keys(read: AgeStructured, keys: Table) -> AgeStructured:
+    """Return an assessment's model with the user's keys, and with what was derived from the old values made anew."""
+    assert read.assessment
+    base = {key: as_table(value) for key, value in given_keys(read).items() if key != "assessment"}
+    table = merged(base, keys)
+    if isinstance(keys.get("cautions"), list | tuple):
+        table["cautions"] = (*read.cautions, *keys["cautions"])
+
+    record = read.assessment.replace(replaced=[path for path in given_paths(keys) if _was_read(path, base)])
+    draws = table.get("draws", {})
+    if isinstance(draws, Mapping):
+        undrawn = [key for key in read.draws if key not in draws and "." not in key]
+        if undrawn:
+            exception = f"Keys were given that take the place of the draws of {listed(undrawn)}."
+            record = record.replace(uncertainty=(*record.uncertainty, exception))
+    changed = AgeStructured(**table | {"assessment": record})
+
+    derived = _mean_of_errors(read, changed, keys)
+    changed = changed.replace(**derived) if derived else changed
+    derived = _index_without_step(read, changed) | _surveys_without_steps(read, changed, keys)
+    return changed.replace(**derived) if derived else changed
 
 
-def _without_steps(read: AgeStructured, changed: AgeStructured) -> dict[str, object]:
-    """The history, surveys and draws by which each index still goes on from its past, if the starting stock changed."""
-    before, after, found = Dynamics.of(read), Dynamics.of(changed), dict[str, object]()
-    old, new = (float(np.ravel(d.index_scale() * d.model.biomass(d.first_state))[0]) for d in (before, after))
-    if (history := read.history) and history.index and new != old:
-        found["history"] = history.replace(index=[value and value * new / old for value in history.index])
-    surveys, draws = dict(changed.surveys), dict(changed.draws)
-    for name, survey in read.surveys.items():
-        if surveys.get(name) == survey and survey.catchability:
-            old, new = (float(d.surveyed(survey, d.first_state, None)[0]) for d in (before, after))
-            if old and new and new != old:
-                surveys[name] = survey.replace(catchability=survey.catchability * old / new)
-                if (key := f"surveys.{name}.catchability") in draws:
-                    draws[key] = tuple(value * old / new for value in draws[key])
-                found |= {"surveys": surveys, "draws": draws}
-    return found
+def _was_read(path: str, base: Table) -> bool:
+    """Return whether the assessment gave a value for a key: to the stock, to a group, or to past years."""
+    owners = [base, *base.get("groups", {}).values(), *(years[0] for years in base.get("resampled", {}).values())]
+    if path.startswith("surveys."):
+        return any(f"{path}.".startswith(f"surveys.{name}.") for name in base.get("surveys", ()))
+    return any(path.partition(".")[0] in owner for owner in owners)
+
+
+def _mean_of_errors(read: AgeStructured, changed: AgeStructured, keys: Table) -> Table:
+    """Return the keys that keep a fitted curve the median of recruitment, whatever errors the user gave."""
+    if "curve_factor" not in read.model_fields_set:
+        return {}
+    if "curve_factor" in keys or "curve_factor" in keys.get("draws", ()):
+        return {}
+    draws = {key: values for key, values in changed.draws.items() if key != "curve_factor"}
+    if "bias_correction" in keys or changed.errors:
+        return {"curve_factor": 1.0, "draws": draws, "bias_correction": keys.get("bias_correction", False)}
+    if "process_sd" in draws:
+        factors = mean_over_median(np.array(draws["process_sd"]), changed.process_cut)
+        draws["curve_factor"] = tuple(np.ravel(factors).tolist())
+    return {"curve_factor": float(mean_over_median(changed.process_sd, changed.process_cut)), "draws": draws}
+
+
+def _index_without_step(read: AgeStructured, changed: AgeStructured) -> Table:
+    """Return the history by which the index of biomass still goes on from its past, if the starting stock changed."""
+    history = changed.history
+    if not (history and history.index and read.history and history.index == read.history.index):
+        return {}
+    old, new = (_first_index(Dynamics.of(model)) for model in (read, changed))
+    if new == old:
+        return {}
+    return {"history": history.replace(index=[value and value * new / old for value in history.index])}
+
+
+def _first_index(dynamics: Dynamics) -> float:
+    return float(np.ravel(dynamics.index_scale() * dynamics.model.biomass(dynamics.first_state))[0])
+
+
+def _surveys_without_steps(read: AgeStructured, changed: AgeStructured, keys: Table) -> Table:
+    """Return the catchabilities by which each survey still goes on from its past, whatever it now sees."""
+    before = Dynamics.of(read)
+    after = Dynamics.of(changed)
+    surveys = dict(changed.surveys)
+    draws = dict(changed.draws)
+    for name, was in read.surveys.items():
+        now = surveys.get(name)
+        if now is None or not was.catchability or now.catchability != was.catchability:
+            continue
+        if f"surveys.{name}.catchability" in given_paths(keys):
+            continue
+        old = float(before.first_surveyed(was, before.first_state)[0]) ** was.power
+        new = float(after.first_surveyed(now, after.first_state)[0]) ** now.power
+        if not (old and new):
+            continue
+        catchability = was.catchability * old / new
+        surveys[name] = now.replace(catchability=catchability)
+        key = f"surveys.{name}.catchability"
+        if "initial_scale" in draws and key not in keys.get("draws", ()):
+            larger = np.array(draws["initial_scale"]) / changed.initial_scale
+            draws[key] = tuple((catchability / larger**now.power).tolist())
+    return {} if surveys == changed.surveys and draws == changed.draws else {"surveys": surveys, "draws": draws}

@@ -62,7 +62,9 @@ def readable(model: AgeStructured) -> str:
 def _table(model: AgeStructured) -> list[str]:
     record, own = model.assessment, figures(model)
     assert record
-    off, rows = gaps(record), [["", "Ours", *["At the file's F"] * bool(record.basis), "Printed", "Gap"]]
+    off = gaps(record)
+    theirs = "From the file" if "ssb_last" in record.printed else "Printed"
+    rows = [["", "Ours", *["At the file's F"] * bool(record.basis), theirs, "Gap"]]
     for key, name in FIGURES.items():
         if key not in own | record.ours:
             continue

@@ -4,7 +4,8 @@ import numpy as np
 
 from mse._base.arrays import Array, column
 from mse.loop.futures import Futures
-from mse.loop.record import Record
+from mse.loop.record import Event, Record, flag
+from mse.models.conditions import catch_over_tac
 from mse.models.exchange import Control
 from mse.rules.advice import Limits
 
@@ -27,14 +28,15 @@ class Fleet:
 
     def control(self, year: int, limits: Limits) -> Control:
         tac, effort = limits.tac, limits.effort
-        if tac is not None and (overshoot := self.futures.management.overshoot):
-            tac = tac * (1 + overshoot)
+        if tac is not None and (excess := catch_over_tac(self.futures.management)) != 1:
+            tac = tac * excess
         if (errors := self.futures.errors.get("implementation")) is not None:
             tac, effort = (None if limit is None else limit * errors[year] for limit in (tac, effort))
         if limits.open_access is not False and np.any(limits.open_access):
             self._free[year] = limits.open_access
             while self._year < year:
                 self._respond()
+            flag(self.record, year, Event.FLEET_LEFT, (~self._staying & limits.open_access).any(axis=0))
             wanted = np.where(limits.open_access, self._wanted, np.inf)
             effort = wanted if effort is None else np.minimum(effort, wanted)
         return self.futures.dynamics.baseline.pooled(Control(tac, effort)) if limits.pooled else Control(tac, effort)

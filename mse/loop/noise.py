@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse._base.arrays import Array, Numbers
+from mse.models.variation import mean_over_median
 
 STREAM_WIDTH = 256
 """Replicates that share one generator. Changing it would change every result."""
@@ -70,11 +71,9 @@ def lognormal(
     """Return multipliers whose logs are `autocorrelated`, and held within any `cut`, in standard deviations."""
     logs = autocorrelated(sd * normal, autocorrelation, origin=origin, before=before)
     if cut is not None:
-        from scipy.special import ndtr
-
         np.clip(logs, -cut * sd, cut * sd, out=logs)
-        inside = np.exp(sd * sd / 2) * (ndtr(cut - sd) - ndtr(-cut - sd))
-        logs -= mean_one * np.log(inside + 2 * ndtr(-cut) * np.cosh(cut * sd))
+        if mean_one:
+            logs -= np.log(mean_over_median(sd, cut))
     elif mean_one:
         logs -= sd * sd / 2
     return np.exp(logs, out=logs)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, Parameter
 from mse.loop.futures import Futures
-from mse.models.conditions import History, Observation
+from mse.models.conditions import History, index_bias_in
 from mse.models.exchange import Outcome
 from mse.models.surveys import is_run, last_level, real_series, real_values
 from mse.rules.data import Indices, Seen
@@ -25,7 +25,7 @@ class Observer:
         if model.history:
             self._copy(model.history)
             # A bias that began only with the projection would be a step, which rules would take for a real change.
-            self.index[: self.past] *= 1 + self.settings.index_bias
+            self.index[: self.past] *= _bias(futures, self.years[: self.past, None])
             self.catch[: self.past] *= 1 + self.settings.catch_bias
             return
         base = futures.dynamics.baseline
@@ -52,15 +52,17 @@ class Observer:
 
     def index_error(self, year: int, biomass: Array) -> Parameter:
         """The index over its true value."""
-        return _distorted(self._noise("index", year), self.settings, year, biomass, self._first_biomass)
+        return _distorted(self._noise("index", year), self.futures, year, biomass, self._first_biomass)
 
     def catch_error(self, year: int) -> Numbers:
-        return self._noise("catch", year) * (1 + self.settings.catch_bias)
+        """Return the reported catch over the true one."""
+        unreported = self.futures.management.unreported if year >= 0 else 0.0
+        return self._noise("catch", year) * (1 + self.settings.catch_bias) / (1 + unreported)
 
     def survey(self, year: int, biomass: Array) -> None:
         history = self.futures.model.history
         if year == 0 and history and history.next_index is not None:
-            self.index[self.past] = history.next_index * (1 + self.settings.index_bias)
+            self.index[self.past] = history.next_index * _bias(self.futures, self.futures.first_year)
         elif self.has_survey(year):
             self.index[self.past + year] = biomass * (self._scale * self.index_error(year, biomass))
 
@@ -99,7 +101,7 @@ class Surveys:
             self._simulated[name] = is_run(survey, years, futures.first_year, futures.observation)
             if (real := real_values(survey)) or futures.model.history:  # Otherwise its past stands still.
                 self._simulated[name] &= years > max([futures.first_year - 1, *real])
-            self._real[name] = real_series(survey, years) * (1 + futures.observation.index_bias)
+            self._real[name] = real_series(survey, years) * _bias(futures, years)
             self._catchability[name] = self._scale(name)
             for year in range(-futures.past, 0):
                 self.series[futures.past + year, column] = self._value(name, year, futures.first_surveyed[name])
@@ -138,13 +140,18 @@ class Surveys:
         if not self._simulated[name][row]:
             return self._real[name][row]
         noise = futures.survey_errors[name][row]
-        error = _distorted(noise, futures.observation, year, surveyed, futures.first_surveyed[name])
+        error = _distorted(noise, futures, year, surveyed, futures.first_surveyed[name])
         return surveyed ** futures.model.surveys[name].power * self._catchability[name] * error
 
 
-def _distorted(noise: Numbers, settings: Observation, year: int, surveyed: Array, first: Array) -> Numbers:
+def _bias(futures: Futures, years: Numbers) -> Numbers:
+    return index_bias_in(years, futures.observation.index_bias, futures.observation.index_bias_from)
+
+
+def _distorted(noise: Numbers, futures: Futures, year: int, surveyed: Array, first: Array) -> Numbers:
     """An index over its true value. Drift and hyperstability count from the start, so that they make no step."""
-    error = noise * (1 + settings.index_bias) * (1 + settings.index_drift) ** max(year + 1, 0)
+    settings = futures.observation
+    error = noise * _bias(futures, futures.first_year + year) * (1 + settings.index_drift) ** max(year + 1, 0)
     if settings.hyperstability != 1:
         error = error * (surveyed / first + TINY) ** (settings.hyperstability - 1)
     return error

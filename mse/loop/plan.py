@@ -55,6 +55,11 @@ class Plan(Settings):
                 found.append(f"errors has {columns} columns, but there are {self.years} years. Give one a year.")
         if (count := len(self.management_of(model).first_tacs)) >= self.years:
             found.append(f"management.first_tacs has {count} TACs, which leaves a rule none of the years. Add years.")
+        biased_from = self.observation_of(model).index_bias_from or 0
+        if biased_from > MAX_YEARS and Dynamics.of(model).date is None:
+            found.append(
+                f"observation.index_bias_from is {biased_from}, but the model counts from 1. Give it a first_year."
+            )
         lag = self.observation_of(model).lag
         if model.history and len(model.history.catch) < lag:
             found.append(f"history is shorter than the lag of {lag} years, so the first advice has no data. Extend it.")

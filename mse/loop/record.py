@@ -22,6 +22,7 @@ class Event(IntFlag):
     TRAPPED = 64
     NO_LAST_TAC = 128
     NO_PEAK = 256
+    FLEET_LEFT = 512
 
 
 EVENT_MEANINGS = {
@@ -34,6 +35,7 @@ EVENT_MEANINGS = {
     Event.TRAPPED: "advice that builds on the last kept the catch under a tenth of MSY, with the stock above BMSY",
     Event.NO_LAST_TAC: "no TAC in force was given, so the last catch stood for it",
     Event.NO_PEAK: "yield had no peak, so F0.1 stood for FMSY",
+    Event.FLEET_LEFT: "under open access, a gear had left for good",
 }
 EVENTS_DTYPE = np.int16
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from mse._base.errors import InputError, suggest
 from mse._base.settings import from_table
-from mse.models.age.recruitment import CURVE_KEYS
 from mse.models.base import Model
+from mse.models.merging import merged
 
 
 def folder() -> Path:
@@ -37,15 +37,7 @@ def shipped_table(name: str, overrides: dict[str, Any]) -> dict[str, Any]:
     """A shipped model's keys, with some replaced. A replaced value no longer has the shipped one's provenance."""
     if not isinstance(name, str) or name not in _tables():
         raise InputError(f"{name!r} is not a shipped model. {suggest(name, _tables())}")
-    table = dict(_tables()[name])
-    table["provenance"] = {key: text for key, text in table.get("provenance", {}).items() if key not in overrides}
-    if "recruitment" in overrides and overrides["recruitment"] != table.get("recruitment"):
-        for key in CURVE_KEYS:
-            table.pop(key, None)
-            table["provenance"].pop(key, None)
-    if isinstance(overrides.get("provenance"), dict):
-        overrides = overrides | {"provenance": table["provenance"] | overrides["provenance"]}
-    return table | overrides
+    return merged(_tables()[name], overrides)
 
 
 def shipped(name: str, **overrides: Any) -> Model:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from mse._base.arrays import Numbers
 from mse._base.errors import Problems
 from mse._base.settings import Settings
 from mse.models.fields import NonNegative, Year
@@ -18,6 +19,9 @@ class Observation(Settings):
     index_cv: float = Field(0.0, ge=0, le=3, description="CV of the survey index")
     index_autocorrelation: float = Field(0.0, gt=-1, lt=1, description="Lag-1 correlation of the index's log error")
     index_bias: float = Field(0.0, gt=-1, le=9, description="Fraction by which the index reads too high")
+    index_bias_from: Year | None = Field(
+        None, description="First year of that bias, which is then a step; by default it holds for the past too"
+    )
     index_drift: float = Field(
         0.0, ge=-0.5, le=0.5, description="Fraction by which the index's catchability grows each year"
     )
@@ -28,7 +32,7 @@ class Observation(Settings):
         1, ge=1, le=MAX_SURVEY_INTERVAL, description="Years between surveys; the index is NaN in between"
     )
     catch_cv: float = Field(0.0, ge=0, le=3, description="CV of the reported catch")
-    catch_bias: float = Field(0.0, gt=-1, le=9, description="Fraction by which catch is over-reported")
+    catch_bias: float = Field(0.0, gt=-1, le=9, description="Fraction by which catch is over-reported, in the past too")
     effort_cv: float = Field(0.0, ge=0, le=3, description="CV of the reported effort, and so of the catch rate")
     lag: int = Field(1, ge=0, le=9, description="Advice for year t sees data up to t - lag")
 
@@ -39,9 +43,22 @@ class Management(Settings):
     interval: int = Field(1, ge=1, le=100, description="Years for which each piece of advice stands")
     implementation_cv: float = Field(0.0, ge=0, le=3, description="CV of catch about a TAC, or effort about its limit")
     overshoot: float = Field(0.0, gt=-1, le=3, description="Fraction by which catch exceeds a TAC on average")
+    unreported: float = Field(
+        0.0, ge=0, le=3, description="Catch beyond what is reported, as a fraction of that, from the first year on"
+    )
     first_tacs: tuple[Annotated[float, Field(ge=0, le=1e18)], ...] = Field(
         (), description="TACs that are already set for the first years, after which each rule starts"
     )
+
+
+def catch_over_tac(management: Management) -> float:
+    """Return the catch that the fleet goes for on average, reported or not, as a multiple of the TAC."""
+    return (1 + management.overshoot) * (1 + management.unreported)
+
+
+def index_bias_in(years: Numbers, bias: float, first_biased_year: int | None) -> Numbers:
+    """Return the factor by which an index reads too high in these calendar years."""
+    return 1 + bias if first_biased_year is None else 1 + bias * (years >= first_biased_year)
 
 
 def _gap_as_none(value: Any) -> Any:

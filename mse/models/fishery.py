@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from mse._base.arrays import Array
+from mse._base.docstrings import documented
 from mse._base.errors import Problems, suggest
 from mse._base.settings import bounds, describe_range, labels_of
 from mse.models.conditions import History, Management, Observation
@@ -23,7 +24,7 @@ from mse.models.fields import (
 )
 from mse.models.naming import Kinded, Label
 from mse.models.surveys import DRAWN_KEYS, Survey, drawn_key, real_values
-from mse.models.variation import Change, Uncertainty
+from mse.models.variation import Change, Uncertainty, superseded_draws
 
 _COMPARE = {"gt": np.greater, "ge": np.greater_equal, "lt": np.less, "le": np.less_equal}
 
@@ -149,6 +150,15 @@ class Fishery(Kinded):
         problems = [*self._fleet_problems(), *self._variation_problems(), *self._problems(), *self._survey_problems()]
         Problems([*problems, *self._label_problems()]).refuse()
         return self
+
+    @documented({"changes": "The keys to change, with their new values."})
+    def replace(self, **changes: object) -> Self:
+        """A copy with some values changed. A key with a new value is no longer drawn, unless `draws` is new too."""
+        changed = [key for key in self.draws if key in changes and np.any(changes[key] != getattr(self, key, None))]
+        if changed and "draws" not in changes:
+            gone = superseded_draws(self.draws, changed)
+            changes["draws"] = {key: values for key, values in self.draws.items() if key not in gone}
+        return super().replace(**changes)
 
     def _problems(self) -> list[str]:
         """A subclass's checks across its own keys."""

@@ -1,6 +1,7 @@
 """Parameters that differ between replicates, or that change over the years."""
 
 import math
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
@@ -10,10 +11,39 @@ from mse._base.arrays import Array, Numbers, Parameter, column
 from mse._base.settings import Settings
 from mse.models.fields import Year
 
+_DRAWN_TOGETHER = ("curve_number", "curve_a", "curve_b")
+"""Each form of curve has its own meaning of a and b, so one of these cannot be joined to draws of the others."""
+
+
+def superseded_draws(draws: Collection[str], given: Collection[str]) -> set[str]:
+    """Return the draws that must go once these keys are given: their own, and those that were made with them."""
+    gone = {name for name in draws if name in given or name.rpartition(".")[0] in given}
+    if gone & set(_DRAWN_TOGETHER):
+        gone |= set(_DRAWN_TOGETHER)
+    if "r0" in gone:
+        gone.add("curve_ssb0")
+    # A larger starting stock has given the same real values, so it was drawn with a lower catchability.
+    if "initial_scale" in gone:
+        gone |= {name for name in draws if name.endswith(".catchability")}
+    if "surveys" in given:
+        gone |= {name for name in draws if name.startswith("surveys.")}
+    return gone & set(draws)
+
 
 def log_sd(cv: float) -> float:
     """The standard deviation of the log of a lognormal variable."""
     return math.sqrt(math.log1p(cv * cv))
+
+
+def mean_over_median(sd: Numbers, cut: float | None = None) -> Numbers:
+    """Return the mean of a lognormal error whose median is 1, and whose log is held within `cut` deviations."""
+    if cut is None:
+        return np.exp(sd * sd / 2)
+    from scipy.special import ndtr
+
+    inside = np.exp(sd * sd / 2) * (ndtr(cut - sd) - ndtr(-cut - sd))
+    at_the_cuts = 2 * ndtr(-cut) * np.cosh(cut * sd)
+    return inside + at_the_cuts
 
 
 class Uncertainty(Settings):

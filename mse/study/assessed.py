@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from pydantic import Field
 
 from mse._base.errors import InputError, warn
@@ -14,13 +15,15 @@ from mse._base.settings import Settings, Table
 from mse._base.words import listed, number
 from mse.data.stock import spans
 from mse.importing.read import imported
+from mse.loop.futures import draw_futures
+from mse.loop.plan import Plan
 from mse.models import AgeStructured
 from mse.models.age.record import AssessmentRecord
 from mse.models.dynamics import Dynamics
 from mse.models.scales import Scale
 from mse.models.surveys import real_values
 from mse.study import yardsticks
-from mse.study.aims import filled, shared_parts
+from mse.study.aims import REPLICATES, filled, shared_parts
 from mse.study.writing import comment, reachable, toml_value
 from mse.study.yardsticks import record_of
 
@@ -132,6 +135,9 @@ def _rival(path: Path, as_read: AgeStructured, options: Table, fmsy: float | Non
     if proxy := yardsticks.proxy_of(as_read, fmsy):
         added[proxy.key] = proxy.value
         lines.append(f"{proxy.key} = {toml_value(proxy.value)} # {proxy.source}")
+    elif as_read.f_ages and Dynamics.of(as_read).has_discards:
+        added["msy_of"] = "landings"
+        lines.append('msy_of = "landings" # as in ICES\'s EqSim, FMSY is at the peak of landings, without discards')
     deviation = record_of(as_read).last_deviation
     if deviation is not None and as_read.process_autocorrelation:
         added["process_start"] = round(deviation, 3)
@@ -218,14 +224,23 @@ def _model_table(name: str, rival: Rival, last_tac: float | None, assumed: list[
 
 
 def _status_in_words(model: AgeStructured) -> str:
-    """Give a model's MSY, or the catch at its proxy, and where the stock stood against that level in the last year."""
-    points = Dynamics.of(model).references
-    catch = f"{number(points.msy, 3)} {model.catch_unit or ''}".rstrip()
-    b_ratio = (record_of(model).spawning[-1] or 0) / points.b_msy
+    """Give a model's MSY, or the catch at its proxy, and where the stock stood against that level in the last year.
+
+    Where futures have curves of different forms, no one curve speaks for them, and their medians are given.
+    """
+    has_many_curves = "curve_number" in model.draws
+    dynamics = Dynamics.of(model)
+    if has_many_curves:
+        dynamics = draw_futures(model, Plan(years=1, replicates=REPLICATES)).dynamics
+    catch = f"{number(float(np.median(dynamics.references.msy)), 3)} {model.catch_unit or ''}".rstrip()
+    b_ratio = (record_of(model).spawning[-1] or 0) / np.median(dynamics.references.b_msy)
+    lead = "in the median future, " if has_many_curves else ""
     if model.fmsy_spr or model.fmsy:
         proxy = f"F{model.fmsy_spr:.0%}" if model.fmsy_spr else "the FMSY in force"
-        return f"the lasting catch at {proxy} is {catch}, and the stock ended at {b_ratio:.2f} of its level there."
-    return f"MSY is {catch}, and the stock ended at {b_ratio:.2f} of its MSY level."
+        return (
+            f"{lead}the lasting catch at {proxy} is {catch}, and the stock ended at {b_ratio:.2f} of its level there."
+        )
+    return f"{lead}MSY is {catch}, and the stock ended at {b_ratio:.2f} of its MSY level."
 
 
 def _council_rule(model: AgeStructured) -> str:

@@ -243,12 +243,17 @@ def fmsy_in_words(as_read: AgeStructured, judged: AgeStructured) -> str:
     `judged` is the model `as_read`, with its proxy for FMSY if it has one.
     """
     record = record_of(as_read)
-    own = float(Dynamics.of(judged if judged.fmsy_spr else as_read).references.f_msy)
+    own = _own_fmsy(as_read, judged)
     words = f"The model's own FMSY is {number(own, 3)}, as {f_in_words(as_read)}."
     if printed := record.reference_points.get("f_msy_printed"):
         ours = _f_of_printed_msy(as_read, judged)
         words += f" The file prints {number(printed, 3)}, as {record.f_msy_label}, which is {ours} on that scale."
     return words
+
+
+def _own_fmsy(as_read: AgeStructured, judged: AgeStructured) -> float:
+    """Return the FMSY that the model finds for itself, as opposed to one in force that the study gave it."""
+    return float(Dynamics.of(as_read if judged.fmsy != as_read.fmsy else judged).references.f_msy)
 
 
 def _f_of_printed_msy(as_read: AgeStructured, judged: AgeStructured) -> str:
@@ -260,7 +265,7 @@ def _f_of_printed_msy(as_read: AgeStructured, judged: AgeStructured) -> str:
 def check_fmsy(fmsy: float, as_read: AgeStructured, judged: AgeStructured) -> None:
     """Warn if the FMSY that the user gave seems to measure F in another way than the model does."""
     record = record_of(as_read)
-    own = float(Dynamics.of(judged if judged.fmsy_spr else as_read).references.f_msy)
+    own = _own_fmsy(as_read, judged)
     printed = record.reference_points.get("f_msy_printed")
     if printed and abs(fmsy / printed - 1) < _SAME_F and abs(fmsy / own - 1) > _SAME_F:
         warn(

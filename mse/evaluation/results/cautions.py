@@ -8,6 +8,7 @@ import numpy as np
 from mse._base.words import counted, listed
 from mse.evaluation.doubts import NO_PEAK
 from mse.evaluation.results.archive import About, Archive, ModelInfo
+from mse.evaluation.results.copies import copies
 from mse.evaluation.study import WHOLE
 from mse.fitting.estimate import UNDEFENDED
 from mse.loop.futures import STANDING_YEARS
@@ -18,7 +19,7 @@ _OLD_BOUND = re.compile(r"(r|msy|initial_depletion|G) is \S+, on (a|the) bound")
 _MAY_BE_IDLE = ("no-fishing", "constant-tac", "constant-effort", "schedule")
 FAULTS = Event.INVALID_ADVICE | Event.NEGATIVE_ADVICE | Event.FAILED_ASSESSMENT
 """The fallbacks that point to a fault in a rule, and not to a finding."""
-_SAID_APART = Event.TRAPPED | Event.NO_LAST_TAC | Event.NO_PEAK
+_SAID_APART = Event.TRAPPED | Event.NO_LAST_TAC | Event.NO_PEAK | Event.FLEET_LEFT
 
 
 def failures(about: About) -> list[str]:
@@ -97,6 +98,20 @@ def idleness(archive: Archive) -> list[str]:
                 "has not been fished: give such a model a base_catch, a history or a lower starting stock."
             )
     return found
+
+
+def departures(about: About) -> list[str]:
+    """Return a caution where open access looks safe because a gear has left, and the model lets none return."""
+    position = list(Event).index(Event.FLEET_LEFT)
+    total = about.replicates * about.years * len(about.models)
+    counts = {rule: sum(runs[rule][position] for runs in about.events.values()) for rule in about.rules}
+    shares = [f"{rule} ({_share(count, total)})" for rule, count in counts.items() if count]
+    if not shares:
+        return []
+    return [
+        f"Under open access a gear had left for good after heavy losses: {listed(shares, most=12)}. No boats return "
+        "when the stock recovers, as real ones would, so open access looks safer than it is. See exit_threshold."
+    ]
 
 
 def _share(count: int, total: int) -> str:
@@ -197,7 +212,8 @@ def grave(about: About) -> list[str]:
 
 def cautions(archive: Archive) -> list[str]:
     about = archive.about
-    of_the_run = about.notes + fallbacks(about) + idleness(archive) + stand_ins(about) + late_spawners(archive)
+    of_the_run = about.notes + fallbacks(about) + idleness(archive) + departures(about) + stand_ins(about)
+    of_the_run += late_spawners(archive) + copies(archive)
     return failures(about) + grave(about) + of_the_run + limitations(archive)
 
 

@@ -33,17 +33,17 @@ def save(archive: Archive, path: Path) -> None:
 
 @contextmanager
 def results_file(path: Path, about: About, variables: list[str], kept: int) -> Iterator["ResultsFile"]:
-    with ExitStack() as stack:
-        try:
+    # Closing the file raises any error in writing it once more, so that too is within the try.
+    try:
+        with ExitStack() as stack:
             path.parent.mkdir(parents=True, exist_ok=True)
             with uninterrupted():
                 raw = stack.enter_context(_ForgivingFile(path, "w+"))
                 file = ResultsFile(raw, about, variables, kept)
                 stack.callback(file.close)
             yield file
-            stack.close()
-        except OSError as error:
-            raise cannot_write(path, error) from None
+    except OSError as error:
+        raise cannot_write(path, error) from None
 
 
 class ResultsFile:

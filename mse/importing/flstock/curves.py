@@ -17,6 +17,14 @@ _SEED = 1
 _HALF_SATURATIONS = np.linspace(-7, 7, 29)
 """Beverton-Holt's log b, for spawning biomass in units of its mean. At the ends the curve is straight, or flat."""
 
+# Pairs that lie on a straight line do not say where recruitment levels off, and a free fit may then put that a
+# thousand times beyond them. So no curve may ever give over twice the recruits that it gives at the largest stock
+# seen, S. That sets a least value for b S.
+_LEAST_BEVERTON_HOLT_BEND = 1.0
+"""The plateau over the recruits at S is 1 + 1/(b S)."""
+_LEAST_RICKER_BEND = 0.232
+"""The peak over the recruits at S is exp(b S - 1)/(b S)."""
+
 
 @dataclass(frozen=True)
 class Fits:
@@ -43,9 +51,14 @@ class Fits:
 
 
 def fit_each(ssb: Array, recruits: Array) -> list[Fits]:
-    """The three curves, for pairs as (years, samples)."""
+    """Fit the three curves to pairs as (years, samples). Each must bend near the largest stock in any sample."""
     survival = np.log(recruits / ssb)
-    return [fit(ssb, survival) for fit in (_segmented, _beverton_holt, _ricker)]
+    largest = float(ssb.max())
+    return [
+        _segmented(ssb, survival),
+        _beverton_holt(ssb, survival, least_b=_LEAST_BEVERTON_HOLT_BEND / largest),
+        _ricker(ssb, survival, least_b=_LEAST_RICKER_BEND / largest),
+    ]
 
 
 def best(fits: list[Fits], unfished_per_recruit: float) -> Fits:
@@ -86,21 +99,26 @@ def _segmented(ssb: Array, survival: Array) -> Fits:
     return _fits(1, survival + np.maximum(x - place, 0), np.exp(place), True)
 
 
-def _beverton_holt(ssb: Array, survival: Array) -> Fits:
-    mean, grid = ssb.mean(axis=0), _HALF_SATURATIONS
+def _beverton_holt(ssb: Array, survival: Array, least_b: float) -> Fits:
+    """Search for b on a grid, and then between its neighbours there. A flat or too straight fit is no answer."""
+    mean = ssb.mean(axis=0)
+    grid = _HALF_SATURATIONS
 
     def log_a(log_b: Array) -> Array:
         return survival + np.log1p(np.exp(log_b) / mean * ssb)
 
     nearest = np.argmin([log_a(value).var(axis=0) for value in grid], axis=0)
-    low, high = grid[np.maximum(nearest - 1, 0)], grid[np.minimum(nearest + 1, len(grid) - 1)]
+    low = grid[np.maximum(nearest - 1, 0)]
+    high = grid[np.minimum(nearest + 1, len(grid) - 1)]
     log_b = maximise(lambda value: -log_a(value).var(axis=0), low, high, steps=30)
-    return _fits(2, log_a(log_b), np.exp(log_b) / mean, np.abs(log_b) < grid[-1] - 1e-3)
+    b = np.exp(log_b) / mean
+    flat = log_b > grid[-1] - 1e-3
+    return _fits(2, log_a(log_b), b, ~flat & (b >= least_b))
 
 
-def _ricker(ssb: Array, survival: Array) -> Fits:
-    """A straight line through log survival. One that does not fall has no equilibrium."""
+def _ricker(ssb: Array, survival: Array, least_b: float) -> Fits:
+    """Fit a straight line through log survival. One that falls too slowly is no answer."""
     centred = ssb / ssb.mean(axis=0) - 1
     fall = -(centred * survival).sum(axis=0) / ((centred**2).sum(axis=0) + 1e-12)
     b = fall / ssb.mean(axis=0)
-    return _fits(3, survival + b * ssb, b, fall > np.exp(_HALF_SATURATIONS[0]))
+    return _fits(3, survival + b * ssb, b, b >= least_b)

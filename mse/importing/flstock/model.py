@@ -6,14 +6,16 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.words import listed
+from mse._base.words import listed, number
 from mse.data.stock import spans
 from mse.importing.flstock import curves
+from mse.importing.flstock.doubts import recruitment_doubts
 from mse.importing.flstock.stock import Stock
 from mse.models import AgeStructured
 from mse.models.age.record import FIGURES, NOTED, AssessmentRecord, gaps
 from mse.models.dynamics import Dynamics
-from mse.models.exchange import Control
+from mse.models.exchange import Control, ReferencePoints
+from mse.models.variation import mean_over_median
 
 FORMAT = "FLStock"
 RECENT_YEARS = 5
@@ -66,23 +68,38 @@ def operating_model(stock: Stock, /, **about: str) -> AgeStructured:
         provenance=_provenance(stock, biology, fishery, recent, fished),
         assessment=record,
     )
-    _refuse_without_msy(model)
+    doubts = recruitment_doubts(recruitment.ssb, record.reference_points["break"], stock.ssb, _drawn_references(model))
+    simplified = [*record.simplified, *_landings_note(model)]
+    model = model.replace(assessment=record.replace(grave=doubts, simplified=simplified))
     index = stock.biomass * np.ravel(Dynamics.of(model).index_scale())[0]
     history = {"last_year": stock.years[-1], "catch": stock.catch, "effort": stock.fbar, "index": index}
     return model.replace(history=history)
 
 
-def _refuse_without_msy(model: AgeStructured) -> None:
-    """Every replicate is judged by reference points of its own."""
+def _drawn_references(model: AgeStructured) -> ReferencePoints:
+    """Return the reference points on each bootstrapped curve, or refuse a model in which some have none."""
     dynamics = Dynamics.of(model)
+    drawn = dynamics.with_values(**{key: np.array(values) for key, values in model.draws.items()})
     try:
         with np.errstate(all="ignore"):
-            drawn = dynamics.with_values(**{key: np.array(values) for key, values in model.draws.items()})
             usable = all(np.all((each.references.b_msy > 0) & (each.references.msy > 0)) for each in (dynamics, drawn))
     except ValueError:
         usable = False
     if not usable:
         raise InputError("has no MSY on some of its curves. Check harvest, the weights and the Fbar ages.")
+    return drawn.references
+
+
+def _landings_note(model: AgeStructured) -> list[str]:
+    """Return a sentence that gives FMSY at the peak of landings, if discards make it differ from that of catch."""
+    of_catch = number(float(Dynamics.of(model).references.f_msy), 2)
+    of_landings = number(float(Dynamics.of(model).with_values(msy_of="landings").references.f_msy), 2)
+    if of_catch == of_landings:
+        return []
+    return [
+        f"FMSY is {of_catch} at the peak of catch, and {of_landings} at the peak of landings, which is what ICES "
+        'takes. The key msy_of = "landings" chooses that, and a first study has it.'
+    ]
 
 
 def _stand_in(stock: Stock, keys: Keys, numbers: Array, **fishing: float) -> AgeStructured:
@@ -136,7 +153,7 @@ def _retention(stock: Stock, years: Array, notes: list[str]) -> ByYear:
 
 def _maturity(stock: Stock) -> Array:
     """Recruits of age 0 cannot spawn themselves."""
-    return np.minimum(stock["mat"], 1) * (stock.ages > 0)[:, None]
+    return stock["mat"] * (stock.ages > 0)[:, None]
 
 
 def _biology(stock: Stock, years: Array, retention: Array | None, notes: list[str]) -> ByYear:
@@ -165,7 +182,7 @@ def _timing(stock: Stock, years: Array, notes: list[str]) -> Keys:
     time = float(np.average(natural, weights=spawners))
     if np.ptp(natural[spawners > 0]) > 1e-6:
         notes.append(f"m.spwn differs by age or year, but the model spawns at one time, their mean of {time:.2f}.")
-    fished = np.minimum(stock["harvest.spwn"][:, years].mean(axis=1), 1)
+    fished = stock["harvest.spwn"][:, years].mean(axis=1)
     return {"spawning_time": min(time, 1 - 1e-6), "fished_before_spawning": fished} if time or fished.any() else {}
 
 
@@ -197,8 +214,8 @@ def _recruitment(stock: Stock, unfished_per_recruit: float, notes: list[str]) ->
     draws, replaced = curves.bootstrap(ssb, recruits, unfished_per_recruit)
     if np.isinf(fit.sd).any() or len(draws.a) < curves.SAMPLES:
         raise InputError(
-            "its recruits are too few to replace the stock even without fishing, on each of the three curves, so it "
-            "has no reference points. Check stock.n, m and mat."
+            "its recruits are too few to replace the stock even without fishing, at the m, weights and maturity of the "
+            f"last {RECENT_YEARS} years, so it has no reference points. Check those, or declare your own age model."
         )
     if fit.sd.item() > 3:
         raise InputError("its recruits vary too wildly for any curve. Check stock.n at the first age.")
@@ -207,13 +224,20 @@ def _recruitment(stock: Stock, unfished_per_recruit: float, notes: list[str]) ->
 
 def _curve_keys(found: Recruitment) -> Keys:
     def values(fits: curves.Fits) -> dict[str, Array]:
-        return {"curve_number": fits.number * 1.0, "curve_a": fits.a, "curve_b": fits.b, "process_sd": fits.sd}
+        return {
+            "curve_number": fits.number * 1.0,
+            "curve_a": fits.a,
+            "curve_b": fits.b,
+            # A curve is fitted to the median of recruitment, but the stock settles where the mean leads.
+            "curve_factor": np.asarray(mean_over_median(fits.sd, _CUT)),
+            "process_sd": fits.sd,
+        }
 
     correlation = np.clip(found.fit.autocorrelation(found.ssb, found.recruits), -0.99, 0.99)
     best = values(found.fit) | {"process_autocorrelation": correlation}
     keys: Keys = {key: value.item() for key, value in best.items()}
     draws = {key: value.tolist() for key, value in values(found.draws).items()}
-    return keys | {"recruitment": "eqsim", "draws": draws, "bias_correction": False, "process_cut": _CUT}
+    return keys | {"recruitment": "eqsim", "draws": draws, "process_cut": _CUT}
 
 
 def _first_numbers(stock: Stock, still: AgeStructured, fit: curves.Fits, notes: list[str]) -> Array:
@@ -238,7 +262,8 @@ def _record(
     mix = listed(f"{name} in {shares[number]:.0%}" for number, name in curves.NAMES.items())
     uncertainty = [
         f"Each future has the best of three stock-recruitment curves, fitted to one of {curves.SAMPLES:,} resamplings "
-        f"of the {len(found.ssb)} pairs of spawning biomass and recruits: {mix}.",
+        f"of the {len(found.ssb)} pairs of spawning biomass and recruits: {mix}. No curve may give over twice the "
+        "recruits that it gives at the largest stock seen.",
         f"Recruits vary about that curve as much as its resampled pairs do, but by at most {_CUT:g} standard "
         "deviations. Their runs of good and bad years are those about the best curve through all the pairs.",
         f"Each year takes the weights, maturity and natural mortality of one year of {spans(stock.years[recent])}, and "
@@ -263,8 +288,10 @@ def _record(
         ours=ours,
         simplified=[
             *notes,
-            "An FLStock has no MSY of its own. Ours is that of the best curve and mean recent biology, without noise, "
+            "An FLStock has no MSY of its own. Ours is the equilibrium at mean recruitment and mean recent biology, "
             "so it may differ from the FMSY and MSY that ICES finds by simulation.",
+            "An FLStock holds no spawning biomass either. We sum it from the slots, so the self-check of it shows only "
+            "that our model agrees with that sum.",
             "An FLStock holds no survey, so rules that follow an index see the total biomass, with the study's error.",
         ],
         uncertainty=uncertainty,
@@ -307,6 +334,7 @@ def _provenance(stock: Stock, biology: ByYear, fishery: ByYear, recent: Array, f
         | dict.fromkeys((*fishery, "q"), f"derived: the mean of {spans(stock.years[fished])}")
         | dict.fromkeys(fitted, "fitted: to the assessment's spawning biomass and recruits")
         | dict.fromkeys(read, "printed: in the assessment")
-        | dict.fromkeys(("bias_correction", "process_cut"), "literature: as in ICES's EqSim, the R package msy")
+        | {"process_cut": "literature: as in ICES's EqSim, the R package msy"}
+        | {"curve_factor": "derived: the mean of the recruits' errors about the fitted curve"}
         | {"numbers": "derived: from the assessment's last numbers and F", "draws": "fitted: by a bootstrap"}
     )

@@ -10,16 +10,21 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.words import listed, number
 from mse.data.stock import spans
-from mse.importing.flstock import benchmarks
+from mse.importing.flstock import benchmarks, repairs
 from mse.importing.flstock.slots import BY_AGE, TOTALS, Slot, Slots
 
 _NEEDED = ("stock.n", "harvest", "m", "mat", "stock.wt", "harvest.spwn", "m.spwn")
-_FRACTIONS = ("mat", "harvest.spwn", "m.spwn")
-_LARGEST = {"harvest": 50.0, "m": 10.0} | dict.fromkeys(_FRACTIONS, 1 + 1e-6)
+_LARGEST = {"harvest": 50.0, "m": 10.0} | dict.fromkeys(repairs.FRACTIONS, 1.0)
 _WORDS = {"thousand": 1e3, "million": 1e6, "billion": 1e9, "number": 1.0, "individual": 1.0, "fish": 1.0}
 _KILOGRAMS = {"g": 1e-3, "gram": 1e-3, "kg": 1.0, "kilogram": 1.0, "t": 1e3, "tonne": 1e3, "ton": 1e3, "mt": 1e3}
 _UNIT = re.compile(r"(?:10\^(?P<power>\d)|(?P<count>1(?:0{1,9}|e\+?0?\d)?)(?!\d))?(?P<words>[a-z ]*)")
 _RELABEL = "Set the right units in R, or in a CSV's column called units."
+_FURTHEST_CATCH = 3
+"""No misfit of an assessment puts two measures of its catch further apart than this factor."""
+_FURTHEST_WEIGHT = 7
+"""Likewise for the weights of fish in the catch and in the stock, which differ much at young ages."""
+_NEAR_A_POWER = 0.2
+"""In log10. A ratio from 6.3 to 16 is put down to a unit that is ten times another."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,10 @@ def checked(read: Slots, f_ages: tuple[int, int] | None) -> Stock:
     _refuse_input_only(read.slots)
     ages, years = (_run(read.slots["stock.n"], axis) for axis in ("ages", "years"))
     notes: list[str] = []
-    values = _in_our_units({name: _aligned(name, read.slots, ages, years) for name in (*BY_AGE, *TOTALS)}, read, notes)
+    values = {name: _aligned(name, read.slots, ages, years) for name in (*BY_AGE, *TOTALS)}
+    values = repairs.without_codes(values, years, notes)
+    values = repairs.with_fractions_cut(values, notes)
+    values = _in_our_units(values, read, notes)
     _refuse_out_of_range(values, ages, years)
     summed = _product(values, "catch")
     values["catch.wt"] = _catch_weights(values)
@@ -75,8 +83,10 @@ def checked(read: Slots, f_ages: tuple[int, int] | None) -> Stock:
     kept = _assessed(values, given, ages, years, notes)
     following = values["stock.n"][:, kept.stop] if kept.stop < len(years) else None
     at_age = {name: values[name][:, kept] for name in BY_AGE}
+    at_age = repairs.with_harvest_as_f(at_age, read.slots["harvest"].unit, notes)
+    _check_weights(at_age, values["catch"][0, kept], summed[kept], notes)
+    at_age = _consistent_with_catch(at_age, given[kept], notes)
     implied = _implied_catch(at_age)
-    _check_units(at_age, values["catch"][0, kept], summed[kept], given[kept], implied, notes)
     if (gaps := np.isnan(given[kept])).any():
         notes.append(f"The file has no catch for {spans(years[kept][gaps])}, so the catch equation's stands in.")
     if read.range and read.range.get("plusgroup") != ages[-1]:
@@ -106,9 +116,10 @@ def _refuse_input_only(slots: dict[str, Slot]) -> None:
         )
     if empty:
         raise InputError(f"the FLStock has no {listed(empty)}, which spawning biomass rests on. Fill that in.")
-    if (unit := slots["harvest"].unit.strip()).lower() not in ("f", "", "na"):
-        what = "a harvest rate" if unit.lower() == "hr" else f"in {unit!r}"
-        raise InputError(f'harvest is {what}, but must be a fishing mortality, with the unit "f". Convert it in R.')
+    if (unit := slots["harvest"].unit.strip()).lower() not in ("f", "hr", "", "na"):
+        raise InputError(
+            f'harvest is in {unit!r}, but must be a fishing mortality, with the unit "f". Convert it in R.'
+        )
 
 
 def _whole(label: str) -> int | None:
@@ -172,10 +183,9 @@ def _refuse_out_of_range(values: dict[str, Array], ages: Array, years: Array) ->
         most = _LARGEST.get(name, 1e15)
         # Discards are often a catch less its landings, which rounding can take below 0.
         for age, year in np.argwhere((each > most) | (each < 0) & (not name.startswith("discards")))[:1]:
-            at = f" at age {ages[age]}" * (name in BY_AGE)
-            raise InputError(
-                f"{name} is {each[age, year]:.4g}{at} in {years[year]}, but must lie between 0 and {most:.3g}. Mend it."
-            )
+            at = f" at age {ages[age]}" if name in BY_AGE else ""
+            rule = "cannot be negative" if each[age, year] < 0 else f"cannot be over {most:.3g}"
+            raise InputError(f"{name} is {each[age, year]:.6g}{at} in {years[year]}, but {rule}. Mend it.")
 
 
 def _first_known(*choices: Array) -> Array:
@@ -229,19 +239,34 @@ def _usual_ratio(values: Array, others: Array) -> float:
     return float(np.median(values[both] / others[both])) if both.any() else 1.0
 
 
-def _check_units(
-    at_age: dict[str, Array], total: Array, summed: Array, catch: Array, implied: Array, notes: list[str]
-) -> None:
-    """A wrong unit is out by a power of ten, which no discrepancy between data and fit comes near."""
+def _refuse_wrong_unit(ratio: float, what: str, other: str) -> None:
+    """Refuse a ratio that should be near 1, if it is near another power of ten, as that of two units is."""
+    power = np.log10(ratio)
+    if abs(power) > 1.5 or (round(power) and abs(power - round(power)) < _NEAR_A_POWER):
+        raise InputError(f"{what} is about {number(ratio, 2)} times {other}, so their units disagree. {_RELABEL}")
+
+
+def _check_weights(at_age: dict[str, Array], total: Array, summed: Array, notes: list[str]) -> None:
+    """Compare the weights in the catch with the total catch, and with the weights in the stock."""
+    summed_ratio = _usual_ratio(summed, total)
     for ratio, most, what, other in (
-        (_usual_ratio(summed, total), 3, "catch.n times catch.wt", "catch"),
-        (_usual_ratio(at_age["catch.wt"], at_age["stock.wt"]), 7, "catch.wt", "stock.wt"),
-        (_usual_ratio(implied, catch), 3, "the catch that stock.n and harvest imply", "the file's catch"),
+        (summed_ratio, _FURTHEST_CATCH, "catch.n times catch.wt", "catch"),
+        (_usual_ratio(at_age["catch.wt"], at_age["stock.wt"]), _FURTHEST_WEIGHT, "catch.wt", "stock.wt"),
     ):
         if not 1 / most < ratio < most:
-            raise InputError(f"{what} is about {number(ratio, 2)} times {other}, so their units disagree. {_RELABEL}")
-    if abs((ratio := _usual_ratio(summed, total)) - 1) > 0.01:
-        notes.append(f"In a usual year, catch.n times catch.wt is {ratio:.0%} of the file's total catch.")
+            _refuse_wrong_unit(ratio, what, other)
+            raise InputError(f"{what} is about {number(ratio, 2)} times {other}, which no unit explains. Check both.")
+    if abs(summed_ratio - 1) > 0.01:
+        notes.append(f"In a usual year, catch.n times catch.wt is {summed_ratio:.0%} of the file's total catch.")
+
+
+def _consistent_with_catch(at_age: dict[str, Array], catch: Array, notes: list[str]) -> dict[str, Array]:
+    """Return slots whose F takes about the file's catch from its numbers, or refuse them."""
+    ratio = _usual_ratio(_implied_catch(at_age), catch)
+    if 1 / _FURTHEST_CATCH < ratio < _FURTHEST_CATCH:
+        return at_age
+    _refuse_wrong_unit(ratio, "the catch that stock.n and harvest imply", "the file's catch")
+    return repairs.with_f_from_catch(at_age, ratio, notes)
 
 
 def _f_ages(read: Slots, given: tuple[int, int] | None, ages: Array) -> tuple[int, int]:

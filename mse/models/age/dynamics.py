@@ -13,7 +13,7 @@ from mse.models.age.equilibria import PerRecruit, Settling, peak
 from mse.models.age.fishing import Fishing, Path
 from mse.models.age.keys import AgeKeys
 from mse.models.age.life import BIOLOGY, Life, exerted_by, gathered_by, life_of
-from mse.models.age.recruitment import CURVES, Curve
+from mse.models.age.recruitment import CURVES, Curve, Scaled
 from mse.models.age.schedules import Schedules
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Baseline, Equilibrium, Outcome, ProxyPoints, ReferencePoints
@@ -74,7 +74,8 @@ class AgeDynamics(Dynamics):
             # A later change in mortality or growth moves the stock along the curve, not the curve itself.
             b0 = self.model.curve_ssb0
             values["b0"] = values["r0"] * self.origin.per_recruit.unfished_spawners if b0 is None else b0
-        return kind(**values)
+        curve = kind(**values)
+        return curve if np.all(self.model.curve_factor == 1) else Scaled(curve, self.model.curve_factor)
 
     def problems(self, *, with_proxy: bool) -> list[str]:
         """Those that show only once the keys are put together."""
@@ -354,16 +355,21 @@ class AgeDynamics(Dynamics):
     def equilibrium(self, f: Numbers) -> Equilibrium:
         return self.per_recruit.settled(self.by_gear(f), self.curve)[0]
 
-    def _settling(self) -> Settling:
-        """For the search for MSY, in which the gears keep their shares at every F."""
+    def _settling(self, *, landings: bool = False) -> Settling:
+        """Return the equilibrium as a function of F, with the gears keeping their shares at every F.
+
+        With `landings`, its catch is only what is landed.
+        """
         pattern = np.ones((len(self.gears), self.width))
 
         def settled(f: Array) -> Equilibrium:
             nonlocal pattern
-            pattern = self.per_recruit.pattern(f, self._shares, pattern)
-            return self.per_recruit.settled(pattern * f, self.curve)[0]
+            if not self._pools:
+                pattern = self.per_recruit.pattern(f, self._shares, pattern)
+            by_gear = self.by_gear(f) if self._pools else pattern * f
+            return self.per_recruit.settled(by_gear, self.curve, landings=landings)[0]
 
-        return self.equilibrium if self._pools else settled
+        return settled
 
     @property
     def _shares(self) -> Array:
@@ -379,7 +385,8 @@ class AgeDynamics(Dynamics):
         elif model.fmsy_spr is not None:
             f = proxies.f_leaving(lambda f: settled(f).spr, model.fmsy_spr, self.per_recruit.far * each)
         else:
-            f, peakless = peak(settled, model.max_f * each, self.per_recruit.far * each)
+            yields = self._settling(landings=model.msy_of == "landings")
+            f, peakless = peak(yields, model.max_f * each, self.per_recruit.far * each)
         if np.isnan(f).any():
             raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
         return f, pattern if self._pools else self.per_recruit.pattern(f, self._shares, pattern), peakless

@@ -44,12 +44,12 @@ class PerRecruit:
     def spr(self, fishing: Fishing) -> Array:
         return spawners_per_recruit(fishing) / self.unfished_spawners
 
-    def settled(self, f: Array, curve: Curve) -> tuple[Equilibrium, Array, Array]:
-        """And the numbers at the start of the year, and the catch by gear."""
+    def settled(self, f: Array, curve: Curve, *, landings: bool = False) -> tuple[Equilibrium, Array, Array]:
+        """Return the equilibrium, its numbers at the start of the year, and its dead catch or landings by gear."""
         path = (fishing := Fishing(self.life, f)).per_recruit()
         spawners = fishing.spawners(path) + TINY
         recruits = curve.equilibrium(spawners)
-        catch = recruits * f * fishing.available(path)
+        catch = recruits * f * (fishing.yields(path)[1] if landings else fishing.available(path))
         return (
             Equilibrium(recruits * spawners, catch.sum(axis=0), spawners / self.unfished_spawners),
             recruits * path[0],

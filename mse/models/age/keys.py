@@ -120,11 +120,17 @@ class AgeKeys(Model):
     )
     curve_a: float | None = Field(None, gt=0, description="EqSim: a")
     curve_b: float | None = Field(None, gt=0, description="EqSim: b")
+    curve_factor: float = Field(
+        1.0, gt=0, le=100, description="Factor on any curve's recruits, such as that from a fitted median to the mean"
+    )
 
     fmsy_spr: float | None = Field(
         None, ge=0.01, le=0.99, description="Spawning potential whose F stands for FMSY, such as 0.4 for F40%"
     )
     fmsy: float | None = Field(None, gt=0, le=50, description="An F that is to stand for FMSY")
+    msy_of: Literal["catch", "landings"] = Field(
+        "catch", description="FMSY is at the peak of all dead catch, or of landings as in EqSim. MSY is the catch there"
+    )
     f_ages: tuple[int, int] | None = Field(
         None, description="First and last age whose mean F is called F, in the first group; by default the highest F is"
     )

@@ -14,7 +14,7 @@ FIGURES = {
     "msy": "MSY",
     "ssb_msy": "spawning output at MSY",
     "ssb_start": "spawning output in the first year",
-    "ssb_last": "spawning biomass in the assessment's last year",
+    "ssb_last": "last spawning biomass, summed from the file",
     "catch_last": "catch in the assessment's last year",
 }
 """The keys of the self-check, and their names in a sentence. The last two serve a file that has no MSY."""
@@ -56,8 +56,8 @@ class AssessmentRecord(Settings):
         description=(
             "Those that the file has. Over unfished spawning output: target, limit, and b_proxy where a target stands "
             "for BMSY. Spawning potential ratios: spr, and f_proxy_spr where the file manages by it in place of FMSY. "
-            "In the model's units: blim, btrigger, bpa, and a segmented curve's break. As f_label says: fmsy, and "
-            "f_msy_landings at the peak of landings. As f_msy_label says: f_msy_printed"
+            "In the model's units: blim, btrigger, bpa, and a segmented curve's break. As f_label says: fmsy. "
+            "As f_msy_label says: f_msy_printed"
         ),
     )
     f_msy_label: str = Field("F", description="What f_msy_printed, the FMSY that Stock Synthesis prints, measures")

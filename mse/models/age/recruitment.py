@@ -134,6 +134,20 @@ class EqSim(Curve):
         return np.where(first, self.curve_a * self.curve_b * (gain > 1), smooth)
 
 
+@dataclass(frozen=True)
+class Scaled(Curve):
+    """Another curve, with its recruits multiplied by a factor."""
+
+    curve: Curve
+    factor: Parameter
+
+    def recruits(self, spawners: Array, ops: Ops) -> Array:
+        return self.factor * self.curve.recruits(spawners, ops)
+
+    def equilibrium(self, spawners_per_recruit: Array) -> Array:
+        return self.factor * self.curve.equilibrium(self.factor * spawners_per_recruit)
+
+
 CURVES: dict[str, tuple[type[Curve], tuple[str, ...]]] = {
     "hockey-stick": (HockeyStick, ("r_max", "ssb_min")),
     "beverton-holt": (Shepherd, ("r0", "steepness")),

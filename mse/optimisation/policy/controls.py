@@ -14,6 +14,7 @@ from mse.loop.engine import forward
 from mse.loop.futures import Futures
 from mse.loop.record import Event, Record
 from mse.models.base import Model
+from mse.models.conditions import catch_over_tac
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.numerics.ops import NumpyOps, Ops
@@ -107,7 +108,7 @@ class Controls(Variables):
         if self.key == "multiple":
             each *= baseline.effort
         elif self.key == "tac":
-            each *= (baseline.shares if self.names == (WHOLE,) else 1) * (1 + futures.management.overshoot)
+            each *= (baseline.shares if self.names == (WHOLE,) else 1) * catch_over_tac(futures.management)
         errors = futures.errors.get("implementation")
         return each if errors is None else each * errors[:, None]
 

@@ -1,0 +1,193 @@
+"""Laying a user's keys over those of a model that came from elsewhere: an assessment, a fit or a shipped base.
+
+An inner key changes only itself. A key that is given is no longer drawn, and neither is any key whose draws make sense
+only beside its own. An empty table clears the whole of that table. Anything of the wrong type is passed on, for the
+model to refuse.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from mse._base.errors import InputError, suggest
+from mse._base.settings import Table
+from mse.models.age.recruitment import CURVE_KEYS, CURVES
+from mse.models.age.schedules import Group
+from mse.models.variation import superseded_draws
+
+_BY_NAME = (
+    *("max_catch", "max_effort_multiple", "nations", "gear_areas", "fishing_seasons", "gear_labels", "nation_labels"),
+    *("observation", "management", "provenance", "uncertainty", "resampled"),
+)
+"""Tables in which each entry that is given takes the place of the one of that name."""
+_ONE_FOR_EACH_GEAR = (
+    *("base_effort", "base_catch", "price", "effort_cost", "crew_share", "effort_unit", "q", "stock_elasticity"),
+    *("effort_adjustment", "profit_bound", "exit_threshold", "first_effort_multiple"),
+)
+"""Keys whose list runs over the gears."""
+_SCHEDULES_BY_GEAR = ("selectivity", "retention", "discard_mortality", "catch_weight", "discard_weight")
+"""Keys whose list runs over the ages, and holds for every gear."""
+_OF_THE_SERIES = ("catchability", "last_error", "until")
+"""A survey's keys that belong to its real values, and so go with them."""
+_RIVALS = {"fmsy": "fmsy_spr", "fmsy_spr": "fmsy"}
+
+
+def merged(base: Table, given: Table) -> Table:
+    """Return the keys of a model, with those that are given laid over them. Both are plain tables."""
+    gears = tuple(base.get("gears", ("fleet",)))
+    has_other_gears = isinstance(given.get("gears"), list | tuple) and tuple(given["gears"]) != gears
+    table = _without_superseded(base, given, gears)
+    for key, value in given.items():
+        old = table.get(key)
+        if old is None or not isinstance(value, Mapping) or not value:
+            table[key] = value
+        elif key == "groups":
+            table[key] = _merged_groups(old, value, gears)
+        elif key == "surveys":
+            table[key] = {**old, **{name: _merged_survey(old.get(name), keys) for name, keys in value.items()}}
+        elif key == "history":
+            table[key] = value if {"last_year", "catch"} <= value.keys() else {**old, **value}
+        elif key == "draws":
+            table[key] = _merged_draws(old, value)
+        elif has_other_gears and key not in ("provenance", "uncertainty", "observation", "management"):
+            table[key] = value
+        else:
+            table[key] = _merged_entries(key, old, value, gears)
+    return table
+
+
+def given_paths(given: Table) -> list[str]:
+    """Return the names of the keys that are given, with those of groups and surveys in full: groups.male.maturity."""
+    return list(_paths(given))
+
+
+def _paths(given: Table) -> Iterator[str]:
+    for key, value in given.items():
+        if key not in ("groups", "surveys") or not isinstance(value, Mapping) or not value:
+            yield key
+            continue
+        for name, inner in value.items():
+            if isinstance(inner, Mapping):
+                yield from (f"{key}.{name}.{part}" for part in inner)
+            else:
+                yield f"{key}.{name}"
+
+
+def _without_superseded(base: Table, given: Table, gears: Sequence[str]) -> Table:
+    """Return the base without the values, draws and provenance that the given keys make out of date."""
+    stale: set[str] = set()
+    if given.get("recruitment", base.get("recruitment")) != base.get("recruitment"):
+        still_needed = CURVES.get(str(given["recruitment"]), (None, ()))[1]
+        stale |= set(CURVE_KEYS) - set(still_needed)
+        if "r0" not in still_needed:
+            stale.add("curve_ssb0")
+    stale |= {rival for key, rival in _RIVALS.items() if given.get(key) is not None}
+    table = {key: value for key, value in base.items() if key not in stale}
+
+    varied = [name for key in ("draws", "uncertainty") if isinstance(given.get(key), Mapping) for name in given[key]]
+    replaced = {*stale, *given_paths(given)}
+    for path in given_paths(given):
+        if path.startswith("surveys.") and path.endswith((".years", ".values")):
+            replaced |= {f"{path.rpartition('.')[0]}.{key}" for key in _OF_THE_SERIES}
+    if "draws" in table:
+        gone = superseded_draws(table["draws"], {*replaced, *varied})
+        table["draws"] = {name: values for name, values in table["draws"].items() if name not in gone}
+    for key, gone in (("uncertainty", {*replaced, *varied}), ("provenance", replaced)):
+        if key in table:
+            table[key] = {name: value for name, value in table[key].items() if name not in gone}
+
+    # A key of the whole stock holds for every group and past year.
+    schedules = {key: value for key, value in given.items() if key in Group.model_fields}
+    if "groups" in table:
+        table["groups"] = {name: _without(group, schedules, gears) for name, group in table["groups"].items()}
+    if "resampled" in table:
+        schedules |= dict.fromkeys(_resampled_keys(given.get("resampled")))
+        table["resampled"] = {
+            name: [_without(year, schedules, gears) for year in years] for name, years in table["resampled"].items()
+        }
+    return table
+
+
+def _resampled_keys(sets: object) -> list[str]:
+    if not isinstance(sets, Mapping):
+        return []
+    first_years = [years[0] for years in sets.values() if isinstance(years, list | tuple) and years]
+    return [key for year in first_years if isinstance(year, Mapping) for key in year]
+
+
+def _without(own: Table, schedules: Table, gears: Sequence[str]) -> Table:
+    """Return a group's or a past year's keys without these. One that is given for some gears stays for the rest."""
+    kept = {key: value for key, value in own.items() if key not in schedules}
+    for key, value in schedules.items():
+        if key in own and key in _SCHEDULES_BY_GEAR and isinstance(value, Mapping):
+            others = {gear: each for gear, each in _for_each_gear(own[key], gears).items() if gear not in value}
+            if others:
+                kept[key] = others
+    return kept
+
+
+def _for_each_gear(schedule: object, gears: Sequence[str]) -> Table:
+    return dict(schedule) if isinstance(schedule, Mapping) else dict.fromkeys(gears, schedule)
+
+
+def _merged_entries(key: str, old: object, given: Mapping[str, object], gears: Sequence[str]) -> object:
+    """Return a model's table, or its list by gear, with some entries replaced."""
+    if key == "selectivity" and isinstance(old, list | tuple) and np.ndim(old) == 2:
+        _refuse_unknown(f"{key}.", "gear", given, gears)
+        return [given.get(gear, row) for gear, row in zip(gears, old, strict=True)]
+    if key in _ONE_FOR_EACH_GEAR and isinstance(old, list | tuple):
+        return {**dict(zip(gears, old, strict=True)), **given}
+    if key in _ONE_FOR_EACH_GEAR or key in _SCHEDULES_BY_GEAR:
+        return {**_for_each_gear(old, gears), **given}
+    if key in _BY_NAME and isinstance(old, Mapping):
+        return {**old, **given}
+    return given
+
+
+def _merged_groups(old: Table, given: Mapping[str, object], gears: Sequence[str]) -> Table:
+    """Return the groups with their given keys. Groups that all have new names and their own fish are a new stock."""
+    if not old:
+        return dict(given)
+    new = {name: keys for name, keys in given.items() if name not in old}
+    with_fish = [name for name, keys in new.items() if not isinstance(keys, Mapping) or "numbers" in keys]
+    if len(with_fish) == len(given):
+        return dict(given)
+    _refuse_unknown("groups.", "group", [name for name in new if name not in with_fish], old)
+    groups = dict(old)
+    for name, keys in given.items():
+        if name in new or not isinstance(keys, Mapping):
+            groups[name] = keys
+            continue
+        groups[name] = {**old[name], **keys}
+        for key, value in keys.items():
+            if key in (*_SCHEDULES_BY_GEAR, "moves_to") and key in old[name] and isinstance(value, Mapping) and value:
+                groups[name][key] = {**_for_each_gear(old[name][key], gears), **value}
+    return groups
+
+
+def _refuse_unknown(lead: str, noun: str, names: Collection[str], known: Collection[str]) -> None:
+    problems = [
+        f"{lead}{name} is not a {noun} of the model. {suggest(name, known)}" for name in names if name not in known
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _merged_survey(old: Table | None, given: object) -> object:
+    if old is None or not isinstance(given, Mapping):
+        return given
+    if "years" in given or "values" in given:
+        old = {key: value for key, value in old.items() if key not in _OF_THE_SERIES}
+    survey = {**old, **given}
+    if isinstance(old.get("selectivity"), Mapping) and isinstance(given.get("selectivity"), Mapping):
+        survey["selectivity"] = {**old["selectivity"], **given["selectivity"]}
+    return survey
+
+
+def _merged_draws(old: Table, given: Mapping[str, object]) -> Table:
+    """Return both sets of draws at one length. The shorter are repeated, as they would be over the replicates."""
+    lengths = {len(values) if isinstance(values, list | tuple | np.ndarray) else 0 for values in given.values()}
+    if not old or len(lengths) > 1 or 0 in lengths:
+        return dict(given)
+    longest = max(*lengths, *map(len, old.values()))
+    return {name: [values[n % len(values)] for n in range(longest)] for name, values in {**old, **given}.items()}
