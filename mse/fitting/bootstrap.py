@@ -42,6 +42,10 @@ class Sample:
         return {name: np.quantile(values, tails, axis=-1) for name, values in self.values.items()}
 
     def warnings(self) -> list[str]:
+        return self.fit_warnings() + self.interval_warnings()
+
+    def fit_warnings(self) -> list[str]:
+        """Return a warning if many refits failed, and one if many ended on a bound."""
         found = []
         if self.redrawn.mean() > 0.02:
             found.append(
@@ -53,10 +57,14 @@ class Sample:
                 f"{self.on_bound.sum()} of {len(self.on_bound)} bootstrap fits ended on a bound of the search, so that "
                 "bound, and not the data, limits the uncertainty. Give a prior, or fix a parameter."
             )
-        low, high = np.quantile(self.values["msy"], [0.05, 0.95])
-        if high > 3 * low:
-            found.append(f"MSY is poorly determined: the ends of its 90% interval differ {high / low:.0f}-fold.")
         return found
+
+    def interval_warnings(self) -> list[str]:
+        """Return a warning if the 90% interval of MSY is wide."""
+        low, high = np.quantile(self.values["msy"], [0.05, 0.95])
+        if high <= 3 * low:
+            return []
+        return [f"MSY is poorly determined: the ends of its 90% interval differ {high / low:.0f}-fold."]
 
 
 def bootstrap(estimate: Resampled, asked: Resampling, *, wary: bool = False) -> Sample:

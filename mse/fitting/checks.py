@@ -5,6 +5,7 @@ import numpy as np
 from mse._base.errors import InputError, RunError
 from mse._base.words import listed, number
 from mse.fitting.estimate import Estimate, Findings
+from mse.fitting.objections import shows_no_signal
 from mse.fitting.state_space.diagnostics import hindcast
 from mse.fitting.state_space.estimate import LEAST_SAMPLE, StateSpaceFit
 
@@ -71,8 +72,6 @@ def contrast_warnings(estimate: Estimate) -> list[str]:
     warnings = []
     if len(logs) < 10:
         warnings.append(f"Only {len(logs)} years have an index or a catch rate, which is few for a production model.")
-    if (last := estimate.years[index > 0][-1]) < estimate.data.years[-1] - 2:
-        warnings.append(f"The index ends in {last}, so the stock since then is a projection from the catches alone.")
     if len(logs) >= 5:
         smooth = np.convolve(logs, np.ones(3) / 3, mode="valid")
         fall, rebound = smooth[0] - smooth[-1], (smooth - np.minimum.accumulate(smooth)).max()
@@ -81,8 +80,18 @@ def contrast_warnings(estimate: Estimate) -> list[str]:
                 "The data are a one-way trip: the stock falls and never recovers, so a large, slow stock is hard to "
                 "tell from a small, productive one."
             )
-    known = [one for one in estimate.series if one.count > 1]
-    spread = sum(one.count * np.log(one.observed[np.isfinite(one.residuals)]).var() for one in known)
-    if sum(one.count * one.sd**2 for one in known) > 0.8 * spread:
-        warnings.append("The fit explains less than a fifth of the variation in the log index or catch rate.")
+    return warnings + grave_warnings(estimate)
+
+
+def grave_warnings(estimate: Estimate) -> list[str]:
+    """Return what the data cannot tell and could change a decision, in sentences for the opening of a report."""
+    warnings = []
+    last = estimate.years[estimate.abundance() > 0][-1]
+    if last < estimate.data.years[-1] - 2:
+        warnings.append(f"The index ends in {last}, so the stock since then is a projection from the catches alone.")
+    if shows_no_signal(estimate.series):
+        warnings.append(
+            "The index is flat, or the fit explains less than a fifth of the variation in it, so the data say little "
+            "about how the stock responds to fishing."
+        )
     return warnings

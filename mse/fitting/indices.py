@@ -12,6 +12,12 @@ from mse.fitting.production.likelihood import Series
 CATCH_RATE = "catch rate"
 MOST_ASSUMED = 3
 """The years of catch that may be assumed so as to reach a newer survey."""
+_FEWEST_SHARED = 4
+"""The fewest years in which two indices must agree, for that to be no coincidence."""
+_ROUNDING = 0.01
+"""The spread of the log ratio of two indices that rounding can give. No two surveys agree so well."""
+_OF_THE_SIGNAL = 0.05
+"""That spread must also be under this share of the index's own, since two flat indices agree without being copies."""
 
 
 def bridged(data: StockData, catch: float | None = None) -> tuple[StockData, list[str]]:
@@ -61,10 +67,45 @@ def catch_rate(data: Records) -> Array:
     return data.catch / np.where((data.effort > 0) & (data.catch > 0), data.effort, np.nan)
 
 
+def without_copies(data: Records) -> tuple[dict[str, Array], list[str]]:
+    """Return the indices with the values blank that only repeat another's on another scale, and a note on each.
+
+    Two such columns would count as two surveys that agree perfectly, and so as a survey without error.
+    """
+
+    def merit(name: str) -> tuple[int, bool]:
+        return int((data.indices[name] > 0).sum()), name in data.index_cvs
+
+    kept: dict[str, Array] = {}
+    notes = []
+    for name in sorted(data.indices, key=merit, reverse=True):
+        values = data.indices[name]
+        original = next((other for other in kept if _are_proportional(values, kept[other])), None)
+        if original is None:
+            kept[name] = values
+            continue
+        own = np.where(kept[original] > 0, np.nan, values)
+        if (own > 0).sum() >= 2:
+            kept[name] = own
+            notes.append(f"The index {name} is {original} on another scale, and is used only in years without that.")
+        else:
+            notes.append(f"The index {name} is {original} on another scale, and is left out.")
+    return {name: kept[name] for name in data.indices if name in kept}, notes
+
+
+def _are_proportional(one: Array, other: Array) -> bool:
+    shared = (one > 0) & (other > 0)
+    if shared.sum() < _FEWEST_SHARED:
+        return False
+    spread = np.log(one[shared] / other[shared]).std()
+    return bool(spread <= min(_ROUNDING, _OF_THE_SIGNAL * np.log(one[shared]).std()) + 1e-12)
+
+
 def choose_series(data: Records) -> tuple[dict[str, Series], list[str]]:
     """The indices, with the catch rate only if they are too short: an index is often that same rate, standardised."""
-    chosen, notes = {}, []
-    for name, values in data.indices.items():
+    chosen = {}
+    distinct, notes = without_copies(data)
+    for name, values in distinct.items():
         if (values > 0).sum() < 2:
             notes.append(f"The index {name} is left out, as it needs two values to show a change.")
             continue

@@ -23,6 +23,12 @@ DEPLETED = 0.5
 _OVERGROWN = 2.0
 """Of k."""
 _STANDARD_ERRORS = 2.75
+_LEAST_EXPLAINED = 0.2
+"""The share of the variation in the log indices below which a fit has found no signal in them."""
+_FLAT = 0.05
+"""The spread in logs under which an index is flat, however closely a fit follows it."""
+_BEYOND_THE_CATCH = 2.0
+"""The multiple of the largest catch beyond which an MSY needs a signal to stand on."""
 
 GIVE_DEPLETION = "Give final_depletion_prior, from what else is known of the stock today"
 
@@ -72,6 +78,27 @@ def unseen_recovery(data: StockData, index: Array) -> str:
     return (
         f"The catch has fallen to {number(100 * catch[-1] / catch.max(), 2)}% of its peak, and {cause}. The fit allows "
         f"that the stock has recovered, but nothing shows that it has not collapsed. {GIVE_DEPLETION}."
+    )
+
+
+def shows_no_signal(series: list[Fitted]) -> bool:
+    """Return whether the indices are flat, or vary in a way of which the fit explains less than a fifth."""
+    known = [one for one in series if one.count > 1]
+    variation = sum(one.count * np.log(one.observed[np.isfinite(one.residuals)]).var() for one in known)
+    unexplained = sum(one.count * one.sd**2 for one in known)
+    is_flat = variation < _FLAT**2 * sum(one.count for one in known)
+    return bool(is_flat or unexplained > (1 - _LEAST_EXPLAINED) * variation)
+
+
+def unmarked_by_fishing(series: list[Fitted], msy: float, data: StockData) -> str:
+    """The index shows no response to the catches, which the fit can explain only by a stock of any vast size."""
+    beyond = msy / data.catch.max()
+    if beyond <= _BEYOND_THE_CATCH or not shows_no_signal(series):
+        return ""
+    return (
+        f"The index shows no response to fishing, so nothing in the data limits the size of the stock. The fit puts "
+        f"MSY at {number(beyond, 2)} times the largest catch. Check that the index follows the stock. "
+        f"{GIVE_DEPLETION}, or use a rule that needs no fit."
     )
 
 

@@ -210,6 +210,7 @@ class Fit:
             ],
             "retrospective": self._retrospective,
             "notes": estimate.notes,
+            "grave": checks.grave_warnings(estimate),
             "warnings": [*self.warnings, *(sample.warnings() if sample else ())],
         }
         return plain(about | estimate.curves())
@@ -233,6 +234,8 @@ class Fit:
             raise InputError(*(f"{key} is set by the fit. Leave it out." for key in taken))
         estimate.model_table(None)  # Refuse a model without dynamics before the bootstrap, not after it.
         sample = self._sample(asked)
+        # The width of MSY's interval is quoted from the sample that the diagnostics show, and from no other.
+        of_the_interval = sample.interval_warnings() if sample else []
         if sample and isinstance(estimate, StateSpaceFit):
             sample = Sample(estimate.sample(asked.replicates, asked.seed))
         elif sample and isinstance(estimate, Resampled) and estimate.too_good(sample.values).any():
@@ -249,7 +252,7 @@ class Fit:
         provenance |= {"p": "assumed: fixed in the fit"} if options.p and "p" in fitted else {}
         provenance |= dict.fromkeys(["history", *["surveys"] * bool(table["surveys"])], f"data: {data.name} {span}")
         cautions = [UNDEFENDED * (line in self.objections) + line for line in self.warnings]
-        cautions += sample.warnings() if sample else ()
+        cautions += [*(sample.fit_warnings() if sample else ()), *of_the_interval]
         if not {"process_sd", "errors"} & (table | keys).keys():
             cautions.append("The fit ascribes all error to the index, and no process_sd is given: risk is understated.")
         table |= {

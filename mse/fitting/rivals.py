@@ -1,23 +1,25 @@
 """The models that a stock's data allow as rival truths, with their weights, and those that test robustness."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mse._base.errors import InputError, RunError
-from mse.data.stock import StockData
+from mse.data.stock import StockData, records_of, with_records
 from mse.fitting.bootstrap import Resampling, bootstrap
 from mse.fitting.estimate import Estimate
 from mse.fitting.inertia.estimate import InertiaFit
 from mse.fitting.options import FitOptions
 from mse.fitting.state_space import priors
-from mse.fitting.state_space.estimate import StateSpaceFit
+from mse.fitting.state_space.estimate import LEAST_SAMPLE, StateSpaceFit
 from mse.numerics.importance import normalised
 
 TESTED = {"low-productivity": "r_prior", "high-process-error": "process_sd_prior"}
 """The prior that each test of robustness moves."""
 _MOST_OBJECTED = 0.25
 """The share of the evidence that may be left out with fits that cannot be defended. Assumed."""
+DECISIVE = 1.25
+"""The factor by which leaving out one index must move the stock's status, for the indices to be in conflict."""
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Rivals:
     """What each of the others stands for."""
     left_out: dict[str, str] = field(default_factory=dict)
     """The reason, for each model that is not among the fits."""
+    without: dict[str, str] = field(default_factory=dict)
+    """The index that a fit leaves out, for each that does."""
 
     def add_test(self, name: str, purpose: str, kind: type[Estimate], data: StockData, options: FitOptions) -> None:
         try:
@@ -88,8 +92,49 @@ def rivals(data: StockData, known: FitOptions) -> Rivals:
         else:
             purpose = "a regression gives no evidence by which to weigh it"
             found.add_test(model, purpose, InertiaFit, data, FitOptions(model=model))
+    if decisive := _decisive_index(best):
+        _add_rivals_without(found, decisive, data, known)
     found.left_out["pella"] = "catch and an index seldom show the shape, and Schaefer and Fox span the usual ones"
     return found
+
+
+def _without_index(data: StockData, name: str) -> StockData:
+    records = records_of(data)
+    indices = {other: values for other, values in records.indices.items() if other != name}
+    cvs = {other: values for other, values in records.index_cvs.items() if other != name}
+    return with_records(data, replace(records, indices=indices, index_cvs=cvs))
+
+
+def _decisive_index(fit: StateSpaceFit) -> str | None:
+    """Return the index whose absence moves the stock's status most, if that is by more than a quarter."""
+    names = [name for name, series in fit.chosen.items() if not series.is_catch_rate]
+    if len(names) < 2:
+        return None
+    shifts = {}
+    for name in names:
+        try:
+            other = StateSpaceFit(_without_index(fit.data, name), fit.options)
+        except (InputError, RunError):
+            continue
+        if other.cloud.size >= LEAST_SAMPLE:
+            shifts[name] = abs(np.log(other.status["b_ratio"] / fit.status["b_ratio"]))
+    return max((name for name in shifts if shifts[name] > np.log(DECISIVE)), key=shifts.__getitem__, default=None)
+
+
+def _add_rivals_without(found: Rivals, index: str, data: StockData, known: FitOptions) -> None:
+    """Give half of the weight to the same hypotheses without one index. Evidence cannot compare different data."""
+    try:
+        others = hypotheses(_without_index(data, index), known)
+    except (InputError, RunError) as error:
+        why = _cause(str(error).rpartition("cannot be defended. ")[2], data)
+        found.left_out[f"models without {index}"] = f"that index decides the stock's status, but without it {why}"
+        return
+    found.weights = {name: round(weight / 2, 4) for name, weight in found.weights.items()}
+    for name, fit in others.fits.items():
+        rival = f"{name} without {index}"
+        found.fits[rival] = fit
+        found.weights[rival] = round(others.weights[name] / 2, 4)
+        found.without[rival] = index
 
 
 def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:

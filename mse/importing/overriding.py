@@ -9,6 +9,7 @@ from mse._base.words import listed
 from mse.models import AgeStructured
 from mse.models.dynamics import Dynamics
 from mse.models.merging import given_paths, merged
+from mse.models.surveys import Survey
 from mse.models.variation import mean_over_median
 
 
@@ -85,8 +86,8 @@ def _surveys_without_steps(read: AgeStructured, changed: AgeStructured, keys: Ta
             continue
         if f"surveys.{name}.catchability" in given_paths(keys):
             continue
-        old = float(before.first_surveyed(was, before.first_state)[0]) ** was.power
-        new = float(after.first_surveyed(now, after.first_state)[0]) ** now.power
+        old = _first_seen(before, was, within_the_year=now.time != was.time)
+        new = _first_seen(after, now, within_the_year=now.time != was.time)
         if not (old and new):
             continue
         catchability = was.catchability * old / new
@@ -96,3 +97,10 @@ def _surveys_without_steps(read: AgeStructured, changed: AgeStructured, keys: Ta
             larger = np.array(draws["initial_scale"]) / changed.initial_scale
             draws[key] = tuple((catchability / larger**now.power).tolist())
     return {} if surveys == changed.surveys and draws == changed.draws else {"surveys": surveys, "draws": draws}
+
+
+def _first_seen(dynamics: Dynamics, survey: Survey, *, within_the_year: bool) -> float:
+    """Return a survey's first value for a catchability of 1: at its own time, or else before any fishing."""
+    state = dynamics.first_state
+    surveyed = dynamics.first_surveyed(survey, state) if within_the_year else dynamics.surveyed(survey, state, None)
+    return float(surveyed[0]) ** survey.power

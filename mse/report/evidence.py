@@ -10,25 +10,22 @@ import pandas as pd
 
 from mse._base.errors import InputError
 from mse._base.words import number
-from mse.evaluation.results import cautions, comparison
-from mse.evaluation.results.archive import ModelInfo, ObjectiveInfo
+from mse.evaluation.results import cautions, comparison, headings
+from mse.evaluation.results.archive import ObjectiveInfo
+from mse.evaluation.results.headings import RECOVERIES, RISKS, Level
 from mse.evaluation.results.results import Results, archive_of
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Estimate
 from mse.metrics.fishery import Npv
-from mse.metrics.stock import RiskEver, YearsToRecover, below
-from mse.models.scales import VARIABLES, Scale, level_in_words
+from mse.metrics.stock import below
 from mse.optimisation.policy.by_model import ByModel
 from mse.report.labels import Labels, readable
 from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
 from mse.report.rounding import fixed, places_beside, rounded, significant, steady, supported
 
-RISKS = {"risk_ever": "at least once", "risk_worst_year": "in the worst year", "risk_mean": "in an average year"}
-RECOVERIES = ("p_recovered", "years_to_recover")
 COLLAPSE = 0.1
 """A stock under this multiple of BMSY counts as collapsed. The level is a convention of this report."""
 _STOCKS = {"final_biomass": "Final stock", "lowest_biomass": "Lowest stock"}
-_PLAIN = _STOCKS | {"risk_ever": "Risk at least once"}
 _NO_INFLUENCE = np.empty(0)
 
 
@@ -47,24 +44,6 @@ class Standing:
     @property
     def order(self) -> list[str]:
         return self.passing + self.missing + self.benchmarks + self.failed
-
-
-@dataclass(frozen=True)
-class Level:
-    """A limit or a target on spawning biomass."""
-
-    value: float
-    scale: Scale
-    words: str
-
-    @property
-    def variable(self) -> str:
-        return VARIABLES[self.scale]
-
-    def over_bmsy(self, info: ModelInfo) -> float:
-        """For the model as it was declared."""
-        points = info.reference_points
-        return self.value * {"bmsy": points["b_msy"], "b0": points["b0"], "absolute": 1}[self.scale] / points["b_msy"]
 
 
 class Evidence:
@@ -144,7 +123,7 @@ class Evidence:
         """
         first = next(iter(self.about.models.values()))
         heights = {name: self.level(name).over_bmsy(first) for name in self._aimed_at(RISKS)}
-        named = [name for name in heights if "limit_name" in self.about.metrics[name].options]
+        named = [name for name in heights if self.level(name).name]
         if named:
             return named[0]
         return min((name for name in heights if heights[name] < 1), key=heights.__getitem__, default="risk_ever")
@@ -158,12 +137,8 @@ class Evidence:
         return self.level(next(iter(self._aimed_at(RECOVERIES)), "years_to_recover"))
 
     def level(self, metric: str) -> Level:
-        """Of a metric of risk or recovery."""
-        info = self.about.metrics[metric]
-        key, default = ("limit", RiskEver().limit) if info.kind in RISKS else ("target", YearsToRecover().target)
-        value, scale = info.options.get(key, default), info.options.get("relative_to", "bmsy")
-        unit = f" {self.about.spawning_unit}".rstrip() * (scale == "absolute")
-        return Level(value, scale, level_in_words(value, scale) + unit)
+        """Return the limit of a risk, or the target of a recovery."""
+        return headings.level_of(self.about, self.about.metrics[metric])
 
     def _aimed_at(self, kinds: Collection[str]) -> list[str]:
         return [goal.metric for goal in self.about.objectives.values() if self.about.metrics[goal.metric].kind in kinds]
@@ -173,7 +148,9 @@ class Evidence:
 
     @property
     def usual(self) -> list[str]:
-        return [name for name in comparison.headline(self.about) if name != "risk_ever" or name == self.risk]
+        """The metrics of the first table, with no other risk beside that of the objective."""
+        names = comparison.headline(self.about)
+        return [name for name in names if self.about.metrics[name].kind != "risk_ever" or name == self.risk]
 
     def headline(self, model: str) -> list[str]:
         """The objectives' metrics, the prize, and then the other usual ones."""
@@ -334,29 +311,28 @@ class Evidence:
 
     def name(self, metric: str) -> str:
         info = self.about.metrics[metric]
-        if info.kind in RISKS and info.options:
-            when = f" {RISKS[info.kind]}" * (info.window[0] < info.window[1])
-            return f"Risk of being below {self.level(metric).words}{when}"
+        if info.kind in RISKS:
+            risk = f"Risk of being below {headings.limit_in_brief(self.about, info)}"
+            return f"{risk} {RISKS[info.kind]}" if info.window[0] < info.window[1] else risk
         for part, labels in (("gear", self.labels.gears), ("nation", self.labels.nations)):
             if info.kind == "npv" and part in info.options:
                 return f"{Npv.label}: {labels[info.options[part]]}"
-        return _PLAIN.get(info.kind, readable(info.label))
+        return _STOCKS.get(info.kind, readable(info.label))
 
     def span(self, metric: str) -> str:
-        """The years that a metric scores."""
-        shift = self.about.first_year - 1
-        first, last = (year + shift for year in self.about.metrics[metric].window)
-        return f"{'' if shift else 'year '}{first}" if first == last else f"{'' if shift else 'years '}{first}–{last}"
+        """Return the years that a metric scores, dated as they are in the plots."""
+        return headings.years_scored(self.about, self.about.metrics[metric])
 
     def qualifier(self, metric: str) -> str:
         """What sets a metric apart from its plain form: its years and its options."""
-        info, span = self.about.metrics[metric], self.span(metric)
+        info = self.about.metrics[metric]
         if info.kind in RECOVERIES and "relative_to" in info.options:
             options = [f"target {self.level(metric).words}"]
         else:
             shown = {} if info.kind in ("npv", *RISKS) else info.options
             options = [readable(f"{k} {v:.10g}" if isinstance(v, float) else f"{k} {v}") for k, v in shown.items()]
-        return ", ".join([span] * (info.window != (1, self.about.years)) + options)
+        years = [self.span(metric)] if headings.has_window(self.about, info) else []
+        return ", ".join(years + options)
 
     def label(self, metric: str) -> str:
         return f"{self.name(metric)} ({extra})" if (extra := self.qualifier(metric)) else self.name(metric)
@@ -367,6 +343,12 @@ class Evidence:
         twin = any(other != metric and self.name(other) == self.name(metric) for other in (*aimed, self.reward))
         label = self.label(metric) if twin and metric != self.reward else self.name(metric)
         return label[0].lower() + label[1:] if label[1:2].islower() else label
+
+    @property
+    def gear_mix(self) -> str:
+        """Words to follow a mention of MSY. Gears take fish of different ages, so each mix has an MSY of its own."""
+        has_several = any(len(info.gears) > 1 for info in self.about.models.values())
+        return " with the base year's mix of gears" if has_several else ""
 
     def where(self, model: str) -> str:
         if len(self.about.models) == 1:

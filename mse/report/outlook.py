@@ -10,11 +10,12 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError, RunError
 from mse._base.settings import kinds
 from mse.evaluation.results.archive import ModelInfo
+from mse.evaluation.results.headings import Level
 from mse.metrics.estimates import Mixture
 from mse.metrics.stock import below
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
-from mse.report.evidence import COLLAPSE, Evidence, Level
+from mse.report.evidence import COLLAPSE, Evidence
 
 WORST = 0.1
 """The share of futures that count as the worst."""

@@ -76,6 +76,7 @@ def page(evidence: Evidence, gallery: Gallery) -> str:
         verdict=verdict(evidence, WHOLE, outlook),
         opening=opening(evidence),
         answered=bool(evidence.standing().passing),
+        gear_mix=evidence.gear_mix,
         later=AFTER_THE_TABLE,
         warnings=_first_warnings(evidence),
         quilt=quilt.quilt(evidence, WHOLE, rules) if rules else None,

@@ -10,6 +10,7 @@ import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
 from mse._base.text import savable
+from mse.evaluation.results.headings import named_limits, subheading
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.outlook import Outlook
@@ -74,24 +75,42 @@ def _summary(evidence: Evidence, tables: dict[str, pd.DataFrame]) -> list[tuple[
         *found.points.items(),
         *(("Caution", line) for line in all_cautions(evidence)),
         ("Reading the sheets", "The model “all” is the weighted whole, and se is one Monte Carlo standard error."),
+        *(("", line) for line in named_limits(about)),
+        ("", "A window such as [6-25] counts years of fishing. The stock that a year leaves is that of the next year."),
         ("", "The sheet trajectories has the weighted whole; trajectories.csv has each model too."),
         *(("", f"The sheet {name} is too long for a workbook, and is cut short. Use its CSV file.") for name in cut),
     ]
 
 
+def _heading(evidence: Evidence, metric: str) -> str:
+    """Return a metric's name, with its limit and years if it is of the stock."""
+    more = subheading(evidence.about, evidence.about.metrics[metric])
+    return f"{metric} ({more})" if more else metric
+
+
+def _labelled(evidence: Evidence, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with a last column that has each row's metric in the report's words, if it has metrics."""
+    if "metric" not in table:
+        return table
+    return table.assign(metric_label=table.metric.map({name: evidence.label(name) for name in evidence.about.metrics}))
+
+
 def _tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
-    about, results, rules = evidence.about, evidence.results, evidence.standing().order
+    about = evidence.about
+    results = evidence.results
+    rules = evidence.standing().order
     units = {"money": about.currency, "catch": about.catch_unit}
-    years, metrics = results.trajectories(), about.metrics.items()
-    scores = {metric: [evidence.value(metric, WHOLE, rule) for rule in rules] for metric in about.metrics}
+    years = results.trajectories()
+    metrics = about.metrics.items()
+    scores = {_heading(evidence, name): [evidence.value(name, WHOLE, rule) for rule in rules] for name in about.metrics}
     descriptions = [(name, info.description, evidence.labels.rules[name]) for name, info in about.rules.items()]
     definitions = [(n, evidence.label(n), units.get(i.unit, i.unit), i.better, i.definition) for n, i in metrics]
     tables = {
         "comparison": pd.DataFrame({"rule": rules} | scores),
-        "objectives": results.objectives(),
-        "metrics": results.metrics(intervals=True),
+        "objectives": _labelled(evidence, results.objectives()),
+        "metrics": _labelled(evidence, results.metrics(intervals=True)),
         "trajectories": years[years.model == WHOLE],
-        **evidence.archive.tables,
+        **{name: _labelled(evidence, table) for name, table in evidence.archive.tables.items()},
         "fallbacks": results.events(),
         "rules": pd.DataFrame(descriptions, columns=["rule", "description", "label"]),
         "models": pd.DataFrame(

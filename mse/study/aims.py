@@ -25,6 +25,8 @@ log = logging.getLogger("mse")
 
 REPLICATES = 1000
 YEARS, MOST_YEARS = 25, 80
+LONGEST_SILENCE = 3
+"""The most years since the last value of an index that a rule can follow."""
 _SPAN = 10
 """The fewest years in a window, and so the run of years for which a closed fishery must meet an objective."""
 _LONGEST_WAIT = (MOST_YEARS - _SPAN + 1) // 2

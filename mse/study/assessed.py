@@ -23,8 +23,8 @@ from mse.models.dynamics import Dynamics
 from mse.models.scales import Scale
 from mse.models.surveys import real_values
 from mse.study import yardsticks
-from mse.study.aims import REPLICATES, filled, shared_parts
-from mse.study.writing import comment, reachable, toml_value
+from mse.study.aims import LONGEST_SILENCE, REPLICATES, filled, shared_parts
+from mse.study.writing import comment, reachable, table_name, toml_value
 from mse.study.yardsticks import record_of
 
 log = logging.getLogger("mse")
@@ -38,8 +38,6 @@ _LEAST_TRAINING = 100
 """The fewest replicates of each model on which a search trains."""
 _FEWEST_VALUES = 5
 """The fewest real values of a survey that a rule can follow."""
-_LONGEST_SILENCE = 3
-"""The most years since the last value of a survey that a rule can follow."""
 
 
 class Given(Settings):
@@ -207,8 +205,7 @@ def _model_table(name: str, rival: Rival, last_tac: float | None, assumed: list[
     record = record_of(rival.as_read)
     about = f"{record.format}, {spans(record.years)}: {_status_in_words(rival.model)} {record.mismatch}".strip()
     log.info("%s: %s", name, about)
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
-    lines = [comment(" ".join([about, *record.grave])), f"[models.{key}]", *rival.lines]
+    lines = [comment(" ".join([about, *record.grave])), f"[models.{table_name(name)}]", *rival.lines]
     lines.append("weight = 1 # assumed: plausibility among the models; 0 makes it a robustness test")
     unsettled = list(assumed)
     if last_tac is None:
@@ -279,7 +276,7 @@ def _live_surveys(model: AgeStructured) -> dict[str, int]:
     for name, survey in model.surveys.items():
         years = [year for year, value in real_values(survey).items() if value > 0 and year <= last_year]
         counts_one_age = survey.measure == "numbers" and sum(map(bool, survey.selectivity or (1, 1))) <= 1
-        is_recent = len(years) >= _FEWEST_VALUES and last_year - max(years) <= _LONGEST_SILENCE
+        is_recent = len(years) >= _FEWEST_VALUES and last_year - max(years) <= LONGEST_SILENCE
         if survey.until is None and is_recent and not counts_one_age:
             found[name] = sum(year > last_year - 10 for year in years)
     return found

@@ -1,6 +1,7 @@
 """The pieces of a scenario file that `init` writes."""
 
 import os
+import re
 import textwrap
 from pathlib import Path
 
@@ -30,3 +31,8 @@ def toml_value(value: object) -> str:
         raise InputError(f"{value!r}: is not valid Unicode, so a scenario cannot hold it. Rename it.")
     escaped = value.replace("\\", "\\\\").replace('"', '\\"')
     return '"' + "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in escaped) + '"'
+
+
+def table_name(name: str) -> str:
+    """Return a name as it stands in the heading of a table: in quotes, unless TOML allows it bare."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)

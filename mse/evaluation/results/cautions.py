@@ -11,6 +11,7 @@ from mse.evaluation.results.archive import About, Archive, ModelInfo
 from mse.evaluation.results.copies import copies
 from mse.evaluation.study import WHOLE
 from mse.fitting.estimate import UNDEFENDED
+from mse.fitting.rivals import DECISIVE
 from mse.loop.futures import STANDING_YEARS
 from mse.loop.record import EVENT_MEANINGS, Event
 
@@ -205,9 +206,31 @@ def grave(about: About) -> list[str]:
         fit = about.details.get("fits", {}).get(name, {})
         for line in (*record.get("grave", ()), *fit.get("grave", ())):
             models_of[line].append(name)
-    return [
+    lines = [
         line if len(names) == len(weighted) else f"{listed(names, most=3)}: {line}" for line, names in models_of.items()
     ]
+    return _conflict_of_indices(about) + lines
+
+
+def _conflict_of_indices(about: About) -> list[str]:
+    """Return a sentence if weighted fits with and without some index disagree about the stock's status."""
+    fits = {name: fit for name, fit in about.details.get("fits", {}).items() if about.models[name].weight}
+    indices = {name: [series["name"] for series in fit["series"]] for name, fit in fits.items()}
+
+    def status(names: list[str]) -> float:
+        ratios = [fits[name]["estimates"]["b_ratio"] for name in names]
+        return float(np.average(ratios, weights=[about.models[name].weight for name in names]))
+
+    for index in dict.fromkeys(index for names in indices.values() for index in names):
+        having = [name for name in fits if index in indices[name]]
+        lacking = [name for name in fits if index not in indices[name] and set(indices[name]) < set(indices[having[0]])]
+        if lacking and abs(np.log(status(having) / status(lacking))) > np.log(DECISIVE) / 2:
+            share = sum(about.models[name].weight for name in lacking)
+            return [
+                f"The indices conflict, and {index} decides: the stock is at {status(having):.2f} BMSY with it, and at "
+                f"{status(lacking):.2f} without. The models without it have {share:.0%} of the weight."
+            ]
+    return []
 
 
 def cautions(archive: Archive) -> list[str]:

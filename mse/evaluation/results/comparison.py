@@ -1,11 +1,13 @@
 """The table that compares rules at a glance, in a terminal or a notebook."""
 
 import math
+from typing import NamedTuple
 
 import pandas as pd
 
 from mse._base.words import counted, with_error
 from mse.evaluation.results.archive import About, Archive
+from mse.evaluation.results.headings import named_limits, subheading
 from mse.evaluation.study import WHOLE
 from mse.metrics.base import MetricInfo
 from mse.metrics.estimates import Estimate
@@ -55,40 +57,72 @@ def heading(about: About) -> str:
 
 
 def headline(about: About) -> list[str]:
-    """The metrics to show first. An objective's metric takes the place of its plain form."""
+    """Return the metrics to show first. An objective's metric takes the place of the standard one of its kind."""
     aimed = {goal.metric: about.metrics[goal.metric].kind for goal in about.objectives.values()}
-    names = [name for name in _HEADLINE if name in about.metrics and (name in aimed or name not in aimed.values())]
+    names = []
+    for kind in _HEADLINE:
+        # The standard metrics come first. A risk among them has options in its name if the study names its limit.
+        standard = next((name for name, info in about.metrics.items() if info.kind == kind), None)
+        if standard in aimed or (standard and kind not in aimed.values()):
+            names.append(standard)
     return list(dict.fromkeys([*names, *aimed]))
 
 
-def comparison(archive: Archive) -> pd.DataFrame:
-    """Text cells for the weighted whole: a row a rule."""
+class _Column(NamedTuple):
+    heading: str
+    subheading: str
+    cells: list[str]
+
+
+def _columns(archive: Archive) -> list[_Column]:
+    """Return the results for the weighted whole as text, with a cell for each rule."""
     about = archive.about
-    columns, found = {}, {}
-    for name in headline(about):
-        info = about.metrics[name]
-        found[name] = [archive.estimate(name, WHOLE, rule) for rule in about.rules]
-        if any(found[name]):
-            scale, unit = scale_and_unit(about, info, [each.value for each in found[name] if each])
-            columns[f"{name} ({unit})" if unit else name] = [shown(each, info, scale) for each in found[name]]
+    found = {name: [archive.estimate(name, WHOLE, rule) for rule in about.rules] for name in headline(about)}
+    columns = []
+    for name, estimates in found.items():
+        if any(estimates):
+            info = about.metrics[name]
+            scale, unit = scale_and_unit(about, info, [each.value for each in estimates if each])
+            cells = [shown(each, info, scale) for each in estimates]
+            columns.append(_Column(f"{name} ({unit})" if unit else name, subheading(about, info), cells))
 
     def verdict(position: int, rule: str) -> str:
         met = [goal.met(found[goal.metric][position]) for goal in about.objectives.values()]
         return "failed" if archive.failed(WHOLE, rule) else f"{sum(met)} of {len(met)}"
 
     if about.objectives:
-        columns["objectives met"] = [verdict(position, rule) for position, rule in enumerate(about.rules)]
-    return pd.DataFrame(columns, index=pd.Index(list(about.rules), name="rule"))
+        verdicts = [verdict(position, rule) for position, rule in enumerate(about.rules)]
+        columns.append(_Column("objectives met", "", verdicts))
+    return columns
+
+
+def comparison(archive: Archive) -> pd.DataFrame:
+    """Return the table for a notebook, with a row for each rule."""
+    columns = {f"{column.heading} {column.subheading}".rstrip(): column.cells for column in _columns(archive)}
+    return pd.DataFrame(columns, index=pd.Index(list(archive.about.rules), name="rule"))
 
 
 def as_text(archive: Archive) -> str:
-    about, table = archive.about, comparison(archive)
-    rows = [["rule", *table.columns], *([str(rule), *cells] for rule, *cells in table.itertuples())]
+    """Return the table for a terminal, between its title and its legend."""
+    about = archive.about
+    columns = [_Column("rule", "", list(about.rules)), *_columns(archive)]
+    rows = [[column.heading for column in columns]]
+    if any(column.subheading for column in columns):
+        # A plain hyphen prints in any terminal.
+        rows.append([column.subheading.replace("–", "-") for column in columns])
+    rows += map(list, zip(*(column.cells for column in columns), strict=True))
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *(cell.rjust(w) for cell, w in zip(row[1:], widths[1:], strict=True))])
-        for row in rows
-    ]
-    legend = ["Weighted over the models."] * (len(about.models) > 1)
-    legend += ["± is one Monte Carlo standard error."] * (not about.deterministic)
-    return "\n".join([heading(about), "", *lines, "", " ".join(legend)]).rstrip()
+    lines = []
+    for name, *cells in rows:
+        figures = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        lines.append("  ".join([name.ljust(widths[0]), *figures]).rstrip())
+    return "\n".join([heading(about), "", *lines, "", " ".join(_legend(about))]).rstrip()
+
+
+def _legend(about: About) -> list[str]:
+    sentences = []
+    if len(about.models) > 1:
+        sentences.append("Weighted over the models.")
+    if not about.deterministic:
+        sentences.append("± is one Monte Carlo standard error.")
+    return sentences + named_limits(about)

@@ -11,7 +11,7 @@ from mse._base.errors import InputError
 from mse.data.stock import StockData, on_years, records_of, spans, with_records
 from mse.fitting.estimate import Estimate, Findings, Fitted, Keys
 from mse.fitting.indices import CATCH_RATE, bridged, catch_rate, choose_series, within_reach
-from mse.fitting.objections import DEPLETED, missed_decline, unseen_recovery
+from mse.fitting.objections import DEPLETED, missed_decline, unmarked_by_fishing, unseen_recovery
 from mse.fitting.options import FitOptions, has_free_shape
 from mse.fitting.production.likelihood import Series
 from mse.fitting.surveys import of_surveys, survey_tables
@@ -95,7 +95,8 @@ class BiomassFit(Estimate):
 
     def _fitted(self, name: str, series: Series, level: float) -> Fitted:
         observed = catch_rate(self.records) if series.is_catch_rate else self.records.indices[name]
-        return Fitted(name, np.where(observed > 0, observed, np.nan), level * series.followed(self.path)[:, 0])
+        is_fitted = (observed > 0) & (series.weights[:, 0] > 0)
+        return Fitted(name, np.where(is_fitted, observed, np.nan), level * series.followed(self.path)[:, 0])
 
     def _describe(self, precisions: Array) -> None:
         """Each series beside the fit, and one index for rules to see, from the precision of each value.
@@ -195,6 +196,7 @@ class BiomassFit(Estimate):
         found = [missed_decline(self.years, self.combined, self.options)]
         if self.may_be_healthy and not self.options.final_depletion_prior:
             found.append(unseen_recovery(self.data, self.combined.observed))
+        found.append(unmarked_by_fishing(self.series, self.reference_points["msy"], self.data))
         return list(filter(None, found))
 
     def curves(self) -> Findings:

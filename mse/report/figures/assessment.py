@@ -8,7 +8,8 @@ from mse._base.words import number
 from mse.evaluation.results.summaries import bands
 from mse.models.age.record import AssessmentRecord
 from mse.report.evidence import Evidence
-from mse.report.figures.series import GOAL, LIMIT, PAST, draw_lines, futures, rule_key
+from mse.report.figures.limit import LIMIT
+from mse.report.figures.series import GOAL, PAST, draw_lines, futures, rule_key
 from mse.report.figures.sheet import HALF, Sheet, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 
@@ -36,7 +37,7 @@ def history(evidence: Evidence, model: str, record: AssessmentRecord) -> Sheet |
     }
     panels = {name: panel for name, panel in panels.items() if np.isfinite(np.array(panel[2], dtype=float)).any()}
     key = [("the assessment", PAST), *[("its 95% interval", _INTERVAL)] * bool(record.spawning_low)]
-    key += [*rule_key(evidence, rules), ("BMSY and MSY", GOAL), (f"limit, {limit.words}", LIMIT)]
+    key += [*rule_key(evidence, rules), (f"BMSY and MSY{evidence.gear_mix}", GOAL), (f"limit, {limit.words}", LIMIT)]
     caption = f"After {years[-1]}, each line is a candidate's median." * bool(rules)
     caption += f" Fishing pressure is the assessment's own measure, “{record.f_label}”." * ("f" in panels)
     caption += " Spawning output is in the assessment's own unit." * (not record.spawning_unit)

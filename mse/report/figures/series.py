@@ -11,12 +11,16 @@ from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.results.summaries import bands
 from mse.loop.record import VARIABLES
 from mse.report.evidence import Evidence
+from mse.report.figures.limit import LimitLine, can_be_drawn, limit_line
 from mse.report.figures.sheet import HALF, Key, Sheet, multiples, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 
 MOST_FUTURES = 5000
 """More replicates than this would not move a band by the width of its line."""
-PAST, GOAL, LIMIT = Mark(INK, "line"), Mark(MUTED, "dashed"), Mark("#a61b1b", "dotted")
+PAST = Mark(INK, "line")
+GOAL = Mark(MUTED, "dashed")
+_AGAINST_THE_LIMIT = ("spawning_biomass", "depletion")
+"""The scales, besides BMSY, on which a limit may be given."""
 _WORMS = 3
 
 
@@ -26,6 +30,17 @@ class _Subject:
     axis: str
     unit: str
     levels: dict[str, tuple[float, Mark]]
+    limit: LimitLine | None = None
+
+    @property
+    def heights(self) -> list[float]:
+        """Those of its lines, which the axis must reach."""
+        heights = [level for level, _ in self.levels.values()]
+        return [*heights, self.limit.median.max()] if self.limit else heights
+
+    @property
+    def limit_key(self) -> Key:
+        return self.limit.key if self.limit else []
 
 
 def titled(evidence: Evidence, model: str, title: str) -> str:
@@ -42,28 +57,19 @@ def futures(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
     return evidence.archive.select(evidence.archive.arrays[variable][:, :, :years, :MOST_FUTURES], model, rule)
 
 
-def _limit_line(evidence: Evidence, model: str) -> dict[str, tuple[float, Mark]]:
-    """A limit on another scale has a line only where it is the same multiple of BMSY in every future and year."""
-    limit, infos = evidence.limit, evidence.archive.members(model).values()
-    heights = [limit.over_bmsy(info) for info in infos]
-    varies = any(
-        info.table.get(key) and not (key == "changes" and info.table.get("reference_regime") == "start")
-        for info in infos
-        for key in ("changes", "draws", "uncertainty")
-    )
-    if limit.scale != "bmsy" and (varies or not np.allclose(heights, heights[0], rtol=0.01)):
-        return {}
-    return {f"limit, {limit.words}": (heights[0], LIMIT)}
-
-
 def _subject(evidence: Evidence, variable: str, model: str) -> _Subject:
     if variable == "b_ratio":
-        return _Subject("The stock", "Stock", "× BMSY", {"BMSY": (1.0, GOAL)} | _limit_line(evidence, model))
+        return _Subject("The stock", "Stock", "× BMSY", {"BMSY": (1.0, GOAL)}, limit_line(evidence, model, variable))
+    if variable in _AGAINST_THE_LIMIT:
+        unit = evidence.about.spawning_unit if variable == "spawning_biomass" else "× unfished"
+        return _Subject("The stock against its limit", "Stock", unit, {}, limit_line(evidence, model, variable))
     if variable == "f_ratio":
         return _Subject("Fishing pressure", "Fishing", "× FMSY", {"FMSY": (1.0, GOAL)})
     each = np.array([info.reference_points["msy"] for info in evidence.archive.members(model).values()])
     msy = float(each @ evidence.archive.weights(model))
-    name = "MSY" if np.allclose(each, msy) else "MSY, averaged over the models"
+    name = f"MSY{evidence.gear_mix}"
+    if not np.allclose(each, msy):
+        name += ", averaged over the models"
     return _Subject("The catch", "Catch", evidence.about.catch_unit, {name: (msy, GOAL)} if np.isfinite(msy) else {})
 
 
@@ -75,8 +81,12 @@ def _past(evidence: Evidence, variable: str, name: str, info: ModelInfo) -> tupl
     catch, effort = (np.array(history.get(key) or [], dtype=float) for key in ("catch", "effort"))
     if variable == "total_catch":
         return catch, -1
-    if variable == "b_ratio" and (spawning := (info.table.get("assessment") or {}).get("spawning")):
-        return np.array(spawning, dtype=float) / info.reference_points["b_msy"], -1
+    points = info.reference_points
+    divisors = {"b_ratio": points["b_msy"], "depletion": points["b0"], "spawning_biomass": 1.0}
+    if variable in divisors and (spawning := (info.table.get("assessment") or {}).get("spawning")):
+        return np.array(spawning, dtype=float) / divisors[variable], -1
+    if variable in _AGAINST_THE_LIMIT:
+        return None
     if f"{variable}s" in fit:
         return np.array(fit[f"{variable}s"], dtype=float), 0 if variable == "b_ratio" else -1
     if info.has_biomass or not len(effort):
@@ -104,9 +114,12 @@ def _frame(
         axes.plot(when, values, **PAST.line(1.1 if len(pasts) == 1 else 0.6))
     for level, mark in subject.levels.values():
         axes.axhline(level, **mark.line())
-    shown = np.hstack([np.ravel(top), *(past for _, past in pasts), *(level for level, _ in subject.levels.values())])
+    first_year = min([years[0], *(when[0] for when, _ in pasts)])
+    if subject.limit:
+        subject.limit.draw(axes, first_year)
+    shown = np.hstack([np.ravel(top), *(past for _, past in pasts), *subject.heights])
     unit = ruled(axes.yaxis, span(shown), subject.unit, count=4 if sheet.small else 5)
-    yearly(axes, min([years[0], *(when[0] for when, _ in pasts)]), years[-1], count=4 if sheet.small else 6)
+    yearly(axes, first_year, years[-1], count=4 if sheet.small else 6)
     sheet.label(axes, "Year", with_unit(subject.axis, unit))
 
 
@@ -138,6 +151,7 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
     key += [("nine in ten futures", Mark(MUTED, "area", opacity=0.18))] * spread
     key += [("single futures", Mark(INK, "line", opacity=0.35))] * noisy
     key += _past_key(variable, pasts) + [(name, mark) for name, (_, mark) in subject.levels.items()]
+    key += subject.limit_key
     caption = "Any one future is rougher than the median, as the thin lines show." * noisy
     if evidence.archive.kept > MOST_FUTURES:
         caption += f" The bands are drawn from the first {MOST_FUTURES:,} futures."
@@ -146,7 +160,7 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
     sheet = by_rule(evidence, titled(evidence, model, subject.title), rules, caption.strip(), key)
     years, top = evidence.archive.years[: len(found[rules[0]])], np.array(list(found.values()))
     # One rule's wild extreme must not flatten every other panel.
-    room = 3 * max(span(top[..., 2])[1], *(level for level, _ in subject.levels.values()), 0)
+    room = 3 * max(span(top[..., 2])[1], *subject.heights, 0)
     if (top > room).any():
         sheet.caption = f"{sheet.caption} Some bands run off the top of the scale.".strip()
     for at, (axes, rule) in enumerate(zip(sheet.axes, rules, strict=True)):
@@ -164,6 +178,13 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
             f"in {years[0]} to {number(median[-1], 3)} {subject.unit} in {years[-1]}{band}."
         )
     return sheet
+
+
+def against_the_limit(evidence: Evidence, model: str) -> Sheet | None:
+    """Draw the stock on the scale of its limit. Return None if that is BMSY, which the usual plot has."""
+    if evidence.limit.scale == "bmsy" or not can_be_drawn(evidence, model):
+        return None
+    return over_time(evidence, model, evidence.limit.variable)
 
 
 def draw_lines(evidence: Evidence, sheet: Sheet, at: int, years: Array, lines: dict[str, Array]) -> None:
@@ -184,12 +205,12 @@ def medians(evidence: Evidence, model: str) -> Sheet | None:
     if not (rules := evidence.drawn(model)):
         return None
     pasts = {variable: _pasts(evidence, variable, model) for variable in ("b_ratio", "total_catch")}
-    key = [*rule_key(evidence, rules), ("BMSY and MSY", GOAL), *((n, LIMIT) for n in _limit_line(evidence, model))]
+    subjects = {variable: _subject(evidence, variable, model) for variable in pasts}
+    key = [*rule_key(evidence, rules), (f"BMSY and MSY{evidence.gear_mix}", GOAL), *subjects["b_ratio"].limit_key]
     key += _past_key("total_catch", pasts["total_catch"])
     title = titled(evidence, model, "Stock and catch" if evidence.about.deterministic else "Median stock and catch")
     sheet, weights = Sheet(title, ["", ""], key=key, size=(HALF[0], 2.6), bottom=0.45), evidence.archive.weights(model)
-    for at, variable in enumerate(pasts):
-        subject = _subject(evidence, variable, model)
+    for at, (variable, subject) in enumerate(subjects.items()):
         lines = {rule: bands(futures(evidence, variable, model, rule), weights)[:, 3] for rule in rules}
         years = evidence.archive.years[: len(lines[rules[0]])]
         draw_lines(evidence, sheet, at, years, lines)

@@ -94,8 +94,10 @@ def objectives(evidence: Evidence) -> Section:
         aim = Cell(f"{evidence.name(goal.metric)}: {evidence.demand(goal)}", evidence.qualifier(goal.metric))
         definition = evidence.about.metrics[goal.metric].definition
         rows.append([aim, definition, reach, Cell(f"{len(met)} of {evidence.candidates}", names)])
-    key = "B is the spawning stock after a year's fishing and F the fishing pressure. BMSY and FMSY are their levels "
-    key += "at the largest catch that can be taken year after year."
+    key = (
+        "B is the spawning stock that a year's fishing leaves, and F the fishing pressure. BMSY and FMSY are their "
+        f"levels at the largest catch that can be taken year after year{evidence.gear_mix}."
+    )
     table = Table(["Objective", "How it is measured", "Candidates' results", "Met by"], rows)
     return Section("objectives", "Objectives", [table, Text(key, "note")] if rows else [])
 
@@ -114,6 +116,7 @@ def over_time(evidence: Evidence, gallery: Gallery) -> Section:
     recovery = status.recovery(evidence, WHOLE)
     blocks = paired(
         gallery.add("stock", series.over_time(evidence, WHOLE, "b_ratio"))
+        + gallery.add("stock-and-limit", series.against_the_limit(evidence, WHOLE))
         + gallery.add("catch", series.over_time(evidence, WHOLE, "total_catch"))
         + gallery.add("recovery", recovery)
         + gallery.add("kobe", status.kobe(evidence, WHOLE))

@@ -3,9 +3,9 @@
 import math
 
 from mse.evaluation.results.comparison import shown
-from mse.metrics.stock import RiskEver
+from mse.evaluation.results.headings import OF_THE_STOCK, has_window, named_limits
 from mse.report.blocks import Cell, Row, Table
-from mse.report.evidence import RISKS, Evidence
+from mse.report.evidence import Evidence
 
 
 def rule_cell(evidence: Evidence, rule: str) -> Cell:
@@ -75,12 +75,18 @@ def tint(shade: float | None) -> str:
 
 def how_to_read(evidence: Evidence) -> str:
     about = evidence.about
-    parts = ["✓ meets the aim, ✗ misses it."] * bool(about.objectives)
+    parts = []
+    if about.objectives:
+        parts.append("✓ meets the aim, ✗ misses it.")
     if about.objectives and not about.deterministic:
         parts.append("A ? marks a result too close to call.")
-    parts += ["Darker is better within a column."] * (len(about.rules) > 1)
-    parts += ["± is one Monte Carlo standard error. Gaps are worked out before rounding."] * (not about.deterministic)
-    other = " unless a heading gives another" * any(m.kind in RISKS and m.options for m in about.metrics.values())
-    parts.append(f"Risk is the chance that the stock is below its limit, {RiskEver().limit:g} BMSY{other}.")
+    if len(about.rules) > 1:
+        parts.append("Darker is better within a column.")
+    if not about.deterministic:
+        parts.append("± is one Monte Carlo standard error.")
+    parts += named_limits(about)
     parts.append("“In the green” means a healthy stock, not fished too hard.")
+    aimed = (about.metrics[goal.metric] for goal in about.objectives.values())
+    if any(info.kind in (*OF_THE_STOCK, "p_green") and has_window(about, info) for info in aimed):
+        parts.append("A year's fishing is judged by the stock that it leaves, which is that of the next year.")
     return " ".join(parts)

@@ -98,7 +98,7 @@ def _place(evidence: Evidence, model: str, rule: str) -> Cell:
     if rule in standing.failed:
         return Cell("run failed", met=False)
     if rule not in standing.passing:
-        missed = (evidence.name(goal.metric).lower() for goal in evidence.missed(model, rule))
+        missed = (evidence.phrase(goal.metric) for goal in evidence.missed(model, rule))
         return Cell("misses", listed(missed, most=2), met=False)
     place = 1 if leads(evidence, model, rule) else standing.passing.index(rule) + 1
     ending = "th" if place % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(place % 10, "th")

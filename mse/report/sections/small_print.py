@@ -31,7 +31,7 @@ _GLOSSARY = {
     "F and FMSY": "F is the fishing pressure on the stock. FMSY is the pressure that gives MSY in the long run.",
     "Future, or replicate": "One simulation of the years ahead, with its own luck. All candidates meet the same ones.",
     "Kobe plot": "Stock against fishing pressure. Green is a stock at or above BMSY, fished at or below FMSY.",
-    "Limit": "A level of the stock, below BMSY, that it should rarely fall under.",
+    "Limit": "A level that the stock should rarely fall under, often called Blim.",
     "Median": "The middle value: half of the futures are above it, and half below.",
     "Monte Carlo error": "How far a figure might move if other futures were drawn; a gap of more than about two "
     "standard errors is unlikely to be luck. It says nothing of whether the models are right.",
@@ -138,8 +138,9 @@ def _model_table(evidence: Evidence) -> Table:
         stock = _rounded(points["b_msy"]) if info.has_biomass else "no biomass"
         text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
         rows.append([Cell(evidence.labels.models[name], text), weight(info), _rounded(points["msy"]), stock])
-    units = {"MSY": unit, "BMSY": evidence.about.spawning_unit}
-    head: Row = ["Operating model", "Weight", *(Cell(name, each and f"in {each}") for name, each in units.items())]
+    stock_unit = evidence.about.spawning_unit
+    msy = Cell("MSY", ((unit and f"in {unit}") + evidence.gear_mix).strip())
+    head: Row = ["Operating model", "Weight", msy, Cell("BMSY", stock_unit and f"in {stock_unit}")]
     return Table(head, rows, range(1, 4))
 
 
@@ -184,7 +185,10 @@ def glossary(evidence: Evidence) -> Section:
     for name, info in metrics.items():
         if info.definition != definitions.get(evidence.name(name)):
             definitions[evidence.label(name)] = info.definition
-    blocks: list[Block] = [Terms(_GLOSSARY), Text("The statistics", "heading"), Terms(definitions)]
+    terms = dict(_GLOSSARY)
+    if evidence.gear_mix:
+        terms["MSY"] = f"{terms['MSY'].removesuffix('.')}{evidence.gear_mix}. Another mix may give more, or less."
+    blocks: list[Block] = [Terms(terms), Text("The statistics", "heading"), Terms(definitions)]
     if rules := listed_rules(evidence):
         scored = [name for name in metrics if evidence.has(name)]
         tables = [quilt(evidence, WHOLE, rules, scored[n : n + 6]) for n in range(0, len(scored), 6)]
