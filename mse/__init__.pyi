@@ -7,7 +7,6 @@ from ._base.errors import InputError as InputError
 from ._base.errors import MseWarning as MseWarning
 from ._base.errors import RunError as RunError
 from ._version import __version__ as __version__
-from .advice.adviser import advise as advise
 from .advice.result import Advised as Advised
 from .data import StockData as StockData
 from .data import read_data as read_data
@@ -41,6 +40,7 @@ from .rules.data import Data as Data
 from .rules.sources import Perfect as Perfect
 from .rules.sources import Shortcut as Shortcut
 from .rules.status import Status as Status
+from .study.advising import advise as advise
 from .study.running import check as check
 from .study.running import rebuild_report as rebuild_report
 from .study.running import run as run

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mse._base.arrays import Array
+from mse._base.arrays import Array, Numbers
 from mse._base.errors import InputError
 from mse._base.settings import Table
 from mse._base.words import number
@@ -13,6 +13,7 @@ from mse.data.stock import Records, StockData, on_years, spans
 from mse.evaluation.results.archive import Archive, ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.metrics.estimates import Mixture
+from mse.models.conditions import index_bias_in
 from mse.models.fields import MAX_YEARS
 from mse.models.surveys import real_series, real_values
 from mse.rules.base import Rule
@@ -22,6 +23,8 @@ from mse.rules.wrappers import Switch
 _RANGE = (0.025, 0.975)
 _CATCH_ALLOWANCE = 0.1
 """A simulated TAC is often caught exactly, and a real one never is."""
+_TAC_ROUNDING = 1e-3
+"""The fraction by which a catch may pass a TAC that was written to four digits."""
 _ANCHOR_YEARS = 3
 
 
@@ -32,13 +35,17 @@ def scale_to_history(info: ModelInfo, years: Array, index: Array) -> float | Non
     past = np.array(history.get("index") or [np.nan] * len(history["catch"]), dtype=float)
     if not history.get("index") and history.get("effort"):
         past = _as_survey(np.array(history["catch"]), np.array(history["effort"], dtype=float), info.has_biomass)
-    return _mean_ratio(_on(history, past, years) * (1 + info.observation["index_bias"]), index)
+    return _mean_ratio(_on(history, past, years) * _index_bias(info, years), index)
 
 
 def scale_to_survey(info: ModelInfo, name: str, years: Array, index: Array) -> float | None:
     """The same for a named survey."""
     survey = surveys_of(info).get(name)
-    return _mean_ratio(real_series(survey, years) * (1 + info.observation["index_bias"]), index) if survey else None
+    return _mean_ratio(real_series(survey, years) * _index_bias(info, years), index) if survey else None
+
+
+def _index_bias(info: ModelInfo, years: Array) -> Numbers:
+    return index_bias_in(years, info.observation["index_bias"], info.observation.get("index_bias_from"))
 
 
 def is_other_survey(info: ModelInfo, name: str | None) -> bool:
@@ -104,9 +111,12 @@ def refuse_undated(outer: Rule, data: StockData) -> None:
             )
 
 
-def above_tac(data: StockData, last_tac: float) -> Iterator[str]:
-    if (catch := data.catch[-1]) > last_tac * (1 + 1e-9):
-        yield f"The catch of {data.years[-1]}, {number(catch, 6)}, is above the last TAC of {number(last_tac, 6)}."
+def above_tac(data: Records, tac: float) -> Iterator[str]:
+    """Yield a sentence if the last catch is above the TAC of its year."""
+    year = data.years[data.with_catch][-1]
+    catch = data.catch[data.with_catch][-1]
+    if catch > tac * (1 + _TAC_ROUNDING):
+        yield f"The catch of {year}, {number(catch, 6)}, is above the last TAC of {number(tac, 6)}."
 
 
 def missing(what: str, years: Array, index: Array, due: Array) -> Iterator[str]:
@@ -130,11 +140,12 @@ def outside(
     if plain is not None:
         factors = [scale_to_history(info, data.years, index_of(plain, info)) for info in ranges.infos]
         had = any((info.table.get("history") or {}).get("next_index") is not None for info in ranges.infos)
-        index = index_of(plain, max(ranges.infos, key=lambda info: info.weight))
+        index = index_of(plain, max(ranges.infos, key=lambda info: (info.weight, info.has_biomass)))
         found += ranges.index("index", index, ranges.simulated("index"), factors, had_first=had)
     for name in (name for name in about.surveys if name in data.indices):
         found += ranges.survey(name, data.indices[name])
-    catches = ranges.simulated("total_catch") * np.array([catch_scale(i, data) for i in ranges.infos])[:, None, None]
+    reported = [catch_scale(info, data) / (1 + info.management.get("unreported", 0)) for info in ranges.infos]
+    catches = ranges.simulated("total_catch") * np.array(reported)[:, None, None]
     found += _strays("catch", data.years - start, data.catch, catches, ranges.weights, start, _CATCH_ALLOWANCE)
     return found, ranges.remarks
 
@@ -199,7 +210,8 @@ def _strays(
         if 0 <= row < simulated.shape[1] and not np.isnan(value):
             low, high = Mixture(simulated[:, row], weights).quantiles(_RANGE)
             if value < low * (1 - allowance) or value > high * (1 + allowance):
-                yield (
-                    f"The {name} of {start + row}, {number(value)}, is {'below' if value < low else 'above'} the range "
-                    f"of 95% of the study's futures, {number(low)} to {number(high)}."
-                )
+                tested = f"the range of 95% of the study's futures, {number(low)} to {number(high)}"
+                if number(low) == number(high):
+                    tested = f"the {number(low)} that the study simulated"
+                side = "below" if value < low else "above"
+                yield f"The {name} of {start + row}, {number(value)}, is {side} {tested}."

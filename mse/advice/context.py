@@ -1,12 +1,12 @@
 """Where the rule for real advice comes from, and what a scenario or a finished study adds to it."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 from mse._base.errors import InputError, located, suggest
 from mse._base.settings import Settings, Table, as_table, from_table, kinds
+from mse._base.words import listed
 from mse.evaluation.results.archive import About, Archive, ModelInfo
 from mse.models.base import Model
 from mse.models.conditions import Observation
@@ -19,21 +19,77 @@ from mse.rules.base import Rule, as_rule
 
 @dataclass(frozen=True)
 class Context:
+    """What is known of how a rule was tested. Without a scenario or a study, that is nothing."""
+
     rules: Mapping[str, Rule | Table]
     """Rules or their tables, by name."""
     about: About | None = None
     archive: Archive | None = None
+    """The results, if the study has been run."""
     unsolved: tuple[str, ...] = ()
+    """The names of a scenario's rules that a search has yet to find."""
+    chosen_model: str | None = None
+
+    @classmethod
+    def of_results(cls, archive: Archive) -> Self:
+        return cls({name: info.table for name, info in archive.about.rules.items()}, archive.about, archive)
+
+    @property
+    def models(self) -> dict[str, ModelInfo]:
+        return self.about.models if self.about else {}
+
+    def with_model(self, name: str | None) -> Self:
+        """Return the context in which that model speaks for the study. None leaves the choice as it is."""
+        if name is None:
+            return self
+        if not self.about:
+            raise InputError(f"model is {name}, but there is no study or scenario to take it from. Give one.")
+        if name not in self.models:
+            raise InputError(f"model is {name}, which the study does not have. {suggest(name, self.models)}")
+        return replace(self, chosen_model=name)
 
     @property
     def main_model(self) -> str | None:
-        """The one with the most weight, which speaks for all on the lag, the gears and the index's scale."""
-        models = self.about.models if self.about else {}
-        return max(models, key=lambda name: models[name].weight, default=None)
+        """The model that speaks for all on the lag, the gears and the index.
+
+        Unless one was chosen, it is the one with the most weight. Among equals it is the first in the alphabet, so that
+        the order of a scenario's tables has no say.
+        """
+        return self.chosen_model or min(self.models, key=lambda name: (-self.models[name].weight, name), default=None)
 
     @property
     def info(self) -> ModelInfo | None:
-        return self.about.models[self.main_model] if self.about and self.main_model else None
+        return self.models[self.main_model] if self.main_model else None
+
+    @property
+    def fit(self) -> Table:
+        """The diagnostics of the main model's fit to yearly data. They are empty if it has none."""
+        return self._fit_of(self.main_model)
+
+    def _fit_of(self, model: str | None) -> Table:
+        return self.about.details.get("fits", {}).get(model, {}) if self.about else {}
+
+    def unsettled_choice(self) -> list[str]:
+        """Return a caution if a model of equal weight would have given advice for another year, or from other data."""
+        if self.chosen_model or not (self.info and self.main_model):
+            return []
+
+        def setting(name: str) -> object:
+            info = self.models[name]
+            timing = info.observation["lag"], info.management["interval"], list(info.management.get("first_tacs", ()))
+            return timing, info.first_year, info.gears, self._fit_of(name).get("name")
+
+        rivals = [
+            name
+            for name, info in self.models.items()
+            if info.weight == self.info.weight and setting(name) != setting(self.main_model)
+        ]
+        if not rivals:
+            return []
+        return [
+            f"The advice follows the lag, calendar and gears of {self.main_model}. They differ in "
+            f"{listed(sorted(rivals), most=3)}, of equal weight. Choose with --model."
+        ]
 
     @property
     def observation(self) -> Observation:
@@ -50,23 +106,25 @@ class Context:
     @property
     def start(self) -> int | None:
         """The first year of the projection, if it is on the calendar."""
-        table = self.info.table if self.info else {}
-        return self.info.first_year if self.info and (table.get("history") or table.get("first_year")) else None
+        if self.info and (self.info.table.get("history") or self.info.table.get("first_year")):
+            return self.info.first_year
+        return None
 
     @property
     def set_tacs(self) -> dict[int, float]:
-        """By calendar year, those that were set before the study's rules start."""
+        """The TACs that were set before the study's rules start, by calendar year."""
         if self.info is None or self.start is None:
             return {}
         return dict(enumerate(self.info.management.get("first_tacs", ()), self.start))
 
     def mixed_fleet(self) -> tuple[tuple[str, ...], Baseline] | None:
-        """The gears and their base year, where there are several."""
+        """Return the gears and their base year, or None if there is only one gear."""
         if not self.info or len(self.info.gears) == 1:
             return None
-        return tuple(self.info.gears), Dynamics.of(from_table(Model, self.info.table)).baseline  # type: ignore[type-abstract]
+        return tuple(self.info.gears), Dynamics.of(model_of(self.info)).baseline
 
     def rule(self, given: object, settings: Mapping[str, object]) -> Rule:
+        """Return the rule that is given, as itself, a kind or a name in the study, with some settings replaced."""
         known = kinds(Rule)  # type: ignore[type-abstract]
         if isinstance(given, str) and given not in self.rules:
             if given in self.unsolved:
@@ -81,58 +139,52 @@ class Context:
                 raise
             remedy = "If it is your own, give its file with --plugin, or in Python pass the rule itself."
             raise InputError(f"The study's rule {given} cannot be rebuilt: {error.problems[0]} {remedy}") from None
-        return _with(rule, settings)
+        return _with_settings(rule, settings)
 
     def assessment(self, rule: Rule, settings: Mapping[str, object]) -> tuple[Assessment, bool]:
-        """How to find the status from real data, and whether that is how the rule was set up to find it."""
+        """Return how to find the status from yearly data, and whether that is how the rule was set up to find it."""
         source = as_table(rule.status) or (self.about.scenario["status"] if self.about else {})
-        declared = source.get("kind") == Assessment.kind
-        options = source if declared else {} if "model" in settings else self._like_the_model()
+        is_declared = source.get("kind") == Assessment.kind
+        if is_declared:
+            options = source
+        elif "model" in settings:
+            options = {}
+        else:
+            options = self._like_the_model()
         with located("status."):
             made = Assessment(**{key: value for key, value in {**options, **settings}.items() if key != "kind"})
         if settings.get("kind", Assessment.kind) != Assessment.kind:
             raise InputError("status.kind must be assessment, since real data come without the truth.")
-        return made, declared
+        return made, is_declared
 
     def _like_the_model(self) -> Table:
-        if not (self.about and self.info):
+        """Return the options of an assessment that is as near as can be to the main model."""
+        if not self.info:
             return {}
-        if fit := self.about.details.get("fits", {}).get(self.main_model):
-            return {key: value for key, value in fit["options"].items() if key in Assessment.model_fields}
+        if self.fit:
+            return {key: value for key, value in self.fit["options"].items() if key in Assessment.model_fields}
         table = self.info.table
         return {"model": {"inertia": f"inertia-{table.get('curve')}", "fox": "fox"}.get(table["kind"], "schaefer")}
+
+
+def model_of(info: ModelInfo) -> Model:
+    """Return a study's model, made again from its saved keys."""
+    return from_table(Model, info.table)  # type: ignore[type-abstract]
 
 
 def surveys_of(info: ModelInfo) -> dict[str, Survey]:
     return {name: Survey(**table) for name, table in info.table.get("surveys", {}).items()}
 
 
-def context_of(scenario: str | os.PathLike[str] | None, study: Any) -> Context:
-    if scenario is not None and study is not None:
-        raise InputError("A scenario and a study are both given. Choose one: a study holds its scenario's rules too.")
-    if study is not None:
-        from mse.evaluation.results.results import Results, archive_of, load
-
-        archive = archive_of(study if isinstance(study, Results) else load(study))
-        return Context({name: info.table for name, info in archive.about.rules.items()}, archive.about, archive)
-    if scenario is None:
-        return Context({})
-    from mse.evaluation.describing import describe
-    from mse.study.scenario import read_scenario
-
-    read = read_scenario(scenario, replicates=1)
-    about = describe(read.study)
-    about.details["fits"] = read.fits
-    return Context(read.study.rules, about, unsolved=tuple(read.problems))
-
-
-def _with(settings: Rule, changes: Mapping[str, object]) -> Rule:
-    keys = {key.partition(".")[0] for key in changes} & type(settings).model_fields.keys()
-    return settings.replace(**_merged({key: getattr(settings, key) for key in keys}, changes)) if changes else settings
+def _with_settings(rule: Rule, changes: Mapping[str, object]) -> Rule:
+    if not changes:
+        return rule
+    keys = {key.partition(".")[0] for key in changes} & type(rule).model_fields.keys()
+    return rule.replace(**_merged({key: getattr(rule, key) for key in keys}, changes))
 
 
 def _merged(table: object, changes: Mapping[str, object]) -> Table:
-    """A table with some values replaced. A dotted key reaches into an inner table or rule."""
+    """Return a table with some values replaced. A dotted key reaches into an inner table or rule."""
     table = as_table(table) if isinstance(table, Settings) else table
     merged = dict(table) if isinstance(table, Mapping) else {}
     for name, value in changes.items():

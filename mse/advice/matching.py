@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import NoReturn
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
+from mse._base.settings import Table
 from mse._base.words import listed
+from mse.data import read_data
 from mse.data.names import matching, option
 from mse.data.stock import Records, StockData
 
@@ -19,30 +21,45 @@ PLAIN = "index"
 
 @dataclass(frozen=True)
 class Unread:
-    """Data that are read once the rule is known, since its surveys' names need not look like those of indices."""
+    """Data that are read once the rule and its study are known, since those say which columns matter."""
 
-    read: Callable[..., StockData]
-    """`read_data`, with all its arguments but `index`."""
+    files: Sequence[Any]
+    options: Table = field(default_factory=dict)
+    """The user's options of `read_data`."""
     announce: Callable[[StockData], object] = lambda stock: None
 
-    def with_indices(self, *wanted: Sequence[str]) -> StockData:
-        """With the first of these sets of columns that is there, besides the indices that are plain to see."""
-        index = None
-        if any(wanted):
-            found = list(usual.indices) if (usual := self._tried(None)) else []
-            for names in filter(None, wanted):
-                if not (others := [name for name in names if not matching(found, name)]):
-                    break
-                if self._tried(found + others):
-                    index = found + others
-                    break
-        self.announce(stock := self.read(index=index))
+    def read(self, studys_options: Table, *wanted: Sequence[str]) -> StockData:
+        """Read the files as the study read its own, if they can be, and with the first set of indices that they have.
+
+        The user's options come before the study's. A survey's name need not look like that of an index.
+        """
+        if "index" in self.options:
+            studys_options = {key: value for key, value in studys_options.items() if key not in ("index", "cv")}
+        options = studys_options | self.options
+        if studys_options and not self._tried(options):
+            options = self.options
+        if any(wanted) and "index" not in self.options:
+            options = self._with_indices(options, wanted)
+        stock = read_data(*self.files, **options)
+        self.announce(stock)
         return stock
 
-    def _tried(self, index: list[str] | None) -> StockData | None:
+    def _with_indices(self, options: Table, wanted: Iterable[Sequence[str]]) -> Table:
+        usual = self._tried(options)
+        found = list(usual.indices) if usual else []
+        for names in filter(None, wanted):
+            others = [name for name in names if not matching(found, name)]
+            if not others:
+                break
+            with_others = options | {"index": found + others, "cv": None}
+            if self._tried(with_others):
+                return with_others
+        return options
+
+    def _tried(self, options: Table) -> StockData | None:
         with warnings.catch_warnings(action="ignore"):
             try:
-                return self.read(index=index)
+                return read_data(*self.files, **options)
             except InputError:
                 return None
 

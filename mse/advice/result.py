@@ -1,10 +1,10 @@
 """A year's advice, with the steps that led to it."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from mse._base.settings import Table
-from mse._base.words import number
+from mse._base.words import listed, number
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +35,12 @@ class Advised:
         Signs that the fishery has left the range in which the rule was tested.
     cautions
         What a reader should be told.
+    data
+        The data that the advice rests on, in a few words.
+    model
+        The model of the study or scenario whose settings were used, if there is one.
+    keys
+        The keys by which that model differs from an assessment's file. One that is not a single value has None.
     """
 
     rule: str
@@ -48,6 +54,9 @@ class Advised:
     steps: dict[str, float | bool]
     exceptional_circumstances: list[str]
     cautions: list[str]
+    data: str = ""
+    model: str | None = None
+    keys: dict[str, float | str | None] = field(default_factory=dict)
 
     def to_dict(self) -> Table:
         """Plain values, as `mse advise --json` prints them."""
@@ -59,7 +68,7 @@ class Advised:
         def shown(value: float | bool) -> str:
             return ("yes" if value else "no") if isinstance(value, bool) else number(value, 6)
 
-        lines = [f"Rule: {self.rule}. {self.description}"]
+        lines = [f"Rule: {self.rule}. {self.description}", *self._basis()]
         if self.steps:
             width = max(map(len, self.steps))
             lines += ["", *(f"  {label:<{width}}  {shown(value):>12}" for label, value in self.steps.items())]
@@ -74,6 +83,16 @@ class Advised:
         if self.exceptional_circumstances:
             lines += ["", "Exceptional circumstances:", *(f"- {line}" for line in self.exceptional_circumstances)]
         return "\n".join(lines)
+
+    def _basis(self) -> list[str]:
+        """Return the lines that name the data, the model and its keys."""
+        lines = [f"Data: {self.data}."] if self.data else []
+        keys = listed(key if value is None else f"{key} = {value}" for key, value in self.keys.items())
+        if self.model:
+            lines.append(f"Model: {self.model}, with {keys}." if keys else f"Model: {self.model}.")
+        elif keys:
+            lines.append(f"Keys: {keys}.")
+        return lines
 
     def __repr__(self) -> str:
         return self.summary()

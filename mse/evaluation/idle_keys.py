@@ -63,11 +63,27 @@ def _idle_in_age_model(dynamics: AgeDynamics) -> Iterator[tuple[str, str]]:
             yield key, "no fish are discarded. Give retention"
     elif model.fmsy or model.fmsy_spr:
         yield "msy_of", "a proxy stands for FMSY"
+    if len(model.seasons) == 1 and model.catch_follows == "total":
+        yield "fishing_seasons", "there is one season, and a unit of effort takes its catch whatever F that needs"
+    elif len(model.seasons) > 1 and not _differs_by_season(dynamics):
+        yield "seasons", "nothing differs among them. Give fishing_seasons, or keys by season"
     if model.recruitment_lag < 2:
         yield "past_spawning_biomass", "recruits come from the last year's spawners at the earliest"
     for key in Schedules.model_fields:
         if not type(model).model_fields[key].is_required() and _is_shadowed(model, key):
             yield key, "every group or past year has its own"
+
+
+def _differs_by_season(dynamics: AgeDynamics) -> bool:
+    life = dynamics.life
+    first, *later = life.seasons
+    if life.pope or any(season.moves is not None for season in life.seasons):
+        return True
+    return not all(
+        np.allclose(getattr(season, rate) / season.length, getattr(first, rate) / first.length)
+        for season in later
+        for rate in ("natural", "deaths", "dead")
+    )
 
 
 def _owners(model: AgeKeys) -> list[Schedules]:

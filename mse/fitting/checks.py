@@ -91,7 +91,7 @@ def grave_warnings(estimate: Estimate) -> list[str]:
         warnings.append(f"The index ends in {last}, so the stock since then is a projection from the catches alone.")
     if shows_no_signal(estimate.series):
         warnings.append(
-            "The index is flat, or the fit explains less than a fifth of the variation in it, so the data say little "
-            "about how the stock responds to fishing."
+            "The index is flat, or less than a fifth of its variation follows the stock, so the data say little about "
+            "how the stock responds to fishing."
         )
     return warnings

@@ -73,12 +73,13 @@ def without_copies(data: Records) -> tuple[dict[str, Array], list[str]]:
     Two such columns would count as two surveys that agree perfectly, and so as a survey without error.
     """
 
-    def merit(name: str) -> tuple[int, bool]:
-        return int((data.indices[name] > 0).sum()), name in data.index_cvs
+    def rank(name: str) -> tuple[int, bool, str]:
+        """The longest series is the original, and then one with CVs."""
+        return -int((data.indices[name] > 0).sum()), name not in data.index_cvs, name
 
     kept: dict[str, Array] = {}
     notes = []
-    for name in sorted(data.indices, key=merit, reverse=True):
+    for name in sorted(data.indices, key=rank):
         values = data.indices[name]
         original = next((other for other in kept if _are_proportional(values, kept[other])), None)
         if original is None:

@@ -82,12 +82,17 @@ def unseen_recovery(data: StockData, index: Array) -> str:
 
 
 def shows_no_signal(series: list[Fitted]) -> bool:
-    """Return whether the indices are flat, or vary in a way of which the fit explains less than a fifth."""
-    known = [one for one in series if one.count > 1]
-    variation = sum(one.count * np.log(one.observed[np.isfinite(one.residuals)]).var() for one in known)
-    unexplained = sum(one.count * one.sd**2 for one in known)
-    is_flat = variation < _FLAT**2 * sum(one.count for one in known)
-    return bool(is_flat or unexplained > (1 - _LEAST_EXPLAINED) * variation)
+    """Return whether the indices are flat, or are at least four fifths noise.
+
+    Noise is measured by the residuals, and by the steps between values, since a fit with process error can follow it.
+    """
+    logs = [np.log(one.observed[np.isfinite(one.residuals)]) for one in series if one.count > 1]
+    count = sum(map(len, logs))
+    variation = sum(len(values) * values.var() for values in logs)
+    in_residuals = sum(one.count * one.sd**2 for one in series if one.count > 1)
+    in_steps = sum(np.sum(np.diff(values) ** 2) / 2 for values in logs)
+    is_flat = variation < _FLAT**2 * count
+    return bool(is_flat or max(in_residuals, in_steps) > (1 - _LEAST_EXPLAINED) * variation)
 
 
 def unmarked_by_fishing(series: list[Fitted], msy: float, data: StockData) -> str:

@@ -29,11 +29,23 @@ def with_keys(read: AgeStructured, keys: Table) -> AgeStructured:
             exception = f"Keys were given that take the place of the draws of {listed(undrawn)}."
             record = record.replace(uncertainty=(*record.uncertainty, exception))
     changed = AgeStructured(**table | {"assessment": record})
+    differing = [path for path in given_paths(keys) if _value_at(path, changed) != _value_at(path, read)]
+    record = record.replace(changed=[*record.changed, *differing])
 
-    derived = _mean_of_errors(read, changed, keys)
-    changed = changed.replace(**derived) if derived else changed
+    changed = changed.replace(**_mean_of_errors(read, changed, keys), assessment=record)
     derived = _index_without_step(read, changed) | _surveys_without_steps(read, changed, keys)
-    return changed.replace(**derived) if derived else changed
+    return changed.replace(**derived, assessment=record) if derived else changed
+
+
+def _value_at(path: str, model: AgeStructured) -> object:
+    """Return the value of a key, or of the group or survey that an inner key belongs to."""
+    key, _, inner = path.partition(".")
+    value = getattr(model, key, None)
+    if not inner:
+        return as_table(value)
+    assert isinstance(value, dict)
+    name, _, part = inner.rpartition(".")
+    return as_table(value[inner] if inner in value else getattr(value.get(name), part, None))
 
 
 def _was_read(path: str, base: Table) -> bool:

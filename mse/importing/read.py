@@ -12,7 +12,7 @@ from mse.importing.overriding import with_keys
 from mse.importing.source import Source, load, locate
 from mse.importing.synthesis import reader as synthesis
 from mse.models import AgeStructured
-from mse.models.age.record import gaps
+from mse.models.age.record import AssessmentRecord, gaps
 
 REFUSED = 0.05
 """The gap from the file's own figures beyond which the model is refused."""
@@ -132,7 +132,12 @@ def _as_read(chosen: Format, source: Source, options: Mapping[str, object]) -> A
     if key not in _latest:
         model = chosen.read(source, options)
         unsaid = dict.fromkeys(sorted(model.model_fields_set), "derived: from the assessment")
-        model = model.replace(provenance=unsaid | model.provenance)
+        model = model.replace(provenance=unsaid | model.provenance, assessment=_with_options(model.assessment, options))
         _latest.clear()
         _latest[key] = model
     return _latest[key]
+
+
+def _with_options(record: AssessmentRecord | None, options: Mapping[str, object]) -> AssessmentRecord | None:
+    """Return a record that counts `biology_years` as a change, since the model then differs from the file's own."""
+    return record.replace(changed=["biology_years"]) if record and options.get("biology_years") else record

@@ -8,7 +8,8 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, RunError
-from mse._base.settings import kinds
+from mse._base.settings import Table, kinds
+from mse.advice.first_quota import quotas_from_assessment
 from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.results.headings import Level
 from mse.metrics.estimates import Mixture
@@ -21,6 +22,10 @@ WORST = 0.1
 """The share of futures that count as the worst."""
 LEAN = 0.1
 """A year is lean if its catch is below today's by more than this fraction."""
+CLOSED = 0.01
+"""The fishery counts as closed in a year whose catch is under this fraction of today's."""
+FIRST_YEAR_LEVELS = (0.05, 0.5, 0.95)
+"""The quantiles by which the first year's TAC is given, where there are no real data to advise on."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,28 @@ class Outlook:
         values = self.archive.select(self.archive.scores[metric], model, rule)
         return float(Mixture(values, self.archive.weights(model)).quantiles([WORST])[0])
 
+    @cached_property
+    def quotas(self) -> dict[str, Table]:
+        """By rule, the year, TAC and model of its advice on today's real data, if there are any."""
+        saved = self.about.details.get("first quotas")
+        return quotas_from_assessment(self.archive) if saved is None else {quota["rule"]: quota for quota in saved}
+
+    def first_year_values(self, model: str, rule: str) -> Array:
+        """Return the TAC of the first year that the rule decides, or else its catch, as (models, replicates)."""
+        archive = self.archive
+        variable = "tac" if self.sets_first_tac(rule) else "total_catch"
+        return archive.select(archive.arrays[variable][:, :, self.start : self.start + 1], model, rule)[:, 0]
+
+    def sets_first_tac(self, rule: str) -> bool:
+        """Return whether the rule's first decision is a TAC in every replicate of every model on which it ran."""
+        tacs = self.archive.arrays["tac"][:, :, self.start : self.start + 1]
+        ran = [model for model in self.about.models if not self.archive.failed(model, rule)]
+        return all(np.isfinite(self.archive.select(tacs, model, rule)).all() for model in ran)
+
+    def first_year_spread(self, model: str, rule: str) -> list[float]:
+        mixture = Mixture(self.first_year_values(model, rule), self.archive.weights(model))
+        return [float(value) for value in mixture.quantiles(FIRST_YEAR_LEVELS)]
+
     def means(self, model: str, rule: str) -> dict[str, float]:
         """NaN for what one of the models does not have."""
         each, weights = [self._on(name, rule) for name in self.archive.members(model)], self.archive.weights(model)
@@ -105,8 +132,8 @@ class Outlook:
             "first catch": next(series("total_catch", self.start, 1)),
             "catch": scores("mean_catch"),
             "today": today,
-            "lean years": sum(below(years, (1 - LEAN) * today).sum(axis=0) for years in series("total_catch")),
         }
+        found |= _lean_years(series("total_catch"), today)
         if self.parties:
             own = [self.about.gears.index(gear) for gear in info.gears]
             shares = [[float(gear == name) for gear in info.gears] for name in self.about.gears]
@@ -115,6 +142,17 @@ class Outlook:
             for party, share in zip(self.parties, np.array(shares), strict=True):
                 found |= {party.catch: share @ means, party.today: share @ by_gear}
         return found
+
+
+def _lean_years(catches: Iterator[Array], today: float) -> dict[str, Array]:
+    """Return each replicate's count of lean years, its catch summed over them, and its count of closed years."""
+    totals = {"lean years": np.zeros(1), "lean catch": np.zeros(1), "closed years": np.zeros(1)}
+    for years in catches:
+        is_lean = below(years, (1 - LEAN) * today)
+        totals["lean years"] = totals["lean years"] + is_lean.sum(axis=0)
+        totals["lean catch"] = totals["lean catch"] + (years * is_lean).sum(axis=0)
+        totals["closed years"] = totals["closed years"] + below(years, CLOSED * today).sum(axis=0)
+    return totals
 
 
 def _today(info: ModelInfo) -> tuple[float, Array]:

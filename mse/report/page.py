@@ -9,6 +9,7 @@ from mse._base.errors import InputError
 from mse._base.figures import house_style
 from mse._base.files import write_text
 from mse._base.words import counted
+from mse.evaluation.results import cautions
 from mse.evaluation.results.cautions import FEW_REPLICATES
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
@@ -22,6 +23,8 @@ from mse.report.sections.opening import opening
 from mse.report.sections.verdict import AFTER_THE_TABLE, verdict
 
 UNTITLED = "Management strategy evaluation"
+_MOST_GRAVE = 3
+"""The first screen has room for no more of the things that the data cannot tell. The cautions have them all."""
 
 
 def write_report(results: Results, path: str | os.PathLike[str]) -> Path:
@@ -106,6 +109,9 @@ def _first_warnings(evidence: Evidence) -> list[str]:
     shared = [line for line in shared if not line.startswith(UNDEFENDED)]  # The verdict gives those.
     failures = evidence.failures
     found = failures[:1] + [f"The cautions list {counted(len(failures) - 1, 'more failure')}."] * (len(failures) > 1)
+    grave = cautions.grave(evidence.labels.in_place_of_names())
+    shared = [line for line in shared if line not in grave]
+    found += grave[:_MOST_GRAVE]
     found += [*shared, *small_print.doubtful_parameters(evidence, ("invented",))][:2]
     found += fits.depletion(evidence)
     if tests := [name for name in evidence.about.models if evidence.undefended(name) and not evidence.undefended()]:

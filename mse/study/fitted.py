@@ -2,12 +2,12 @@
 
 import pickle
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
 from mse._base.errors import InputError, RunError, located
-from mse._base.settings import Settings, Table, picked
+from mse._base.settings import Settings, Table, as_table, picked
 from mse.data import StockData, read_data
 from mse.fitting.bootstrap import Resampling
 from mse.fitting.options import FitOptions, curve_of, family_of
@@ -38,16 +38,28 @@ class Source(Settings):
     decimal: str | None = Field(None, description="The decimal mark, if it is ambiguous")
 
     def read(self, folder: Path) -> StockData:
-        options = {name: getattr(self, name) for name in Source.model_fields if name != "data"}
-        return read_data(*(folder / name for name in self.data), **options)
+        return read_data(*(folder / name for name in self.data), **reading_options(self))
+
+
+def reading_options(source: Source) -> Table:
+    """Return the options of `read_data` that were given."""
+    options = {name: getattr(source, name) for name in Source.model_fields if name != "data"}
+    return {name: as_table(value) for name, value in options.items() if value is not None}
 
 
 class FitTable(FitOptions, Source):
     """The data that a model is fitted to, and how."""
 
 
-def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> tuple[Model, Table]:
-    """The operating model, and the diagnostics of its fit. Each problem starts with its key."""
+class Fitted(NamedTuple):
+    """What a study keeps of a model's fit."""
+
+    data: StockData
+    diagnostics: Table
+
+
+def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> tuple[Model, Fitted]:
+    """Return the operating model, and the fit behind it. Each problem starts with its key."""
     keys = dict(table)
     if not isinstance(given := keys.pop("fit"), dict):
         raise InputError('fit must be a table, such as { data = "stock.csv", model = "schaefer" }.')
@@ -67,7 +79,8 @@ def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> t
             diagnostics = fit.diagnostics(replicates=size, seed=seed, process_sd=process_sd)
     except RunError as error:
         raise RunError(f"fit: {error}") from None
-    return fit.operating_model(replicates=size, seed=seed, **keys), diagnostics
+    diagnostics["reading"] = reading_options(chosen)
+    return fit.operating_model(replicates=size, seed=seed, **keys), Fitted(fit.data, diagnostics)
 
 
 def _fit(data: StockData, options: Table, seed: int) -> Fit:

@@ -14,6 +14,8 @@ from mse._base.errors import RunError, warn
 from mse._base.folder import OutputFolder
 from mse._base.settings import Table, as_table
 from mse._base.words import counted, number
+from mse.advice.context import Context
+from mse.advice.first_quota import quotas_from_data
 from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import assessment_versions, resolved, versions
@@ -171,6 +173,11 @@ def _results(
     about.command, about.scenario = command, _resolved(scenario)
     if scenario.fits:
         about.details["fits"] = scenario.fits
+    # Saved results do not hold the data whole, so the advice on them is worked out now.
+    if data := scenario.data.get(Context.of_results(archive).main_model or ""):
+        about.details["first quotas"] = [
+            {"rule": name, **quota} for name, quota in quotas_from_data(archive, data).items()
+        ]
     for line in cautions.alarms(about):
         warn(line)
     return Results(archive)

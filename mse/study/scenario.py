@@ -10,6 +10,7 @@ from pydantic import Field
 
 from mse._base.errors import InputError, Problems, located, suggest
 from mse._base.settings import Settings, Table, from_table, picked
+from mse.data import StockData
 from mse.evaluation.describing import FORMAT
 from mse.evaluation.gathering import check_memory
 from mse.evaluation.study import MAX_MODELS, MAX_RULES, Study, build_study
@@ -52,6 +53,9 @@ class Scenario:
     study: Study
     problems: dict[str, Problem]
     fits: dict[str, Table] = field(default_factory=dict)
+    """The diagnostics of each fitted model."""
+    data: dict[str, StockData] = field(default_factory=dict)
+    """The data of each fitted model."""
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -81,6 +85,7 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self.path, self.found = path, Problems()
         self.fits: dict[str, Table] = {}
+        self.data: dict[str, StockData] = {}
 
     def read(self, table: Table) -> Scenario:
         found = self.found
@@ -119,7 +124,7 @@ class _Reader:
         found.refuse()
         assert heading and study
         check_memory(study, len(rules) + len(problems), on_disk=True)
-        return Scenario(self.path, heading, study, problems, self.fits)
+        return Scenario(self.path, heading, study, problems, self.fits, self.data)
 
     def _posed(self, study: Study, problems: dict[str, Problem]) -> Study:
         """The study, with any further metrics that its problems need."""
@@ -182,7 +187,9 @@ class _Reader:
             from mse.study.fitted import fitted_model
 
             replicates, seed = (min(plan.size, _MAX_BOOTSTRAP), plan.seed) if plan else (1, 1)
-            model, self.fits[name] = fitted_model(table, folder=self.path.parent, replicates=replicates, seed=seed)
+            model, fitted = fitted_model(table, folder=self.path.parent, replicates=replicates, seed=seed)
+            self.fits[name] = fitted.diagnostics
+            self.data[name] = fitted.data
         else:
             if "base" in table:
                 with located("base: "):

@@ -124,7 +124,7 @@ def cut(text, mark):
 BAD = {
     "is empty": lambda text: " \n",
     "is not an assessment": lambda text: "Year,Catch\n2001,5\n",
-    "not a whole Report.sso": lambda text: "#V3.30.22\n1971 #_StartYr\n",
+    "another of its files": lambda text: "#V3.30.22\n1971 #_StartYr\n",
     "3.24U, but only 3.30": lambda text: "#V3.24U\n" + text.partition("\n")[2],
     "truncated: it ends in or after AGE_SELEX": lambda text: cut(text, "sel*wt"),
     "truncated: it ends in or after SPR": lambda text: cut(text, "Finish SPR"),

@@ -46,7 +46,7 @@ def test_the_algebraic_route_says_when_a_ceiling_keeps_it_from_the_best():
     west, keys = shipped("bluefin-west"), {"deterministic": True, "years": 8, "discount_rate": 0.2}
     traced = mse.optimise(west, route="algebraic", **keys)
     assert mse.optimise(west, **keys).objective > 1.4 * traced.objective
-    assert "not the best policy" in traced.cautions[0]
+    assert any("not the best policy" in caution for caution in traced.cautions)
 
 
 def test_a_path_that_follows_the_luck_of_its_futures_says_so(cod):

@@ -3,11 +3,13 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import mse
+from mse.evaluation.results.results import archive_of
 from mse.report.evidence import Evidence
 from mse.report.live import payload, statistics
 from mse.report.outlook import Outlook
@@ -272,3 +274,32 @@ def test_what_is_embedded_stays_small(models, rules, replicates, stock, study):
     data = payload.payload(evidence, Outlook(evidence))
     assert len(json.dumps(data)) < 1_100_000
     assert next(metric for metric in data["metrics"] if metric["name"] == "mean_catch")["spread"]
+
+
+def test_a_saved_copy_and_a_return_to_the_page_keep_controls_and_verdict_together(visit, usual, tmp_path):
+    page = visit(usual)
+    controls = page.locator(".dial, .menu").count()
+    choose(page, aims=[90])
+    (copy := tmp_path / "saved" / "report.html").parent.mkdir()
+    copy.write_text(page.content(), encoding="utf-8")
+
+    page.goto(copy.as_uri())
+    page.wait_for_function("document.querySelector('#live-thresholds [type=number]').value !== ''")
+    assert page.locator(".dial, .menu").count() == controls and not page.locator(".is-changed").count()
+
+    page.go_back()
+    page.wait_for_selector(".is-live")
+    page.wait_for_timeout(200)
+    is_moved = page.locator("#live-thresholds [type=number]").first.input_value() != str(AIMS[0])
+    assert is_moved == bool(page.locator(".is-changed").count())
+
+
+def test_a_note_on_unequal_terms_stays_when_a_threshold_moves(visit, stock, study):
+    rules = {"ramp": mse.rules.Ramp(), "found": mse.rules.Feedback(signal="index", levels=[1], tac=[50])}
+    results = study(stock(), rules, objectives={"risk_ever": {"at_most": 0.9}}, replicates=10)
+    about = archive_of(results).about
+    about.rules["found"] = replace(about.rules["found"], problem="found")
+    page = visit(results)
+    before = shown(page)["points"]["Not on equal terms"]
+    choose(page, aims=[80])
+    assert shown(page)["points"]["Not on equal terms"] == before and page.locator(".is-changed").count()

@@ -84,7 +84,7 @@ def test_a_deadline_for_recovery_is_not_taken_for_the_limit(stock, study):
         study(stock(), {"a": 100}, objectives={"in time": rebuilt, "risk_ever": {"limit": 0.3, "at_most": 1}})
     )
     assert evidence.limit.value == 0.3
-    assert evidence.label(evidence.about.objectives["in time"].metric) == "Risk of being below BMSY (year 5)"
+    assert evidence.label(evidence.about.objectives["in time"].metric) == "Risk of being below BMSY (year 6)"
 
 
 def test_the_first_year_is_set_beside_todays_catch(stock, study):
@@ -92,8 +92,8 @@ def test_the_first_year_is_set_beside_todays_catch(stock, study):
     points = answer(study(model, {"cut": mse.rules.ConstantTac(tac=200)}, deterministic=True)).points
     assert points["Its first year"] == "Its TAC for 2030 is about 200 t, 20% below today's catch of 250 t."
     assert (
-        points["Who loses"]
-        == "The fleet: the catch averages 20% below today's, and is over 10% below it in every year."
+        points["Who loses"] == "The fleet: the catch averages 20% below today's. "
+        "In every year it is over 10% below, and then by 20% on average."
     )
     assert "starts at about 1.00 BMSY, and ends every year above its limit of 0.4 BMSY" in points["Its risk"]
 
@@ -120,7 +120,7 @@ def test_the_winners_risk_and_worst_tenth_are_those_of_its_futures(limit, stock,
     catch = np.sort(results.data.total_catch.values[0, 0, :, :-1].mean(axis=1))[9:11].mean()
     points = answer(results).points
     assert f"{limit} BMSY in {(lowest < limit).sum()}% of futures" in points["Its risk"]
-    assert "counts only years 9–12" in points["Its risk"]
+    assert "the chance in the worst single year, within years 10–13" in points["Its risk"]
     said = [float(x) for x in re.findall(r"[\d.]*\d", points["Its worst tenth"])]
     assert said == [pytest.approx(catch, abs=0.5), pytest.approx(np.sort(lowest)[9:11].mean(), abs=0.005)]
 
@@ -175,3 +175,47 @@ def test_rounding_never_hides_the_side_of_an_aim(value, text):
 @pytest.mark.parametrize(("value", "se", "text"), [(1234.5, 30, "1,230"), (0.034, 5, "0.03"), (-2.345, 0.2, "−2.3")])
 def test_a_figure_is_rounded_to_its_error(value, se, text):
     assert rounded(value, se) == text
+
+
+def test_a_loss_says_how_deep_it_is_and_how_often_the_fishery_closes(stock, study):
+    model = stock(depletion=0.9, history={"last_year": 2029, "catch": [100, 100]})
+    pulses = mse.rules.Schedule(tac=[300, 0, 0, 60] * 3)
+    assert answer(study(model, {"pulses": pulses}, deterministic=True)).points["Who loses"] == (
+        "The fleet: the catch averages 10% below today's. In about 9 of the 12 years it is over 10% below, and then "
+        "by 80% on average. The fishery is closed in 50% of years."
+    )
+
+
+@pytest.mark.parametrize("efforts", [(200, 120), (200, 170), (230, 229)])
+def test_a_lead_is_what_a_reader_gets_by_subtracting(stock, study, efforts):
+    evidence = Evidence(study(stock(k=1.3e6), dict(zip("ab", efforts, strict=True)), replicates=30))
+    best, second = (
+        float(evidence.figure("mean_catch", "all", rule).replace(",", "")) for rule in evidence.standing().order
+    )
+    said = re.search(r": ([\d,.]+) t \((.*?)\) more", verdict(evidence).points["Which does best"])
+    assert float(said[1].replace(",", "")) == best - second or said[2].endswith("before rounding")
+    assert said[2].endswith("before rounding") == (efforts[1] == 229)
+
+
+def test_a_window_is_dated_as_the_trajectory_dates_the_stock(stock, study):
+    model = stock(r=0.4, k=1000, depletion=0.3, first_year=2021, time_step="annual")
+    aim = {"limit": 400, "relative_to": "absolute", "window": [2, 6], "at_most": 0.05}
+    results = study(model, {"closed": mse.rules.NoFishing()}, objectives={"risk_worst_year": aim}, deterministic=True)
+    evidence = Evidence(results)
+    under = results.data.year.values[results.data.spawning_biomass.values[0, 0, 0] < 400]
+    assert (list(under), evidence.value(evidence.risk, "all", "closed")) == ([2021, 2022], 0)
+    assert evidence.label(evidence.risk).endswith("(2023–2027)") and "2023-2027" in str(results)
+
+
+def test_a_tuned_winner_at_the_edge_of_its_range_is_shown_so(scenario):
+    more = '[optimise.tuned]\nrule = { kind = "constant-tac", tac = 90 }\nvary = { tac = [85, 95] }\n'
+    assert "at the upper end of its range" in " ".join(answer(mse.run(scenario(more))).cautions)
+
+
+def test_a_curve_on_the_index_is_shown_in_the_surveys_own_units(stock, study):
+    history = {"last_year": 2029, "catch": [250] * 3, "index": [0.8, 0.9, 1.0]}
+    curve = mse.rules.Feedback(signal="index", levels=[0.5, 2], tac=[0, 300])
+    results = study(stock(depletion=0.5, history=history), {"curve": curve}, replicates=5)
+    page = mse.write_report(results, "report.html").read_text(encoding="utf-8")
+    section = " ".join(re.sub("<[^>]+>", " ", page.partition('<section id="best-rule">')[2]).split())
+    assert "Index 0.45 or less 1.8 or more" in section and "value is 1, from 2029. The baseline is 0.9" in section

@@ -12,7 +12,8 @@ import pytest
 import mse
 from mse.models import Schaefer
 from mse.report.evidence import Evidence
-from mse.report.sections.opening import opening
+from mse.report.outlook import Outlook
+from mse.report.sections.verdict import verdict
 from mse.study.aims import reachable_aims, shared_parts
 
 
@@ -87,7 +88,8 @@ def test_a_depleted_stock_gets_an_answer_and_the_reason_for_its_windows(command)
     written = parts({"one": logistic(0.3, 0.05)})
     words = first_screen(f"{written['green']}\n{written['risk']}", written, command)
     assert "2 of the 3 candidates meet both objectives" in words and "What can be reached" not in words
-    assert "Years in the green counts years 20–29. The stock is depleted: with no fishing it takes 10 years" in words
+    assert "Years in the green counts fishing in years 20–29, stock in years 21–30. The stock is depleted" in words
+    assert "with no fishing it takes 10 years" in words
     assert mse.load("out").objectives().query("rule == 'best rule'").met.all()
 
 
@@ -108,4 +110,5 @@ def test_a_lead_that_rests_on_the_true_reference_points_is_pointed_out(status, i
     evidence = Evidence(mse.evaluate(logistic(0.4, 0.6), rules, years=3, replicates=2))
     evidence.about.rules["found"] = replace(evidence.about.rules["found"], problem="found")
     evidence.about.rules["ramp"].table["status"] = {"kind": status}
-    assert opening(evidence).get("Not on equal terms", "").startswith("“ramp” is told the true") is is_told
+    points = verdict(evidence, outlook=Outlook(evidence)).points
+    assert points.get("Not on equal terms", "").startswith("“ramp” is told the true") is is_told

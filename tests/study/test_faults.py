@@ -153,6 +153,18 @@ def test_a_write_that_fails_leaves_the_earlier_results_and_loses_no_work(long_st
     assert counted_run(long_study, out="out")[1] == 0
 
 
+@posix
+def test_a_disk_that_fills_while_results_stream_to_it_gives_a_plain_message(scenario):
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000_000, 20_000_000))
+
+    name = scenario("", ("years = 6\nreplicates = 20", "years = 25\nreplicates = 40000"))
+    done = subprocess.run([sys.executable, "-m", "mse", "run", name], capture_output=True, text=True, preexec_fn=limit)
+    assert done.returncode == 2 and "Make room" in done.stderr and "Traceback" not in done.stderr
+
+
 def test_a_killed_workers_block_is_run_again(long_study):
     Path("die").touch()
     results, blocks = counted_run(long_study, workers=2)

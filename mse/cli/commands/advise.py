@@ -2,7 +2,6 @@
 
 import sys
 import tomllib
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,6 +27,7 @@ def command(
     reference_year: Annotated[
         int | None, option("YEAR", "The last year of the data that the rule's baselines rest on.")
     ] = None,
+    model: Annotated[str | None, option("NAME", "The model of the scenario or study to advise by.")] = None,
     plugin: Plugins = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     **reading: Any,
@@ -37,14 +37,12 @@ def command(
     from mse.advice.matching import Unread
     from mse.importing.read import are_assessments
 
-    index = reading.pop("index", None)
-    read = partial(mse.read_data, *data, **reading)
-    if (official := are_assessments(data)) and (index or any(reading.values())):
+    options = {key: value for key, value in reading.items() if value}
+    is_official = are_assessments(data)
+    if is_official and options.keys() - {"stock"}:
         raise InputError(f"{data[0]}: is an assessment, so the options for reading yearly data do not apply to it.")
-    if index:
-        _announce(chosen := read(index=index))
     advised = mse.advise(
-        data if official else chosen if index else Unread(read, _announce),
+        data if is_official else Unread(data, options, _announce),
         rule,
         study=study,
         scenario=scenario,
@@ -52,6 +50,8 @@ def command(
         last_tac=last_tac,
         reference_year=reference_year,
         plugins=plugin or (),
+        model=model,
+        stock=options.get("stock"),
     )
     print(json_text(advised.to_dict()) if as_json else advised.summary())
 

@@ -237,7 +237,7 @@ def cautions(archive: Archive) -> list[str]:
     about = archive.about
     of_the_run = about.notes + fallbacks(about) + idleness(archive) + departures(about) + stand_ins(about)
     of_the_run += late_spawners(archive) + copies(archive)
-    return failures(about) + grave(about) + of_the_run + limitations(archive)
+    return list(dict.fromkeys(failures(about) + grave(about) + of_the_run + limitations(archive)))
 
 
 def alarms(about: About) -> list[str]:

@@ -1,7 +1,7 @@
 """What a statistic's heading must say wherever it is shown: the level that it is measured against, and its years.
 
 A window counts years of fishing, and a statistic looks at the stock that each of those years leaves. Trajectories and
-plots give that stock to the following year, and so does every heading.
+plots give that stock to the following year, unless it spawns late in the same one, and so does every heading.
 """
 
 from dataclasses import dataclass
@@ -88,12 +88,13 @@ def has_window(about: About, info: MetricInfo) -> bool:
 def years_scored(about: About, info: MetricInfo) -> str:
     """Return the years that a statistic looks at, dated as they are in the trajectories."""
     first, last = info.window
+    shift = about.spawning_shift
     if info.kind == "final_biomass":
-        return _span(about, last + 1, last + 1)
+        return _span(about, last + shift, last + shift)
     if info.kind in OF_THE_STOCK:
-        return _span(about, first + 1, last + 1)
-    if info.kind == "p_green":
-        return f"fishing in {_span(about, first, last)}, stock in {_span(about, first + 1, last + 1)}"
+        return _span(about, first + shift, last + shift)
+    if info.kind == "p_green" and shift:
+        return f"fishing in {_span(about, first, last)}, stock in {_span(about, first + shift, last + shift)}"
     return _span(about, first, last)
 
 

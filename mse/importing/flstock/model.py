@@ -73,7 +73,7 @@ def operating_model(stock: Stock, /, **about: str) -> AgeStructured:
     model = model.replace(assessment=record.replace(grave=doubts, simplified=simplified))
     index = stock.biomass * np.ravel(Dynamics.of(model).index_scale())[0]
     history = {"last_year": stock.years[-1], "catch": stock.catch, "effort": stock.fbar, "index": index}
-    return model.replace(history=history)
+    return model.replace(history=history, assessment=model.assessment)
 
 
 def _drawn_references(model: AgeStructured) -> ReferencePoints:

@@ -52,7 +52,7 @@ def read_r_file(content: bytes, stock: str | None = None) -> Slots:
         raise InputError(f"holds R objects that cannot be read without R. {_ALONE}") from None
     except Exception:  # The parser has no error of its own, and may raise anything on bytes that make no sense.
         raise InputError(
-            f"is an R file that lacks its end, or holds R objects that cannot be read without R. {_ALONE}"
+            f"is an R file that is cut short, or else holds R objects that cannot be read without R. {_ALONE}"
         ) from None
 
 

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from mse._base.docstrings import documented
 from mse._base.errors import suggest
+from mse._base.settings import as_table
 from mse.models.age.record import AssessmentRecord
 from mse.models.age.recruitment import CURVE_KEYS, CURVES
 from mse.models.age.schedules import (
@@ -164,6 +165,11 @@ class AgeKeys(Model):
             kept["resampled"] = {name: tuple(map(without, years)) for name, years in self.resampled.items()}
         if (curve := changes.get("recruitment")) != self.recruitment and curve in tuple(CURVES):
             kept |= {key: None for key in CURVE_KEYS if getattr(self, key) and key not in CURVES[str(curve)][1]}
+        if self.assessment and "assessment" not in changes:
+            differing = [key for key, value in changes.items() if as_table(value) != as_table(getattr(self, key, None))]
+            kept["assessment"] = self.assessment.replace(
+                changed=list(dict.fromkeys([*self.assessment.changed, *differing]))
+            )
         return super().replace(**kept | changes)
 
     def _bounds(self, name: str) -> dict[str, float]:

@@ -65,6 +65,9 @@ class AssessmentRecord(Settings):
         None, description="The log deviation of the last year's recruits, from which autocorrelated recruitment goes on"
     )
     replaced: tuple[str, ...] = Field((), description="Keys that were read, and then replaced by the user's")
+    changed: tuple[str, ...] = Field(
+        (), description="The user's keys whose values differ from the model as it was read"
+    )
 
     @model_validator(mode="after")
     def _same_years(self) -> Self:

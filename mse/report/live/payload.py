@@ -1,16 +1,18 @@
 """A study as the page's script reads it. Rules and models are known by their positions."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from importlib import resources
 
 import numpy as np
 
+from mse._base.arrays import Array
 from mse._base.settings import Table
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import COLLAPSE, Evidence
 from mse.report.live.statistics import Statistics, Store
-from mse.report.outlook import LEAN, WORST, Outlook
+from mse.report.outlook import FIRST_YEAR_LEVELS, LEAN, WORST, Outlook
 from mse.report.sections import winner
 from mse.report.sections.candidates import MOST_LISTED
 from mse.report.sections.verdict import AFTER_THE_TABLE, vetoes
@@ -31,14 +33,14 @@ def payload(evidence: Evidence, outlook: Outlook) -> Table | None:
     aimed = {goal.metric for goal in about.objectives.values()}
     metrics = {name: _metric(evidence, name) for name in about.metrics if name in aimed or evidence.has(name)}
     consequences = _outlook(outlook, store)
-    _embed(outlook, metrics, consequences["tails"], store)
+    _embed(outlook, metrics, consequences, store)
     weights = zip(about.models, _given_weights(evidence), strict=True)
     return {
         **{key: getattr(about, key) for key in ("replicates", "years", "deterministic")},
         **{key: getattr(evidence, key) for key in ("reward", "prize", "risk", "usual")},
         "mostListed": MOST_LISTED,
         "afterTheTable": AFTER_THE_TABLE,
-        "rules": [_rule(evidence, name) for name in about.rules],
+        "rules": [_rule(outlook, name) for name in about.rules],
         "models": [{"label": evidence.labels.models[n], "weight": w, "veto": refusals.get(n, "")} for n, w in weights],
         "objectives": [asdict(goal) for goal in about.objectives.values()],
         "metrics": list(metrics.values()),
@@ -55,13 +57,19 @@ def _given_weights(evidence: Evidence) -> list[float]:
     return given if agree else shares
 
 
-def _rule(evidence: Evidence, name: str) -> Table:
-    mark, about = evidence.mark(name), evidence.about
+def _rule(outlook: Outlook, name: str) -> Table:
+    evidence = outlook.evidence
+    about = evidence.about
+    mark = evidence.mark(name)
     return {
         "label": evidence.labels.rules[name],
         "benchmark": evidence.knows_truth(name),
         "failedOn": [n for n, model in enumerate(about.models) if evidence.archive.failed(model, name)],
         "notes": winner.own_notes(evidence, name),
+        "realQuota": winner.real_quota(outlook, name),
+        "setsFirstTac": outlook.sets_first_tac(name),
+        "toldTheTruth": winner.is_told_the_truth(evidence, name),
+        "soughtOnTheIndex": winner.was_sought_on_the_index(evidence, name),
         "mark": {"colour": mark.colour, "outline": mark.outline, "hollow": mark.hollow},
     }
 
@@ -95,12 +103,18 @@ def _outlook(outlook: Outlook, store: Store) -> Table:
         ran = evidence.get
         return [outlook.tail(metric, WHOLE, rule) if ran(metric, WHOLE, rule) else np.nan for rule in about.rules]
 
+    def first_year(rule: str) -> list[float]:
+        failed = evidence.archive.failed(WHOLE, rule)
+        return [np.nan] * len(FIRST_YEAR_LEVELS) if failed else outlook.first_year_spread(WHOLE, rule)
+
+    first_years = np.array([first_year(rule) for rule in about.rules])
     by_model = (np.array([means(model, rule) for model in about.models]) for rule in about.rules)
     return {
         "keys": keys,
         "whole": store.add([np.array([means(WHOLE, rule) for rule in about.rules])], most=np.inf),
         "byModel": store.add(by_model, most=store.room / 3) if len(about.models) > 1 else None,
         "tails": [{"metric": m, "whole": store.add([np.array(tails(m))], most=np.inf)} for m in outlook.tails],
+        "firstYearSpread": {"levels": FIRST_YEAR_LEVELS, "whole": store.add([first_years], most=np.inf)},
         "parties": [asdict(party) for party in outlook.parties],
         "limit": outlook.limit.words,
         "yearsLeftOut": winner.years_left_out(evidence),
@@ -110,10 +124,11 @@ def _outlook(outlook: Outlook, store: Store) -> Table:
         "lean": LEAN,
         "collapse": COLLAPSE,
         "same": winner.SAME,
+        "rarely": winner.RARELY,
     }
 
 
-def _embed(outlook: Outlook, metrics: dict[str, Table], tails: list[Table], store: Store) -> None:
+def _embed(outlook: Outlook, metrics: dict[str, Table], consequences: Table, store: Store) -> None:
     """What matters most goes in first: values before errors, and the summary's metrics before the others."""
     evidence = outlook.evidence
     each = {name: Statistics(evidence, name, store) for name in metrics}
@@ -129,7 +144,16 @@ def _embed(outlook: Outlook, metrics: dict[str, Table], tails: list[Table], stor
     if weighted:
         for name in first:
             metrics[name]["spread"] = each[name].spread()
-        for tail in tails:
+        for tail in consequences["tails"]:
             tail["replicates"] = each[tail["metric"]].replicates()
+        consequences["firstYearSpread"]["replicates"] = store.add(_first_year_values(outlook))
         for name in rest:
             metrics[name]["spread"] = each[name].spread()
+
+
+def _first_year_values(outlook: Outlook) -> Iterator[Array]:
+    """Yield each rule's first TAC on each model. A rule with a real quota needs none, and zeros take no room."""
+    for rule in outlook.about.rules:
+        for model in outlook.about.models:
+            has_quota = rule in outlook.quotas
+            yield np.zeros(outlook.archive.kept) if has_quota else outlook.first_year_values(model, rule)

@@ -5,15 +5,17 @@ from typing import Any
 import pandas as pd
 
 from mse._base.words import number
+from mse.data.stock import spans
 from mse.evaluation.study import WHOLE
 from mse.report.blocks import Block, Cell, Group, Row, Section, Table, Terms, Text
 from mse.report.evidence import Evidence
-from mse.report.figures.best_rule import gear_curves, unit_of
+from mse.report.figures.best_rule import gear_curves, survey_label, unit_of
 from mse.report.figures.curves import axis_labels
 from mse.report.figures.sheet import with_unit
 from mse.report.rounding import rounded
 from mse.report.sections.candidates import listed_rules, paired
 from mse.report.sections.gallery import Gallery
+from mse.report.survey_scale import SurveyScale, survey_scale
 
 _MOST_RULES = 8
 _UNSTEADY = 0.5
@@ -98,9 +100,24 @@ def _curve(evidence: Evidence, rule: str, gallery: Gallery) -> list[Block]:
         for gear, values in curves.items()
     ]
     ends = {0: "or less", len(levels) - 1: "or more"} if len(levels) > 1 else {0: "or any other"}
-    head: Row = [x_label, *(Cell(number(level, 6), ends.get(at, "")) for at, level in enumerate(levels))]
+    shown = [number(level, 6) for level in levels]
+    notes = []
+    if scale := survey_scale(evidence, rule):
+        rows.append([x_label, *shown])
+        x_label = survey_label(scale)
+        shown = [number(level * scale.baseline, 4) for level in levels]
+        notes.append(Text(_how_to_look_up(scale, smoothed=bool(info.table.get("smoothing"))), "note"))
+    head: Row = [x_label, *(Cell(level, ends.get(at, "")) for at, level in enumerate(shown))]
     picture = paired(gallery.add(f"curve-{rule}", gear_curves(evidence, rule), headed=isinstance(amounts, dict)))
-    return [*picture, Table(head, rows, range(1, len(head)))]
+    return [*picture, Table(head, rows, range(1, len(head))), *notes]
+
+
+def _how_to_look_up(scale: SurveyScale, *, smoothed: bool) -> str:
+    text = (
+        f"Today's value is {number(scale.last_value)}, from {scale.last_year}. The baseline is "
+        f"{number(scale.baseline)}, the mean of {spans(scale.baseline_years)}."
+    )
+    return f"{text} The rule smooths the index before it reads the curve." if smoothed else text
 
 
 def _limits(evidence: Evidence, policy: Any) -> list[Block]:

@@ -3,7 +3,6 @@
 from mse._base.words import listed
 from mse.optimisation.problem import OBJECTIVES
 from mse.report.evidence import Evidence
-from mse.rules.sources import Perfect, Shortcut
 
 
 def opening(evidence: Evidence) -> dict[str, str]:
@@ -11,7 +10,6 @@ def opening(evidence: Evidence) -> dict[str, str]:
     points = {
         "What can be reached": _out_of_reach(evidence),
         "The years judged": _notes(evidence),
-        "Not on equal terms": _better_informed(evidence),
     }
     return {question: text for question, text in points.items() if text}
 
@@ -21,25 +19,6 @@ def _notes(evidence: Evidence) -> str:
         f"{evidence.name(goal.metric)} counts {evidence.span(goal.metric)}. {goal.note}"
         for goal in evidence.about.objectives.values()
         if goal.note
-    )
-
-
-def _better_informed(evidence: Evidence) -> str:
-    """Why the best rule on the index is not the best candidate."""
-    about, passing = evidence.about, evidence.standing().passing
-    sought = (r for r in passing if about.rules[r].problem and about.rules[r].table.get("signal") == "index")
-    if (best := next(sought, None)) is None or evidence.undefended():
-        return ""
-
-    def is_told(rule: str) -> bool:
-        source = about.rules[rule].table.get("status") or about.scenario.get("status", {})
-        return evidence.uses_status(rule) and source.get("kind") in (Perfect.kind, Shortcut.kind)
-
-    if not (told := list(filter(is_told, passing[: passing.index(best)]))):
-        return ""
-    return (
-        f"{evidence.named(told)} {'is' if len(told) == 1 else 'are'} told the true reference points of each future, "
-        f"which managers could only estimate. {evidence.named([best])} has nothing but the index, as they would."
     )
 
 

@@ -87,6 +87,7 @@ def how_to_read(evidence: Evidence) -> str:
     parts += named_limits(about)
     parts.append("“In the green” means a healthy stock, not fished too hard.")
     aimed = (about.metrics[goal.metric] for goal in about.objectives.values())
-    if any(info.kind in (*OF_THE_STOCK, "p_green") and has_window(about, info) for info in aimed):
+    is_dated = any(info.kind in (*OF_THE_STOCK, "p_green") and has_window(about, info) for info in aimed)
+    if is_dated and about.spawning_shift:
         parts.append("A year's fishing is judged by the stock that it leaves, which is that of the next year.")
     return " ".join(parts)

@@ -16,6 +16,7 @@ from mse.report.sections.winner import consequences, own_cautions
 
 AFTER_THE_TABLE = ("What it costs", "Does it hold", "Price of the objectives")
 """The questions that a page answers below its table, so that the others fit on the first screen."""
+_DISTORTED = 0.25
 
 
 @dataclass(frozen=True)
@@ -108,17 +109,31 @@ def _best(evidence: Evidence, model: str, best: str, others: list[str]) -> str:
 
 
 def margin(evidence: Evidence, metric: str, model: str, rule: str, baseline: str) -> str:
-    """The size of a gap, rounded like the rule's own figure. A gap that is far smaller may keep more digits."""
-    value, base = (evidence.value(metric, model, name) for name in (rule, baseline))
-    gap, size = evidence.gap(metric, model, rule, baseline)[0], abs(value - base)
+    """Return the size of a gap, as a reader gets it by subtracting the two figures that are shown.
+
+    Where their rounding would distort the gap by over a quarter, it is given from the unrounded figures, and says so.
+    """
+    value = evidence.value(metric, model, rule)
+    base = evidence.value(metric, model, baseline)
+    gap, _ = evidence.gap(metric, model, rule, baseline)
+    size = abs(value - base)
     if gap is None or not math.isfinite(size):
         return ""
-    places, factor = evidence.places(metric, model, rule), evidence.factor(metric)
-    if size < abs(value) / 2 or not nearest(size * factor, places):
+    factor = evidence.factor(metric)
+    own_places = evidence.places(metric, model, rule)
+    base_places = evidence.places(metric, model, baseline)
+    shown_size = abs(nearest(value * factor, own_places) - nearest(base * factor, base_places)) / factor
+    places = max(own_places, base_places)
+    remarks = []
+    if abs(shown_size - size) <= _DISTORTED * size:
+        size = shown_size
+    else:
         places = max(places, places_alone(size * factor, gap.se * factor, 2))
+        remarks.append("before rounding")
+    if not evidence.is_share(metric) and size < 3 * base:
+        remarks.insert(0, f"{rounded(100 * size / base, 0, 2)}%")
     text = evidence.to_places(metric, size, places, gap=True)
-    relative = not evidence.is_share(metric) and size < 3 * base
-    return f"{text} ({rounded(100 * size / base, 0, 2)}%)" if relative else text
+    return f"{text} ({', '.join(remarks)})" if remarks else text
 
 
 def _lead(evidence: Evidence, model: str, best: str, second: str) -> str:

@@ -2,14 +2,18 @@
 
 import math
 
-from mse._base.words import listed
+from mse._base.words import listed, number
+from mse.evaluation.results.headings import has_window
 from mse.report.evidence import COLLAPSE, Evidence
 from mse.report.outlook import LEAN, Outlook
 from mse.report.rounding import fixed, nearest, percent, rounded
+from mse.rules.sources import Perfect, Shortcut
 
 Means = dict[str, float]
 SAME = 0.005
 """A catch within this fraction of today's is called the same."""
+RARELY = 0.005
+"""Closures in a smaller share of years than this are not mentioned."""
 
 
 def consequences(outlook: Outlook, model: str, rule: str) -> dict[str, str]:
@@ -18,14 +22,16 @@ def consequences(outlook: Outlook, model: str, rule: str) -> dict[str, str]:
         "Its risk": _risk(outlook, means),
         "Its worst tenth": _worst_tenth(outlook, model, rule),
         "Who loses": _losers(outlook, means),
-        "Its first year": _first_year(outlook, means),
+        "Its first year": _first_year(outlook, model, rule),
+        "Not on equal terms": _better_informed(outlook.evidence, model),
     }
 
 
 def own_notes(evidence: Evidence, rule: str) -> list[str]:
     """An optimum may owe its lead to mining the stock, or miss its own limits on fresh futures."""
     problem = evidence.about.rules[rule].problem
-    return [evidence.labels.prose(n) for n in evidence.about.notes if problem and n.startswith(f"{problem}: ")][:2]
+    leads = (f"{problem}: ", f"Tuning {problem}: ")
+    return [evidence.labels.prose(note) for note in evidence.about.notes if problem and note.startswith(leads)][:2]
 
 
 def own_cautions(evidence: Evidence, model: str, rule: str) -> list[str]:
@@ -38,8 +44,15 @@ def own_cautions(evidence: Evidence, model: str, rule: str) -> list[str]:
 
 def years_left_out(evidence: Evidence) -> str:
     """Why a candidate can meet the objective on risk, and still be likely to fall below the limit."""
-    partial = evidence.about.metrics[evidence.risk].window != (1, evidence.about.years)
-    return f" The objective on risk counts only {evidence.span(evidence.risk)}." * partial
+    if not evidence.goals(evidence.risk):
+        return ""
+    info = evidence.about.metrics[evidence.risk]
+    span = evidence.span(evidence.risk)
+    if info.kind == "risk_ever" or info.window[0] == info.window[1]:
+        return f" The objective on risk counts only {span}." if has_window(evidence.about, info) else ""
+    year = "the worst single year" if info.kind == "risk_worst_year" else "an average year"
+    among = f", within {span}" if has_window(evidence.about, info) else ""
+    return f" The table gives instead the chance in {year}{among}."
 
 
 def first_year(outlook: Outlook) -> str:
@@ -106,27 +119,97 @@ def _losers(outlook: Outlook, means: Means) -> str:
         said.append(f"Mean catch is below today's for {listed(each, most=5)}.")
     lean, whole = nearest(means["lean years"], 0), _against(means["catch"], today)
     when = "every year" if lean == outlook.about.years else f"about {lean:.0f} of the {outlook.about.years} years"
-    years = f"over {percent(LEAN)} below it in {when}"
+    lean_years = ""
+    if lean:
+        depth = 1 - means["lean catch"] / means["lean years"] / today
+        lean_years = f" In {when} it is over {percent(LEAN)} below, and then by {percent(depth)} on average."
+    closed = means["closed years"] / outlook.about.years
+    closures = f" The fishery is closed in {percent(closed)} of years." if closed >= RARELY else ""
     if said:
-        return " ".join([*said, f"The whole catch averages {whole} today's" + f", and is {years}" * bool(lean) + "."])
-    years = years if lean else f"seldom or never over {percent(LEAN)} below it"
-    who = "The fleet" if means["catch"] / today - 1 <= -SAME else "The fleet, in lean years" if lean else "Nobody"
-    return f"{who}: the catch averages {whole} today's, and is {years}."
+        return " ".join([*said, f"The whole catch averages {whole} today's.{lean_years}{closures}"])
+    if means["catch"] / today - 1 <= -SAME:
+        who = "The fleet"
+    elif lean:
+        who = "The fleet, in lean years"
+    else:
+        who = "Nobody"
+    seldom = "" if lean else f", and is seldom or never over {percent(LEAN)} below it"
+    return f"{who}: the catch averages {whole} today's{seldom}.{lean_years}{closures}"
 
 
-def _first_year(outlook: Outlook, means: Means) -> str:
-    def amount(value: float) -> str:
-        return f"{rounded(value, 0)} {outlook.about.catch_unit}".strip()
+def _amount(outlook: Outlook, text: str) -> str:
+    return f"{text} {outlook.about.catch_unit}".strip()
 
-    def beside_today(value: float) -> str:
-        if not means["today"] > 0:
-            return f"about {amount(value)}"
-        if value == 0:
-            return f"zero, against today's catch of {amount(means['today'])}"
-        return f"about {amount(value)}, {_against(value, means['today'])} today's catch of {amount(means['today'])}"
 
-    tac, catch, year = means["first tac"], means["first catch"], first_year(outlook)
-    if not math.isfinite(tac):
-        return f"It sets no TAC for {year}. The catch would be {beside_today(catch)}."
-    differs = abs(catch - tac) > 0.05 * tac
-    return f"Its TAC for {year} is {beside_today(tac)}." + f" The catch would be about {amount(catch)}." * differs
+def _beside_today(outlook: Outlook, text: str, value: float, today: float) -> str:
+    """Return an amount, written as `text`, with how it compares with today's catch if that is known."""
+    if not today > 0:
+        return _amount(outlook, text)
+    todays = f"today's catch of {_amount(outlook, rounded(today, 0))}"
+    if value == 0:
+        return f"zero, against {todays}"
+    return f"{_amount(outlook, text)}, {_against(value, today)} {todays}"
+
+
+def real_quota(outlook: Outlook, rule: str) -> str:
+    """Return a sentence with the TAC that `mse advise` gives on today's data. It is empty if there is none."""
+    quota = outlook.quotas.get(rule)
+    if not quota or outlook.archive.failed(quota["model"], rule):
+        return ""
+    about = outlook.about
+    records = [info.table.get("assessment") or {} for info in about.models.values()]
+    data = "today's data"
+    if len({(record.get("digest"), record.get("stock")) for record in records}) > 1:
+        data = f"the assessment {outlook.evidence.labels.models.named([quota['model']])}"
+    today = outlook.means(quota["model"], rule)["today"]
+    amount = _beside_today(outlook, number(quota["tac"]), quota["tac"], today)
+    is_later = quota["year"] == about.first_year + outlook.start and outlook.start
+    year = first_year(outlook) if is_later else quota["year"]
+    return f"On {data}, its TAC for {year} is {amount}."
+
+
+def _first_year(outlook: Outlook, model: str, rule: str) -> str:
+    """Give the real advice for the first year, or else the median and range of the simulated."""
+    if sentence := real_quota(outlook, rule):
+        return sentence
+    means = outlook.means(model, rule)
+    low, median, high = outlook.first_year_spread(model, rule)
+    amount = _beside_today(outlook, f"about {rounded(median, 0)}", median, means["today"])
+    spread = ""
+    if rounded(low, 0) != rounded(high, 0):
+        ends = f"{rounded(low, 0)} to {_amount(outlook, rounded(high, 0))}"
+        spread = f" That is the median: nine futures in ten have {ends}."
+    year = first_year(outlook)
+    if not outlook.sets_first_tac(rule):
+        return f"It sets no TAC for {year}. The catch would be {amount}.{spread}"
+    text = f"Its TAC for {year} is {amount}.{spread}"
+    if abs(means["first catch"] - means["first tac"]) > 0.05 * means["first tac"]:
+        text += f" The catch would be about {_amount(outlook, rounded(means['first catch'], 0))}."
+    return text
+
+
+def is_told_the_truth(evidence: Evidence, rule: str) -> bool:
+    """Return whether a rule is given each replicate's true reference points, which no manager has."""
+    source = evidence.about.rules[rule].table.get("status") or evidence.about.scenario.get("status", {})
+    return evidence.uses_status(rule) and source.get("kind") in (Perfect.kind, Shortcut.kind)
+
+
+def was_sought_on_the_index(evidence: Evidence, rule: str) -> bool:
+    info = evidence.about.rules[rule]
+    return bool(info.problem) and info.table.get("signal") == "index"
+
+
+def _better_informed(evidence: Evidence, model: str) -> str:
+    """Say why the best rule on the index is not the best candidate, if better informed rules come before it."""
+    order = evidence.standing(model).order
+    passing = evidence.standing(model).passing
+    sought = next((rule for rule in order if was_sought_on_the_index(evidence, rule)), None)
+    if sought is None:
+        return ""
+    told = [rule for rule in order[: order.index(sought)] if rule in passing and is_told_the_truth(evidence, rule)]
+    if not told:
+        return ""
+    return (
+        f"{evidence.named(told)} {'is' if len(told) == 1 else 'are'} told the true reference points of each future, "
+        f"which managers could only estimate. {evidence.named([sought])} has nothing but the index, as they would."
+    )

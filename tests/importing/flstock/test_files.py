@@ -87,7 +87,7 @@ def test_stated_units_are_converted_and_wrong_ones_refused(dab, ending, unit, fa
         ("m.spwn", ..., np.nan, "has no m.spwn"),
         ("stock.n", ..., 1000, "stock.n and harvest imply is about 1,000 times"),
         ("stock.wt", ..., 1000, "times stock.wt, so their units disagree"),
-        ("mat", ..., 100, "mat is 33.33 at age 2 in 1991"),
+        ("mat", ..., 100, "mat is 33.3333 at age 2 in 1991"),
         ("mat", ..., 0, "spawning biomass is 0"),
         ("m", (2, 9), np.nan, "m is missing at age 3 in 2000"),
         ("m", ..., 0, "m is 0"),

@@ -1,8 +1,11 @@
 """The model of an FLStock, against sums that are made here from the slots."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
+from scipy.stats import norm
 
 import mse
 from mse.importing.flstock import curves
@@ -16,6 +19,11 @@ SHAPES = {
     3: lambda a, b, s: a * s * np.exp(-b * s),
 }
 TIMINGS = [{}, {"first_age": 0, "m_spwn": 0.25, "f_spwn": 0.1}, {"first_age": 3, "m_spwn": 0.5, "f_spwn": 0.5}]
+
+
+def mean_error(sd):
+    """The mean of a lognormal error with a median of 1, whose log is held within three deviations, by quadrature."""
+    return norm.expect(lambda z: np.exp(sd * np.clip(z, -3, 3)), points=[-3, 3], lb=-12, ub=12)
 
 
 def pairs_of(stock):
@@ -57,7 +65,7 @@ def test_history_start_and_equilibrium_are_those_of_the_slots(invented, timing):
     for f in (0.0, 0.3):
         (spawners, catch), recruits = per_recruit(stock, f, **timing), 1e4
         for _ in range(2000):
-            recruits = (recruits * curve(recruits * spawners)) ** 0.5
+            recruits = (recruits * mean_error(model.process_sd) * curve(recruits * spawners)) ** 0.5
         settled = dynamics.equilibrium(f)
         assert [*settled.spawning_biomass, *settled.catch] == pytest.approx([recruits * spawners, recruits * catch])
 
@@ -70,7 +78,8 @@ def test_later_recruits_come_from_the_assessed_spawners(invented, run):
     for _ in range(2):
         state = dynamics.expected(state, mse.models.Control(effort=np.zeros((1, 1)))).state
         found.append(state[0, 0])
-    assert found == pytest.approx(SHAPES[model.curve_number](model.curve_a, model.curve_b, np.array(stock.ssb[-2:])))
+    medians = SHAPES[model.curve_number](model.curve_a, model.curve_b, np.array(stock.ssb[-2:]))
+    assert found == pytest.approx(medians * mean_error(model.process_sd))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -115,7 +124,7 @@ def test_every_future_has_reference_points_and_recruits_within_three_deviations(
     points = futures.dynamics.references
     assert ((points.b_msy > 0) & (points.b_msy < points.b0) & (points.msy > 0) & (points.f_msy < 3)).all()
     assert len(set(model.draws["curve_number"])) > 1 and np.ptp(model.draws["process_sd"]) > 0.01
-    logs = np.log(futures.process) / np.array(model.draws["process_sd"])
+    logs = np.log(futures.process * model.draws["curve_factor"]) / np.array(model.draws["process_sd"])
     assert (np.abs(logs).max(), np.median(logs)) == pytest.approx((3, 0), abs=0.03)
 
 
@@ -171,3 +180,54 @@ def test_a_closure_is_a_year_of_the_history_and_gives_no_selectivity(dab):
     assert (model.history.last_year, model.history.catch[-1]) == (2020, 0)
     wanted = (dab["harvest"][:, -6:-1] / dab["harvest"][2:5, -6:-1].mean(axis=0)).mean(axis=1)
     assert np.multiply(model.selectivity[0], model.q) == pytest.approx(wanted)
+
+
+def test_a_noisy_stock_settles_near_bmsy_at_fmsy(dab, run):
+    # With a level curve the stock is linear in the errors, so its mean is exactly the equilibrium at their mean.
+    level = {"recruitment": "constant", "r0": 9000, "fmsy": 0.3}
+    model = mse.read_assessment(dab.save(), **level, process_sd=1, process_autocorrelation=0, draws={})
+    data = run(model, mse.rules.ConstantEffort(effort=model.reference_points().f_msy), replicates=400, years=40)
+    assert data.b_ratio.values[:, 25:].mean() == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize("keys", [{"process_sd": 0.9}, {"process_cut": 1}, {"bias_correction": False}])
+def test_the_fitted_curve_stays_the_median_whatever_the_errors(dab, keys):
+    model = mse.read_assessment(dab.save(), **keys)
+    futures = draw_futures(model, Plan(replicates=1000))
+    assert np.median(futures.process * futures.dynamics.model.curve_factor) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_bootstrapped_curve_runs_far_beyond_the_data(seed):
+    rng = np.random.default_rng(seed)
+    ssb = np.linspace(1000, 100, 25)
+    draws, _ = curves.bootstrap(ssb, 3 * ssb * rng.lognormal(0, 0.3, 25), unfished_per_recruit=5.0)
+    recruits = np.exp(draws.log_recruits(np.geomspace(1000, 1e7, 300)))
+    assert (recruits.max(axis=0) <= 2.001 * recruits[0]).all()
+
+
+def test_recruits_that_never_level_off_are_a_grave_caution(dab):
+    assert mse.read_assessment(dab.save()).assessment.grave == ()
+    dab["stock.n"][0, 1:] = 3 * np.array(dab.ssb[:-1])
+    model = mse.read_assessment(dab.save())
+    assert "do not show where it levels off" in model.assessment.grave[0]
+    mse.write_report(mse.evaluate(model, mse.rules.Ramp(), years=2, replicates=3), "report.html")
+    page = Path("report.html").read_text(encoding="utf-8")
+    assert "do not show where it levels off" in page[page.index("Bear in mind") : page.index("Read the cautions")]
+
+
+def test_fmsy_can_be_that_of_landings(dab):
+    model = mse.read_assessment(dab.save(), msy_of="landings")
+    mean = {slot: values[:, -5:].mean(axis=1) for slot, values in dab.slots.items()}
+    selectivity = np.multiply(model.selectivity[0], model.q)
+
+    def landings(f):
+        z = f * selectivity + mean["m"]
+        alive = np.cumprod(np.r_[1, np.exp(-z[:-1])]) / np.r_[np.ones(6), 1 - np.exp(-z[-1])]
+        recruits = Dynamics.of(model).equilibrium(f).spawning_biomass / (alive @ (mean["stock.wt"] * mean["mat"]))
+        caught = alive * f * selectivity / z * (1 - np.exp(-z))
+        return recruits.item() * caught @ np.multiply(model.retention, model.catch_weight)
+
+    best = max(np.linspace(0.1, 0.6, 501), key=landings)
+    assert model.reference_points().f_msy == pytest.approx(best, abs=1e-3)
+    assert best < mse.read_assessment("dab.rds").reference_points().f_msy - 0.005

@@ -47,7 +47,8 @@ def test_reference_points_in_force_reach_the_rule_and_the_risks(dab, given, scal
     rule = study.rules["ICES MSY"]
     assert (rule.relative_to, rule.limit, rule.trigger, rule.fmsy) == (scale, limit, trigger, 0.3)
     risks = [m for m in study.metrics.values() if m.kind.startswith("risk") and m.relative_to == scale]
-    assert ({m.limit for m in risks}, len(risks)) == ({limit}, 3)
+    assert ({m.limit for m in risks}, len(risks)) == ({limit}, 4)
+    assert all(m.relative_to == scale for m in study.metrics.values() if m.kind.startswith("risk"))
     assert study.objectives["risk_worst_year"].metric in risks
     assert study.plan.status.autocorrelation > 0
 
@@ -120,3 +121,35 @@ def test_advice_from_the_assessment_follows_the_tacs_already_set(dab):
     assert (advised.year, advised.steps["Assessed spawning output in 2022"]) == (2022, pytest.approx(spawners))
     trend = np.mean(model.history.index[-2:]) / np.mean(model.history.index[-5:-2])
     assert mse.advise(model, "ices-2-over-3", last_tac=100).tac == pytest.approx(100 * np.clip(trend, 0.8, 1.2))
+
+
+def written(path):
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def test_a_first_study_takes_the_files_own_reference_points(dab, named_numbers):
+    dab.attributes["benchmark"] = named_numbers("vector", {"Blim": 2100, "Btrigger": 2900, "Fmsy": 0.25})
+    study = written(mse.init(dab.save()))
+    rule = study["rules"]["ICES MSY"]
+    assert (rule["limit"], rule["trigger"], rule["fmsy"], rule["below_limit"]) == (2100, 2900, 0.25, "rebuild")
+    assert study["models"]["dab"]["fmsy"] == 0.25
+    assert study["objectives"]["risk_worst_year"]["limit_name"] == "Blim"
+
+
+def test_an_assumed_blim_is_named_so_and_never_under_a_tenth_of_unfished(dab):
+    study = written(mse.init(dab.save()))
+    model = study["models"]["dab"]
+    assert study["rules"]["ICES MSY"]["limit"] >= 0.1 * mse.read_assessment("dab.rds").reference_points().b0
+    assert study["objectives"]["risk_worst_year"]["limit_name"] == "assumed Blim"
+    assert model["msy_of"] == "landings"
+    assert model["process_start"] == pytest.approx(mse.read_assessment("dab.rds").assessment.last_deviation, abs=1e-3)
+
+
+def test_one_stock_of_several_goes_from_init_to_advice(dab, invented, command):
+    dab.save("both.rds", north=dab.r_object(), south=invented(seed=5).r_object())
+    invented(seed=5).save("south.rds")
+    assert command("init", "both.rds", "--stock", "south")[0] == 0
+    alone = mse.advise("south.rds", "ramp", scenario=mse.init("south.rds", out="alone.toml")).tac
+    assert mse.advise("both.rds", "ramp", scenario="south.toml").tac == pytest.approx(alone)
+    status, output, _ = command("advise", "both.rds", "--stock", "north", "--rule", "ramp")
+    assert status == 0 and "“north”" in output

@@ -8,8 +8,8 @@ class Dial {
     Object.assign(this, { label, own, factor, unit, least, most });
     const step = 10 ** -supported((high - low) / 25), id = `dial-${(Dial.count = (Dial.count ?? 0) + 1)}`;
     const ends = { min: steady(Math.floor(low / step) * step), max: steady(Math.ceil(high / step) * step), step: steady(step) };
-    this.slider = html("input", { type: "range", ...ends, "aria-label": `${label}, slider` });
-    this.box = html("input", { type: "number", step: "any", id });
+    this.slider = html("input", { type: "range", autocomplete: "off", ...ends, "aria-label": `${label}, slider` });
+    this.box = html("input", { type: "number", step: "any", autocomplete: "off", id });
     this.note = html("small");
     const words = html("label", { for: id }, label);
     this.element = html("div", { class: "dial" }, words, this.slider, html("span", {}, this.box, ` ${unit}`), this.note);
@@ -48,7 +48,7 @@ class Dial {
 class Menu {
   constructor(label, own, metrics, changed) {
     Object.assign(this, { label, own });
-    this.select = html("select", {}, ...metrics.map(metric => html("option", { value: metric.name }, metric.label)));
+    this.select = html("select", { autocomplete: "off" }, ...metrics.map(metric => html("option", { value: metric.name }, metric.label)));
     this.select.setAttribute("aria-label", label);
     this.element = html("label", { class: "menu" }, html("span", {}, label), this.select);
     this.select.addEventListener("change", changed);
@@ -76,9 +76,13 @@ class Page {
     this.limits = this.thresholds.flatMap(Object.values).filter(Boolean);
     const places = { thresholds: this.limits, weights: this.weights, ranking: [this.prize], axes: this.axes };
     for (const [id, controls] of Object.entries(places)) {
+      // A copy that was saved from the browser holds the controls of that time.
+      byId(`live-${id}`)?.querySelectorAll(".dial, .menu").forEach(stale => stale.remove());
       byId(`live-${id}`)?.append(...controls.map(control => control.element));
     }
     byId("restore").addEventListener("click", () => this.restore());
+    // A browser may put back what was typed, without an event, when the reader returns to the page.
+    addEventListener("pageshow", () => setTimeout(() => this.show()));
     this.update();
     document.body.classList.add("is-live");
   }

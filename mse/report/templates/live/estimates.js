@@ -155,7 +155,7 @@ class Mixture {
 
   /** The inverse of the distribution of a rule's replicates, averaged where it is flat. */
   inverse(array, rule) {
-    const { study } = this, size = study.replicates, values = study.part(array, rule);
+    const { study } = this, values = study.part(array, rule), size = values.length / study.models.length;
     const weightOf = place => this.weights[Math.floor(place / size)];
     const order = study.order(array, rule).filter(place => weightOf(place) > 0);
     const at = share => {
@@ -204,6 +204,11 @@ class Mixture {
     const values = study.part(this.original ? whole : byModel, rule);
     const mean = at => (this.original ? values[at] : this.weigh(model => values[model * keys.length + at]));
     return Object.fromEntries(keys.map((key, at) => [key, mean(at)]));
+  }
+
+  firstYearSpread(rule) {
+    const { whole, replicates, levels } = this.study.outlook.firstYearSpread;
+    return this.original ? [...this.study.part(whole, rule)] : levels.map(this.inverse(replicates, rule));
   }
 
   worstTenth(tail, rule) {

@@ -20,7 +20,8 @@ function verdict(evidence) {
   answer("Its risk", won, () => risk(study, source.outlook(best)));
   answer("Its worst tenth", won, () => worstTenth(evidence, best));
   answer("Who loses", won, () => losers(study, source.outlook(best)));
-  answer("Its first year", won, () => firstYear(study, source.outlook(best)));
+  answer("Its first year", won, () => firstYear(evidence, best));
+  answer("Not on equal terms", won, () => betterInformed(evidence));
   answer("What it costs", others.length, () => cost(evidence, best, others[0]));
   answer("Does it hold", won && study.models.length > 1, () => robustness(evidence, best));
   answer("Price of the objectives", won && missing.length, () => forgone(evidence, best, missing));
@@ -64,17 +65,24 @@ function whichIsBest(evidence, best, others) {
   return `${among}${name} has the ${top} ${phrase}, ${figure}: ${ahead} the runner-up, ${evidence.named([others[0]])}.${loss}`;
 }
 
-/** The size of a gap, rounded like the rule's own figure. A gap that is far smaller may keep more digits. */
+/** The size of a gap, as a reader gets it by subtracting the figures shown, unless that would distort it. */
 function margin(evidence, name, rule, baseline) {
   const value = evidence.value(name, rule), base = evidence.value(name, baseline);
-  const gap = evidence.gap(name, rule, baseline), size = Math.abs(value - base), factor = evidence.factor(name);
+  const gap = evidence.gap(name, rule, baseline), factor = evidence.factor(name), remarks = [];
+  let size = Math.abs(value - base);
   if (!gap || !Number.isFinite(size)) return "";
-  let places = evidence.places(name, rule);
-  if (size < Math.abs(value) / 2 || !nearest(size * factor, places)) {
+  const ownPlaces = evidence.places(name, rule), basePlaces = evidence.places(name, baseline);
+  const shownSize = Math.abs(nearest(value * factor, ownPlaces) - nearest(base * factor, basePlaces)) / factor;
+  let places = Math.max(ownPlaces, basePlaces);
+  if (Math.abs(shownSize - size) <= 0.25 * size) {
+    size = shownSize;
+  } else {
     places = Math.max(places, placesAlone(size * factor, gap.error ? gap.se * factor : size * factor, 2));
+    remarks.push("before rounding");
   }
+  if (!evidence.metric(name).share && size < 3 * base) remarks.unshift(`${rounded((100 * size) / base, 0, 2)}%`);
   const text = evidence.toPlaces(name, size, places, true);
-  return !evidence.metric(name).share && size < 3 * base ? `${text} (${rounded((100 * size) / base, 0, 2)}%)` : text;
+  return remarks.length ? `${text} (${remarks.join(", ")})` : text;
 }
 
 function lead(evidence, best, second) {
@@ -215,22 +223,41 @@ function losers(study, means) {
     said.push(`Mean catch is below today's for ${listed(losses.map(party => `${party.label} (by ${percent(fall(party))})`), 5)}.`);
   }
   const lean = nearest(means["lean years"], 0), whole = against(study, means.catch, today);
-  const short = `over ${percent(study.outlook.lean)} below it`;
-  const years = `${short} in ${lean === study.years ? "every year" : `about ${lean} of the ${study.years} years`}`;
-  if (said.length) return [...said, `The whole catch averages ${whole} today's${lean ? `, and is ${years}` : ""}.`].join(" ");
+  const over = `over ${percent(study.outlook.lean)} below`;
+  const when = lean === study.years ? "every year" : `about ${lean} of the ${study.years} years`;
+  const depth = 1 - means["lean catch"] / means["lean years"] / today, closed = means["closed years"] / study.years;
+  const leanYears = lean ? ` In ${when} it is ${over}, and then by ${percent(depth)} on average.` : "";
+  const closures = closed >= study.outlook.rarely ? ` The fishery is closed in ${percent(closed)} of years.` : "";
+  if (said.length) return [...said, `The whole catch averages ${whole} today's.${leanYears}${closures}`].join(" ");
   const who = means.catch / today - 1 <= -study.outlook.same ? "The fleet" : lean ? "The fleet, in lean years" : "Nobody";
-  return `${who}: the catch averages ${whole} today's, and is ${lean ? years : `seldom or never ${short}`}.`;
+  return `${who}: the catch averages ${whole} today's${lean ? "" : `, and is seldom or never ${over} it`}.${leanYears}${closures}`;
 }
 
-function firstYear(study, means) {
-  const { catchUnit, firstYear: year } = study.outlook, { today, "first tac": tac, "first catch": caught } = means;
+function firstYear({ study, source }, rule) {
+  const { realQuota, setsFirstTac } = study.rules[rule];
+  if (realQuota) return realQuota;
+  const { catchUnit, firstYear: year } = study.outlook;
+  const { today, "first tac": tac, "first catch": caught } = source.outlook(rule);
+  const [low, median, high] = source.firstYearSpread(rule);
   const amount = value => `${rounded(value, 0)} ${catchUnit}`.trim();
-  const besideToday = value => {
-    if (!(today > 0)) return `about ${amount(value)}`;
-    if (value === 0) return `zero, against today's catch of ${amount(today)}`;
-    return `about ${amount(value)}, ${against(study, value, today)} today's catch of ${amount(today)}`;
-  };
-  if (!Number.isFinite(tac)) return `It sets no TAC for ${year}. The catch would be ${besideToday(caught)}.`;
+  let beside = `about ${amount(median)}`;
+  if (today > 0) {
+    const todays = `today's catch of ${amount(today)}`;
+    beside = median === 0 ? `zero, against ${todays}` : `${beside}, ${against(study, median, today)} ${todays}`;
+  }
+  const varies = rounded(low, 0) !== rounded(high, 0);
+  const spread = varies ? ` That is the median: nine futures in ten have ${rounded(low, 0)} to ${amount(high)}.` : "";
+  if (!setsFirstTac) return `It sets no TAC for ${year}. The catch would be ${beside}.${spread}`;
   const differs = Math.abs(caught - tac) > 0.05 * tac;
-  return `Its TAC for ${year} is ${besideToday(tac)}.${differs ? ` The catch would be about ${amount(caught)}.` : ""}`;
+  return `Its TAC for ${year} is ${beside}.${spread}${differs ? ` The catch would be about ${amount(caught)}.` : ""}`;
+}
+
+function betterInformed(evidence) {
+  const { rules } = evidence.study, { order, passing } = evidence.standing;
+  const sought = order.find(rule => rules[rule].soughtOnTheIndex);
+  if (sought === undefined) return "";
+  const told = order.slice(0, order.indexOf(sought)).filter(rule => passing.includes(rule) && rules[rule].toldTheTruth);
+  if (!told.length) return "";
+  return `${evidence.named(told)} ${told.length === 1 ? "is" : "are"} told the true reference points of each future, ` +
+    `which managers could only estimate. ${evidence.named([sought])} has nothing but the index, as they would.`;
 }

@@ -1,0 +1,59 @@
+"""A feedback rule's signal in the units of the real survey, so that a reader can look up a new value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse._base.arrays import Array
+from mse._base.settings import Table
+from mse.advice.context import Context
+from mse.report.evidence import Evidence
+from mse.rules.feedback import Feedback
+
+
+@dataclass(frozen=True)
+class SurveyScale:
+    """The real index that a rule follows. The rule's signal is that index over `baseline`."""
+
+    name: str
+    baseline: float
+    baseline_years: Array
+    last_year: int
+    last_value: float
+
+
+def survey_scale(evidence: Evidence, rule: str) -> SurveyScale | None:
+    """Return the real index of a feedback rule, or None if it follows the status, a weighted set, or no real series."""
+    table = evidence.about.rules[rule].table
+    context = Context.of_results(evidence.archive)
+    if table.get("signal") != "index" or isinstance(table.get("index"), dict) or context.start is None:
+        return None
+    found = _real_series(context, table.get("index"))
+    if found is None:
+        return None
+    name, years, values = found
+    known = np.isfinite(values)
+    reference_year = context.start - max(context.observation.lag, 1)
+    count = table.get("baseline_years", Feedback.model_fields["baseline_years"].default)
+    in_baseline = known & (years <= reference_year) & (years > reference_year - count)
+    if not (values[in_baseline] > 0).any():
+        return None
+    baseline = float(values[in_baseline].mean())
+    return SurveyScale(name, baseline, years[in_baseline], int(years[known][-1]), float(values[known][-1]))
+
+
+def _real_series(context: Context, survey: str | None) -> tuple[str, Array, Array] | None:
+    """Return the name, years and values of a survey, or else of the index of the model with the most weight."""
+    assert context.info
+    if survey:
+        real = context.surveys[survey]
+        return survey, np.array(real.years), np.array(real.values, dtype=float)
+    fitted: list[Table] = context.fit.get("series", [])
+    if len(fitted) == 1 and context.info.has_biomass:
+        values = np.array(fitted[0]["observed"], dtype=float)
+        return fitted[0]["name"], context.fit["years"][0] + np.arange(len(values)), values
+    history = context.info.table.get("history") or {}
+    if not history.get("index"):
+        return None
+    years = history["last_year"] - np.arange(len(history["index"]))[::-1]
+    return "combined index" if fitted else "index", years, np.array(history["index"], dtype=float)
