@@ -15,7 +15,7 @@ from mse.importing.read import imported
 from mse.importing.source import load, locate
 from mse.models import Model
 
-YARDSTICKS = ("fmsy", "fmsy_spr", "msy_of", "f_ages")
+YARDSTICKS = ("fmsy", "fmsy_at_most", "fmsy_spr", "msy_of", "f_ages")
 """Keys that say what the stock is managed by. They leave the stock itself as it was assessed."""
 _NO_PART_IN_ADVICE = (
     *("weight", "label", "gear_labels", "nation_labels", "description", "cautions", "provenance"),

@@ -80,7 +80,9 @@ def _late_changes(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
 
 def _proxy(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
     points = dynamics.references
-    if isinstance(points, ProxyPoints):
+    if cap := getattr(dynamics.model, "fmsy_at_most", None):
+        yield f"FMSY is taken to be at most {cap:g} in every future, and MSY and BMSY are those that it gives."
+    elif isinstance(points, ProxyPoints):
         stands = (
             f"{points.proxy} = {number(points.f_msy, 3)} stands for FMSY, and MSY and BMSY are those that it gives."
         )

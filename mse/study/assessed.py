@@ -130,12 +130,9 @@ def _rival(path: Path, as_read: AgeStructured, options: Table, fmsy: float | Non
     keys = {"assessment": reachable(str(path), folder)} | options
     lines = [f"{key} = {toml_value(value)}" for key, value in keys.items()]
     added: Table = {}
-    if proxy := yardsticks.proxy_of(as_read, fmsy):
+    for proxy in yardsticks.proxies_of(as_read, fmsy):
         added[proxy.key] = proxy.value
         lines.append(f"{proxy.key} = {toml_value(proxy.value)} # {proxy.source}")
-    elif as_read.f_ages and Dynamics.of(as_read).has_discards:
-        added["msy_of"] = "landings"
-        lines.append('msy_of = "landings" # as in ICES\'s EqSim, FMSY is at the peak of landings, without discards')
     deviation = record_of(as_read).last_deviation
     if deviation is not None and as_read.process_autocorrelation:
         added["process_start"] = round(deviation, 3)

@@ -10,13 +10,10 @@ import numpy as np
 
 from mse._base.errors import InputError, warn
 from mse._base.words import number
-from mse.loop.futures import draw_futures
-from mse.loop.plan import Plan
 from mse.models import AgeStructured
 from mse.models.age.record import AssessmentRecord
 from mse.models.dynamics import Dynamics
 from mse.models.scales import Scale
-from mse.study.aims import REPLICATES
 
 _TRIGGER_OVER_LIMIT = 1.4
 """ICES's default ratio of Bpa to Blim, which is exp(1.645 x 0.2)."""
@@ -26,6 +23,8 @@ _USUAL_TRIGGER = 0.8
 """An assumed Btrigger, over BMSY."""
 _LOWEST_LIMIT = 0.1
 """The least share of the unfished spawning output that is assumed as Blim. BMSY itself can be lower than that."""
+_HIGHEST_LIMIT = 0.25
+"""The largest share that is assumed, which is the level at which the US Pacific council calls a stock overfished."""
 _AT_THE_END = 0.02
 """A break that is within this fraction of the highest or lowest stock seen lies at the end of the data."""
 _SAME_F = 0.02
@@ -48,7 +47,7 @@ class Proxy:
     """A key of the age model by which another F stands in for the peak of yield."""
 
     key: str
-    value: float
+    value: float | str
     source: str
     """Where it comes from, as a comment in the scenario says it."""
 
@@ -160,7 +159,11 @@ def _assumed_levels(models: Sequence[AgeStructured]) -> tuple[Level, Level]:
     record = record_of(models[0])
     if breakpoint_ := record.reference_points.get("break"):
         lowest = _LOWEST_LIMIT * max(map(_unfished, models))
-        if _rounded(breakpoint_) >= lowest:
+        highest = max(_HIGHEST_LIMIT * min(map(_unfished, models)), lowest)
+        if breakpoint_ > highest > lowest:
+            source = f"assumed: a quarter of the unfished level; a segmented curve breaks at {number(breakpoint_, 3)}"
+            limit = Level(_rounded_up(highest), "absolute", source, assumed=True)
+        elif _rounded(breakpoint_) >= lowest:
             limit = Level(_rounded(breakpoint_), "absolute", _break_in_words(breakpoint_, record), assumed=True)
         else:
             source = f"assumed: a tenth of the unfished level; a segmented curve breaks at {number(breakpoint_, 3)}"
@@ -205,28 +208,27 @@ def _rounded_up(value: float) -> float:
 # FMSY
 
 
-def proxy_of(model: AgeStructured, fmsy: float | None) -> Proxy | None:
-    """Return what the stock is managed by in place of the peak of yield, if anything. `fmsy` is the one in force."""
+def proxies_of(model: AgeStructured, fmsy: float | None) -> list[Proxy]:
+    """Return the keys by which the model's FMSY is what the stock is managed by. `fmsy` is the one in force."""
     points = record_of(model).reference_points
     if spr := points.get("f_proxy_spr"):
-        return Proxy("fmsy_spr", spr, f"the assessment manages by F{spr:.0%}, so that stands for FMSY")
+        return [Proxy("fmsy_spr", spr, f"the assessment manages by F{spr:.0%}, so that stands for FMSY")]
     if depletion := points.get("b_proxy"):
         _, equilibrium = Dynamics.of(model).leaving(depletion, per_recruit=False)
         assert equilibrium.spr is not None
         source = f"the assessment manages by {depletion:.0%} of unfished, and this spawning potential leads there"
-        return Proxy("fmsy_spr", round(equilibrium.spr.item(), 3), source)
+        return [Proxy("fmsy_spr", round(equilibrium.spr.item(), 3), source)]
 
+    # Only an Fbar is sure to be on the scale of the FMSY in force.
+    if model.f_ages is None:
+        return []
+    proxies = []
+    if Dynamics.of(model).has_discards:
+        proxies.append(Proxy("msy_of", "landings", "as in ICES's EqSim, FMSY is at the peak of landings"))
     # A fitted curve can put the peak of yield at the very edge of collapse. The FMSY in force allows for that.
-    is_comparable = model.f_ages is not None
-    if fmsy and is_comparable and fmsy < Dynamics.of(model).references.f_msy and _sustains(model, fmsy):
-        return Proxy("fmsy", fmsy, "the FMSY in force, by which overfishing and BMSY are judged")
-    return None
-
-
-def _sustains(model: AgeStructured, f: float) -> bool:
-    """Return whether the stock has a level to settle at under this F, in every replicate of a first study."""
-    futures = draw_futures(model, Plan(years=1, replicates=REPLICATES))
-    return bool(np.all(futures.dynamics.equilibrium(f).spawning_biomass > 0))
+    if fmsy:
+        proxies.append(Proxy("fmsy_at_most", fmsy, "the FMSY in force: more than this counts as overfishing"))
+    return proxies
 
 
 def f_in_words(model: AgeStructured) -> str:
@@ -243,7 +245,7 @@ def fmsy_in_words(as_read: AgeStructured, judged: AgeStructured) -> str:
     `judged` is the model `as_read`, with its proxy for FMSY if it has one.
     """
     record = record_of(as_read)
-    own = _own_fmsy(as_read, judged)
+    own = _own_fmsy(judged)
     words = f"The model's own FMSY is {number(own, 3)}, as {f_in_words(as_read)}."
     if printed := record.reference_points.get("f_msy_printed"):
         ours = _f_of_printed_msy(as_read, judged)
@@ -251,9 +253,9 @@ def fmsy_in_words(as_read: AgeStructured, judged: AgeStructured) -> str:
     return words
 
 
-def _own_fmsy(as_read: AgeStructured, judged: AgeStructured) -> float:
+def _own_fmsy(judged: AgeStructured) -> float:
     """Return the FMSY that the model finds for itself, as opposed to one in force that the study gave it."""
-    return float(Dynamics.of(as_read if judged.fmsy != as_read.fmsy else judged).references.f_msy)
+    return float(Dynamics.of(judged).with_values(fmsy_at_most=None).references.f_msy)
 
 
 def _f_of_printed_msy(as_read: AgeStructured, judged: AgeStructured) -> str:
@@ -265,7 +267,7 @@ def _f_of_printed_msy(as_read: AgeStructured, judged: AgeStructured) -> str:
 def check_fmsy(fmsy: float, as_read: AgeStructured, judged: AgeStructured) -> None:
     """Warn if the FMSY that the user gave seems to measure F in another way than the model does."""
     record = record_of(as_read)
-    own = _own_fmsy(as_read, judged)
+    own = _own_fmsy(judged)
     printed = record.reference_points.get("f_msy_printed")
     if printed and abs(fmsy / printed - 1) < _SAME_F and abs(fmsy / own - 1) > _SAME_F:
         warn(

@@ -225,6 +225,7 @@ def other_values(model):
         **dict.fromkeys(("steepness", "shape", "z_fraction"), 0.55),
         "fmsy_spr": 0.6,
         "fmsy": 0.05,
+        "fmsy_at_most": 0.05,
         "f_ages": [getattr(model, "first_age", 0), getattr(model, "first_age", 0) + 1],
     }
 

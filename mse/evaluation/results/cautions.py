@@ -7,6 +7,7 @@ import numpy as np
 
 from mse._base.words import counted, listed
 from mse.evaluation.doubts import NO_PEAK
+from mse.evaluation.results import headings
 from mse.evaluation.results.archive import About, Archive, ModelInfo
 from mse.evaluation.results.copies import copies
 from mse.evaluation.study import WHOLE
@@ -209,7 +210,16 @@ def grave(about: About) -> list[str]:
     lines = [
         line if len(names) == len(weighted) else f"{listed(names, most=3)}: {line}" for line, names in models_of.items()
     ]
-    return _conflict_of_indices(about) + lines
+    return _conflict_of_indices(about) + lines + _limit_above_bmsy(about)
+
+
+def _limit_above_bmsy(about: About) -> list[str]:
+    """Return a sentence if the study's named limit is above BMSY in a model that counts."""
+    weighted = [info for info in about.models.values() if info.weight]
+    for limit in headings.limits_with_names(about):
+        if any(limit.over_bmsy(info) > 1 for info in weighted):
+            return [f"BMSY is below the limit of {limit.words}, so a year in the green may still be unsafe."]
+    return []
 
 
 def _conflict_of_indices(about: About) -> list[str]:

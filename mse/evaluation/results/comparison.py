@@ -84,7 +84,9 @@ def _columns(archive: Archive) -> list[_Column]:
             info = about.metrics[name]
             scale, unit = scale_and_unit(about, info, [each.value for each in estimates if each])
             cells = [shown(each, info, scale) for each in estimates]
-            columns.append(_Column(f"{name} ({unit})" if unit else name, subheading(about, info), cells))
+            # A limit that has a name stands in the subheading, with the years.
+            title = info.kind if "limit_name" in info.options else name
+            columns.append(_Column(f"{title} ({unit})" if unit else title, subheading(about, info), cells))
 
     def verdict(position: int, rule: str) -> str:
         met = [goal.met(found[goal.metric][position]) for goal in about.objectives.values()]

@@ -64,8 +64,11 @@ def limit_in_brief(about: About, info: MetricInfo) -> str:
 
 def named_limits(about: About) -> list[str]:
     """Return a sentence for each limit that has a name, which gives its amount."""
-    limits = dict.fromkeys(level_of(about, info) for info in _named_risks(about))
-    return [f"{limit.name[0].upper()}{limit.name[1:]} is {limit.amount}." for limit in limits]
+    return [f"{limit.name[0].upper()}{limit.name[1:]} is {limit.amount}." for limit in limits_with_names(about)]
+
+
+def limits_with_names(about: About) -> list[Level]:
+    return list(dict.fromkeys(level_of(about, info) for info in _named_risks(about)))
 
 
 def _named_risks(about: About) -> list[MetricInfo]:

@@ -8,7 +8,7 @@ from mse.models.exchange import ReferencePoints
 
 _AT_THE_TOP = 0.9
 """A break above this fraction of the largest stock seen shows that recruitment never levelled off."""
-_FAR_BEYOND = 2.0
+_FAR_BEYOND = 1.25
 """A BMSY over this multiple of the largest stock seen rests on the curve's form, and not on the data."""
 _WIDE = 4.0
 """The ratio of the 95th to the 5th percentile of status, beyond which the curves disagree about it."""

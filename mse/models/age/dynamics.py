@@ -389,6 +389,9 @@ class AgeDynamics(Dynamics):
             f, peakless = peak(yields, model.max_f * each, self.per_recruit.far * each)
         if np.isnan(f).any():
             raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
+        if model.fmsy_at_most is not None:
+            peakless = peakless & (f < model.fmsy_at_most)
+            f = np.minimum(f, model.fmsy_at_most)
         return f, pattern if self._pools else self.per_recruit.pattern(f, self._shares, pattern), peakless
 
     @cached_property

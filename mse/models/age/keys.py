@@ -39,7 +39,16 @@ _BY_GEAR = ("retention", "discard_mortality", "catch_weight", "discard_weight")
 
 class AgeKeys(Model):
     _fixed: ClassVar[frozenset[str]] = frozenset(
-        {"selectivity", "max_f", "fmsy_spr", "fmsy", "seasons", "spawning_time", "fished_before_spawning"}
+        {
+            "selectivity",
+            "max_f",
+            "fmsy_spr",
+            "fmsy",
+            "fmsy_at_most",
+            "seasons",
+            "spawning_time",
+            "fished_before_spawning",
+        }
         | {"past_spawning_biomass", "groups", "resampled", "bycatch", "assessment", *_BY_GEAR}
     )
     _initial: ClassVar[frozenset[str]] = frozenset({"numbers", "initial_scale"})
@@ -129,6 +138,12 @@ class AgeKeys(Model):
         None, ge=0.01, le=0.99, description="Spawning potential whose F stands for FMSY, such as 0.4 for F40%"
     )
     fmsy: float | None = Field(None, gt=0, le=50, description="An F that is to stand for FMSY")
+    fmsy_at_most: float | None = Field(
+        None,
+        gt=0,
+        le=50,
+        description="An F that stands for FMSY wherever that would be higher, such as the one in force",
+    )
     msy_of: Literal["catch", "landings"] = Field(
         "catch", description="FMSY is at the peak of all dead catch, or of landings as in EqSim. MSY is the catch there"
     )

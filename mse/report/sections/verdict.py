@@ -122,11 +122,13 @@ def margin(evidence: Evidence, metric: str, model: str, rule: str, baseline: str
     factor = evidence.factor(metric)
     own_places = evidence.places(metric, model, rule)
     base_places = evidence.places(metric, model, baseline)
-    shown_size = abs(nearest(value * factor, own_places) - nearest(base * factor, base_places)) / factor
+    shown_base = nearest(base * factor, base_places) / factor
+    shown_size = abs(nearest(value * factor, own_places) / factor - shown_base)
     places = max(own_places, base_places)
     remarks = []
     if abs(shown_size - size) <= _DISTORTED * size:
         size = shown_size
+        base = shown_base
     else:
         places = max(places, places_alone(size * factor, gap.se * factor, 2))
         remarks.append("before rounding")

@@ -231,3 +231,12 @@ def test_fmsy_can_be_that_of_landings(dab):
     best = max(np.linspace(0.1, 0.6, 501), key=landings)
     assert model.reference_points().f_msy == pytest.approx(best, abs=1e-3)
     assert best < mse.read_assessment("dab.rds").reference_points().f_msy - 0.005
+
+
+def test_fmsy_can_be_held_to_the_one_in_force_in_every_future(dab):
+    own, held = (
+        draw_futures(mse.read_assessment(dab.save(), **keys), Plan(replicates=100)).dynamics.references
+        for keys in ({}, {"fmsy_at_most": 0.35})
+    )
+    assert 0 < np.mean(own.f_msy > 0.35) < 1 and held.f_msy == pytest.approx(np.minimum(own.f_msy, 0.35))
+    assert (held.b_msy >= own.b_msy * (1 - 1e-9)).all()

@@ -132,7 +132,7 @@ def test_a_first_study_takes_the_files_own_reference_points(dab, named_numbers):
     study = written(mse.init(dab.save()))
     rule = study["rules"]["ICES MSY"]
     assert (rule["limit"], rule["trigger"], rule["fmsy"], rule["below_limit"]) == (2100, 2900, 0.25, "rebuild")
-    assert study["models"]["dab"]["fmsy"] == 0.25
+    assert study["models"]["dab"]["fmsy_at_most"] == 0.25
     assert study["objectives"]["risk_worst_year"]["limit_name"] == "Blim"
 
 

@@ -67,15 +67,17 @@ function whichIsBest(evidence, best, others) {
 
 /** The size of a gap, as a reader gets it by subtracting the figures shown, unless that would distort it. */
 function margin(evidence, name, rule, baseline) {
-  const value = evidence.value(name, rule), base = evidence.value(name, baseline);
+  const value = evidence.value(name, rule);
   const gap = evidence.gap(name, rule, baseline), factor = evidence.factor(name), remarks = [];
-  let size = Math.abs(value - base);
+  let base = evidence.value(name, baseline), size = Math.abs(value - base);
   if (!gap || !Number.isFinite(size)) return "";
   const ownPlaces = evidence.places(name, rule), basePlaces = evidence.places(name, baseline);
-  const shownSize = Math.abs(nearest(value * factor, ownPlaces) - nearest(base * factor, basePlaces)) / factor;
+  const shownBase = nearest(base * factor, basePlaces) / factor;
+  const shownSize = Math.abs(nearest(value * factor, ownPlaces) / factor - shownBase);
   let places = Math.max(ownPlaces, basePlaces);
   if (Math.abs(shownSize - size) <= 0.25 * size) {
     size = shownSize;
+    base = shownBase;
   } else {
     places = Math.max(places, placesAlone(size * factor, gap.error ? gap.se * factor : size * factor, 2));
     remarks.push("before rounding");
