@@ -288,7 +288,7 @@ def _record(
         ours=ours,
         simplified=[
             *notes,
-            "An FLStock has no MSY of its own. Ours is the equilibrium at mean recruitment and mean recent biology, "
+            "An FLStock has no MSY of its own. Ours is the equilibrium at mean recruitment and recent biology, "
             "so it may differ from the FMSY and MSY that ICES finds by simulation.",
             "An FLStock holds no spawning biomass either. We sum it from the slots, so the self-check of it shows only "
             "that our model agrees with that sum.",

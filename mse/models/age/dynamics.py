@@ -68,14 +68,19 @@ class AgeDynamics(Dynamics):
 
     @cached_property
     def curve(self) -> Curve:
+        """The mean of recruitment, about which its errors vary."""
+        factor = self.model.curve_factor
+        return self._declared_curve if np.all(factor == 1) else Scaled(self._declared_curve, factor)
+
+    @cached_property
+    def _declared_curve(self) -> Curve:
         kind, keys = CURVES[self.model.recruitment]
         values = {key: getattr(self.model, key) for key in keys}
         if "r0" in keys:
             # A later change in mortality or growth moves the stock along the curve, not the curve itself.
             b0 = self.model.curve_ssb0
             values["b0"] = values["r0"] * self.origin.per_recruit.unfished_spawners if b0 is None else b0
-        curve = kind(**values)
-        return curve if np.all(self.model.curve_factor == 1) else Scaled(curve, self.model.curve_factor)
+        return kind(**values)
 
     def problems(self, *, with_proxy: bool) -> list[str]:
         """Those that show only once the keys are put together."""
@@ -358,7 +363,8 @@ class AgeDynamics(Dynamics):
     def _settling(self, *, landings: bool = False) -> Settling:
         """Return the equilibrium as a function of F, with the gears keeping their shares at every F.
 
-        With `landings`, its catch is only what is landed.
+        With `landings`, its catch is only what is landed. It is on the declared curve, without any `curve_factor`: a
+        stock lasts only at an F at which its median recruits replace it, so the mean would give too high an FMSY.
         """
         pattern = np.ones((len(self.gears), self.width))
 
@@ -367,7 +373,7 @@ class AgeDynamics(Dynamics):
             if not self._pools:
                 pattern = self.per_recruit.pattern(f, self._shares, pattern)
             by_gear = self.by_gear(f) if self._pools else pattern * f
-            return self.per_recruit.settled(by_gear, self.curve, landings=landings)[0]
+            return self.per_recruit.settled(by_gear, self._declared_curve, landings=landings)[0]
 
         return settled
 

@@ -131,7 +131,10 @@ class AgeKeys(Model):
     curve_a: float | None = Field(None, gt=0, description="EqSim: a")
     curve_b: float | None = Field(None, gt=0, description="EqSim: b")
     curve_factor: float = Field(
-        1.0, gt=0, le=100, description="Factor on any curve's recruits, such as that from a fitted median to the mean"
+        1.0,
+        gt=0,
+        le=100,
+        description="Mean recruits over the curve's, if that is their median; FMSY is that of the median",
     )
 
     fmsy_spr: float | None = Field(

@@ -224,7 +224,9 @@ def test_fmsy_can_be_that_of_landings(dab):
     def landings(f):
         z = f * selectivity + mean["m"]
         alive = np.cumprod(np.r_[1, np.exp(-z[:-1])]) / np.r_[np.ones(6), 1 - np.exp(-z[-1])]
-        recruits = Dynamics.of(model).equilibrium(f).spawning_biomass / (alive @ (mean["stock.wt"] * mean["mat"]))
+        recruits = Dynamics.of(model).with_values(curve_factor=1.0).equilibrium(f).spawning_biomass / (
+            alive @ (mean["stock.wt"] * mean["mat"])
+        )
         caught = alive * f * selectivity / z * (1 - np.exp(-z))
         return recruits.item() * caught @ np.multiply(model.retention, model.catch_weight)
 
