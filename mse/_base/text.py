@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import fields, is_dataclass, replace
+from enum import Enum
 from typing import TypeVar, cast
 
 T = TypeVar("T")
@@ -23,6 +24,8 @@ def savable(text: str) -> str:
 def all_savable(value: T) -> T:
     """Plain data with `savable` applied to all of its text."""
     made: object = value
+    if isinstance(value, Enum):
+        return value
     if isinstance(value, str):
         made = savable(value)
     elif isinstance(value, dict):

@@ -127,7 +127,7 @@ def missing(what: str, years: Array, index: Array, due: Array) -> Iterator[str]:
 def outside(
     archive: Archive, rule: str, data: Records, plain: Records | None, start: int
 ) -> tuple[list[str], list[str]]:
-    """The new data that lie outside the middle 95% of the rule's futures, and remarks on the comparison.
+    """The new data that lie outside the middle 95% of the rule's replicates, and remarks on the comparison.
 
     `plain` has only the series that stands for the model's own index, if there is one.
     """
@@ -151,7 +151,7 @@ def outside(
 
 
 class _Ranges:
-    """A rule's futures on the weighted models, against which new values of an index are set."""
+    """A rule's replicates on the weighted models, against which new values of an index are set."""
 
     def __init__(self, archive: Archive, rule: str, years: Array, start: int) -> None:
         self.archive, self.rule, self.years, self.start = archive, rule, years, start

@@ -18,7 +18,7 @@ from mse.models import Model
 YARDSTICKS = ("fmsy", "fmsy_at_most", "fmsy_spr", "msy_of", "f_ages")
 """Keys that say what the stock is managed by. They leave the stock itself as it was assessed."""
 _NO_PART_IN_ADVICE = (
-    *("weight", "label", "gear_labels", "nation_labels", "description", "cautions", "provenance"),
+    *("weight", "label", "gear_labels", "nation_labels", "description", "cautions", "objections", "provenance"),
     *("catch_unit", "effort_unit", "currency", "observation", "management", "last_tac", "reference_regime", "changes"),
     *("price", "effort_cost", "crew_share", "nations", "max_catch", "max_effort_multiple"),
     *("effort_adjustment", "profit_bound", "exit_threshold", "first_effort_multiple"),

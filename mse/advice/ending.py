@@ -81,7 +81,7 @@ def conclude(name: str, case: Case) -> Advised:
         case.cautions.append(
             f"No last TAC was given, so the fishing of {case.last_catch_year} stands for the last advice."
         )
-    elif case.last_tac_is_the_studys and np.any(decision.leaning):
+    elif case.last_tac_is_the_studys and np.any(decision.built_on_last_advice):
         case.cautions.append(
             "The last TAC is the study's last_tac. If that was assumed, give the real one as --last-tac."
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.cautions import sentences
 from mse._base.errors import InputError
 from mse._base.settings import Table, as_table
 from mse.advice.choosing import changed_keys
@@ -12,9 +13,9 @@ from mse.advice.context import Context
 from mse.advice.ending import Case, Followed, conclude
 from mse.advice.result import Advised
 from mse.data.stock import Records, spans
-from mse.loop.futures import draw_futures
 from mse.loop.observer import Observer
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates
 from mse.models import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
@@ -22,7 +23,7 @@ from mse.models.surveys import is_run
 from mse.rules.base import Rule
 from mse.rules.data import Data
 from mse.rules.following import names_followed
-from mse.rules.procedure import Procedure, nested, rule_problems
+from mse.rules.procedure import Procedure, misfits, nested
 from mse.rules.status import Status
 
 
@@ -33,12 +34,14 @@ class AssessmentAdviser:
         self.model = model
         self.context = context
         self.table = as_table(model)
-        # The first recruits are those that were read, without the run of luck from which a study's futures go on.
-        futures = draw_futures(model.replace(observation=None, process_start=None), Plan(years=1, deterministic=True))
-        self.dynamics = futures.dynamics
-        self.first_state = futures.start
-        self.first_year = futures.first_year
-        self.seen = Observer(futures).seen(0)
+        # The first recruits are those that were read, without the run of luck from which a study's replicates go on.
+        replicates = draw_replicates(
+            model.replace(observation=None, process_start=None), Plan(years=1, deterministic=True)
+        )
+        self.dynamics = replicates.dynamics
+        self.first_state = replicates.start
+        self.first_year = replicates.first_year
+        self.seen = Observer(replicates).seen(0)
 
         lag = max(context.observation.lag, 1)
         self.year = self.first_year + lag - 1
@@ -57,7 +60,7 @@ class AssessmentAdviser:
         self.given_tac = last_tac
 
     def advise(self, name: str, rule: Rule) -> Advised:
-        problems = [line for line in rule_problems(rule, {"assessment": self.model}) if "for real advice" not in line]
+        problems = misfits(rule, {"assessment": self.model})
         if problems:
             raise InputError(*(f"The rule {name} does not suit this assessment: {line}" for line in problems))
         context = self.context
@@ -93,7 +96,7 @@ class AssessmentAdviser:
             last_tac_is_the_studys=self.given_tac is None and self.year - 1 not in context.set_tacs,
         )
         advised = conclude(name, case)
-        advised.cautions.extend([*record.get("grave", ()), *self.dynamics.limitations()])
+        advised.cautions.extend([*record.get("grave", ()), *sentences(self.dynamics.cautions())])
         return advised
 
     def _tac_of(self, year: int) -> float | None:

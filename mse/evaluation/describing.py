@@ -4,16 +4,17 @@ import platform
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import cache
 from importlib import metadata
 
 import numpy as np
 
+from mse._base.cautions import Caution
 from mse._base.errors import RunError, blamed
 from mse._base.settings import Table, as_table, labels_of
 from mse._version import __version__
-from mse.evaluation.doubts import doubts_about
+from mse.evaluation.model_cautions import model_cautions
 from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.study import Study
 from mse.fitting import fast
@@ -51,6 +52,7 @@ def describe(study: Study) -> About:
         },
         versions=dict(versions()),
         scenario=resolved(study),
+        cautions=[caution for name in study.models for caution in _cautions_on(name, dynamics[name], study)],
     )
 
 
@@ -84,7 +86,7 @@ def resolved(study: Study) -> Table:
 def _dynamics_of(study: Study) -> dict[str, Dynamics]:
     found, families = {name: Dynamics.of(model) for name, model in study.models.items()}, defaultdict(list)
     for name, dynamics in found.items():
-        families[dynamics.likeness].append(name)
+        families[dynamics.batch_key].append(name)
     for names in (names for names in families.values() if len(names) > 1):
         with np.errstate(all="ignore"), suppress(ValueError, RunError):  # The model at fault is named when it is alone.
             found |= zip(names, Dynamics.solved_together([found[name] for name in names]), strict=True)
@@ -95,9 +97,7 @@ def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
     model = dynamics.model
     with blamed(f"The model {name} failed before its first year"), np.errstate(all="ignore"):
         points = {f.name: float(np.mean(getattr(dynamics.references, f.name))) for f in fields(ReferencePoints)}
-        doubts = doubts_about(dynamics, study.plan)
     units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
-    adapted = dict.fromkeys(estimator_from(rule.status or study.plan.status, model)[1] for rule in study.rules.values())
     return ModelInfo(
         table=as_table(model, labels=False) | ({"surveys": as_table(model.surveys)} if model.surveys else {}),
         weight=study.weights.get(name, 0.0),
@@ -107,13 +107,23 @@ def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
         has_biomass=model.has_biomass,
         has_prices=model.price is not None,
         effort_units=list(units),
-        limitations=[*dynamics.limitations(), *doubts, *filter(None, adapted)],
         reference_points=points,
         observation=study.plan.observation_of(model).model_dump(),
         management=study.plan.management_of(model).model_dump(),
         labels=labels_of(model),
         spawning_shift=dynamics.spawning_shift,
     )
+
+
+def _cautions_on(name: str, dynamics: Dynamics, study: Study) -> list[Caution]:
+    """Return what can be said against a model, and against the way that rules will assess it, before it runs."""
+    with blamed(f"The model {name} failed before its first year"), np.errstate(all="ignore"):
+        cautions = dynamics.cautions() + model_cautions(dynamics, study.plan)
+    for rule in study.rules.values():
+        _, adaptation = estimator_from(rule.status or study.plan.status, dynamics.model)
+        if adaptation:
+            cautions.append(Caution("adapted assessment", adaptation))
+    return [replace(caution, models=(name,)) for caution in dict.fromkeys(cautions)]
 
 
 def _rule_info(name: str, rule: Rule, study: Study) -> RuleInfo:

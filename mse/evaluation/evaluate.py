@@ -7,7 +7,7 @@ from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse._base.settings import Table, picked
 from mse.evaluation.backends.pool import ExecutorLike, Pool
-from mse.evaluation.results.cautions import alarms
+from mse.evaluation.results.cautions import to_warn_of
 from mse.evaluation.results.results import Results
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
@@ -52,7 +52,7 @@ def evaluate(
     workers: int = 1,
     executor: ExecutorLike = None,
 ) -> Results:
-    """Run every rule on every model, through the same futures.
+    """Run every rule on every model, through the same replicates.
 
     A rule that fails on a model leaves the other results intact: it is warned of, and listed in `Results.failures`.
 
@@ -81,6 +81,6 @@ def evaluate(
     with Pool(workers, executor) as pool:
         archive = run_study(study, pool)
     archive.about.title = title
-    for line in alarms(archive.about):
+    for line in to_warn_of(archive.about):
         warn(line)
     return Results(archive)

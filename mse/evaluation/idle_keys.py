@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse._base.cautions import Caution
 from mse._base.words import listed
 from mse.loop.plan import Plan
 from mse.models.age.dynamics import AgeDynamics
@@ -13,8 +14,8 @@ from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 
 
-def idle_keys(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
-    """Yield a sentence for each key of the user's that has no effect, with what would give it one."""
+def idle_keys(dynamics: Dynamics, plan: Plan) -> Iterator[Caution]:
+    """Yield a caution for each key of the user's that has no effect, with what would give it one."""
     model = dynamics.model
     reasons = dict(_idle_in_any_model(model))
     if isinstance(dynamics, AgeDynamics):
@@ -23,7 +24,7 @@ def idle_keys(dynamics: Dynamics, plan: Plan) -> Iterator[str]:
         yield from _free_releases(dynamics.model)
     for key, reason in reasons.items():
         if _is_the_users(model, key):
-            yield f"{key} has no effect, since {reason}."
+            yield Caution("idle key", f"{key} has no effect, since {reason}.")
     yield from _idle_biases(model, plan)
 
 
@@ -53,6 +54,7 @@ def _idle_in_any_model(model: Model) -> Iterator[tuple[str, str]]:
 
 
 def _idle_in_age_model(dynamics: AgeDynamics) -> Iterator[tuple[str, str]]:
+    """Yield the keys that would do nothing in this age-structured model, each with the reason."""
     model = dynamics.model
     if len(model.gears) == 1:
         yield "split", "there is only one gear"
@@ -75,6 +77,7 @@ def _idle_in_age_model(dynamics: AgeDynamics) -> Iterator[tuple[str, str]]:
 
 
 def _differs_by_season(dynamics: AgeDynamics) -> bool:
+    """Return whether dividing the year into seasons can change the result."""
     life = dynamics.life
     first, *later = life.seasons
     if life.pope or any(season.moves is not None for season in life.seasons):
@@ -87,6 +90,7 @@ def _differs_by_season(dynamics: AgeDynamics) -> bool:
 
 
 def _owners(model: AgeKeys) -> list[Schedules]:
+    """Return the groups and the resampled past years, each of which may have schedules by age of its own."""
     return [*model.groups.values(), *(year for years in model.resampled.values() for year in years)]
 
 
@@ -112,9 +116,11 @@ def _is_shadowed(model: AgeKeys, key: str) -> bool:
     return in_groups or any(covers(years[0]) for years in model.resampled.values())
 
 
-def _weights_left_behind(model: AgeKeys) -> Iterator[str]:
-    """An assessment has weights in the catch, and often a fecundity, that do not follow a new weight in the stock."""
-    replaced = {path.rpartition(".")[2] for path in model.assessment.replaced} if model.assessment else set()
+def _weights_left_behind(model: AgeKeys) -> Iterator[Caution]:
+    """Yield a caution if an assessment's weights in the catch, or its fecundity, ignore a new weight in the stock."""
+    if not model.assessment:
+        return
+    replaced = {path.rpartition(".")[2] for path in model.assessment.replaced}
     if "weight_at_age" not in replaced:
         return
     kept = [
@@ -123,37 +129,42 @@ def _weights_left_behind(model: AgeKeys) -> Iterator[str]:
         if key not in replaced and any(getattr(owner, key) is not None for owner in (model, *_owners(model)))
     ]
     if kept:
-        yield (
+        yield Caution(
+            "weights left behind",
             f"weight_at_age is given, but {listed(kept)} are still the assessment's, and do not follow it. Give those "
-            'too, or change them all in proportion with changes = [{ parameter = "weight_at_age", multiply = 0.9 }].'
+            'too, or change them all in proportion with changes = [{ parameter = "weight_at_age", multiply = 0.9 }].',
         )
 
 
-def _free_releases(model: AgeKeys) -> Iterator[str]:
-    """Where a unit of effort catches in proportion to all the biomass, sparing some fish only moves the catch."""
+def _free_releases(model: AgeKeys) -> Iterator[Caution]:
+    """Yield a caution if sparing some fish costs nothing, since the catch is in proportion to all the biomass."""
     if model.catch_follows != "total":
         return
     releases = not _keeps_everything(model) and _lowest(model, "discard_mortality") < 1
     reselects = _is_the_users(model, "selectivity") and "catch_follows" in model.provenance
     if releases or reselects:
         what = "Releasing fish alive" if releases else "A change in selectivity"
-        yield (
+        yield Caution(
+            "free releases",
             f'{what} costs no catch here, since catch_follows is "total": a unit of effort takes the same weight from '
-            'the other fish. To count the cost, set it to "vulnerable" or "mortality", with a q to suit.'
+            'the other fish. To count the cost, set it to "vulnerable" or "mortality", with a q to suit.',
         )
 
 
-def _idle_biases(model: Model, plan: Plan) -> Iterator[str]:
+def _idle_biases(model: Model, plan: Plan) -> Iterator[Caution]:
+    """Yield a caution for each bias in the data that has no effect, or that another key undoes."""
     observation = plan.observation_of(model)
     if plan.management_of(model).overshoot * observation.catch_bias < 0:
-        yield (
+        yield Caution(
+            "opposed biases",
             "overshoot and catch_bias work against each other, and catch_bias rescales past catches too. So a rule "
             "that builds on catches lowers its TAC, and hidden overfishing can look harmless. For catch that goes "
-            "unreported from now on, use management.unreported."
+            "unreported from now on, use management.unreported.",
         )
     if observation.index_bias_from is None:
         return
     if not observation.index_bias:
-        yield "index_bias_from has no effect, since there is no index_bias."
+        yield Caution("idle key", "index_bias_from has no effect, since there is no index_bias.")
     elif observation.index_bias_from >= Dynamics.of(model).first_year + plan.years:
-        yield f"The bias in the index starts in {observation.index_bias_from}, after the last year of fishing."
+        text = f"The bias in the index starts in {observation.index_bias_from}, after the last year of fishing."
+        yield Caution("late change", text)

@@ -11,9 +11,9 @@ from mse._base.errors import RunError
 from mse._base.memory import is_out_of_memory
 from mse.evaluation.study import Study
 from mse.loop.engine import simulate
-from mse.loop.futures import Futures, draw_futures, joined, likeness
 from mse.loop.plan import Plan
 from mse.loop.record import Event, Record
+from mse.loop.replicates import Replicates, batch_key, draw_replicates, joined
 from mse.metrics.base import Metric
 from mse.metrics.scoring import applies, score
 from mse.metrics.series import Series
@@ -28,7 +28,7 @@ class Task:
     """One rule on a range of replicates, of one model or of several that are alike."""
 
     batch: tuple[object, ...]
-    """Equal for the tasks that can share their futures."""
+    """Equal for the tasks that can share their replicates."""
     models: dict[str, Model]
     rule_name: str
     rule: Rule
@@ -61,7 +61,7 @@ def cut_into_tasks(study: Study) -> list[Task]:
     size, token = study.plan.size, np.random.SeedSequence().entropy
     families = defaultdict(list)
     for name, model in study.models.items():
-        families[likeness(model, study.plan)].append(name)
+        families[batch_key(model, study.plan)].append(name)
     tasks = []
     for family in families.values():
         most = block_size(study.models[family[0]])
@@ -81,19 +81,19 @@ def cut_into_tasks(study: Study) -> list[Task]:
 
 
 _last = threading.local()
-"""The futures of the latest batch, with their reference points, which the next rule will meet too."""
+"""The replicates of the latest batch, with their reference points, which the next rule will meet too."""
 
 
-def _futures(task: Task) -> Futures:
+def _replicates(task: Task) -> Replicates:
     if getattr(_last, "batch", None) != task.batch:
-        _last.futures = joined([draw_futures(m, task.plan, task.start, task.stop) for m in task.models.values()])
+        _last.replicates = joined([draw_replicates(m, task.plan, task.start, task.stop) for m in task.models.values()])
         _last.batch = task.batch
-    return _last.futures
+    return _last.replicates
 
 
 def run_task(task: Task, into: Record | None = None) -> dict[str, Block]:
     try:
-        record = simulate(_futures(task), task.rule, into)
+        record = simulate(_replicates(task), task.rule, into)
     except RunError as error:
         if is_out_of_memory(error):  # That is no fault of the rule's, and must not be saved as one.
             raise MemoryError from None

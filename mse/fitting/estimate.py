@@ -13,8 +13,6 @@ from mse.fitting.options import FitOptions
 
 Findings = dict[str, Any]
 """A fit's diagnostics, or a part of them, as they are saved in JSON."""
-UNDEFENDED = "This fit cannot be defended. "
-"""Leads each objection among a model's cautions, where the report looks for it."""
 Keys = dict[str, Any]
 """A model's keys, as in a scenario file."""
 

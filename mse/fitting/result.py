@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
+from mse._base.cautions import objection_in_words
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse._base.settings import as_table, from_table
@@ -16,7 +17,7 @@ from mse.data import StockData, read_data
 from mse.data.stock import portable_summary
 from mse.fitting import checks, summary
 from mse.fitting.bootstrap import Resampling, Sample, bootstrap
-from mse.fitting.estimate import UNDEFENDED, Estimate, Findings, Keys, Resampled
+from mse.fitting.estimate import Estimate, Findings, Keys, Resampled
 from mse.fitting.indices import left_out
 from mse.fitting.inertia.estimate import GullandFit, InertiaFit
 from mse.fitting.options import AnyPrior, FitOptions, Method, ModelName, Regression, Resilience, Step, family_of
@@ -251,7 +252,7 @@ class Fit:
         provenance = dict.fromkeys(fitted, f"{how}: {summary.method(options)}, {data.name} {span}")
         provenance |= {"p": "assumed: fixed in the fit"} if options.p and "p" in fitted else {}
         provenance |= dict.fromkeys(["history", *["surveys"] * bool(table["surveys"])], f"data: {data.name} {span}")
-        cautions = [UNDEFENDED * (line in self.objections) + line for line in self.warnings]
+        cautions = [objection_in_words(line) if line in self.objections else line for line in self.warnings]
         cautions += [*(sample.fit_warnings() if sample else ()), *of_the_interval]
         if not {"process_sd", "errors"} & (table | keys).keys():
             cautions.append("The fit ascribes all error to the index, and no process_sd is given: risk is understated.")
@@ -266,6 +267,8 @@ class Fit:
         # Anything of the wrong type is left for the model to refuse.
         if isinstance(own := keys.get("cautions", ()), list | tuple):
             table["cautions"] = [*own, *cautions]
+        if self.objections and isinstance(own := keys.get("objections", ()), list | tuple):
+            table["objections"] = [*own, *self.objections]
         return from_table(Model, table)  # type: ignore[type-abstract]
 
     def _sample(self, asked: Resampling) -> Sample | None:

@@ -8,10 +8,10 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import RunError
 from mse.loop.fleet import Fleet, set_in_advance
-from mse.loop.futures import Futures
 from mse.loop.manager import Manager, TooShort
 from mse.loop.observer import Observer
 from mse.loop.record import Event, Record, empty_record, flag
+from mse.loop.replicates import Replicates
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, Outcome, ProxyPoints
 from mse.numerics.ops import NumpyOps, Ops
@@ -20,7 +20,7 @@ from mse.rules.base import Rule
 
 
 def forward(
-    futures: Futures,
+    replicates: Replicates,
     control_in: Callable[[int, Array], Control],
     ops: Ops,
     carry: Callable[[Array], Array] = lambda state: state,
@@ -31,38 +31,38 @@ def forward(
     year, counted from 0, and its opening state, which a solver's `carry` has made a variable.
     """
     _keep_memory_mapped()
-    state = carry(futures.start)
-    for year in range(futures.years):
-        dynamics, control = futures.dynamics.in_year(year), control_in(year, state)
-        if year < len(futures.management.first_tacs):  # No solver's control can undo a TAC that is already set.
-            control = set_in_advance(futures, year)
-        outcome = dynamics.model.step(state, control, futures.process[year], ops)
+    state = carry(replicates.start)
+    for year in range(replicates.years):
+        dynamics, control = replicates.dynamics.in_year(year), control_in(year, state)
+        if year < len(replicates.management.first_tacs):  # No solver's control can undo a TAC that is already set.
+            control = set_in_advance(replicates, year)
+        outcome = dynamics.model.step(state, control, replicates.process[year], ops)
         state = carry(outcome.state)
         yield dynamics, control, outcome, state
 
 
-def simulate(futures: Futures, rule: Rule, into: Record | None = None, *, with_state: bool = False) -> Record:
-    """Run one rule through a batch of futures. A rule or model that fails outright raises `RunError`.
+def simulate(replicates: Replicates, rule: Rule, into: Record | None = None, *, with_state: bool = False) -> Record:
+    """Run one rule through a batch of replicates. A rule or model that fails outright raises `RunError`.
 
     `with_state` adds the state that the last year leaves, as "state".
     """
     _keep_memory_mapped()
     while True:
-        record = dict(into) if into else empty_record(futures.dynamics, futures.years, futures.size)
+        record = dict(into) if into else empty_record(replicates.dynamics, replicates.years, replicates.size)
         try:
-            return _run(futures, rule, record, with_state)
+            return _run(replicates, rule, record, with_state)
         except TooShort:
             # The history is our own invention, so a rule that needs more of it gets more.
-            if futures.longer is None:
+            if replicates.longer is None:
                 raise
-            futures, record["events"][:] = futures.longer, 0
+            replicates, record["events"][:] = replicates.longer, 0
 
 
-def _run(futures: Futures, rule: Rule, record: Record, with_state: bool) -> Record:
+def _run(replicates: Replicates, rule: Rule, record: Record, with_state: bool) -> Record:
     year = 0
 
     def survey(state: Array) -> None:
-        _record_stock(record, year, futures.dynamics.in_year(year), state)
+        _record_stock(record, year, replicates.dynamics.in_year(year), state)
         observer.survey(year, record["biomass"][year])
         observer.surveys.at_start(year, state)
 
@@ -70,18 +70,18 @@ def _run(futures: Futures, rule: Rule, record: Record, with_state: bool) -> Reco
     with np.errstate(all="ignore"):
         try:
             ops = NumpyOps()
-            observer = Observer(futures)
-            manager = Manager(rule, futures, observer, record)
-            fleet = Fleet(futures, record)
-            opening = futures.start
+            observer = Observer(replicates)
+            manager = Manager(rule, replicates, observer, record)
+            fleet = Fleet(replicates, record)
+            opening = replicates.start
             survey(opening)
-            years = forward(futures, lambda year, state: fleet.control(year, manager.limits(year, state)), ops)
+            years = forward(replicates, lambda year, state: fleet.control(year, manager.limits(year, state)), ops)
             for dynamics, control, outcome, state in years:
                 _record_fishing(record, year, dynamics, outcome)
                 if dynamics.spawns_late:
                     _record_spawners(record, year, dynamics, dynamics.spawned(opening, state))
                 _record_limits(record, year, manager.advice[year], control, ops.bound)
-                _record_trap(record, year, dynamics, manager.leaning)
+                _record_trap(record, year, dynamics, manager.built_on_last_advice)
                 observer.report(year, record["total_catch"][year], record["total_effort"][year])
                 observer.surveys.during(year, outcome)
                 year += 1
@@ -91,12 +91,12 @@ def _run(futures: Futures, rule: Rule, record: Record, with_state: bool) -> Reco
         except Exception as error:
             if isinstance(error, RunError) and error.__cause__:
                 raise
-            when = futures.first_year + year
+            when = replicates.first_year + year
             raise RunError(
                 f"stopped in year {when}, where the model failed: {error} ({type(error).__name__})"
             ) from error
     record["index"] = observer.index[observer.past :]
-    if futures.surveys:
+    if replicates.surveys:
         record["indices"] = observer.surveys.series[observer.past :]
     return record | {"state": state} if with_state else record
 
@@ -162,10 +162,10 @@ def _record_limits(record: Record, year: int, limits: Limits, control: Control, 
     flag(record, year, Event.SHORTFALL, missed.any(axis=0))
 
 
-def _record_trap(record: Record, year: int, dynamics: Dynamics, leaning: Array | bool) -> None:
-    if leaning is not False:
+def _record_trap(record: Record, year: int, dynamics: Dynamics, built_on_last_advice: Array | bool) -> None:
+    if built_on_last_advice is not False:
         idle = record["total_catch"][year] < 0.1 * dynamics.references.msy
-        flag(record, year, Event.TRAPPED, leaning & idle & (record["b_ratio"][year] >= 1))
+        flag(record, year, Event.TRAPPED, built_on_last_advice & idle & (record["b_ratio"][year] >= 1))
 
 
 def _usable(values: Array) -> bool:

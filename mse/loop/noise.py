@@ -1,4 +1,4 @@
-"""Random numbers by key, so that a replicate's future depends on nothing but the seed and its own number."""
+"""Random numbers by key, so that a replicate's replicate depends on nothing but the seed and its own number."""
 
 import hashlib
 from dataclasses import dataclass
@@ -35,9 +35,9 @@ class Streams:
         offset = first * STREAM_WIDTH
         return np.hstack(parts)[:, self.start - offset : self.stop - offset]
 
-    def around_start(self, source: str, past: int, future: int) -> Array:
-        """Draws for years before and from the start. The future's do not depend on the length of the past."""
-        return np.vstack([self.normal(f"past {source}", past)[::-1], self.normal(source, future)])
+    def around_start(self, source: str, past: int, replicate: int) -> Array:
+        """Draws for years before and from the start. The replicate's do not depend on the length of the past."""
+        return np.vstack([self.normal(f"past {source}", past)[::-1], self.normal(source, replicate)])
 
 
 def autocorrelated(normal: Array, autocorrelation: Numbers, *, origin: int = 0, before: Numbers | None = None) -> Array:

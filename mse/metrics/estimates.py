@@ -60,7 +60,7 @@ def _probability(plain: Estimate) -> Estimate:
     """Wilson's interval, at the number of independent trials that would give the same error."""
     p, size = min(max(plain.value, 0.0), 1.0), len(plain.influence)
     if min(p, 1 - p) < 1e-12:
-        # None, or all, of the futures: the truth may still be off by the exact one-sided 95% bound.
+        # None, or all, of the replicates: the truth may still be off by the exact one-sided 95% bound.
         p, reach = round(p), 1 - 0.05 ** (1 / size)
         return Estimate(float(p), reach / Z95, max(p - reach, 0.0), min(p + reach, 1.0), plain.influence)
     if not plain.se > 1e-12:

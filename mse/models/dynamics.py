@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, column
+from mse._base.cautions import UNDEFENDED_FIT, Caution, Gravity, objection_in_words
 from mse._base.settings import unchecked
 from mse._base.words import number
 from mse.models import proxies
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from mse.models.base import Model
 
 _SPENT = {
-    *("weight", "description", "cautions", "provenance", "nations", "observation", "management"),
+    *("weight", "description", "cautions", "objections", "provenance", "nations", "observation", "management"),
     *("process_cut", "process_start", "label", "gear_labels", "nation_labels"),
     *("process_sd", "process_autocorrelation", "bias_correction", "initial_sd", "errors", "uncertainty", "draws"),
 }
@@ -92,8 +93,8 @@ class Dynamics:
         return copy
 
     @property
-    def likeness(self) -> object:
-        """Models with equal likeness differ only in values that may differ by replicate, and so can be `joined`."""
+    def batch_key(self) -> object:
+        """Models with equal keys differ only in values that may differ by replicate, and so can be `joined`."""
         kind, variable = type(self.model), self.model._variable_parameters()
         if not kind.__module__.startswith("mse."):
             return id(self.model)  # A user's step need not cope with arrays of parameters.
@@ -266,19 +267,25 @@ class Dynamics:
         """Return whether what a survey sees depends on the fishing of its own year."""
         return bool(survey.time) or (self.spawns_late and counts_spawners(survey))
 
-    def limitations(self) -> list[str]:
-        """What must be said wherever this model's results are shown."""
-        return list(self.model.cautions)
+    def cautions(self) -> list[Caution]:
+        """Return what must be said wherever this model's results are shown."""
+        objections = {
+            objection_in_words(reason): Caution(UNDEFENDED_FIT, reason, Gravity.OBJECTION)
+            for reason in self.model.objections
+        }
+        # A fitted model lists its objections among its cautions too. Each is given once, in its place there.
+        lines = dict.fromkeys([*self.model.cautions, *objections])
+        return [objections.get(line) or Caution("declared", line) for line in lines]
 
     # Equilibrium and reference points
 
     @cached_property
     def references(self) -> ReferencePoints:
         """Those by which the stock is judged."""
-        return self.model.reference_points() if self.yardstick is self else self.yardstick.references
+        return self.model.reference_points() if self.reference_dynamics is self else self.reference_dynamics.references
 
     @property
-    def yardstick(self) -> "Dynamics":
+    def reference_dynamics(self) -> "Dynamics":
         """The dynamics that the reference points come from."""
         return self.origin if self.model.reference_regime == "start" else self
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from mse._base.arrays import Array
+from mse._base.cautions import old_objection
 from mse._base.docstrings import documented
 from mse._base.errors import Problems, suggest
 from mse._base.settings import bounds, describe_range, labels_of
@@ -112,7 +113,21 @@ class Fishery(Kinded):
     currency: str | None = Field(None, description="Label for money")
     description: str = Field("", description="The hypothesis, in a sentence for the report")
     cautions: tuple[str, ...] = Field((), description="What readers must know, shown wherever results are")
+    objections: tuple[str, ...] = Field(
+        (), description="Why the fit behind it cannot be defended. While there is any, no rule is called best"
+    )
     provenance: dict[str, str] = Field({}, description="Where each parameter came from, such as 'printed: Table 2'")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_old_objections(cls, keys: Any) -> Any:
+        """A model that an earlier release fitted has its objections only among its cautions."""
+        if not isinstance(keys, dict) or "objections" in keys or not isinstance(keys.get("cautions"), list | tuple):
+            return keys
+        reasons = [old_objection(line) for line in keys["cautions"] if isinstance(line, str)]
+        if any(reasons):
+            return keys | {"objections": [reason for reason in reasons if reason]}
+        return keys
 
     @field_validator("gears")
     @classmethod

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import Array, Numbers, Parameter, column
+from mse._base.cautions import Caution
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, Equilibrium, Outcome, ReferencePoints
@@ -42,12 +43,12 @@ class InertiaDynamics(Dynamics):
         rate = np.minimum(model.initial_state()[0], model.a)
         return np.abs((rate - model.a if model.curve == "schaefer" else np.log(rate / model.a)) / model.b)
 
-    def limitations(self) -> list[str]:
-        return [
+    def cautions(self) -> list[Caution]:
+        text = (
             "The inertia model has no biomass: its catch rate stands in for it. The stock always recovers when "
-            "fishing stops and cannot go extinct, so this model understates the risk of collapse.",
-            *self.model.cautions,
-        ]
+            "fishing stops and cannot go extinct, so this model understates the risk of collapse."
+        )
+        return [Caution("no biomass", text), *super().cautions()]
 
 
 class Inertia(Model):

@@ -1,4 +1,4 @@
-"""No optimum is taken on trust: each is replayed in the simulator, and then scored on fresh futures."""
+"""No optimum is taken on trust: each is replayed in the simulator, and then scored on fresh replicates."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def differs(trials: Trials, ours: float, theirs: float) -> bool:
 
 
 def replayed(trials: Trials, rule: Rule, claimed: float) -> tuple[float, list[str]]:
-    """A rule's objective on the training futures, and clauses on where the simulator disagrees with the method."""
+    """A rule's objective on the training replicates, and clauses on where the simulator disagrees with the method."""
     scores = trials.replay(rule)
     objective = float(trials.goal.value(scores))
     faults = [clause for _, clause in trials.shortfalls(scores, REPLAY_TOLERANCE)]
@@ -47,7 +47,7 @@ class _Fallbacks(Probe):
 
 
 class Check:
-    """A rule on fresh futures, scored on the goal's metrics and on the stock. If it fails, that is `RunError`."""
+    """A rule on fresh replicates, scored on the goal's metrics and on the stock. If it fails, that is `RunError`."""
 
     def __init__(self, trials: Trials, rule: Rule) -> None:
         self._models = trials.models

@@ -46,7 +46,7 @@ class Box:
         return self.stacked(points, self.score(points))
 
     def smooth(self, points: Array, scores: Scores | None = None) -> Array:
-        """With each count of futures replaced by a smooth quantile."""
+        """With each count of replicates replaced by a smooth quantile."""
         scores = scores or self.score(points)
         margins = self.trials.margins(scores)
         for row, (width, shift) in self._smoothing.items():
@@ -59,12 +59,12 @@ class Box:
         return np.where(rows == np.inf, _FAR, np.maximum(rows, -_FAR)) if self._steps else rows
 
     @property
-    def counts_futures(self) -> bool:
+    def counts_replicates(self) -> bool:
         return bool(self._floors) and len(self.trials.weights) > 1
 
     def align(self, point: Array) -> None:
         """Make the smooth quantiles agree with the exact ones at this point."""
-        if self.counts_futures:
+        if self.counts_replicates:
             scores = self.score(point[:, None])
             margins = self.trials.margins(scores)
             for row, floor in self._floors.items():
@@ -90,13 +90,13 @@ class Box:
         self.align(start)
         if not search.feasible(found := self.climb(start)):
             found = self._nearest(start)
-            if self.counts_futures and not search.feasible(found):
+            if self.counts_replicates and not search.feasible(found):
                 self.align(found.x)  # The verdict must rest on the exact quantiles.
                 found = self._nearest(found.x)
             if not search.feasible(found):
                 return replace(found, status="infeasible") if found.status == "optimal" else found
             found = self.climb(found.x)
-        for _ in range(_RISK_ROUNDS * self.counts_futures):
+        for _ in range(_RISK_ROUNDS * self.counts_replicates):
             exact = self.exact(found.x[:, None])[1:, 0]
             binding = np.minimum(exact, found.constraints) < 1e-3
             if np.abs(exact - found.constraints)[binding].max(initial=0) < 1e-3:
@@ -108,7 +108,7 @@ class Box:
         return self._backed_off(found) if self._floors else found
 
     def _backed_off(self, found: Solution) -> Solution:
-        """Fish just enough less that no future is counted below a floor for a miss that IPOPT would tolerate."""
+        """Fish just enough less that no replicate is counted below a floor for a miss that IPOPT would tolerate."""
         floors = np.flatnonzero([isinstance(limit, Floor) for limit in self.trials.limits for _ in limit.row_years])
         for cut in (0, *np.geomspace(1e-6, 0.1, 16)):
             x = np.where(found.x < self.upper, found.x * (1 - cut), found.x) if cut < 0.01 else found.x * (1 - cut)

@@ -1,4 +1,4 @@
-"""Limits that hold afterwards: each is tightened by the Monte Carlo error of the training and the fresh futures."""
+"""Limits that hold afterwards: each is tightened by the Monte Carlo error of the training and the fresh replicates."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace

@@ -71,7 +71,7 @@ class Limit(Objective):
         return " and ".join(f"at {'least' if sign > 0 else 'most'} {number(bound)}" for bound, sign in self.sides)
 
     def for_weights(self, weights: Array) -> "Limit":
-        """The simplest form that says the same on futures with these weights."""
+        """The simplest form that says the same on replicates with these weights."""
         return self
 
     def margins(self, scores: Scores) -> Array:
@@ -91,7 +91,7 @@ class Limit(Objective):
 
 @dataclass(frozen=True)
 class Floor(Limit):
-    """A limit on a share of years or futures, restated: the metric's standing must reach a level in all but a share."""
+    """A limit on a share of years or replicates, restated: its standing must reach a level in all but a share."""
 
     level: float
     over: Over
@@ -116,7 +116,7 @@ class Floor(Limit):
         return self.years if self.over == "each_year" else [None]
 
     def for_weights(self, weights: Array) -> "Floor":
-        """With too few futures for any to be excused, a constraint for each year says the same and has no corners."""
+        """With too few replicates for any to be excused, a constraint for each year is the same, and is smooth."""
         strict = self.share < weights.min() / (len(self.years) if self.over == "all_years" else 1) - 1e-9
         return replace(self, over="each_year", share=0.0) if strict and self.over != "every_year" else self
 
@@ -172,7 +172,7 @@ class Goal:
     targets: Sequence[Limit] = ()
     """In these, at_least and at_most are both the target."""
     tail: float | None = None
-    """If given, the objective is the mean over this share of the futures, from the worst."""
+    """If given, the objective is the mean over this share of the replicates, from the worst."""
 
     @property
     def metrics(self) -> list[Metric]:

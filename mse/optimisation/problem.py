@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 import pandas as pd
 from pydantic import Discriminator, Field, Tag
 
+from mse._base.cautions import Caution, Gravity
 from mse._base.errors import InputError, Problems
 from mse._base.settings import Settings, branch, from_table, kinds
 from mse.evaluation.backends.pool import Pool
@@ -41,13 +42,25 @@ class Finding:
     """Join the comparison. A failed solve gives none."""
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     """Joined end to end with other problems' tables of the same name, saved, and written as NAME.csv."""
-    cautions: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    """Sentences on solves that failed or were infeasible, which make the run's exit status 1."""
+    cautions: list[Caution] = field(default_factory=list)
+    """Those on solves that failed or were infeasible have the gravity of a failure."""
+
+    @property
+    def failures(self) -> list[Caution]:
+        return [caution for caution in self.cautions if caution.gravity is Gravity.FAILURE]
+
+    @property
+    def notes(self) -> list[Caution]:
+        return [caution for caution in self.cautions if caution.gravity is not Gravity.FAILURE]
+
+    def fail(self, problem: str, text: str) -> None:
+        """Record that a solve gave no answer."""
+        self.cautions.append(Caution("no optimum", text, Gravity.FAILURE, problem=problem))
 
     def excused(self) -> "Finding":
         """That nothing meets the study's own objectives is an answer to its question, and no failure."""
-        return replace(self, cautions=[*self.failures, *self.cautions], failures=[])
+        excused = [replace(failure, gravity=Gravity.NOTE) for failure in self.failures]
+        return replace(self, cautions=[*excused, *self.notes])
 
 
 class Problem(Settings):

@@ -1,4 +1,4 @@
-"""What a trial gives: the values of metrics in each future, and the figures that sum them up."""
+"""What a trial gives: the values of metrics in each replicate, and the figures that sum them up."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ class Probe(Metric):
 
 
 class Yearly(Probe):
-    """A variable in each year. A limit on it holds its mean over the futures, year by year."""
+    """A variable in each year. A limit on it holds its mean over the replicates, year by year."""
 
     variable: str
     gear: str = WHOLE
@@ -47,7 +47,7 @@ class _Held(Probe):
 
 
 HELD = _Held()
-"""Whether a future met one of the model's ceilings."""
+"""Whether a replicate met one of the model's ceilings."""
 STOCK = Yearly(variable="b_ratio")
 
 
@@ -57,16 +57,16 @@ def is_linear(metric: Metric) -> bool:
     return type(metric).values in sums and (metric.statistic, metric.better) == ("mean", "higher")
 
 
-def values_of(metric: Metric, series: Series, futures: int) -> Array:
+def values_of(metric: Metric, series: Series, replicates: int) -> Array:
     """Probes and sums are our own, so they need no checks, and may hold a solver's expressions."""
     if isinstance(metric, Probe) or is_linear(metric):
         return metric.values(in_window(metric, series))
-    return score(metric, series, futures)
+    return score(metric, series, replicates)
 
 
 @dataclass(frozen=True)
 class Scores:
-    """For each metric an array of ([years,] [points,] futures), in which the futures run model after model."""
+    """For each metric an array of ([years,] [points,] replicates), in which the replicates run model after model."""
 
     metrics: Sequence[Metric]
     arrays: Sequence[Array]
@@ -74,7 +74,7 @@ class Scores:
     shares: Array
     """Of the models."""
     weights: Array
-    """Of the futures."""
+    """Of the replicates."""
 
     def __getitem__(self, metric: Metric) -> Array:
         return self.arrays[self.metrics.index(metric)]

@@ -1,6 +1,6 @@
 """The value of carrying on after the last year, so that no search mines the stock.
 
-From the state that a future ends in, the model's own `step` runs on without noise, fished at the golden rule's level,
+From a replicate's last state, the model's own `step` runs on without noise, fished at the golden rule's level,
 until the state has settled. The last of those years is then repeated for ever.
 
 The golden rule is the constant fishing that is best from the state to which it leads. Near that state no other way of
@@ -17,8 +17,8 @@ import numpy as np
 from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
 from mse.loop.engine import forward
-from mse.loop.futures import Futures, draw_futures
 from mse.loop.plan import Plan
+from mse.loop.replicates import Replicates, draw_replicates
 from mse.metrics import Metric, Npv, Series
 from mse.models.base import Model
 from mse.models.conditions import Management
@@ -125,13 +125,15 @@ class Onward:
     def years(self, names: Sequence[str]) -> int:
         return max(self.rules[name].years for name in names)
 
-    def profit(self, names: Sequence[str], each: int, futures: Futures, state: Array, ops: Ops, carry: Carry) -> Array:
-        """By gear, discounted to the start. The futures run through so many of `each` model in turn, over and over."""
+    def profit(
+        self, names: Sequence[str], each: int, replicates: Replicates, state: Array, ops: Ops, carry: Carry
+    ) -> Array:
+        """By gear, discounted to the start. The replicates run through so many of `each` model in turn, repeatedly."""
         levels = np.repeat(np.hstack([self.rules[name].levels for name in names]), each, axis=1)
-        levels = np.tile(levels, futures.size // levels.shape[1])
-        years = _carrying_on(self.objective, futures, state, levels, self.years(names), ops, carry)
-        rate = futures.plan.discount_rate
-        return _for_ever([profit for profit, _ in years], rate) * (1 + rate) ** -futures.years
+        levels = np.tile(levels, replicates.size // levels.shape[1])
+        years = _carrying_on(self.objective, replicates, state, levels, self.years(names), ops, carry)
+        rate = replicates.plan.discount_rate
+        return _for_ever([profit for profit, _ in years], rate) * (1 + rate) ** -replicates.years
 
 
 def as_series(profit: Array, model: Model) -> Series:
@@ -150,7 +152,7 @@ def _for_ever(profits: Sequence[Array], rate: float) -> Array:
 
 def _carrying_on(
     objective: NpvCarriedOn,
-    futures: Futures,
+    replicates: Replicates,
     state: Array,
     levels: Array,
     years: int,
@@ -158,10 +160,10 @@ def _carrying_on(
     carry: Carry = lambda state: state,
 ) -> Iterator[tuple[Array, Array]]:
     """Each further year's profit by gear, and the state that it leaves. Conditions stay as in the first of them."""
-    first = futures.dynamics.in_year(futures.years)
+    first = replicates.dynamics.in_year(replicates.years)
     dynamics = first.with_values(changes=())
-    dynamics.origin = futures.dynamics
-    baseline, each = futures.dynamics.baseline, np.ones(state.shape[-1])
+    dynamics.origin = replicates.dynamics
+    baseline, each = replicates.dynamics.baseline, np.ones(state.shape[-1])
     amounts, caps = levels * _per_unit(objective, first) * each, _caps(objective, first)
 
     def control_in(year: int, opening: Array) -> Control:
@@ -172,8 +174,8 @@ def _carrying_on(
             control = Control(effort=np.minimum(amounts, caps))
         return control if objective.free else baseline.pooled(control)
 
-    plan = futures.plan.model_copy(update={"years": years})
-    later = replace(futures, dynamics=dynamics, plan=plan, management=Management(), start=state)
+    plan = replicates.plan.model_copy(update={"years": years})
+    later = replace(replicates, dynamics=dynamics, plan=plan, management=Management(), start=state)
     for _, _, outcome, left in forward(replace(later, process=np.tile(each, (years, 1))), control_in, ops, carry):
         yield dynamics.profit(outcome), left
 
@@ -200,17 +202,17 @@ def _caps(objective: NpvCarriedOn, dynamics: Dynamics) -> Array:
 
 def _golden_rule(objective: NpvCarriedOn, model: Model, plan: Plan) -> _GoldenRule:
     """For the model's stated parameters. Each round settles the stock, and finds the best fishing from there."""
-    futures, rate = draw_futures(model, plan.replace(deterministic=True)), plan.discount_rate
-    first = futures.dynamics.in_year(plan.years)
+    replicates, rate = draw_replicates(model, plan.replace(deterministic=True)), plan.discount_rate
+    first = replicates.dynamics.in_year(plan.years)
 
     def run(state: Array, levels: Array, years: int) -> tuple[list[Array], Array]:
         state = state * np.ones(levels.shape[1])
         with np.errstate(all="ignore"):
-            profits, states = zip(*_carrying_on(objective, futures, state, levels, years, NumpyOps()), strict=True)
+            profits, states = zip(*_carrying_on(objective, replicates, state, levels, years, NumpyOps()), strict=True)
         return list(profits), states[-1]
 
     levels = first.baseline.shares[:, 0] if objective.free else np.ones(1)
-    halved = np.hstack([futures.start, first.scaled(futures.start, 0.5)])
+    halved = np.hstack([replicates.start, first.scaled(replicates.start, 0.5)])
     horizon = int(np.clip(np.log(1e4) / np.log1p(rate), 10, _MOST_YEARS))
     profits, at_msy = run(halved, np.tile(levels[:, None], 2), horizon)
     years = _settling_years(np.diff(np.sum(profits, axis=1))[:, 0], rate)

@@ -16,9 +16,9 @@ from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import block_size, cut_into_tasks
 from mse.loop.engine import simulate
-from mse.loop.futures import Futures, draw_futures, joined
 from mse.loop.plan import Plan
 from mse.loop.record import Record
+from mse.loop.replicates import Replicates, draw_replicates, joined
 from mse.metrics import Metric, Series
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
@@ -33,12 +33,12 @@ _LEAN_COLUMNS = 2048
 """As many as stay in the cache."""
 _KEPT_REPLICATES = 60_000
 _kept = threading.local()
-"""The futures of the latest trials. Their reference points can cost more than a simulation."""
+"""The replicates of the latest trials. Their reference points can cost more than a simulation."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """A range of the futures of one model, or of several that are alike."""
+    """A range of the replicates of one model, or of several that are alike."""
 
     trials: int
     """A token that the blocks of the same trials share."""
@@ -58,29 +58,29 @@ class Block:
         """That its models step through, with those of a terminal value."""
         return self.plan.years + (self.onward.years(list(self.models)) if self.onward else 0)
 
-    def futures(self, times: int = 1) -> Futures:
+    def drawn(self, times: int = 1) -> Replicates:
         """Laid end to end so many times."""
         if getattr(_kept, "trials", None) != self.trials:
             _kept.trials, _kept.once, _kept.repeated = self.trials, {}, {}
         kept, key = _kept.repeated if times > 1 else _kept.once, (*self.models, self.replicates, times)
-        if (futures := kept.get(key)) is None:
+        if (replicates := kept.get(key)) is None:
             which = self.plan, self.replicates.start, self.replicates.stop
-            drawn = (draw_futures(model, *which, purpose=self.purpose) for model in self.models.values())
-            futures = self.futures().repeated(times) if times > 1 else joined(list(drawn))
+            drawn = (draw_replicates(model, *which, purpose=self.purpose) for model in self.models.values())
+            replicates = self.drawn().repeated(times) if times > 1 else joined(list(drawn))
             if sum(each.size for each in kept.values()) < _KEPT_REPLICATES:
-                kept[key] = futures
-        return futures
+                kept[key] = replicates
+        return replicates
 
     def run(self, rule: Rule, times: int) -> Record:
-        """In the simulator's whole loop, on its futures laid end to end so many times."""
-        return simulate(self.futures(times), rule, with_state=self.onward is not None)
+        """In the simulator's whole loop, on its replicates laid end to end so many times."""
+        return simulate(self.drawn(times), rule, with_state=self.onward is not None)
 
     def continued(self, record: Record, ops: Ops | None = None, carry: Carry = lambda state: state) -> Record:
         """With the present value of each gear's profit after the last year, if that counts."""
         if self.onward is None:
             return record
-        futures = self.futures(record["state"].shape[-1] // self.width)
-        which = list(self.models), len(self.replicates), futures
+        replicates = self.drawn(record["state"].shape[-1] // self.width)
+        which = list(self.models), len(self.replicates), replicates
         with np.errstate(all="ignore"):
             return record | {"after": self.onward.profit(*which, record["state"], ops or NumpyOps(), carry)}
 
@@ -128,7 +128,7 @@ V = TypeVar("V", bound=Variables)
 
 @dataclass
 class Trials(Generic[V]):
-    """A goal and its variables, set on particular futures of the weighted models. This is the methods' black box."""
+    """A goal and its variables, set on particular replicates of the weighted models. This is the methods' black box."""
 
     goal: Goal
     variables: V
@@ -148,7 +148,7 @@ class Trials(Generic[V]):
 
     @cached_property
     def fresh(self) -> Self:
-        """On the study's own futures, which the search never meets."""
+        """On the study's own replicates, which the search never meets."""
         return self.on(range(self.plan.size), "evaluate")
 
     @cached_property

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mse._base.cautions import sentences
 from mse._base.errors import InputError
 from mse._base.words import number
 from mse.evaluation.results import cautions, comparison, headings
@@ -66,11 +67,11 @@ class Evidence:
 
     @cached_property
     def cautions(self) -> list[str]:
-        return cautions.cautions(replace(self.archive, about=self.labels.in_place_of_names()))
+        return sentences(cautions.cautions(replace(self.archive, about=self.labels.in_place_of_names())))
 
     @property
     def failures(self) -> list[str]:
-        return cautions.failures(self.labels.in_place_of_names())
+        return sentences(cautions.failures(self.labels.in_place_of_names()))
 
     # Figures
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
+from mse._base.cautions import Caution
 from mse._base.words import listed
 from mse.evaluation.results.archive import About
 
@@ -68,12 +69,20 @@ class Labels:
         nations = {name: "" for info in infos for shares in info.nations.values() for name in shares}
         self.nations = Lookup(nations | {n: t for i in infos for n, t in i.labels.get("nation_labels", {}).items()})
 
+    def reworded(self, caution: Caution) -> Caution:
+        """Return a saved caution in the reader's words. Its problem keeps its name, by which it is found."""
+        models = tuple(self.models.of(caution.models))
+        if not caution.problem and caution.models:
+            # A model's own cautions quote its keys, which must stay as they are typed.
+            return replace(caution, models=models)
+        if caution.heading and caution.heading == caution.problem:
+            heading = self.problems[caution.problem]
+        else:
+            heading = self.prose(caution.heading)
+        return replace(caution, text=self.prose(caution.text), heading=heading, models=models)
+
     def prose(self, text: str) -> str:
-        """A saved sentence, with labels wherever a name cannot be mistaken for an ordinary word."""
-        for problem, label in self.problems.items():
-            if text.startswith(f"{problem}: "):
-                text = label + text.removeprefix(problem)
-                break
+        """Return a saved sentence, with labels wherever a name cannot be mistaken for an ordinary word."""
         gears = "|".join(map(re.escape, sorted(self.gears, key=len, reverse=True)))
         text = re.sub(rf"(?<=\d for )(?:{gears})(?!\w)", lambda found: self.gears[found[0]], text)
         surveys = Lookup(dict.fromkeys(self._about.surveys, ""))
@@ -91,7 +100,6 @@ class Labels:
             rules=rules.keyed(about.rules),
             events={models[model]: rules.keyed(runs) for model, runs in about.events.items()},
             failed_runs={models[model]: rules.keyed(runs) for model, runs in about.failed_runs.items()},
-            failed_solves=list(map(self.prose, about.failed_solves)),
-            notes=list(map(self.prose, about.notes)),
+            cautions=[self.reworded(caution) for caution in about.cautions],
             details=about.details | {key: models.keyed(value) for key, value in by_model.items()},
         )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jinja2
 
+from mse._base.cautions import Gravity, sentences
 from mse._base.errors import InputError
 from mse._base.figures import house_style
 from mse._base.files import write_text
@@ -13,7 +14,6 @@ from mse.evaluation.results import cautions
 from mse.evaluation.results.cautions import FEW_REPLICATES
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
-from mse.fitting.estimate import UNDEFENDED
 from mse.report.evidence import Evidence
 from mse.report.live.payload import payload, script
 from mse.report.outlook import Outlook
@@ -98,18 +98,19 @@ def facts(evidence: Evidence) -> str:
     benchmarks = len(about.rules) - evidence.candidates
     rules = counted(evidence.candidates, "candidate") + f" and {counted(benchmarks, 'benchmark')}" * bool(benchmarks)
     span = counted(about.years, "year") if about.first_year == 1 else years
-    futures = "no noise" if about.deterministic else counted(about.replicates, "simulated future")
-    return f"{rules} · {counted(len(about.models), 'operating model')} · {span} · {futures}"
+    replicates = "no noise" if about.deterministic else counted(about.replicates, "simulated future")
+    return f"{rules} · {counted(len(about.models), 'operating model')} · {span} · {replicates}"
 
 
 def _first_warnings(evidence: Evidence) -> list[str]:
     """What must not be missed by someone who reads no further: failures, and what holds for every model."""
-    lines = [info.limitations for info in evidence.about.models.values()]
-    shared = [line for line in lines[0] if all(line in others for others in lines)]
-    shared = [line for line in shared if not line.startswith(UNDEFENDED)]  # The verdict gives those.
+    by_model = {name: evidence.about.cautions_on(name) for name in evidence.about.models}
+    on_all = [caution for caution in cautions.merged_over_models(by_model) if len(caution.models) == len(by_model)]
+    # The verdict gives the objections.
+    shared = sentences(caution for caution in on_all if caution.gravity is not Gravity.OBJECTION)
     failures = evidence.failures
     found = failures[:1] + [f"The cautions list {counted(len(failures) - 1, 'more failure')}."] * (len(failures) > 1)
-    grave = cautions.grave(evidence.labels.in_place_of_names())
+    grave = sentences(cautions.grave(evidence.labels.in_place_of_names()))
     shared = [line for line in shared if line not in grave]
     found += grave[:_MOST_GRAVE]
     found += [*shared, *small_print.doubtful_parameters(evidence, ("invented",))][:2]

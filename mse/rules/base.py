@@ -90,6 +90,10 @@ class Rule(Kinded):
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
         return [f"{key}.{line}" for key, rule in self._wrapped().items() for line in rule._problems(models)]
 
+    def _study_problems(self) -> list[str]:
+        """Return why the rule cannot be simulated, though it can give real advice. Each line starts with a key."""
+        return []
+
     def _wrapped(self) -> dict[str, "Rule"]:
         values = ((name, getattr(self, name)) for name in type(self).model_fields)
         return {name: value for name, value in values if isinstance(value, Rule)}

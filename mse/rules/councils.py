@@ -1,6 +1,5 @@
 """The status-based rules that councils and commissions use, as presets of the ramp."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -9,7 +8,6 @@ from pydantic import Field, model_validator
 
 from mse._base.arrays import TINY, Array, Numbers
 from mse._base.words import number
-from mse.models.base import Model
 from mse.models.exchange import Control
 from mse.models.fields import Year
 from mse.models.scales import RelativeTo
@@ -168,7 +166,7 @@ class Pfmc4010(StatusRule):
     def _laid_down_for(self, year: int) -> bool:
         return bool(np.any(self.sigma_growth))
 
-    def _problems(self, models: Mapping[str, Model]) -> list[str]:
+    def _study_problems(self) -> list[str]:
         if self.assessment_year is None:
             return []
         return ["assessment_year is for real advice: a study assesses at each management interval. Leave it out."]

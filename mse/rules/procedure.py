@@ -20,7 +20,7 @@ class Decision:
     """A mask has a value for each replicate."""
 
     limits: Limits
-    leaning: Array | bool
+    built_on_last_advice: Array | bool
     """Where the advice was built on, or held down by, the last advice or a past catch."""
     stood_in: set[str]
     """Holds tac or effort, if the last fishing stood for a last advice of that kind."""
@@ -90,9 +90,16 @@ class Procedure:
 
 
 def rule_problems(rule: Rule, models: Mapping[str, Model]) -> list[str]:
-    """Why a rule cannot run on these models. Each line starts with the key at fault."""
+    """Return why a rule cannot be simulated on these models. Each line starts with the key at fault."""
+    in_a_study = [prefix + line for prefix, part in nested(rule) for line in part._study_problems()]
+    return in_a_study + misfits(rule, models)
+
+
+def misfits(rule: Rule, models: Mapping[str, Model]) -> list[str]:
+    """Return why a rule does not suit these models, in a study or in real advice. Each line starts with a key."""
     parts = [*nested(rule), ("status.", rule.status)]
-    return rule._problems(models) + [prefix + line for prefix, part in parts for line in absent_surveys(part, models)]
+    absent = [prefix + line for prefix, part in parts for line in absent_surveys(part, models)]
+    return rule._problems(models) + absent
 
 
 def rule_for(rule: Rule, model: str) -> Rule:

@@ -94,7 +94,7 @@ class Status:
         return self._dynamics.spawners_left(self._state, later._state)
 
     def _proxy(self, fraction: Numbers, *, per_recruit: bool) -> tuple[Array, Equilibrium]:
-        return self._dynamics.yardstick.leaving(fraction, per_recruit=per_recruit)
+        return self._dynamics.reference_dynamics.leaving(fraction, per_recruit=per_recruit)
 
     def _each(self, value: Numbers) -> Array:
         return value + np.zeros(self._state.shape[-1])

@@ -92,7 +92,7 @@ def reachable_aims(models: Mapping[str, Model], limit: Table) -> list[Aim]:
 
 
 def _closed(models: Mapping[str, Model], aims: list[Aim], years: int) -> Array:
-    """Each aim's metric in each single year without fishing, on the futures that the study will have."""
+    """Each aim's metric in each single year without fishing, on the replicates that the study will have."""
     windows = [(year, year) for year in range(1, years + 1)]
     metrics = [[as_metric({"kind": aim.kind, **aim.options, "window": each}) for each in windows] for aim in aims]
     plan = Plan(years=years, replicates=REPLICATES)

@@ -15,8 +15,8 @@ from mse._base.settings import Settings, Table
 from mse._base.words import listed, number
 from mse.data.stock import spans
 from mse.importing.read import imported
-from mse.loop.futures import draw_futures
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates
 from mse.models import AgeStructured
 from mse.models.age.record import AssessmentRecord
 from mse.models.dynamics import Dynamics
@@ -220,12 +220,12 @@ def _model_table(name: str, rival: Rival, last_tac: float | None, assumed: list[
 def _status_in_words(model: AgeStructured) -> str:
     """Give a model's MSY, or the catch at its proxy, and where the stock stood against that level in the last year.
 
-    Where futures have curves of different forms, no one curve speaks for them, and their medians are given.
+    Where replicates have curves of different forms, no one curve speaks for them, and their medians are given.
     """
     has_many_curves = "curve_number" in model.draws
     dynamics = Dynamics.of(model)
     if has_many_curves:
-        dynamics = draw_futures(model, Plan(years=1, replicates=REPLICATES)).dynamics
+        dynamics = draw_replicates(model, Plan(years=1, replicates=REPLICATES)).dynamics
     catch = f"{number(float(np.median(dynamics.references.msy)), 3)} {model.catch_unit or ''}".rstrip()
     b_ratio = (record_of(model).spawning[-1] or 0) / np.median(dynamics.references.b_msy)
     lead = "in the median future, " if has_many_curves else ""

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import mse_solvers
+from mse._base.cautions import sentences
 from mse._base.docstrings import documented
 from mse._base.errors import RunError, warn
 from mse._base.folder import OutputFolder
@@ -58,7 +59,7 @@ def run(
     out
         A folder for the results and the report. With one, an interrupted run goes on where it stopped.
     replicates
-        Futures to simulate, in place of the scenario's number.
+        Replicates to simulate, in place of the scenario's number.
     seed
         Seed of all random numbers, in place of the scenario's.
     keep
@@ -167,7 +168,7 @@ def _results(
     if sum(map(len, about.failed_runs.values())) == len(about.models) * len(about.rules):
         if checkpoint:
             checkpoint.clear()
-        raise RunError("\n".join([*cautions.failures(about), "No run succeeded, so nothing was written."]))
+        raise RunError("\n".join([*sentences(cautions.failures(about)), "No run succeeded, so nothing was written."]))
     about.title = heading.title or scenario.path.stem
     about.author, about.introduction = heading.author, heading.introduction
     about.command, about.scenario = command, _resolved(scenario)
@@ -178,7 +179,7 @@ def _results(
         about.details["first quotas"] = [
             {"rule": name, **quota} for name, quota in quotas_from_data(archive, data).items()
         ]
-    for line in cautions.alarms(about):
+    for line in cautions.to_warn_of(about):
         warn(line)
     return Results(archive)
 

@@ -4,10 +4,11 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
 
+from mse._base.cautions import Caution
 from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
 from mse._base.progress import progress
@@ -17,7 +18,7 @@ from mse.evaluation.backends.cluster import WorkersLost
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.results.archive import Archive
-from mse.evaluation.results.storage import plain_table, restored_table, to_json
+from mse.evaluation.results.storage import plain_table, restored_caution, restored_table, to_json
 from mse.evaluation.study import WHOLE, Study
 from mse.metrics.base import Metric
 from mse.optimisation.problem import Finding, Problem
@@ -37,13 +38,13 @@ class Solved:
         about = archive.about
         parts: dict[str, list[pd.DataFrame]] = {}
         for name, finding in self.findings.items():
-            about.notes += [line for line in finding.cautions if line not in about.notes]
-            about.failed_solves += finding.failures
+            about.cautions += finding.cautions
             for rule in finding.rules:
                 about.rules[rule] = replace(about.rules[rule], problem=name)
                 if missed := _objectives_missed(archive, rule):
                     subject = "It" if rule == name else f"The rule {rule}"
-                    about.notes.append(f"{name}: {subject} misses the study's objectives: {listed(missed)}.")
+                    text = f"{subject} misses the study's objectives: {listed(missed)}."
+                    about.cautions.append(Caution("missed objectives", text, rules=(rule,), problem=name, heading=name))
             for key, table in finding.tables.items():
                 parts.setdefault(key, []).append(table)
         archive.tables |= {key: pd.concat(tables, ignore_index=True) for key, tables in parts.items()}
@@ -80,7 +81,8 @@ def solve_all(study: Study, problems: dict[str, Problem], pool: Pool, checkpoint
                 solved.study = solved.study.with_rules(finding.rules)
     if not solved.study.rules:
         solved.study = study.with_rules({"no fishing": NoFishing()})
-        finding.cautions.append("No optimisation gave a rule, so the stock is shown without fishing.")
+        text = "No optimisation gave a rule, so the stock is shown without fishing."
+        finding.cautions.append(Caution("no rule", text))
     return solved
 
 
@@ -110,13 +112,25 @@ class _Job:
         except RunError as error:
             if isinstance(error, WorkersLost) or is_out_of_memory(error):
                 raise
-            return Finding(failures=[f"The optimisation {self.name} failed: {error}"])
+            finding = Finding()
+            finding.fail(self.name, f"The optimisation {self.name} failed: {error}")
+            return finding
+
+
+def _plain(finding: Finding) -> Table:
+    """Return a finding as JSON values, from which `_restored` makes it again."""
+    parts = {
+        "rules": as_table(finding.rules),
+        "tables": {name: plain_table(table) for name, table in finding.tables.items()},
+        "cautions": [asdict(caution) for caution in finding.cautions],
+    }
+    return json.loads(to_json(parts))
 
 
 def _restored(plain: Table) -> Finding:
     rules = {name: as_rule(table) for name, table in plain["rules"].items()}
     tables = {name: restored_table(table) for name, table in plain["tables"].items()}
-    return replace(Finding(**plain), rules=rules, tables=tables)
+    return Finding(rules, tables, [restored_caution(each) for each in plain["cautions"]])
 
 
 def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> Iterator[tuple[str, Finding]]:
@@ -130,8 +144,8 @@ def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> It
     # A worker takes a whole optimisation, unless that would leave most workers idle.
     side_by_side = len(left) > 1 and len(left) * _MOST_IDLE >= pool.capacity
     for position, finding in pool.run(_Job.solve, left) if side_by_side else enumerate(j.solve(pool) for j in left):
-        job, tables = left[position], {title: plain_table(table) for title, table in finding.tables.items()}
-        plain = json.loads(to_json(vars(finding) | {"rules": as_table(finding.rules), "tables": tables}))
+        job = left[position]
+        plain = _plain(finding)
         try:
             # A fresh finding goes through the same form as a saved one, so that a resumed run is identical.
             finding = _restored(plain)

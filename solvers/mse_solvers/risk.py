@@ -1,4 +1,4 @@
-"""Statistics of the lower tail over weighted futures, which run along the last axis. Weights add up to 1."""
+"""Statistics of the lower tail over weighted replicates, which run along the last axis. Weights add up to 1."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ _ROUND_OFF = 1e-9
 
 
 def _ranked(values: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The order of the futures from the worst, their values, and the share that each has at or below it."""
+    """The order of the replicates from the worst, their values, and the share that each has at or below it."""
     order = np.argsort(values, axis=-1, kind="stable")
     return order, np.take_along_axis(values, order, axis=-1), np.cumsum(weights[order], axis=-1)
 
 
 def tail_mean(values: Array, weights: Array, tail: float) -> Array:
-    """The mean over the worst share of futures: the conditional value at risk."""
+    """The mean over the worst share of replicates: the conditional value at risk."""
     _, ranked, shares = _ranked(values, weights)
     return (ranked * np.diff(np.minimum(shares, tail), axis=-1, prepend=0.0)).sum(axis=-1) / tail
 
@@ -28,7 +28,7 @@ def tail_weights(values: Array, weights: Array, tail: float) -> Array:
 
 
 def excused(values: Array, weights: Array, share: float) -> Array:
-    """The worst futures, as many as make up no more than a share."""
+    """The worst replicates, as many as make up no more than a share."""
     order, _, shares = _ranked(values, weights)
     chosen = np.zeros(values.shape, dtype=bool)
     np.put_along_axis(chosen, order, shares <= min(share + _ROUND_OFF, 1 - _ROUND_OFF), axis=-1)
@@ -36,7 +36,7 @@ def excused(values: Array, weights: Array, share: float) -> Array:
 
 
 def quantile(values: Array, weights: Array, share: float) -> Array:
-    """The highest level that no more than a share of futures falls below."""
+    """The highest level that no more than a share of replicates falls below."""
     if share < weights.min() - _ROUND_OFF:
         return values.min(axis=-1)
     if (weights == weights[0]).all():
@@ -46,7 +46,7 @@ def quantile(values: Array, weights: Array, share: float) -> Array:
 
 
 def smooth_quantile(values: Array, weights: Array, share: float, width: Array) -> Array:
-    """The quantile when each future is spread into a logistic curve of this width. Unlike a count, it has slopes."""
+    """The quantile when each replicate is spread into a logistic curve of this width. Unlike a count, it has slopes."""
     level, width = quantile(values, weights, share), width[..., None]
     share = min(share + weights.min() / 2, 1 - weights.min() / 2)
     low, high = values.min(axis=-1) - 40 * width[..., 0], values.max(axis=-1) + 40 * width[..., 0]

@@ -1,6 +1,6 @@
 """The operations with which a model's `step` is written on a tape.
 
-The values are the simulator's own, ceilings and all, and the slopes are those of the branch that each future takes.
+The values are the simulator's own, ceilings and all, and the slopes are those of the branch that each replicate takes.
 """
 
 from collections.abc import Callable
@@ -60,17 +60,17 @@ class TapeOps:
 
 
 def _implicit(tape: Tape, root: Traced, gap: Traced) -> Callable[[Array], Slopes]:
-    """Each future, along the last axis, has its own system of equations."""
-    futures = root.shape[-1]
-    count = root.size // futures
+    """Each replicate, along the last axis, has its own system of equations."""
+    replicates = root.shape[-1]
+    count = root.size // replicates
 
     @cache
     def inverse() -> Array:
-        seeds = np.repeat(np.eye(count), futures, axis=1).reshape(count, *gap.shape)
+        seeds = np.repeat(np.eye(count), replicates, axis=1).reshape(count, *gap.shape)
         return _inverted(tape.sweep({gap.place: seeds}, root.place, only=True)[root.place].reshape(count, count, -1))
 
     def pull(g: Array) -> Slopes:
-        weights = np.einsum("ruf,uef->ref", -g.reshape(len(g), count, futures), inverse())
+        weights = np.einsum("ruf,uef->ref", -g.reshape(len(g), count, replicates), inverse())
         found = tape.sweep({gap.place: weights.reshape(g.shape)}, root.place)
         del found[root.place]
         return found
@@ -79,7 +79,7 @@ def _implicit(tape: Tape, root: Traced, gap: Traced) -> Callable[[Array], Slopes
 
 
 def _inverted(matrices: Array) -> Array:
-    """Gauss-Jordan on (rows, columns, futures). Each residual rises with its own unknown, so it needs no pivots."""
+    """Gauss-Jordan on (rows, columns, replicates). Each residual rises with its own unknown, so it needs no pivots."""
     matrices = matrices.copy()
     for k in range(len(matrices)):
         # Once a stock is gone, nothing depends on the root.

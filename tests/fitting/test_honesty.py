@@ -4,6 +4,7 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,8 +18,8 @@ from mse.fitting import Fit
 from mse.fitting.objections import lost_productivity
 from mse.fitting.options import FitOptions
 from mse.fitting.rivals import hypotheses
-from mse.loop.futures import draw_futures
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates
 from mse.models import Schaefer
 from mse.report.evidence import Evidence
 from mse.report.sections.verdict import verdict
@@ -63,14 +64,14 @@ def test_errors_differ_by_replicate_whatever_the_block():
     history = {"last_year": 2020, "catch": [10.0], "index": [1.0], "index_cv": 0.2}
     model = Schaefer(r=0.3, k=100, history=history, draws={"process_sd": (0.05, 0.4), "index_cv": (0.5, 0.1)})
     plan = Plan(years=1000, replicates=4)
-    futures = draw_futures(model, plan)
+    futures = draw_replicates(model, plan)
     assert np.log(futures.process).std(axis=0) == pytest.approx([0.05, 0.4] * 2, rel=0.08)
     assert futures.errors["index"].std(axis=0) == pytest.approx([0.5, 0.1] * 2, rel=0.1)
-    part = draw_futures(model, plan, 1, 3)
+    part = draw_replicates(model, plan, 1, 3)
     assert (part.process == futures.process[:, 1:3]).all() and (
         part.errors["index"] == futures.errors["index"][:, 1:3]
     ).all()
-    same = draw_futures(model, plan.replace(observation={"index_cv": 0.3}))
+    same = draw_replicates(model, plan.replace(observation={"index_cv": 0.3}))
     assert same.errors["index"].std(axis=0) == pytest.approx([0.3] * 4, rel=0.1)
     for keys, message in (({"process_sd": (-1.0,)}, "takes process_sd to -1"), ({"index_cv": (0.1,)}, "needs history")):
         with pytest.raises(InputError, match=message):
@@ -218,7 +219,9 @@ def test_a_model_from_python_is_held_to_the_same_unless_it_is_only_a_test(survey
     assert "which only tests robustness, cannot be defended" in page
 
 
-def test_results_from_before_there_were_objections_have_no_best_rule_on_a_bound(truth):
+def test_results_from_before_there_were_objections_have_no_best_rule_on_a_bound(truth, tmp_path):
     results = mse.evaluate({"old": truth}, mse.rules.Ramp(), replicates=5)
     archive_of(results).about.details["fits"] = {"old": {"warnings": ["msy is 69,180, on a bound of the search."]}}
-    assert "msy is 69,180" in verdict(Evidence(results)).points["Why not"]
+    with h5py.File(results.save(tmp_path), "r+") as file:
+        del file.attrs["cautions"]
+    assert "msy is 69,180" in verdict(Evidence(mse.load(tmp_path))).points["Why not"]

@@ -119,7 +119,7 @@ def test_weights_that_move_only_biomass_and_free_releases_are_cautioned(read):
 # Every key of every model
 
 WORDS = {"weight", "label", "gear_labels", "nation_labels", "catch_unit", "effort_unit", "currency", "description"}
-WORDS |= {"cautions", "provenance", "first_age", "assessment"}
+WORDS |= {"cautions", "objections", "provenance", "first_age", "assessment"}
 """Keys that name, describe or weigh a model, and are not meant to move its own figures."""
 OF_OPTIMA = {"max_catch", "max_effort_multiple"}
 """Keys that bind only an optimum. tests/optimisation has them."""

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import mse
-from mse.loop.futures import draw_futures
 from mse.loop.noise import Streams, lognormal
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates
 from mse.rules import ConstantEffort, ConstantTac, NoFishing
 
 NOISY = {"observation": mse.Observation(index_cv=0.2, catch_cv=0.1), "years": 8}
@@ -24,9 +24,9 @@ def test_the_same_seed_gives_the_same_numbers_and_neighbouring_seeds_share_none(
 def test_a_replicate_does_not_depend_on_the_size_of_the_study(stock, run):
     large = run(stock, follow, replicates=9000, **NOISY | {"years": 12})
     np.testing.assert_array_equal(run(stock, follow, replicates=7, **NOISY).biomass, large.biomass[:7, :9])
-    late = draw_futures(stock, Plan(replicates=5000, years=12), 4090, 4100)
+    late = draw_replicates(stock, Plan(replicates=5000, years=12), 4090, 4100)
     np.testing.assert_array_equal(
-        late.process, draw_futures(stock, Plan(replicates=5000, years=12)).process[:, 4090:4100]
+        late.process, draw_replicates(stock, Plan(replicates=5000, years=12)).process[:, 4090:4100]
     )
 
 
@@ -60,7 +60,7 @@ def test_models_that_run_as_one_batch_give_what_they_give_alone(cod):
 def test_lognormal_errors_have_mean_one_and_the_stated_spread(stock, autocorrelation):
     model = stock.replace(process_sd=0.4, process_autocorrelation=autocorrelation)
     observation = mse.Observation(index_cv=0.8, index_autocorrelation=autocorrelation)
-    futures = draw_futures(model, Plan(replicates=60_000, years=5, observation=observation))
+    futures = draw_replicates(model, Plan(replicates=60_000, years=5, observation=observation))
     for errors, sd in ((futures.process, 0.4), (futures.errors["index"], np.sqrt(np.log(1 + 0.8**2)))):
         logs = np.log(errors)
         np.testing.assert_allclose(errors.mean(axis=1), 1, atol=0.012)
@@ -69,7 +69,7 @@ def test_lognormal_errors_have_mean_one_and_the_stated_spread(stock, autocorrela
 
 
 def test_without_bias_correction_the_median_error_is_one(stock):
-    futures = draw_futures(stock.replace(process_sd=0.5, bias_correction=False), Plan(replicates=20_000, years=5))
+    futures = draw_replicates(stock.replace(process_sd=0.5, bias_correction=False), Plan(replicates=20_000, years=5))
     assert (np.median(futures.process), futures.process.mean()) == pytest.approx((1, np.exp(0.125)), abs=0.01)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.loop.futures import draw_futures
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates
 
 RHO = 0.6
 SD = 0.5
@@ -17,7 +17,7 @@ AHEAD = np.arange(1, 7)
 
 def log_deviations(model, **plan):
     """Return those of the first projected years: an age model's are in its recruits, and another's in its growth."""
-    futures = draw_futures(model, Plan(years=len(AHEAD), **plan))
+    futures = draw_replicates(model, Plan(years=len(AHEAD), **plan))
     if model.kind != "age":
         return np.log(futures.process)
     first_recruits = futures.start[0] / model.initial_state()[0]

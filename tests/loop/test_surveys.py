@@ -10,8 +10,8 @@ from mse.evaluation.gathering import check_memory
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
 from mse.loop.engine import simulate
-from mse.loop.futures import draw_futures, joined
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates, joined
 from mse.models import Model, Outcome, Schaefer, Survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.MseWarning")
@@ -163,7 +163,7 @@ def test_joined_and_repeated_futures_give_what_each_gives_alone():
     draws = {"surveys.a.catchability": [0.005, 0.007], "surveys.a.last_error": [0.1, -0.1]}
     models = [steady(history=HISTORY, surveys=surveys, **keys) for keys in ({"process_sd": 0.1}, {"draws": draws})]
     rule = mse.rules.Itarget(index={"a": 1, "b": 2})
-    parts = [draw_futures(model, Plan(years=6, replicates=3)) for model in models]
+    parts = [draw_replicates(model, Plan(years=6, replicates=3)) for model in models]
     together = simulate(joined(parts).repeated(2), rule)
     for name in ("indices", "tac"):
         np.testing.assert_allclose(together[name], np.concatenate([simulate(p, rule)[name] for p in parts] * 2, -1))

@@ -86,7 +86,7 @@ def test_the_traced_step_agrees_with_the_simulator(name, instrument):
         variable.bounds = value, value
     assert programme.solve().status == "optimal"
 
-    model, record = programme.model, simulate(trials.blocks[0].futures(), trials.variables.rule(wanted))
+    model, record = programme.model, simulate(trials.blocks[0].drawn(), trials.variables.rule(wanted))
     tolerance = 1e-4 if "hockey" in name else 1e-6  # Its corner is rounded.
     spawners = [[pyo.value(model.spawning_biomass[future, year]) for future in model.futures] for year in model.years]
     assert spawners == pytest.approx(record["spawning_biomass"][1:], rel=tolerance)

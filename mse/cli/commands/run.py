@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Run a scenario, compare its rules, and write the report."""
     import mse
-    from mse.evaluation.results.cautions import alarms
+    from mse.evaluation.results.cautions import to_warn_of
     from mse.evaluation.results.comparison import as_text
     from mse.evaluation.results.results import archive_of
 
@@ -39,7 +39,7 @@ def command(
         print("Interrupted. The same command will go on where this one stopped.", file=sys.stderr)
         raise typer.Exit(130) from None
     print(as_text(archive_of(results)), f"Report: {folder / 'report.html'}", sep="\n\n", flush=True)
-    already_said = alarms(archive_of(results).about)
+    already_said = to_warn_of(archive_of(results).about)
     for line in results.cautions:
         if line not in already_said:
             print(f"Note: {line}", file=sys.stderr)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.cautions import Caution
 from mse._base.settings import Table
 from mse.evaluation.study import WHOLE
 from mse.metrics.base import MetricInfo
@@ -35,7 +36,6 @@ class ModelInfo:
     has_biomass: bool
     has_prices: bool
     effort_units: list[str]
-    limitations: list[str]
     reference_points: dict[str, float]
     """Those of the model as declared: before any changes, and without any spread over replicates."""
     observation: Table
@@ -114,9 +114,8 @@ class About:
     """By model and rule, the replicate-years with each `Event`."""
     failed_runs: dict[str, dict[str, str]] = field(default_factory=dict)
     """By model and rule, why a run failed outright. Its values are all NaN."""
-    failed_solves: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    """Cautions from the optimisations."""
+    cautions: list[Caution] = field(default_factory=list)
+    """Those on each model as it was declared, and those of the optimisations. The rest follow from the results."""
     title: str = ""
     author: str = ""
     introduction: str = ""
@@ -124,6 +123,15 @@ class About:
     """How to repeat the run, if it came from a scenario."""
     details: Table = field(default_factory=dict)
     """Further plain data. `fits` holds each fitted model's diagnostics."""
+
+    def cautions_on(self, model: str) -> list[Caution]:
+        """Return the cautions on a model as it was declared."""
+        return [caution for caution in self.cautions if model in caution.models and not caution.problem]
+
+    @property
+    def search_cautions(self) -> list[Caution]:
+        """The cautions that the optimisations gave, failures included."""
+        return [caution for caution in self.cautions if caution.problem or not caution.models]
 
     @property
     def surveys(self) -> list[str]:

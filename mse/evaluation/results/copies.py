@@ -5,17 +5,18 @@ from collections import defaultdict
 
 import numpy as np
 
+from mse._base.cautions import Caution
 from mse._base.settings import Table
 from mse._base.words import listed
 from mse.evaluation.results.archive import Archive, ModelInfo
 
-_NOT_OF_THE_STOCK = ("weight", "description", "cautions", "provenance", "assessment")
+_NOT_OF_THE_STOCK = ("weight", "description", "cautions", "objections", "provenance", "assessment")
 _DIGITS = 9
 """Means that agree to so many digits differ only by round-off."""
 _MOST_SHOWN = 3
 
 
-def copies(archive: Archive) -> list[str]:
+def copies(archive: Archive) -> list[Caution]:
     """Return a caution for each set of keys in which models differ to no effect, under every rule of the study."""
     models = archive.about.models
     if len(models) < 2 or archive.about.failed_runs:
@@ -59,10 +60,11 @@ def _keys(info: ModelInfo) -> Table:
     return keys
 
 
-def _caution(keys: tuple[str, ...], pairs: list[tuple[str, str]]) -> str:
+def _caution(keys: tuple[str, ...], pairs: list[tuple[str, str]]) -> Caution:
     first, other = pairs[0]
     more = f" So it is with {len(pairs) - 1:,} more." if len(pairs) > 1 else ""
-    return (
+    text = (
         f"{other} gives the same figures as {first} under every rule, so their difference in {listed(keys, most=4)} "
         f"tests nothing here.{more}"
     )
+    return Caution("copied model", text, models=(first, other))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mse._base.arrays import Array
+from mse._base.cautions import sentences
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, suggest
 from mse._base.notebook import as_html
@@ -63,7 +64,7 @@ class Results:
         return table if intervals else table.drop(columns=["low", "high"])
 
     def differences(self, baseline: str) -> pd.DataFrame:
-        """Each rule's metrics less the baseline rule's. They met the same futures, so the errors are paired.
+        """Each rule's metrics less the baseline rule's. They met the same replicates, so the errors are paired.
 
         Parameters
         ----------
@@ -94,12 +95,12 @@ class Results:
     @property
     def failures(self) -> list[str]:
         """The rules, models and solves that failed outright."""
-        return cautions.failures(self._archive.about)
+        return sentences(cautions.failures(self._archive.about))
 
     @property
     def cautions(self) -> list[str]:
         """All that a reader should be told, failures first."""
-        return cautions.cautions(self._archive)
+        return sentences(cautions.cautions(self._archive))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `results.nc`, and return its path. `mse.load` reads it back.

@@ -3,8 +3,8 @@
 import json
 import math
 import os
-import re
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from mse._base.arrays import Array
+from mse._base.cautions import Caution, Gravity, sentences
 from mse._base.errors import InputError
 from mse._base.files import check_name
 from mse._base.folder import settle
@@ -21,6 +22,7 @@ from mse._base.memory import is_out_of_memory
 from mse._base.settings import Table
 from mse.evaluation.describing import FORMAT
 from mse.evaluation.gathering import IN_MEMORY
+from mse.evaluation.results import older
 from mse.evaluation.results.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.results.stored import Stored, replicates_third
 from mse.loop.record import EVENTS_DTYPE, VARIABLES, Event, dimensions_of, dtype_of
@@ -90,6 +92,16 @@ def restored_table(plain: Table) -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(cells, dtype=types[name]) for name, cells in plain["columns"].items()})
 
 
+def restored_caution(plain: Table) -> Caution:
+    """Return a caution from its fields as JSON values."""
+    typed: Table = {
+        "gravity": Gravity(plain["gravity"]),
+        "models": tuple(plain["models"]),
+        "rules": tuple(plain["rules"]),
+    }
+    return Caution(**plain | typed)
+
+
 def to_json(value: object) -> str:
     return json.dumps(value, default=lambda item: item.tolist())
 
@@ -150,30 +162,49 @@ def close(archive: Archive) -> None:
 
 
 def _archive(file: h5py.File, handle: BinaryIO) -> Archive:
-    about = json.loads(file.attrs["study"])
-    for metric in about["metrics"].values():
+    """Return the archive in an open file, with its trajectories still unread."""
+    about = _restored_about(file)
+    arrays: Table = {}
+    for name in (*VARIABLES, "indices"):
+        if name in file or name not in _OPTIONAL:
+            whole = tuple(range(size) for size in file[name].shape)
+            arrays[name] = Stored(file[name], handle, np.dtype(dtype_of(name)), whole)
+    scores = {name: file[f"metric_{number}"][()] for number, name in enumerate(about.metrics)}
+    tables = {name: restored_table(plain) for name, plain in json.loads(file.attrs["tables"]).items()}
+    return Archive(about, arrays, scores, tables)
+
+
+def texts(archive: Archive) -> dict[str, str]:
+    """Return all of an archive but its arrays, as the JSON texts that the file holds as attributes."""
+    about = archive.about
+    study = asdict(about)
+    scenario = study.pop("scenario")
+    cautions = study.pop("cautions")
+    # Other programs that open the file find the cautions as sentences too.
+    for model, info in study["models"].items():
+        info["limitations"] = sentences(about.cautions_on(model))
+    study["notes"] = sentences(each for each in about.search_cautions if each.gravity is not Gravity.FAILURE)
+    study["failed_solves"] = sentences(each for each in about.search_cautions if each.gravity is Gravity.FAILURE)
+    tables = {name: plain_table(table) for name, table in archive.tables.items()}
+    parts = {"scenario": scenario, "study": study, "tables": tables, "cautions": cautions}
+    return {name: to_json(part) for name, part in parts.items()}
+
+
+def _restored_about(file: h5py.File) -> About:
+    """Return what a file says about its study, whichever release saved it."""
+    study = json.loads(file.attrs["study"])
+    scenario = json.loads(file.attrs["scenario"])
+    older.fill_in_newer_facts(study)
+    if "cautions" in file.attrs:
+        cautions = [restored_caution(plain) for plain in json.loads(file.attrs["cautions"])]
+    else:
+        cautions = older.cautions_from_sentences(study, scenario.get("optimise", ()))
+
+    del study["notes"], study["failed_solves"]
+    for model in study["models"].values():
+        del model["limitations"]
+    for metric in study["metrics"].values():
         metric["window"] = tuple(metric["window"])
-    arrays: Table = {
-        name: Stored(file[name], handle, np.dtype(dtype_of(name)), tuple(map(range, file[name].shape)))
-        for name in (*VARIABLES, "indices")
-        if name in file or name not in _OPTIONAL
-    }
-    _fill_in_newer_facts(about)
     for key, kind in _RECORDS.items():
-        about[key] = {name: kind(**facts) for name, facts in about[key].items()}
-    return Archive(
-        About(**about, scenario=json.loads(file.attrs["scenario"])),
-        arrays,
-        {name: file[f"metric_{n}"][()] for n, name in enumerate(about["metrics"])},
-        {name: restored_table(plain) for name, plain in json.loads(file.attrs["tables"]).items()},
-    )
-
-
-def _fill_in_newer_facts(about: Table) -> None:
-    """The first release had fewer kinds of event, and kept a metric's options in its name alone."""
-    for counts in (counts for rules in about["events"].values() for counts in rules.values()):
-        counts += [0] * (len(Event) - len(counts))
-    for name, metric in about["metrics"].items():
-        options = re.findall(r"(\w+)=(.*?)(?= \w+=|\]$)", name)
-        numeric = ("limit", "target") if metric["kind"].startswith(("risk_", "p_recovered", "years_to_")) else ()
-        metric.setdefault("options", {key: float(value) if key in numeric else value for key, value in options})
+        study[key] = {name: kind(**facts) for name, facts in study[key].items()}
+    return About(**study, scenario=scenario, cautions=cautions)

@@ -4,7 +4,6 @@ import io
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 
 import h5netcdf
@@ -74,13 +73,8 @@ class ResultsFile:
 
     def finish(self, archive: Archive) -> None:
         self.close()
-        about = asdict(archive.about)
-        tables = {name: storage.plain_table(table) for name, table in archive.tables.items()}
-        texts = {"scenario": about.pop("scenario"), "study": about, "tables": tables}
         with uninterrupted(), h5netcdf.File(self._raw, "a") as file:
-            file.attrs.update(
-                storage.facts(archive.about) | {key: storage.to_json(value) for key, value in texts.items()}
-            )
+            file.attrs.update(storage.facts(archive.about) | storage.texts(archive))
             for n, (name, values) in enumerate(archive.scores.items()):
                 dimensions = "model", "rule", *[f"year_{n}"] * (values.ndim - 3), "every_replicate"
                 for dimension, size in zip(dimensions, values.shape, strict=True):

@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, column, weighted_sum
+from mse._base.cautions import Caution
 from mse.models import proxies
 from mse.models.age.equilibria import PerRecruit, Settling, peak
 from mse.models.age.fishing import Fishing, Path
@@ -109,37 +110,40 @@ class AgeDynamics(Dynamics):
         what = "that F. Lower it" if key == "fmsy" else "that spawning potential. Raise it"
         return [] if self.references.b_msy > 0 else [f"{key} is {proxy:g}, but the stock dies out at {what}."]
 
-    def limitations(self) -> list[str]:
-        model, life, found = self.model, self.life, super().limitations()
+    def cautions(self) -> list[Caution]:
+        model, life, found = self.model, self.life, super().cautions()
         at_age = self.first_numbers * life.weight
         shares = life.selectivity @ at_age / at_age.sum() / life.selectivity.max(axis=1, keepdims=True)
         shares = np.where(column(model.stock_elasticity) > 0, shares, 1)[:, 0]
         if "catch_follows" not in model.model_fields_set and shares.min() < 0.75:
             gear = "the gear" if len(self.gears) == 1 else self.gears[int(shares.argmin())]
-            found.append(
+            text = (
                 f"The catch of a unit of effort follows the total biomass, though {gear} can catch only "
                 f"{shares.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
                 '"vulnerable" to count only the rest, or to "total" if this is meant.'
             )
+            found.append(Caution("catch follows total biomass", text))
         if model.assessment and model.assessment.mismatch:
-            found.append(f"The model does not match its assessment. {model.assessment.mismatch}")
+            text = f"The model does not match its assessment. {model.assessment.mismatch}"
+            found.append(Caution("mismatch with assessment", text))
         if model.bycatch:
-            found.append(
+            text = (
                 f"The bycatch of {' and '.join(model.bycatch)} counts against the TAC, and is cut only by a TAC "
                 "below it. If it would go on through a closure, the risks are higher than they are shown."
             )
+            found.append(Caution("bycatch", text))
         return found
 
     # Years that are resampled from the past
 
     @property
-    def likeness(self) -> object:
+    def batch_key(self) -> object:
         # Groups and weights in the catch follow the biology's change from what was declared, so that must be alike.
         own = self.model.groups or any(
             getattr(self.model, key) for key in ("fecundity", "catch_weight", "discard_weight")
         )
         declared = [getattr(self.declared, key) for key in BIOLOGY if own]
-        return id(self.model) if self.model.resampled else (super().likeness, repr(declared))
+        return id(self.model) if self.model.resampled else (super().batch_key, repr(declared))
 
     def drawn(self, replicates: range, normal: Callable[[str, int], Array], years: int) -> Self:
         drawn = super().drawn(replicates, normal, years)
@@ -173,7 +177,7 @@ class AgeDynamics(Dynamics):
         return {}
 
     @property
-    def yardstick(self) -> "AgeDynamics":
+    def reference_dynamics(self) -> "AgeDynamics":
         usual = self._year[0] if self._year else self
         return usual.origin if self.model.reference_regime == "start" else usual
 
@@ -325,24 +329,24 @@ class AgeDynamics(Dynamics):
             fishing = Fishing(self.life, by_gear)
             return fishing.available(fishing.path(state[: self.life.cells]))
 
-        yardstick = self.yardstick
-        by_gear = yardstick.by_gear(np.minimum(f, min(yardstick.highest_f, self.model.max_f)))
+        reference = self.reference_dynamics
+        by_gear = reference.by_gear(np.minimum(f, min(reference.highest_f, self.model.max_f)))
         if len(self.gears) > 1 and not self._pools:
-            by_gear = yardstick.per_recruit.matching(by_gear, self.baseline.shares, available, state.shape[-1])
+            by_gear = reference.per_recruit.matching(by_gear, self.baseline.shares, available, state.shape[-1])
         return (by_gear * available(by_gear)).sum(axis=0)
 
     def f_ratio(self, outcome: Outcome) -> Array:
         """With several gears, by the spawning potential that is lost, since a policy may change their mix."""
-        year, yardstick = outcome.mortality.year, self.yardstick
+        year, reference = outcome.mortality.year, self.reference_dynamics
         fishing, fished = year.fishing, outcome.catch.any(axis=0)
         if len(self.gears) == 1:
             emptied = -np.log(1 - STOCK_OUT) - self.life.seasons[0].natural.min(axis=0)
-            return np.where(year.alive, yardstick.life.level(fishing.f), emptied) * fished / self.references.f_msy
-        if yardstick is not self:
-            fishing = Fishing(yardstick.life, fishing.f, np.inf if self.model.stock_out else self.model.max_f)
+            return np.where(year.alive, reference.life.level(fishing.f), emptied) * fished / self.references.f_msy
+        if reference is not self:
+            fishing = Fishing(reference.life, fishing.f, np.inf if self.model.stock_out else self.model.max_f)
         if not np.all(year.alive):
             fishing.survivals[0] = np.where(year.alive, fishing.survival(0), 1 - STOCK_OUT)
-        return np.where(fished, 1 - yardstick.per_recruit.spr(fishing), 0) / (1 - yardstick._spr_at_msy)
+        return np.where(fished, 1 - reference.per_recruit.spr(fishing), 0) / (1 - reference._spr_at_msy)
 
     # Equilibrium and reference points
 

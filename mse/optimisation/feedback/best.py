@@ -1,4 +1,4 @@
-"""From the keys of a feedback rule to its answer, replayed and then scored on fresh futures."""
+"""From the keys of a feedback rule to its answer, replayed and then scored on fresh replicates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,11 +21,11 @@ from mse.optimisation.policy.controls import control_problems, controls_for, unb
 from mse.optimisation.scores import Yearly
 from mse.optimisation.terminal import require_discounting
 from mse.rules.feedback import Feedback
-from mse.rules.procedure import rule_problems
+from mse.rules.following import absent_surveys
 
 CONFIDENCE = 0.95
-_QUICK_FUTURES, _LEAST_FUTURES = 4000, 100
-"""By default it trains on at most so many futures in all, but on at least so many of each model."""
+_QUICK_REPLICATES, _LEAST_REPLICATES = 4000, 100
+"""By default it trains on at most so many replicates in all, but on at least so many of each model."""
 _STILL_RISING = 3e-3
 
 
@@ -51,9 +51,9 @@ def trials_for(keys: FeedbackKeys, study: Study, pool: Pool | None = None) -> Cu
     caps = zip(controls.names, controls.caps.tolist(), strict=True)
     fixed["caps"] = {gear: cap for gear, cap in caps if cap < np.inf and gear != WHOLE} or None
     curves = Curves(controls, {key: value for key, value in fixed.items() if value is not None})
-    Problems(line for line in rule_problems(curves.example, suited) if line.startswith("index")).refuse()
+    Problems(absent_surveys(curves.example, suited)).refuse()
     metrics = [*goal.metrics, *(limit.scored for limit in goal.limits)]
-    size = training or min(plan.size, max(_QUICK_FUTURES // len(models), _LEAST_FUTURES))
+    size = training or min(plan.size, max(_QUICK_REPLICATES // len(models), _LEAST_REPLICATES))
     return CurveTrials(goal, curves, metrics, models, plan, range(size), pool=pool, side_by_side=True)
 
 
@@ -72,7 +72,7 @@ class Outcome:
     found: Found | None = None
     check: Check | None = None
     objective: float = np.nan
-    """On the training futures."""
+    """On the training replicates."""
     cautions: list[str] = field(default_factory=list)
 
     @property
@@ -95,7 +95,7 @@ def outcome_of(search: Search, find: Callable[[], Found]) -> Outcome:
 
 
 def _checked(plain: CurveTrials, found: Found) -> Outcome:
-    rule, futures = found.rule, counted(len(plain.replicates), "future") + " of each model" * (len(plain.models) > 1)
+    rule, replicates = found.rule, counted(len(plain.replicates), "future") + " of each model" * (len(plain.models) > 1)
     if not found.feasible:
         missed = "; ".join(clause for _, clause in plain.shortfalls(plain.replay(rule), 0))
         what = "constant policy" if found.curves.count == 1 else "rule"
@@ -107,7 +107,7 @@ def _checked(plain: CurveTrials, found: Found) -> Outcome:
     check = Check(plain, rule)
     family = f"curve of {found.curves.count} points" if found.curves.count > 1 else "constant policy"
     cautions = found.cautions + _doubts(plain, found, check)
-    return Outcome("optimal", f"The best {family} that was found, on {futures}.", found, check, objective, cautions)
+    return Outcome("optimal", f"The best {family} that was found, on {replicates}.", found, check, objective, cautions)
 
 
 def _doubts(plain: CurveTrials, found: Found, check: Check) -> list[str]:

@@ -29,11 +29,11 @@ from mse_solvers import risk
 
 CONSTANT, RULE, KNOWLEDGE, FORESIGHT = "constant", "rule", "perfect knowledge", "perfect foresight"
 COMPARED = ["objective_name", "value", "se", "gain", "gain_se", "replicates", "status", "description"]
-"""The columns of `compared`. A gain is the paired difference from the best rule, on the study's own futures."""
+"""The columns of `compared`. A gain is the paired difference from the best rule, on the study's own replicates."""
 
 
 def _estimate(trials: Trials, values: Array) -> Estimate:
-    """Of the objective, from its value in each fresh future."""
+    """Of the objective, from its value in each fresh replicate."""
     goal, shares = trials.goal, np.array(list(trials.shares.values()))
     if goal.tail:
         # The mean of the tail is the mean of this (Rockafellar and Uryasev's form), which has a paired error.
@@ -81,7 +81,7 @@ def _doubts(trials: Trials, rows: list[tuple]) -> Iterator[str]:
 
 
 def foresight_trials(keys: LadderKeys, study: Study) -> dict[str, PolicyTrials]:
-    """Yearly paths, under those limits that can be asked of a single future."""
+    """Yearly paths, under those limits that can be asked of a single replicate."""
     own = picked(given_keys(keys), PolicyKeys)
     own |= {"controls": "yearly", "subject_to": {}, "min_catch": {}, "min_profit": {}, "training": None}
     if keys.gears == "unrestricted":  # A path's limit is on each gear, which is stricter than the rule's on the total.
@@ -103,7 +103,7 @@ def _foreseen(keys: LadderKeys, study: Study, trials: Trials, best: Outcome, poo
     found, exact = _estimate(trials, np.array([answer.objective for answer in answers])), study.plan.deterministic
     figures = [found.value, found.se, np.nan, np.nan]
     if best.check and best.rule:
-        # The rule is known on every future, so the gain on a few is added to that.
+        # The rule is known on every replicate, so the gain on a few is added to that.
         values = best.check.scores[trials.goal.objective]
         first = values.reshape(len(trials.models), -1)[:, :count].ravel()
         gain, whole = found.minus(_estimate(trials, first), exact=exact), _estimate(trials, values)

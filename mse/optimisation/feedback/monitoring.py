@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import pandas as pd
 from pydantic import Field
 
+from mse._base.cautions import Caution
 from mse._base.errors import Problems
 from mse._base.progress import Tick, progress
 from mse._base.settings import Settings, Table, given_keys
@@ -110,11 +111,11 @@ class Monitoring(Problem, FeedbackKeys):
         finding.tables["monitoring"] = pd.DataFrame(rows, columns=["problem", "condition", *COMPARED])
         for condition, each in outcomes.items():
             new = [line for line in each.cautions if each is today or line not in today.cautions]
-            finding.cautions += [f"{name}, {condition}: {line}" for line in new]
+            finding.cautions += [Caution("search", line, problem=name, heading=f"{name}, {condition}") for line in new]
             if each.status not in ("optimal", "infeasible"):
-                finding.failures.append(f"The optimisation {name} has no optimum with {condition}. {each.message}")
+                finding.fail(name, f"The optimisation {name} has no optimum with {condition}. {each.message}")
         if self.subject_to != OBJECTIVES and all(each.status == "infeasible" for each in outcomes.values()):
-            finding.failures.append(f"The optimisation {name} has no optimum under any condition. {today.message}")
+            finding.fail(name, f"The optimisation {name} has no optimum under any condition. {today.message}")
         return finding
 
 

@@ -1,4 +1,4 @@
-"""The search for the best curve: scan shapes and climb from the best on a few futures, then finish on them all."""
+"""The search for the best curve: scan shapes and climb from the best on a few replicates, then finish on them all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -23,9 +23,9 @@ from mse.rules.feedback import Feedback, signal_of
 from mse_solvers.ascent import Ascent, Region, ascend, settle
 
 _SCOUTS, _LEAST_SCOUTS = 200, 32
-"""Futures for the scans and the first climbs: in all, and at least so many of each model."""
+"""Replicates for the scans and the first climbs: in all, and at least so many of each model."""
 _GRADIENT_RUNS = 12_000
-"""Points times futures in a gradient of the last climb."""
+"""Points times replicates in a gradient of the last climb."""
 _SCOUTING, _FINISHING = 20, 7
 """Iterations. Without noise they are cheap, and there are several times as many."""
 _FACTORS = np.array([0.997, 0.99, 0.97, 0.93, 0.86, 0.75, 0.55, 0.3, 0.0])
@@ -33,7 +33,7 @@ _FACTORS = np.array([0.997, 0.99, 0.97, 0.93, 0.86, 0.75, 0.55, 0.3, 0.0])
 
 @dataclass
 class CurveTrials(Trials[Curves]):
-    """Its copies keep their futures in common, since a search goes back and forth between them."""
+    """Its copies keep their replicates in common, since a search goes back and forth between them."""
 
     token: int = field(default_factory=lambda: hash(np.random.SeedSequence().entropy))
 
@@ -66,7 +66,7 @@ class Found(Climbed):
 
 
 class Search:
-    """`trials` are of a constant policy, on all the training futures."""
+    """`trials` are of a constant policy, on all the training replicates."""
 
     def __init__(self, trials: CurveTrials, confidence: float, points: int, tick: Tick) -> None:
         self.trials, self.points, self._tick = trials, points, tick
@@ -107,9 +107,9 @@ class Search:
             return [False]
         if curves.controls.key == "tac":
             return [False, True]
-        futures = [block.futures() for block in self.trials.on(self._few).blocks]
-        known = len({e for each in futures for e in np.ravel(each.dynamics.references.effort_msy)}) == 1
-        return [False] if known and not any(each.model.changes for each in futures) else [False, True]
+        replicates = [block.drawn() for block in self.trials.on(self._few).blocks]
+        known = len({e for each in replicates for e in np.ravel(each.dynamics.references.effort_msy)}) == 1
+        return [False] if known and not any(each.model.changes for each in replicates) else [False, True]
 
     def _signal_at_msy(self) -> float:
         """From a closed fishery, in which the signal is read beside the true stock."""
@@ -124,7 +124,7 @@ class Search:
                 read[data.year - data.first_year] = signal_of(reader, data)
                 return Tac(0.0)
 
-            stock = simulate(block.futures(), FunctionRule(function=closed))["b_ratio"]
+            stock = simulate(block.drawn(), FunctionRule(function=closed))["b_ratio"]
             with np.errstate(all="ignore"):
                 ratios += [signal / stock[year] for year, signal in read.items()]
         usable = (every := np.concatenate(ratios))[np.isfinite(every) & (every > 0)]
@@ -132,7 +132,7 @@ class Search:
             raise RunError("the index is never above zero, so it gives no signal")
         return float(np.median(usable))
 
-    # On a few futures
+    # On a few replicates
 
     @cached_property
     def _steady(self) -> Climbed:
@@ -213,7 +213,7 @@ class Search:
         return found
 
     def _nearest(self, box: Box, found: Ascent) -> Ascent:
-        """A far quantile takes no notice of most futures, so less fishing may bring the metrics themselves nearer."""
+        """A far quantile ignores most replicates, so less fishing may bring the metrics themselves nearer."""
         points = box.trials.variables.scaled(found.x, np.append(1, _FACTORS))
         scores, limits = box.score(points), self.trials.goal.limits
         misses = [-Limit.margins(limit, scores).min(axis=0, initial=0.0) / _size(limit) for limit in limits]

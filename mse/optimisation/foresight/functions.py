@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mse._base.cautions import sentences
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse.evaluation.backends.pool import ExecutorLike, Pool
@@ -25,9 +26,9 @@ class WithHindsight:
     Attributes
     ----------
     futures
-        The NPV of each instrument's optimum in each future. Replicates are counted from 1.
+        The NPV of each instrument's optimum in each replicate. Replicates are counted from 1.
     information
-        For each instrument: the futures that it wins, and the `value` of perfect information with its error.
+        For each instrument: the replicates that it wins, and the `value` of perfect information with its error.
     """
 
     futures: pd.DataFrame
@@ -54,9 +55,9 @@ def hindsight(
     workers: int = 1,
     executor: ExecutorLike = None,
 ) -> WithHindsight:
-    """Maximise NPV in each of the first `subsample` futures on its own, with each instrument unless one is named.
+    """Maximise NPV in each of the first `subsample` replicates on its own, with each instrument unless one is named.
 
-    The value of perfect information is the gain over the policy that `mse.optimise` finds, on the same futures.
+    The value of perfect information is the gain over the policy that `mse.optimise` finds, on the same replicates.
     """
     tables = _tables(*Hindsight.from_call(locals()), Pool(workers, executor))
     return WithHindsight(tables["hindsight"], tables["information"])
@@ -81,7 +82,7 @@ def regret(
     workers: int = 1,
     executor: ExecutorLike = None,
 ) -> pd.DataFrame:
-    """Each rule's mean loss of NPV against perfect foresight, on the first `subsample` futures of `mse.evaluate`."""
+    """Each rule's mean loss of NPV against perfect foresight, on the first `subsample` replicates of `mse.evaluate`."""
     problem, study = Regret.from_call(locals() | {"replicates": subsample})
     if not study.rules:
         raise InputError("rules is empty. Give at least one rule.")
@@ -91,6 +92,6 @@ def regret(
 def _tables(problem: Problem, study: Study, pool: Pool) -> dict[str, pd.DataFrame]:
     with pool:
         finding = problem.solve(problem.kind, study, pool)
-    for line in finding.failures + finding.cautions:
+    for line in sentences(finding.failures + finding.notes):
         warn(line)
     return {name: table.drop(columns="problem") for name, table in finding.tables.items()}

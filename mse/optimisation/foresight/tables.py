@@ -1,4 +1,4 @@
-"""Each future solved on its own, as if it were known in advance, and what that knowledge is worth."""
+"""Each replicate solved on its own, as if it were known in advance, and what that knowledge is worth."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from mse._base.arrays import Array
+from mse._base.cautions import Caution
 from mse._base.errors import InputError, RunError
 from mse._base.memory import is_out_of_memory
 from mse._base.words import counted, listed
@@ -25,7 +26,7 @@ from mse.rules.procedure import rule_for
 
 T = TypeVar("T")
 MAX_SOLVES = 20_000
-_FUTURE_COLUMNS = ["model", "problem", "replicate", "instrument", "gears", "npv", "status"]
+_REPLICATE_COLUMNS = ["model", "problem", "replicate", "instrument", "gears", "npv", "status"]
 Each = dict[tuple[str, str], T]
 """By model and instrument."""
 _TIE = 1e-6
@@ -34,7 +35,7 @@ _BOUND = (
 )
 
 
-class _EachFuture(Problem):
+class _EachReplicate(Problem):
     """The keys that hindsight and regret share."""
 
     instrument: Instrument | None = Field(None, description="What is set; by default both are tried")
@@ -49,17 +50,17 @@ class _EachFuture(Problem):
     def keys(self, instrument: str) -> PolicyKeys:
         return PolicyKeys(instrument=instrument, gears=self.gears, controls=self.controls)
 
-    def futures(self, study: Study) -> range:
+    def replicates(self, study: Study) -> range:
         return range(min(self.subsample, study.plan.size))
 
     def prepare(self, study: Study) -> Each[PolicyTrials]:
         """On the subsample."""
         if unpriced := [name for name, model in study.models.items() if not np.any(model.price)]:
             raise InputError(f"kind compares NPV, but there is no price in {listed(unpriced, most=3)}. Add one.")
-        if (solves := len(study.models) * len(self.instruments) * len(self.futures(study))) > MAX_SOLVES:
+        if (solves := len(study.models) * len(self.instruments) * len(self.replicates(study))) > MAX_SOLVES:
             raise InputError(f"subsample asks for {solves:,} solves, but the limit is {MAX_SOLVES:,}. Lower it.")
         return {
-            (name, instrument): trials_for(self.keys(instrument), study, name).on(self.futures(study), "evaluate")
+            (name, instrument): trials_for(self.keys(instrument), study, name).on(self.replicates(study), "evaluate")
             for name in study.models
             for instrument in self.instruments
         }
@@ -80,23 +81,25 @@ def _on_bound(trials: PolicyTrials, answer: Answer) -> bool:
 
 
 def _foreseen(name: str, trials: Each[PolicyTrials], pool: Pool, hints: Tables) -> tuple[Each[Array], Finding]:
-    """The NPV of each future's own optimum, or NaN where the solve failed, and a finding that lists them."""
+    """The NPV of each replicate's own optimum, or NaN where the solve failed, and a finding that lists them."""
     tasks = [(each.on(range(n, n + 1)), hints.get(key[1])) for key, each in trials.items() for n in each.replicates]
     solved = list(pool.map(solved_alone, tasks))
     answers, found, npv, rows = iter(solved), Finding(), {}, []
     if bounded := sum(_on_bound(task[0], answer) for task, answer in zip(tasks, solved, strict=True)):
-        found.cautions.append(f"{name}: {bounded:,} of {counted(len(tasks), 'solve')} with foresight ended on {_BOUND}")
+        text = f"{bounded:,} of {counted(len(tasks), 'solve')} with foresight ended on {_BOUND}"
+        found.cautions.append(Caution("on a bound", text, problem=name, heading=name))
     for (model, instrument), each in trials.items():
         own = [next(answers) for _ in each.replicates]
         npv[model, instrument] = np.array([answer.objective for answer in own])
         for number, answer in enumerate(own, 1):
             rows.append((model, name, number, instrument, each.variables.keys.gears, answer.objective, answer.status))
         if failed := [answer for answer in own if answer.status != "optimal"]:
-            found.failures.append(
+            found.fail(
+                name,
                 f"The optimisation {name} found no best {instrument} in {counted(len(failed), 'future')} of {model}, "
-                f"so the figures that need it are left empty. {failed[0].message}."
+                f"so the figures that need it are left empty. {failed[0].message}.",
             )
-    return npv, replace(found, tables={"hindsight": pd.DataFrame(rows, columns=_FUTURE_COLUMNS)})
+    return npv, replace(found, tables={"hindsight": pd.DataFrame(rows, columns=_REPLICATE_COLUMNS)})
 
 
 def _with_whole(by_model: dict[str, Array], study: Study) -> dict[str, Array]:
@@ -110,13 +113,13 @@ def _mean_and_error(values: Array, study: Study) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / len(values) ** 0.5)
 
 
-class Hindsight(_EachFuture):
-    """Which instrument would have won in each future, and the value of perfect information."""
+class Hindsight(_EachReplicate):
+    """Which instrument would have won in each replicate, and the value of perfect information."""
 
     kind: ClassVar[str] = "hindsight"
 
     def solve(self, name: str, study: Study, pool: Pool) -> Finding:
-        trials, count = self.prepare(study), len(self.futures(study))
+        trials, count = self.prepare(study), len(self.replicates(study))
         tasks = [(trials_for(self.keys(instrument), study), None) for instrument in self.instruments]
         policies = dict(zip(self.instruments, pool.map(solved_alone, tasks), strict=True))
         hints = {key: answer.values[0] for key, answer in policies.items() if answer.status == "optimal"}
@@ -129,9 +132,10 @@ class Hindsight(_EachFuture):
                 rule = trained.variables.rule(answer.values)
                 blind = {model: _npv(trials[model, instrument], rule) for model in study.models}
                 if _on_bound(trained, answer):
-                    found.cautions.append(f"{name}: the best {instrument} policy without foresight reaches {_BOUND}")
+                    text = f"the best {instrument} policy without foresight reaches {_BOUND}"
+                    found.cautions.append(Caution("on a bound", text, problem=name, heading=name))
             else:
-                found.failures.append(f"The optimisation {name} found no best {instrument} policy. {answer.message}.")
+                found.fail(name, f"The optimisation {name} found no best {instrument} policy. {answer.message}.")
             for model, policy in _with_whole(blind, study).items():
                 own = foreseen[instrument][model]
                 rivals = [foreseen[key][model] for key in policies if key != instrument]
@@ -144,8 +148,8 @@ class Hindsight(_EachFuture):
         return found
 
 
-class Regret(_EachFuture):
-    """How far each rule's NPV falls short of the optimum with perfect foresight, on the same futures."""
+class Regret(_EachReplicate):
+    """How far each rule's NPV falls short of the optimum with perfect foresight, on the same replicates."""
 
     kind: ClassVar[str] = "regret"
     stage: ClassVar[int] = 9
@@ -154,7 +158,7 @@ class Regret(_EachFuture):
     controls: Timing = Field("yearly", description="One value for all years, or one for each")
 
     def solve(self, name: str, study: Study, pool: Pool) -> Finding:
-        trials, count = self.prepare(study), len(self.futures(study))
+        trials, count = self.prepare(study), len(self.replicates(study))
         npv, found = _foreseen(name, trials, pool, {})
         best = {model: np.max([npv[model, key] for key in self.instruments], axis=0) for model in study.models}
         what = " or ".join("TAC" if key == "tac" else key for key in self.instruments)
@@ -174,8 +178,10 @@ class Regret(_EachFuture):
             for model, gap in _with_whole(gaps, study).items():
                 rows.append((model, name, label, *_mean_and_error(gap, study), count, benchmark))
         table = pd.DataFrame(rows, columns=["model", "problem", "rule", "regret", "se", "replicates", "benchmark"])
-        cautions = [
-            f"{name}: in some futures the benchmark, {benchmark}, is beaten by {listed(beaten, most=5)}. "
-            "A rule need not keep to its form or its caps, so regret can be negative."
-        ]
-        return Finding({}, {"regret": table}, found.cautions + cautions * bool(beaten), found.failures)
+        if beaten:
+            text = (
+                f"in some futures the benchmark, {benchmark}, is beaten by {listed(beaten, most=5)}. "
+                "A rule need not keep to its form or its caps, so regret can be negative."
+            )
+            found.cautions.append(Caution("negative regret", text, problem=name, heading=name))
+        return Finding({}, {"regret": table}, found.cautions)

@@ -48,7 +48,7 @@ class Answer:
         return any(name == REMNANT for name, *_ in self.costs)
 
     def share_at_ceiling(self, trials: Trials) -> float:
-        """Of the futures. A solver stops just short of a ceiling, so this looks a little beyond the controls."""
+        """Of the replicates. A solver stops just short of a ceiling, so this looks a little beyond the controls."""
         return float(trials.at(self.values * 1.002)[HELD] @ trials.weights)
 
 

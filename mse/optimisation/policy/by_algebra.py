@@ -17,7 +17,7 @@ from mse.optimisation.scores import HELD
 from mse_solvers import bridge
 
 _REDRAWS = 3
-"""Times that the futures which a risk limit excuses may be chosen again."""
+"""Times that the replicates which a risk limit excuses may be chosen again."""
 
 
 def solve(trials: PolicyTrials, edit: Edit | None = None) -> Answer:
@@ -74,8 +74,8 @@ def _solved(programme: Programme, first: Array, others: list[Array]) -> Answer:
             solved = programme.solve()
     if solved.status != "optimal":
         return Answer(solved.status, solved.message, solved.solver)
-    by_future = np.array([pyo.value(value) for value in programme.value_by_future])
-    objective = float(trials.goal.value(trials.scores([trials.goal.objective], [by_future])))
+    by_replicate = np.array([pyo.value(value) for value in programme.value_by_replicate])
+    objective = float(trials.goal.value(trials.scores([trials.goal.objective], [by_replicate])))
     prices = costs(programme, solved.prices), shadow_prices(programme, solved.prices)
     tops = [each.merit for each in tries if each.status == "optimal"]
     several = max(tops) - min(tops) > 1e-3 * abs(max(tops))

@@ -1,4 +1,4 @@
-"""The gradient route: from the best constant policy on a few futures to a path on them all, with exact slopes."""
+"""The gradient route: from the best constant policy on a few replicates to a path on them all, with exact slopes."""
 
 from dataclasses import replace
 

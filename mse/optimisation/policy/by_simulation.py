@@ -1,4 +1,4 @@
-"""The simulation route: scan coarsely, climb from several starts on a few futures, and finish on them all."""
+"""The simulation route: scan coarsely, climb from several starts on a few replicates, and finish on them all."""
 
 from typing import TypeVar
 
@@ -16,12 +16,12 @@ from mse_solvers.ipopt import Solution
 B = TypeVar("B", bound=Box)
 
 _SCOUTS = 48
-"""Futures on which the scan and the several starts are run."""
+"""Replicates on which the scan and the several starts are run."""
 _STARTS = 3
 _MANY = 200
-"""Futures from which a run's time depends on their number, and exact slopes can save any."""
+"""Replicates from which a run's time depends on their number, and exact slopes can save any."""
 _RAY_RUNS = 24_000
-"""Points times futures in the last scan. The more futures there are, the smaller the teeth of the saw."""
+"""Points times replicates in the last scan. The more replicates there are, the smaller the teeth of the saw."""
 
 
 def box_for(trials: PolicyTrials, years: int = 1, size: float | None = None, *, kind: type[B]) -> B:
@@ -126,7 +126,7 @@ def solve(trials: PolicyTrials, hint: Array | None = None, kind: type[Box] = Box
     if few is not trials:
         box, start = box_for(trials, 1, size, kind=SlopedBox if _slopes_pay(trials) else kind), found.x
         if trials.limits or trials.goal.tail or _rough(box, start):
-            # More futures hold worse ones, so the best level may be lower.
+            # More replicates hold worse ones, so the best level may be lower.
             along = np.minimum(start[:, None] * np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3]), box.upper[:, None])
             start = along[:, search.merit(box.exact(along)).argmax()]
         found = box.optimum(start)
@@ -159,8 +159,8 @@ def _slopes_pay(trials: PolicyTrials) -> bool:
 
 
 def _rough(box: Box, point: Array) -> bool:
-    """Whether steps, counts of futures, or ceilings nearby can have hidden a better point from IPOPT."""
-    return bool(box.trials.goal.beyond_algebra or box.counts_futures or box.score(1.01 * point[:, None])[HELD].any())
+    """Whether steps, counts of replicates, or ceilings nearby can have hidden a better point from IPOPT."""
+    return bool(box.trials.goal.beyond_algebra or box.counts_replicates or box.score(1.01 * point[:, None])[HELD].any())
 
 
 def _costs(box: Box, found: Solution) -> list[Cost]:

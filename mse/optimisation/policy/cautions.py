@@ -1,4 +1,4 @@
-"""What a reader must know about a policy that has been checked on fresh futures."""
+"""What a reader must know about a policy that has been checked on fresh replicates."""
 
 from collections.abc import Iterator
 
@@ -48,7 +48,7 @@ def cautions_on(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[
 
 
 def _beaten(trials: PolicyTrials, answer: Answer, check: Check) -> Iterator[str]:
-    """The algebraic route keeps clear of ceilings and trains on few futures, and either can cost it dearly."""
+    """The algebraic route keeps clear of ceilings and trains on few replicates, and either can cost it dearly."""
     if answer.rival is None:
         return
 

@@ -11,8 +11,8 @@ from mse._base.settings import unchecked
 from mse._base.words import listed
 from mse.evaluation.study import WHOLE
 from mse.loop.engine import forward
-from mse.loop.futures import Futures
 from mse.loop.record import Event, Record
+from mse.loop.replicates import Replicates
 from mse.models.base import Model
 from mse.models.conditions import catch_over_tac
 from mse.models.dynamics import Dynamics
@@ -76,23 +76,23 @@ class Controls(Variables):
 
         Each year's opening state passes through `carry`. `years` stops it early.
         """
-        once, futures = block.futures(), block.futures(points.shape[-1])
-        amounts = (points[..., None] * self._per_unit(once)[:, :, None]).reshape(once.years, -1, futures.size)
+        once, replicates = block.drawn(), block.drawn(points.shape[-1])
+        amounts = (points[..., None] * self._per_unit(once)[:, :, None]).reshape(once.years, -1, replicates.size)
 
         def control_in(year: int, state: Array) -> Control:
             control = Control(**{self.keys.instrument: amounts[year]})
-            return futures.dynamics.baseline.pooled(control) if self.names == (WHOLE,) else control
+            return replicates.dynamics.baseline.pooled(control) if self.names == (WHOLE,) else control
 
-        opening = futures.start
-        fishing = forward(futures, control_in, ops, carry)
-        flows, stock = [], [futures.dynamics.in_year(0).model.spawning_biomass(futures.start)]
+        opening = replicates.start
+        fishing = forward(replicates, control_in, ops, carry)
+        flows, stock = [], [replicates.dynamics.in_year(0).model.spawning_biomass(replicates.start)]
         with np.errstate(all="ignore"):
             for year, (dynamics, _, outcome, state) in enumerate(islice(fishing, years or None)):
                 profit = 0 * amounts[year] if dynamics.model.price is None else dynamics.profit(outcome)
                 flows.append((outcome.catch, outcome.effort, profit))
                 if dynamics.spawns_late:
                     stock[year] = dynamics.spawned(opening, state)
-                stock.append(futures.dynamics.in_year(year + 1).model.spawning_biomass(state))
+                stock.append(replicates.dynamics.in_year(year + 1).model.spawning_biomass(state))
                 opening = state
             record = dict(zip(("catch", "effort", "profit"), map(np.stack, zip(*flows, strict=True)), strict=True))
             record |= {f"total_{name}": record[name].sum(axis=1) for name in ("catch", "profit")}
@@ -102,24 +102,27 @@ class Controls(Variables):
                 record[name] = ratios.reshape(spawners.shape)
         return record | {"state": state}
 
-    def _per_unit(self, futures: Futures) -> Array:
-        """The TAC or effort that the fleet goes for under controls of 1, by year, gear and future."""
-        baseline, each = futures.dynamics.baseline, np.ones((futures.years, len(futures.model.gears), futures.size))
+    def _per_unit(self, replicates: Replicates) -> Array:
+        """The TAC or effort that the fleet goes for under controls of 1, by year, gear and replicate."""
+        baseline, each = (
+            replicates.dynamics.baseline,
+            np.ones((replicates.years, len(replicates.model.gears), replicates.size)),
+        )
         if self.key == "multiple":
             each *= baseline.effort
         elif self.key == "tac":
-            each *= (baseline.shares if self.names == (WHOLE,) else 1) * catch_over_tac(futures.management)
-        errors = futures.errors.get("implementation")
+            each *= (baseline.shares if self.names == (WHOLE,) else 1) * catch_over_tac(replicates.management)
+        errors = replicates.errors.get("implementation")
         return each if errors is None else each * errors[:, None]
 
 
 PolicyTrials = Trials[Controls]
 
 
-def yardsticks(futures: Futures) -> dict[str, Array]:
-    """What spawning biomass is divided by for each ratio, as (years + 1, futures), or one column if all are alike."""
-    points = [futures.dynamics.in_year(year).references for year in range(futures.years + 1)]
-    levels = np.empty((2, len(points), futures.dynamics.width))
+def yardsticks(replicates: Replicates) -> dict[str, Array]:
+    """What spawning biomass is divided by for each ratio, as (years + 1, replicates), or one column if alike."""
+    points = [replicates.dynamics.in_year(year).references for year in range(replicates.years + 1)]
+    levels = np.empty((2, len(points), replicates.dynamics.width))
     for year, each in enumerate(points):
         levels[0, year], levels[1, year] = each.b_msy, each.b0
     return {"b_ratio": levels[0], "depletion": levels[1]}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mse._base.cautions import Caution
 from mse._base.memory import is_out_of_memory
 from mse._base.notebook import as_html
 from mse._base.settings import as_table
@@ -31,9 +32,9 @@ class Optimum:
     rule
         The policy, for `mse.evaluate`.
     objective
-        On the futures that it was trained on.
+        On the replicates that it was trained on.
     objective_fresh
-        On the futures that `mse.evaluate` draws with the same seed.
+        On the replicates that `mse.evaluate` draws with the same seed.
     cautions
         What a reader must know about it.
     """
@@ -54,8 +55,8 @@ class Optimum:
         trials = self._trials
         if self.rule is None:
             return f"{self._answer.message}."
-        futures = counted(len(trials.replicates), "future") + (" of each model" if len(trials.models) > 1 else "")
-        return f"{self._answer.message}, on {futures} by the {trials.variables.keys.route} route."
+        replicates = counted(len(trials.replicates), "future") + (" of each model" if len(trials.models) > 1 else "")
+        return f"{self._answer.message}, on {replicates} by the {trials.variables.keys.route} route."
 
     @property
     def solver(self) -> str:
@@ -99,7 +100,7 @@ class Optimum:
         """What the objective would lose if each binding limit were a unit tighter."""
         trials, rows = self._trials, []
         blocks = trials.blocks if self._answer.costs else []
-        levels = {level for block in blocks for level in yardsticks(block.futures())["b_ratio"][1:].flat}
+        levels = {level for block in blocks for level in yardsticks(block.drawn())["b_ratio"][1:].flat}
         units = {"catch": self._catch_unit, "profit": self._currency, "control": self._control_unit, "own": "unit"}
         units |= {"depletion": "unfished stock", "spawning_biomass": self._spawning_unit}
         for name, gear, year, cost, what in self._answer.costs:
@@ -194,12 +195,14 @@ class Optimum:
             "shadow_prices": prices,
             "constraint_costs": costs,
         }
-        return Finding(
+        finding = Finding(
             {rule: self.rule} if self.rule else {},
             {name: table for name, table in tables.items() if len(table)},
-            [f"{label}: {line}" for line in self.cautions],
-            [] if self.rule else [f"The optimisation {label} has no optimum ({self.status}). {self.message}"],
+            [Caution("search", line, problem=problem, heading=label) for line in self.cautions],
         )
+        if not self.rule:
+            finding.fail(problem, f"The optimisation {label} has no optimum ({self.status}). {self.message}")
+        return finding
 
     @property
     def _heading(self) -> list[str]:
@@ -216,7 +219,7 @@ class Optimum:
 
 
 def checked(trials: PolicyTrials, answer: Answer) -> Optimum:
-    """Score an answer on fresh futures, and say what a reader must know about it."""
+    """Score an answer on fresh replicates, and say what a reader must know about it."""
     if answer.status != "optimal":
         return Optimum(trials, answer)
     rule = trials.variables.rule(answer.values)

@@ -1,4 +1,4 @@
-"""Each model's `step`, traced on its training futures into one Pyomo model."""
+"""Each model's `step`, traced on its training replicates into one Pyomo model."""
 
 from collections import defaultdict
 
@@ -23,7 +23,7 @@ from mse_solvers.tracing import PyomoOps
 _REMNANT = 1e-3
 """The multiple of BMSY that every path leaves. With no fish at all, the catch equations have no derivatives."""
 _FLOOR_CLEARANCE = 1e-6
-"""Keeps a replay from counting a future as below a floor that the solver met only to its tolerance."""
+"""Keeps a replay from counting a replicate as below a floor that the solver met only to its tolerance."""
 
 
 class Programme:
@@ -117,9 +117,9 @@ class Programme:
             else:
                 gaps, years = limit.margins(scores)[:, None], list(limit.row_years)
             made = np.empty(gaps.shape, dtype=object)
-            for (row, future), gap in np.ndenumerate(gaps):
-                made[row, future] = inner.limits.add(gap + inner.miss * trials.margin_size(limit) >= 0)
-                self.rows.append((made[row, future], (limit.name, limit.gear, years[row], limit.variable)))
+            for (row, replicate), gap in np.ndenumerate(gaps):
+                made[row, replicate] = inner.limits.add(gap + inner.miss * trials.margin_size(limit) >= 0)
+                self.rows.append((made[row, replicate], (limit.name, limit.gear, years[row], limit.variable)))
             self.floors.append(made)
 
     def _keep_alive(self, stock: Array) -> None:
@@ -136,7 +136,7 @@ class Programme:
 
     def _objective(self, values: Array, start: Array) -> pyo.Expression:
         trials, inner = self.trials, self.model.inner
-        self.value_by_future = values
+        self.value_by_replicate = values
         if not trials.goal.tail:
             return values @ trials.weights
         # Rockafellar and Uryasev's form: a threshold, less the mean shortfall from it over the tail's share.
@@ -156,7 +156,7 @@ class Programme:
         return np.where(closed.all(axis=0) if self.trials.variables.keys.max_change else closed, 0.0, capped)
 
     def excuse(self) -> bool:
-        """Lift each risk limit from the futures that are now worst off. Say whether they have changed."""
+        """Lift each risk limit from the replicates that are now worst off. Say whether they have changed."""
         trials, changed = self.trials, False
         for limit, made in zip(trials.limits, self.floors, strict=True):
             if isinstance(limit, Floor) and limit.share:
@@ -169,7 +169,7 @@ class Programme:
 
     def solve(self, *, edited: bool = True, bold: bool = False) -> bridge.Solved:
         """Unless the model has been `edited` since the last solve, its derivatives serve again."""
-        # Each year of each future should weigh about 1, as each of its equations does.
+        # Each year of each replicate should weigh about 1, as each of its equations does.
         size = self.trials.size / (self.trials.plan.years * len(self.trials.weights) ** 0.5)
         if edited:
             with PauseGC():
@@ -183,7 +183,7 @@ class Programme:
 
 
 def costs(programme: Programme, prices: ComponentMap) -> list[Cost]:
-    """A floor binds in each future, and its cost is that of raising it in all of them."""
+    """A floor binds in each replicate, and its cost is that of raising it in all of them."""
     trials, controls = programme.trials, programme.trials.variables
     totals: dict[tuple[str, str, int | None, str], float] = defaultdict(float)
     for constraint, key in programme.rows:
@@ -207,10 +207,10 @@ def costs(programme: Programme, prices: ComponentMap) -> list[Cost]:
 
 
 def shadow_prices(programme: Programme, prices: ComponentMap) -> dict[str, Array]:
-    """Of one more unit in every future of a model, were that model true."""
+    """Of one more unit in every replicate of a model, were that model true."""
     found: dict[str, Array] = {}
     for block, ops in zip(programme.trials.blocks, programme.ops, strict=True):
-        by_future = np.vectorize(prices.__getitem__, otypes=[float])(np.array(ops.balances[: block.plan.years]))
+        by_replicate = np.vectorize(prices.__getitem__, otypes=[float])(np.array(ops.balances[: block.plan.years]))
         (name,) = block.models
-        found[name] = found.get(name, 0) + by_future.sum(axis=-1) / programme.trials.shares[name]
+        found[name] = found.get(name, 0) + by_replicate.sum(axis=-1) / programme.trials.shares[name]
     return found

@@ -1,4 +1,4 @@
-"""From a policy's keys to its answer: the route, the futures to train on, and the replay."""
+"""From a policy's keys to its answer: the route, the replicates to train on, and the replay."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,12 +26,12 @@ from mse_solvers.recording import Recorder
 MAX_VARIABLES = 100_000
 """In a Pyomo model."""
 MAX_INTRICATE = 15_000
-"""Variables for a single future of a stock with many cells."""
+"""Variables for a single replicate of a stock with many cells."""
 MAX_SIMULATED_CONTROLS = 200
 _QUICK_VARIABLES, _QUICK_TRACED = 6500, 50
-"""By default a Pyomo model has at most so many variables, and so many futures of each model."""
-_QUICK_FUTURES, _QUICK_CONTROLS = 10_000, 50
-"""By default the simulation route takes at most so many futures in all, and so many yearly controls."""
+"""By default a Pyomo model has at most so many variables, and so many replicates of each model."""
+_QUICK_REPLICATES, _QUICK_CONTROLS = 10_000, 50
+"""By default the simulation route takes at most so many replicates in all, and so many yearly controls."""
 
 
 def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> PolicyTrials:
@@ -54,7 +54,7 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
 
     gears = len(next(iter(models.values())).gears) if keys.gears == "unrestricted" else 1
     count = gears * (plan.years if keys.controls == "yearly" else 1)
-    # The few futures of a Pyomo model cannot measure a small risk.
+    # The few replicates of a Pyomo model cannot measure a small risk.
     risky = any(isinstance(limit, Floor) and limit.share for limit in goal.limits) and plan.size > 1
     beyond = listed(list(dict.fromkeys(metric.name for metric in goal.beyond_algebra)))
     simulated = beyond or keys.controls == "constant" or (risky and count <= _QUICK_CONTROLS)
@@ -73,7 +73,7 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
     controls = controls_for(keys.replace(route=route), suited, lean=not beyond)
     metrics = [goal.objective, *(limit.scored for limit in goal.limits), HELD]
     trials = Trials(goal, controls, metrics, models, plan, range(1), side_by_side=True)
-    quick = keys.training or max(_QUICK_FUTURES // len(models), 50)
+    quick = keys.training or max(_QUICK_REPLICATES // len(models), 50)
     if route == "algebraic":
         if training := _algebraic_training(trials, count, insist=keys.route is not None):
             return trials.on(range(training))
@@ -82,10 +82,10 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
 
 
 def _algebraic_training(single: PolicyTrials, count: int, *, insist: bool) -> int:
-    """From a year of a single future of each model, for so many controls. It is 0 if the model would be too large."""
+    """From a year of one replicate of each model, for so many controls. It is 0 if the model would be too large."""
     controls, plan, each = single.variables, single.plan, 0
     for name, block in zip(single.models, single.blocks, strict=True):
-        state, recorder = block.futures().start, Recorder(NumpyOps())
+        state, recorder = block.drawn().start, Recorder(NumpyOps())
         try:
             controls.project(block, controls.closed[..., None], recorder, years=1)
         except Exception as error:

@@ -20,9 +20,9 @@ from mse_solvers.tape import Tape, value_of
 from mse_solvers.taping import TapeOps
 
 _TAPED = 800_000
-"""Rows of the state times futures times years that are on tape at once. Each takes some 200 to 400 bytes."""
+"""Rows of the state times replicates times years that are on tape at once. Each takes some 200 to 400 bytes."""
 _SWEPT = 40_000
-"""Rows of slopes times rows of the state times futures in one sweep: as many as stay in the cache."""
+"""Rows of slopes times rows of the state times replicates in one sweep: as many as stay in the cache."""
 
 
 class _Run:
@@ -30,7 +30,7 @@ class _Run:
 
     def __init__(self, box: "SlopedBox", block: Block, controls: Array) -> None:
         self._tape = tape = Tape()
-        self._controls, self._width = tape.note(controls), block.futures().start.size
+        self._controls, self._width = tape.note(controls), block.drawn().start.size
         ops, (model,) = TapeOps(NumpyOps(), tape), block.models.values()
         record = box.trials.variables.project(block, self._controls, ops)
         series = block.series(block.continued(record, ops), model)
@@ -72,7 +72,7 @@ class SlopedBox(Box):
         return found
 
     def _load(self, block: Block) -> int:
-        return block.futures().start.size * block.years
+        return block.drawn().start.size * block.years
 
     def _scored(self, point: Array) -> tuple[Scores, list[_Run]]:
         """And the runs, if they fit in memory together."""

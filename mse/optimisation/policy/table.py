@@ -77,7 +77,6 @@ class Policy(Problem, LadderKeys):
             whole.tables[key] = pd.concat([f.tables[key] for f in findings if key in f.tables], ignore_index=True)
         for finding in findings:
             whole.cautions += finding.cautions
-            whole.failures += finding.failures
         if whole.failures:
             whole.tables["policies"]["rule"] = ""
         else:
@@ -150,7 +149,7 @@ def optimise(
     ----------
     objective
         What to make as good as it can be: any metric, as its name, its table, a `Metric` or a function of a `Series`;
-        or "cvar", the mean NPV of the worst futures.
+        or "cvar", the mean NPV of the worst replicates.
     edit
         Is called with the Pyomo model before it is solved, and may add constraints.
     verbose

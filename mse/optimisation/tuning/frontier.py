@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from mse._base.cautions import Caution, sentences
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, warn
 from mse._base.progress import progress
 from mse._base.words import listed, number
 from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.evaluate import STUDY_ARGUMENTS, RuleLike, StatusLike
-from mse.evaluation.results.cautions import alarms
+from mse.evaluation.results.cautions import to_warn_of
 from mse.evaluation.results.results import Results
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import Study
@@ -117,10 +118,13 @@ class Frontier(Searching):
                     f"The closest, {in_words(tuner.space.setting(closest.point))}, gives "
                     f"{number(closest.values[1 + first])}."
                 )
-            finding.cautions += [f"Frontier {name}, rule {rule}: {line}" for line in dict.fromkeys(lines)]
+            finding.cautions += [
+                Caution("search", line, problem=name, heading=f"Frontier {name}, rule {rule}")
+                for line in dict.fromkeys(lines)
+            ]
         finding.tables["frontier"] = pd.DataFrame(rows, columns=_COLUMNS)
         if all(row[-1] == "infeasible" for row in rows):
-            finding.failures.append(f"The frontier {name} has no point. Widen the ranges, or ease the levels.")
+            finding.fail(name, f"The frontier {name} has no point. Widen the ranges, or ease the levels.")
         return finding
 
 
@@ -170,8 +174,7 @@ def frontier(
             finding = problem.solve("frontier", study, pool)
         archive = run_study(study, pool)
     archive.tables |= finding.tables
-    archive.about.notes += finding.cautions
-    archive.about.failed_solves += finding.failures
-    for line in alarms(archive.about) + finding.cautions:
+    archive.about.cautions += finding.cautions
+    for line in to_warn_of(archive.about) + sentences(finding.notes):
         warn(line)
     return Results(archive)

@@ -63,7 +63,7 @@ class Tuner:
         return solve(self.search)
 
     def scores(self, best: Best) -> Scores:
-        """On the training futures."""
+        """On the training replicates."""
         return self._trials.replay(self.space.rule(best.point), *(limit.scored for limit in self.goal.limits))
 
     def check(self, best: Best) -> Check:

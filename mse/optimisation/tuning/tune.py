@@ -7,6 +7,7 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field
 
+from mse._base.cautions import Caution
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, located, suggest, warn
 from mse._base.notebook import as_html
@@ -52,13 +53,13 @@ class Tuned:
     settings
         The values that were varied.
     objective
-        On the training futures.
+        On the training replicates.
     objective_fresh
-        On the futures that `mse.evaluate` draws with the same seed.
+        On the replicates that `mse.evaluate` draws with the same seed.
     status
         optimal, infeasible or iteration-limit.
     metrics
-        The objective, limits and targets, on the training futures (`value`) and on fresh ones.
+        The objective, limits and targets, on the training replicates (`value`) and on fresh ones.
     cautions
         What a reader must know about it.
     """
@@ -92,7 +93,7 @@ class Searching(Problem):
     terminal_value: bool = Field(False, description=TERMINAL_VALUE)
 
     def _goal(self, study: Study, found: Problems, spaces: Iterable[Space], target: Tables) -> Goal | None:
-        """It adds what is wrong with the goal, the training futures or the rules to `found`."""
+        """It adds what is wrong with the goal, the training replicates or the rules to `found`."""
         limits = found.attempt("", limits_in, study, self.subject_to) or {}
         goal = found.attempt("", goal_of, study.models, study.plan.years, self.objective, limits, target)
         if goal and self.terminal_value and (metric := found.attempt("", carried_on, goal.objective, study.plan.years)):
@@ -144,10 +145,12 @@ class Tune(Searching):
             "optima": pd.DataFrame(rows, columns=OPTIMA_COLUMNS).astype({"year": "Int64"}),
             "tuning": tuned.metrics.assign(problem=name, rule=name)[["problem", "rule", *_COLUMNS]],
         }
+        cautions = [Caution("search", line, problem=name) for line in tuned.cautions]
         if tuned.rule is None:
-            finding = Finding({}, tables, tuned.cautions[1:], tuned.cautions[:1])
+            finding = Finding({}, tables, cautions[1:])
+            finding.fail(name, tuned.cautions[0])
             return finding.excused() if self.subject_to == OBJECTIVES else finding
-        return Finding({name: tuned.rule}, tables, tuned.cautions)
+        return Finding({name: tuned.rule}, tables, cautions)
 
     def tuned(self, heading: str, study: Study, pool: Pool) -> Tuned:
         space, goal = self.prepare(study)
@@ -221,7 +224,7 @@ def tune(
 ) -> Tuned:
     """Find the setting of a rule that does best on the weighted models, within limits or at a target.
 
-    The search trains on futures of its own, and its answer is scored on those that `mse.evaluate` uses with the same
+    The search trains on replicates of its own, and its answer is scored on those that `mse.evaluate` uses with the same
     arguments. If no setting meets the limits, there is a warning, and the result has no `rule` but the closest
     `settings`.
 

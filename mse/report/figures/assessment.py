@@ -9,7 +9,7 @@ from mse.evaluation.results.summaries import bands
 from mse.models.age.record import AssessmentRecord
 from mse.report.evidence import Evidence
 from mse.report.figures.limit import LIMIT
-from mse.report.figures.series import GOAL, PAST, draw_lines, futures, rule_key
+from mse.report.figures.series import GOAL, PAST, draw_lines, replicates, rule_key
 from mse.report.figures.sheet import HALF, Sheet, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 
@@ -55,7 +55,7 @@ def history(evidence: Evidence, model: str, record: AssessmentRecord) -> Sheet |
             axes.fill_between(years, low, high, color=INK, alpha=_INTERVAL.opacity, linewidth=0)
             shown.append(np.minimum(high, 2 * np.nanmax(past)))
         if name in levels and rules:
-            medians = {rule: bands(futures(evidence, name, model, rule), np.ones(1))[:, 3] for rule in rules}
+            medians = {rule: bands(replicates(evidence, name, model, rule), np.ones(1))[:, 3] for rule in rules}
             lines = {rule: np.append(past[-1], values) for rule, values in medians.items()}
             ahead = end + np.arange(len(lines[rules[0]]))
             draw_lines(evidence, sheet, at, ahead, lines)

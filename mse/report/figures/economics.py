@@ -180,7 +180,7 @@ def regret(evidence: Evidence) -> Sheet | None:
     table = table[table.model == WHOLE] if (table.model == WHOLE).any() else table
     from scipy.special import stdtrit
 
-    # A handful of futures needs Student's t: with three, the normal interval is less than half as wide.
+    # A handful of replicates needs Student's t: with three, the normal interval is less than half as wide.
     table = table.assign(reach=(stdtrit(table.replicates.to_numpy(float) - 1, 0.975) * table.se).fillna(0))
     found, rest = _first(table.groupby(["problem", "model"], sort=False), 4)
     rules = list(table.sort_values("regret").rule.unique())

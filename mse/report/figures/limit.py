@@ -13,7 +13,7 @@ from mse.report.marks import Mark
 
 LIMIT = Mark("#a61b1b", "dotted")
 _SPREAD = Mark(LIMIT.colour, "area", opacity=0.12)
-_MOST_FUTURES = 1000
+_MOST_REPLICATES = 1000
 """Enough to place a faint band."""
 _SAME = 0.01
 """Heights that differ by less than this fraction are drawn as one line."""
@@ -70,7 +70,7 @@ def limit_line(evidence: Evidence, model: str, variable: str) -> LimitLine | Non
     for rule in evidence.drawn(model):
         # Every rule has the same BMSY, but one that leaves no stock does not show it.
         own, plotted = (
-            archive.select(archive.arrays[name][..., :_MOST_FUTURES], model, rule)
+            archive.select(archive.arrays[name][..., :_MOST_REPLICATES], model, rule)
             for name in (limit.variable, variable)
         )
         heights = np.where(np.isnan(heights), limit.value * plotted / np.where(own > 0, own, np.nan), heights)

@@ -15,7 +15,7 @@ from mse.report.figures.limit import LimitLine, can_be_drawn, limit_line
 from mse.report.figures.sheet import HALF, Key, Sheet, multiples, ruled, span, with_unit, yearly
 from mse.report.marks import Mark
 
-MOST_FUTURES = 5000
+MOST_REPLICATES = 5000
 """More replicates than this would not move a band by the width of its line."""
 PAST = Mark(INK, "line")
 GOAL = Mark(MUTED, "dashed")
@@ -51,10 +51,10 @@ def by_rule(evidence: Evidence, title: str, rules: list[str], caption: str, key:
     return multiples(title, evidence.labels.rules.of(rules), map(evidence.mark, rules), caption, key)
 
 
-def futures(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
+def replicates(evidence: Evidence, variable: str, model: str, rule: str) -> Array:
     """(models, years, replicates), without the empty last year of a flow."""
     years = evidence.about.years + VARIABLES[variable].stock
-    return evidence.archive.select(evidence.archive.arrays[variable][:, :, :years, :MOST_FUTURES], model, rule)
+    return evidence.archive.select(evidence.archive.arrays[variable][:, :, :years, :MOST_REPLICATES], model, rule)
 
 
 def _subject(evidence: Evidence, variable: str, model: str) -> _Subject:
@@ -142,7 +142,7 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
     subject, weights = _subject(evidence, variable, model), evidence.archive.weights(model)
     pasts, found, worms = _pasts(evidence, variable, model), {}, {}
     for rule in rules:
-        values = futures(evidence, variable, model, rule)
+        values = replicates(evidence, variable, model, rule)
         found[rule], worms[rule] = bands(values, weights)[:, 1:], _worms(values, weights)
     noisy = evidence.archive.kept > 1
     spread = noisy or len(weights) > 1
@@ -153,8 +153,8 @@ def over_time(evidence: Evidence, model: str, variable: str) -> Sheet | None:
     key += _past_key(variable, pasts) + [(name, mark) for name, (_, mark) in subject.levels.items()]
     key += subject.limit_key
     caption = "Any one future is rougher than the median, as the thin lines show." * noisy
-    if evidence.archive.kept > MOST_FUTURES:
-        caption += f" The bands are drawn from the first {MOST_FUTURES:,} futures."
+    if evidence.archive.kept > MOST_REPLICATES:
+        caption += f" The bands are drawn from the first {MOST_REPLICATES:,} futures."
     if variable == "b_ratio" and not all(info.has_biomass for info in evidence.archive.members(model).values()):
         caption += " An inertia model has no biomass: its stock is its catch rate, over that at MSY."
     sheet = by_rule(evidence, titled(evidence, model, subject.title), rules, caption.strip(), key)
@@ -211,7 +211,7 @@ def medians(evidence: Evidence, model: str) -> Sheet | None:
     title = titled(evidence, model, "Stock and catch" if evidence.about.deterministic else "Median stock and catch")
     sheet, weights = Sheet(title, ["", ""], key=key, size=(HALF[0], 2.6), bottom=0.45), evidence.archive.weights(model)
     for at, (variable, subject) in enumerate(subjects.items()):
-        lines = {rule: bands(futures(evidence, variable, model, rule), weights)[:, 3] for rule in rules}
+        lines = {rule: bands(replicates(evidence, variable, model, rule), weights)[:, 3] for rule in rules}
         years = evidence.archive.years[: len(lines[rules[0]])]
         draw_lines(evidence, sheet, at, years, lines)
         _frame(sheet, at, subject, pasts[variable], years, np.array(list(lines.values())))

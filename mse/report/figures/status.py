@@ -13,7 +13,7 @@ from mse._base.words import number
 from mse.evaluation.results.summaries import bands
 from mse.metrics.stock import below, overfishing
 from mse.report.evidence import COLLAPSE, Evidence
-from mse.report.figures.series import by_rule, draw_lines, futures, rule_key, titled
+from mse.report.figures.series import by_rule, draw_lines, replicates, rule_key, titled
 from mse.report.figures.sheet import Sheet, ruled, span, yearly
 from mse.report.marks import Mark, Style
 
@@ -70,11 +70,11 @@ def kobe(evidence: Evidence, model: str) -> Sheet | None:
     traced = len(rules) <= _MOST_TRACED
     scored = slice(-evidence.about.years if traced else -1, None)
     stocks, fishings = (
-        np.array([bands(futures(evidence, name, model, rule)[:, scored], weights)[:, 1:] for rule in rules])
+        np.array([bands(replicates(evidence, name, model, rule)[:, scored], weights)[:, 1:] for rule in rules])
         for name in ("b_ratio", "f_ratio")
     )
     stock, fishing = stocks[:, -1], fishings[:, -1]
-    start = bands(futures(evidence, "b_ratio", model, rules[0])[:, :1], weights)[0, 3]
+    start = bands(replicates(evidence, "b_ratio", model, rules[0])[:, :1], weights)[0, 3]
     caption = "The aim is the green zone, at the lower right."
     if evidence.archive.kept > 1 or len(weights) > 1:
         caption += " A mark is the median, and its bars hold nine in ten futures."

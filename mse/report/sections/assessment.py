@@ -16,7 +16,7 @@ from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import rule_cell
 
 _MOST_DRAWN = 4
-_HARMLESS = ("last_tac", "provenance", "description", "cautions", "weight", "catch_unit", "effort_unit")
+_HARMLESS = ("last_tac", "provenance", "description", "cautions", "objections", "weight", "catch_unit", "effort_unit")
 """Keys that change nothing that the self-check covers."""
 
 

@@ -19,7 +19,17 @@ _DOUBTFUL = {
     "calibrated": "Calibrated to match other results, and not measured",
     "assumed": "Assumed, and not measured",
 }
-_LABELS = ("description", "cautions", "provenance", "weight", "catch_unit", "effort_unit", "currency", "first_year")
+_LABELS = (
+    "description",
+    "cautions",
+    "objections",
+    "provenance",
+    "weight",
+    "catch_unit",
+    "effort_unit",
+    "currency",
+    "first_year",
+)
 _PLAINER = {"lag": "Years by which the data lag behind the advice"}
 _GLOSSARY = {
     "B and BMSY": "B is the spawning stock: mature fish by weight, or their eggs. BMSY is its level at MSY.",
@@ -116,8 +126,8 @@ def _across_models(evidence: Evidence, values: dict[str, Any]) -> str:
 
 def _settings(evidence: Evidence) -> Table:
     about = evidence.about
-    futures = "1, with no noise" if about.deterministic else f"{about.replicates:,}"
-    rows: list[Row] = [["Years projected", str(about.years)], ["Futures for each model and candidate", futures]]
+    replicates = "1, with no noise" if about.deterministic else f"{about.replicates:,}"
+    rows: list[Row] = [["Years projected", str(about.years)], ["Futures for each model and candidate", replicates]]
     if any(info.has_prices for info in about.models.values()):
         rows.append(["Discount rate", f"{number(100 * about.discount_rate)}% a year"])
     for part, declared in (("observation", Observation), ("management", Management)):

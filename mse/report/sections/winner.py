@@ -2,6 +2,7 @@
 
 import math
 
+from mse._base.cautions import sentences
 from mse._base.words import listed, number
 from mse.evaluation.results.headings import has_window
 from mse.report.evidence import COLLAPSE, Evidence
@@ -14,6 +15,8 @@ SAME = 0.005
 """A catch within this fraction of today's is called the same."""
 RARELY = 0.005
 """Closures in a smaller share of years than this are not mentioned."""
+_MOST_NOTES = 2
+"""The verdict has room for no more of a search's cautions."""
 
 
 def consequences(outlook: Outlook, model: str, rule: str) -> dict[str, str]:
@@ -28,10 +31,11 @@ def consequences(outlook: Outlook, model: str, rule: str) -> dict[str, str]:
 
 
 def own_notes(evidence: Evidence, rule: str) -> list[str]:
-    """An optimum may owe its lead to mining the stock, or miss its own limits on fresh futures."""
+    """Return the first cautions of the search that found a rule, such as that it owes its lead to mining the stock."""
     problem = evidence.about.rules[rule].problem
-    leads = (f"{problem}: ", f"Tuning {problem}: ")
-    return [evidence.labels.prose(note) for note in evidence.about.notes if problem and note.startswith(leads)][:2]
+    own = [caution for caution in evidence.about.cautions if problem and caution.problem == problem]
+    own = [caution for caution in own if not caution.rules or rule in caution.rules]
+    return sentences(map(evidence.labels.reworded, own))[:_MOST_NOTES]
 
 
 def own_cautions(evidence: Evidence, model: str, rule: str) -> list[str]:

@@ -9,8 +9,8 @@ from scipy.stats import norm
 
 import mse
 from mse.importing.flstock import curves
-from mse.loop.futures import draw_futures
 from mse.loop.plan import Plan
+from mse.loop.replicates import draw_replicates
 from mse.models.dynamics import Dynamics
 
 SHAPES = {
@@ -120,7 +120,7 @@ def test_a_curve_on_which_the_stock_would_die_out_is_drawn_again():
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_every_future_has_reference_points_and_recruits_within_three_deviations(invented, timing):
     model = mse.read_assessment(invented(**timing).save())
-    futures = draw_futures(model, Plan(replicates=1000))
+    futures = draw_replicates(model, Plan(replicates=1000))
     points = futures.dynamics.references
     assert ((points.b_msy > 0) & (points.b_msy < points.b0) & (points.msy > 0) & (points.f_msy < 3)).all()
     assert len(set(model.draws["curve_number"])) > 1 and np.ptp(model.draws["process_sd"]) > 0.01
@@ -193,7 +193,7 @@ def test_a_noisy_stock_settles_near_bmsy_at_fmsy(dab, run):
 @pytest.mark.parametrize("keys", [{"process_sd": 0.9}, {"process_cut": 1}, {"bias_correction": False}])
 def test_the_fitted_curve_stays_the_median_whatever_the_errors(dab, keys):
     model = mse.read_assessment(dab.save(), **keys)
-    futures = draw_futures(model, Plan(replicates=1000))
+    futures = draw_replicates(model, Plan(replicates=1000))
     assert np.median(futures.process * futures.dynamics.model.curve_factor) == pytest.approx(1, abs=0.02)
 
 
@@ -237,7 +237,7 @@ def test_fmsy_can_be_that_of_landings(dab):
 
 def test_fmsy_can_be_held_to_the_one_in_force_in_every_future(dab):
     own, held = (
-        draw_futures(mse.read_assessment(dab.save(), **keys), Plan(replicates=100)).dynamics.references
+        draw_replicates(mse.read_assessment(dab.save(), **keys), Plan(replicates=100)).dynamics.references
         for keys in ({}, {"fmsy_at_most": 0.35})
     )
     assert 0 < np.mean(own.f_msy > 0.35) < 1 and held.f_msy == pytest.approx(np.minimum(own.f_msy, 0.35))

@@ -23,7 +23,7 @@ _MOST_STANDING_YEARS = 1000
 
 
 @dataclass(frozen=True)
-class Futures:
+class Replicates:
     """All arrays have replicates last. Those of observation errors begin with the years of the history."""
 
     dynamics: Dynamics
@@ -59,8 +59,8 @@ class Futures:
         return self.dynamics.first_year
 
     @cached_property
-    def longer(self) -> "Futures | None":
-        """The same futures after twice as many years of standing still, if the history is of that kind."""
+    def longer(self) -> "Replicates | None":
+        """The same replicates after twice as many years of standing still, if the history is of that kind."""
         if self.model.history or self.past > _MOST_STANDING_YEARS:
             return None
         parts = [_observation_errors(self.observation, self.plan, streams, 2 * self.past) for streams in self.streams]
@@ -85,7 +85,7 @@ class Futures:
         dynamics = self.dynamics.in_year(0)
         return {name: dynamics.first_surveyed(survey, self.start) for name, survey in self.model.surveys.items()}
 
-    def repeated(self, times: int) -> "Futures":
+    def repeated(self, times: int) -> "Replicates":
         """These replicates laid end to end, so that many settings of a rule can run as one batch."""
         return replace(
             self,
@@ -98,9 +98,9 @@ class Futures:
         )
 
 
-def draw_futures(
+def draw_replicates(
     model: Model, plan: Plan, start: int = 0, stop: int | None = None, *, purpose: str = "evaluate"
-) -> Futures:
+) -> Replicates:
     """The replicates from `start` up to `stop`. Another `purpose`, such as training, gives independent ones."""
     stop = plan.size if stop is None else stop
     size = stop - start
@@ -133,7 +133,7 @@ def draw_futures(
         name: SurveyValues.of(model, name, observation, range(start, stop), drawn=not plan.deterministic)
         for name in model.surveys
     }
-    return Futures(dynamics, plan, observation, management, state, process[1:], errors, (streams,), past, surveys)
+    return Replicates(dynamics, plan, observation, management, state, process[1:], errors, (streams,), past, surveys)
 
 
 def _standing_years(dynamics: Dynamics) -> int:
@@ -155,13 +155,13 @@ def _observation_errors(observation: Observation, plan: Plan, streams: Streams, 
     }
 
 
-def likeness(model: Model, plan: Plan) -> object:
-    """Models with equal likeness can run as one batch."""
-    return Dynamics.of(model).likeness, plan.observation_of(model), plan.management_of(model)
+def batch_key(model: Model, plan: Plan) -> object:
+    """Return a key that is equal for models that can run as one batch."""
+    return Dynamics.of(model).batch_key, plan.observation_of(model), plan.management_of(model)
 
 
-def joined(parts: Sequence[Futures]) -> Futures:
-    """One batch from the futures of models that are alike. With few replicates, this is many times faster."""
+def joined(parts: Sequence[Replicates]) -> Replicates:
+    """One batch from the replicates of models that are alike. With few replicates, this is many times faster."""
     if len(parts) == 1:
         return parts[0]
     return replace(
