@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from mse._base.words import number
+from mse._base.numbers import number
 
 
 def as_html(title: str, *tables: pd.DataFrame, notes: Iterable[str] = ()) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mse._base.arrays import Array, Numbers
 from mse._base.errors import InputError
+from mse._base.numbers import number
 from mse._base.settings import Table
-from mse._base.words import number
 from mse.advice.context import surveys_of
 from mse.data.stock import Records, StockData, on_years, spans
 from mse.evaluation.results.archive import Archive, ModelInfo

@@ -3,8 +3,9 @@
 import math
 from dataclasses import asdict, dataclass, field
 
+from mse._base.numbers import number
 from mse._base.settings import Table
-from mse._base.words import listed, number
+from mse._base.words import listed
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,7 +5,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.memory import free_memory
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.evaluation.results.archive import About, Archive, Sink
 from mse.evaluation.study import Study
 from mse.evaluation.tasks import Block, Task

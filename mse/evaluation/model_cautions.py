@@ -6,7 +6,7 @@ import numpy as np
 
 from mse._base.arrays import Array, column
 from mse._base.cautions import Caution
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.evaluation.idle_keys import idle_keys
 from mse.loop.plan import Plan
 from mse.models.dynamics import Dynamics

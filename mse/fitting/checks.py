@@ -3,7 +3,8 @@
 import numpy as np
 
 from mse._base.errors import InputError, RunError
-from mse._base.words import listed, number
+from mse._base.numbers import number
+from mse._base.words import listed
 from mse.fitting.estimate import Estimate, Findings
 from mse.fitting.objections import shows_no_signal
 from mse.fitting.state_space.diagnostics import hindcast

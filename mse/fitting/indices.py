@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.data.stock import Records, StockData, records_of, spans, with_records
 from mse.fitting.production.likelihood import Series
 

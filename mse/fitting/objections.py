@@ -6,7 +6,7 @@ The thresholds are assumed. `benchmarks/collapses.py` measures what they catch, 
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.data.stock import StockData
 from mse.fitting.estimate import Fitted
 from mse.fitting.options import FitOptions

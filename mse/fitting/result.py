@@ -11,8 +11,9 @@ import numpy as np
 from mse._base.cautions import objection_in_words
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
+from mse._base.numbers import number
 from mse._base.settings import as_table, from_table
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.data import StockData, read_data
 from mse.data.stock import portable_summary
 from mse.fitting import checks, summary

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mse._base.errors import InputError, RunError
+from mse._base.numbers import to_digits
 from mse.data.stock import StockData, records_of, with_records
 from mse.fitting.bootstrap import Resampling, bootstrap
 from mse.fitting.estimate import Estimate
@@ -82,8 +83,8 @@ def rivals(data: StockData, known: FitOptions) -> Rivals:
     best = found.fits[name := max(found.weights, key=found.weights.__getitem__)]
     assert isinstance(best, StateSpaceFit)
     r, process_sd = ((best.parameters[key], best.priors[key].quantiles([0.5])[0]) for key in ("r", "process_sd"))
-    slower = best.options.replace(resilience=None, r_prior=(_rounded(min(r) / 2), 0.2))
-    wilder = best.options.replace(process_sd_prior=(_rounded(1.5 * max(process_sd)), 0.1))
+    slower = best.options.replace(resilience=None, r_prior=(to_digits(min(r) / 2, 3), 0.2))
+    wilder = best.options.replace(process_sd_prior=(to_digits(1.5 * max(process_sd), 3), 0.1))
     found.add_test("low-productivity", f"as {name}, with r held near half", StateSpaceFit, data, slower)
     found.add_test("high-process-error", f"as {name}, with more process error", StateSpaceFit, data, wilder)
     for model in ("inertia-schaefer", "inertia-fox"):
@@ -142,7 +143,7 @@ def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:
     if callable(known.r_prior):
         raise InputError("r_prior is a function, which a scenario cannot state. Give its median and CV.")
     largest, cv = float(data.catch.max()) or 1.0, priors.K_OVER_CATCH[1]
-    stated = {"k_prior": (_rounded(priors.K_OVER_CATCH[0] * largest), cv), "process_sd_prior": priors.PROCESS_SD}
+    stated = {"k_prior": (to_digits(priors.K_OVER_CATCH[0] * largest, 3), cv), "process_sd_prior": priors.PROCESS_SD}
     if not data.index_cvs:
         stated["index_sd_prior"] = priors.INDEX_SD
     starts = {"": {}, "-fished": {"initial_depletion": "free", "initial_depletion_prior": priors.FISHED_START}}
@@ -154,10 +155,6 @@ def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:
             r_prior = None if known.resilience else (max(median * priors.r_scale(options), 0.001), cv)
             found[model + suffix] = options.replace(r_prior=r_prior)
     return found
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
 
 
 def _cause(message: str, data: StockData) -> str:

@@ -2,7 +2,8 @@
 
 import textwrap
 
-from mse._base.words import listed, number
+from mse._base.numbers import number
+from mse._base.words import listed
 from mse.fitting.estimate import Findings
 from mse.fitting.options import FitOptions, curve_of, family_of
 

@@ -4,8 +4,9 @@ import textwrap
 
 import numpy as np
 
+from mse._base.numbers import number
 from mse._base.settings import as_table
-from mse._base.words import counted, listed, number
+from mse._base.words import counted, listed
 from mse.models import AgeStructured
 from mse.models.age.record import FIGURES, gaps
 from mse.models.dynamics import Dynamics

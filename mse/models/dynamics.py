@@ -9,8 +9,8 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, column
 from mse._base.cautions import UNDEFENDED_FIT, Caution, Gravity, objection_in_words
+from mse._base.numbers import number
 from mse._base.settings import unchecked
-from mse._base.words import number
 from mse.models import proxies
 from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, ProxyPoints, ReferencePoints
 from mse.models.fields import DRAWN_ERRORS, MAX_YEARS

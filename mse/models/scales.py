@@ -6,8 +6,9 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from mse._base.errors import Problems
+from mse._base.numbers import number
 from mse._base.settings import Settings, describe_range
-from mse._base.words import listed, number
+from mse._base.words import listed
 
 Scale = Literal["bmsy", "b0", "absolute"]
 RelativeTo = Annotated[

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.words import number, with_error
+from mse._base.numbers import number, with_error
 from mse.loop.record import EVENT_MEANINGS, Event
 from mse.metrics import Series
 from mse.metrics.objectives import meets

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, Problems
-from mse._base.words import number
+from mse._base.numbers import number, to_digits
 from mse.evaluation.study import WHOLE
 from mse.metrics.base import Metric, as_metric
 from mse.metrics.objectives import Objective, as_objectives, unscored
@@ -148,7 +148,7 @@ class Floor(Limit):
             level = level_in_words(self.level, self.scale)
             return f"the chance of being below {level}{when} is {chance:.1%}, where {self.name} allows {self.share:.1%}"
         worst = " in the worst future" if len(weights) > 1 else ""
-        stock = level_in_words(float(f"{reached.min():.4g}"), self.scale)
+        stock = level_in_words(to_digits(reached.min(), 4), self.scale)
         return f"the stock is at {stock}{when}{worst}, where {self.name} asks for {self.level:g}"
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mse._base.numbers import to_digits
+
 _LONG = 25
 """A table with more figures of one standing is folded into a line, apart from any that fail."""
 
@@ -19,7 +21,7 @@ def lines(table: pd.DataFrame, *, every: bool) -> Iterator[str]:
                 rows = rows[rows.check == "fails"]
             for row in rows.itertuples():
                 shown = ((row.printed, 6), (row.ours, 6), (row.difference, 2))
-                numbers = "".join(" " * 13 if pd.isna(x) else f"{float(f'{x:.{n}g}'):13.7g}" for x, n in shown)
+                numbers = "".join(" " * 13 if pd.isna(x) else f"{to_digits(x, n):13.7g}" for x, n in shown)
                 yield f"  {f'{source}: {row.figure}':78}{numbers}  {standing}{'  FAILS' * (row.check == 'fails')}"
     yield ""
     for standing, count in table.standing.value_counts().items():

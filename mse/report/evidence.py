@@ -10,7 +10,7 @@ import pandas as pd
 
 from mse._base.cautions import sentences
 from mse._base.errors import InputError
-from mse._base.words import number
+from mse._base.numbers import fixed, number, places_beside, rounded, significant, steady, supported
 from mse.evaluation.results import cautions, comparison, headings
 from mse.evaluation.results.archive import ObjectiveInfo
 from mse.evaluation.results.headings import RECOVERIES, RISKS, Level
@@ -22,7 +22,6 @@ from mse.metrics.stock import below
 from mse.optimisation.policy.by_model import ByModel
 from mse.report.labels import Labels, readable
 from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
-from mse.report.rounding import fixed, places_beside, rounded, significant, steady, supported
 
 COLLAPSE = 0.1
 """A stock under this multiple of BMSY counts as collapsed. The level is a convention of this report."""

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import Array, Parameter
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.models.base import Model
 from mse.models.inertia import F01_OVER_FMSY, InertiaDynamics, inertia_dynamics
 from mse.models.production import Fox

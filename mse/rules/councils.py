@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import TINY, Array, Numbers
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.models.exchange import Control
 from mse.models.fields import Year
 from mse.models.scales import RelativeTo

@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 
 from mse._base.arrays import TINY, Array, Numbers
 from mse._base.errors import InputError, suggest
-from mse._base.words import counted, listed, number
+from mse._base.numbers import number
+from mse._base.words import counted, listed
 from mse.models.base import Model
 from mse.models.fields import NonNegative
 from mse.rules.advice import Advice

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from mse._base.numbers import number
 from mse._base.settings import branch
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.fields import check_gears

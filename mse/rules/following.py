@@ -8,8 +8,9 @@ from pydantic import Discriminator, Field, Tag
 
 from mse._base.arrays import Array, Numbers
 from mse._base.errors import suggest
+from mse._base.numbers import number
 from mse._base.settings import Settings, branch
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.models.base import Model
 from mse.models.fields import Positive
 from mse.rules.data import Data, TooFewYears

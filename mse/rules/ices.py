@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import Array
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data

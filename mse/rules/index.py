@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import Array, Numbers
-from mse._base.words import counted, number
+from mse._base.numbers import number
+from mse._base.words import counted
 from mse.rules.advice import Tac
 from mse.rules.base import Curve, Rule
 from mse.rules.data import Data, TooFewYears

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import Array, Numbers
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.rules.data import Data
 
 Up = Annotated[float | None, Field(ge=0, le=100, description="Largest rise, as a fraction of the last TAC")]

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import Array
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS, Year

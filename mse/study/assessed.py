@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.errors import InputError, warn
+from mse._base.numbers import number, to_digits
 from mse._base.settings import Settings, Table
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.data.stock import spans
 from mse.importing.read import imported
 from mse.loop.plan import Plan
@@ -143,7 +144,7 @@ def _rival(path: Path, as_read: AgeStructured, options: Table, fmsy: float | Non
 
 
 def _rounded(value: float) -> str:
-    return toml_value(float(f"{value:.4g}"))
+    return toml_value(to_digits(value, 4))
 
 
 def _name_of(path: str) -> str:

@@ -13,8 +13,9 @@ from mse._base.cautions import sentences
 from mse._base.docstrings import documented
 from mse._base.errors import RunError, warn
 from mse._base.folder import OutputFolder
+from mse._base.numbers import number
 from mse._base.settings import Table, as_table
-from mse._base.words import counted, number
+from mse._base.words import counted
 from mse.advice.context import Context
 from mse.advice.first_quota import quotas_from_data
 from mse.evaluation.backends.pool import ExecutorLike, Pool

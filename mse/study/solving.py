@@ -11,9 +11,10 @@ import pandas as pd
 from mse._base.cautions import Caution
 from mse._base.errors import InputError, RunError, located
 from mse._base.memory import is_out_of_memory
+from mse._base.numbers import number
 from mse._base.progress import progress
 from mse._base.settings import Settings, Table, as_table, kinds
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.evaluation.backends.cluster import WorkersLost
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint

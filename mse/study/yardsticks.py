@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse._base.errors import InputError, warn
-from mse._base.words import number
+from mse._base.numbers import number, to_digits
 from mse.models import AgeStructured
 from mse.models.age.record import AssessmentRecord
 from mse.models.dynamics import Dynamics
@@ -134,18 +134,18 @@ def _absolute(level: Level, b0: float) -> Level:
     if level.scale == "absolute":
         return level
     source = f"{level.source}: {level.value:g} of unfished"
-    return Level(_rounded(level.value * b0, 6), "absolute", source, level.assumed)
+    return Level(to_digits(level.value * b0, 6), "absolute", source, level.assumed)
 
 
 def _trigger_over(limit: Level) -> Level:
     source = f"assumed: {_TRIGGER_OVER_LIMIT} times Blim"
-    return Level(_rounded(limit.value * _TRIGGER_OVER_LIMIT), limit.scale, source, assumed=True)
+    return Level(to_digits(limit.value * _TRIGGER_OVER_LIMIT, 3), limit.scale, source, assumed=True)
 
 
 def _limit_under(trigger: Level, b0: float) -> Level:
     """Return the Blim to assume beside a known Btrigger."""
     lowest = _rounded_up(_LOWEST_LIMIT * b0) if trigger.scale == "absolute" else _LOWEST_LIMIT
-    usual = _rounded(trigger.value / _TRIGGER_OVER_LIMIT)
+    usual = to_digits(trigger.value / _TRIGGER_OVER_LIMIT, 3)
     if usual >= lowest:
         return Level(usual, trigger.scale, f"assumed: Btrigger over {_TRIGGER_OVER_LIMIT}", assumed=True)
     if trigger.value >= lowest:
@@ -163,8 +163,8 @@ def _assumed_levels(models: Sequence[AgeStructured]) -> tuple[Level, Level]:
         if breakpoint_ > highest > lowest:
             source = f"assumed: a quarter of the unfished level; a segmented curve breaks at {number(breakpoint_, 3)}"
             limit = Level(_rounded_up(highest), "absolute", source, assumed=True)
-        elif _rounded(breakpoint_) >= lowest:
-            limit = Level(_rounded(breakpoint_), "absolute", _break_in_words(breakpoint_, record), assumed=True)
+        elif to_digits(breakpoint_, 3) >= lowest:
+            limit = Level(to_digits(breakpoint_, 3), "absolute", _break_in_words(breakpoint_, record), assumed=True)
         else:
             source = f"assumed: a tenth of the unfished level; a segmented curve breaks at {number(breakpoint_, 3)}"
             limit = Level(_rounded_up(lowest), "absolute", source, assumed=True)
@@ -173,8 +173,8 @@ def _assumed_levels(models: Sequence[AgeStructured]) -> tuple[Level, Level]:
     # BMSY differs among replicates, so only a fraction of the unfished level keeps clear of a tenth in all of them.
     points = Dynamics.of(models[0]).references
     msy_depletion = float(points.b_msy / points.b0)
-    limit = Level(_rounded(_USUAL_LIMIT * msy_depletion), "b0", f"assumed: {_USUAL_LIMIT} BMSY", assumed=True)
-    trigger = Level(_rounded(_USUAL_TRIGGER * msy_depletion), "b0", f"assumed: {_USUAL_TRIGGER} BMSY", assumed=True)
+    limit = Level(to_digits(_USUAL_LIMIT * msy_depletion, 3), "b0", f"assumed: {_USUAL_LIMIT} BMSY", assumed=True)
+    trigger = Level(to_digits(_USUAL_TRIGGER * msy_depletion, 3), "b0", f"assumed: {_USUAL_TRIGGER} BMSY", assumed=True)
     if limit.value < _LOWEST_LIMIT:
         source = f"assumed: a tenth of the unfished level, as {_USUAL_LIMIT} BMSY would be lower"
         limit = Level(_LOWEST_LIMIT, "b0", source, assumed=True)
@@ -195,14 +195,10 @@ def _break_in_words(breakpoint_: float, record: AssessmentRecord) -> str:
     return "assumed: the stock below which a segmented curve has recruitment fall"
 
 
-def _rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def _rounded_up(value: float) -> float:
     """Round a positive value up to three digits."""
     step = 10.0 ** (np.floor(np.log10(value)) - 2)
-    return _rounded(np.ceil(value / step) * step)
+    return to_digits(np.ceil(value / step) * step, 3)
 
 
 # FMSY

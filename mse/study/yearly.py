@@ -4,8 +4,9 @@ import logging
 from pathlib import Path
 
 from mse._base.errors import warn
+from mse._base.numbers import number, to_digits
 from mse._base.settings import Table
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.data.stock import StockData, portable_summary, spans
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.runner import run_study
@@ -82,7 +83,7 @@ def for_data(source: Source, known: FitOptions, folder: Path) -> str:
         title=_toml(f"Harvest rules for {data.name.replace('_', ' ')}"),
         cost_unit=_cost_unit(data),
         models="".join("\n" + table for table in tables if table.strip()),
-        recent_catch=_toml(float(f"{recent.mean():.4g}")),
+        recent_catch=_toml(to_digits(recent.mean(), 4)),
         recent_years=spans(data.years[-3:]),
     )
 
@@ -146,7 +147,7 @@ def _model_table(name: str, found: Rivals, known: FitOptions, source: Table) -> 
     if family_of(options.model) == "production" and not options.index_sd_prior:
         added, whole = _toml(priors.ADDED_INDEX_SD), _toml(priors.INDEX_SD)
         lines.append(f"# fit.index_sd_prior is assumed to be {added} beyond an index's own CVs, and {whole} without")
-    last = _toml(float(f"{fit.data.catch[-1]:.4g}"))
+    last = _toml(to_digits(fit.data.catch[-1], 4))
     lines.append(f"# last_tac = {last} # give every model the TAC in force, or rules start from the last catch")
     if name in found.tests:
         start = f"{title(options)}, fitted to the data. A test of robustness: {found.tests[name]}."

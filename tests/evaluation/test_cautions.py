@@ -73,7 +73,7 @@ def test_each_rule_has_its_own_searchs_cautions_though_one_name_starts_the_other
     evidence = Evidence(shown)
     (low,) = own_notes(evidence, "cap")
     (high,) = own_notes(evidence, "cap: higher")
-    assert "40" in low and "60" in high
+    assert low.startswith("Tuning cap: tac is") and high.startswith("Tuning cap: higher: tac is")
     assert shown.cautions == results.cautions
     assert evidence.undefended() == {"stock": ["The index is flat."]}
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mse
+from mse._base.numbers import fixed, places_beside, rounded
 from mse.report.evidence import Evidence
 from mse.report.outlook import Outlook
-from mse.report.rounding import fixed, places_beside, rounded
 from mse.report.sections.verdict import verdict
 
 GREEN = {"p_green": {"at_least": 0.5}}

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mse._base.words import counted, with_error
+from mse._base.numbers import nearest, to_digits, with_error
+from mse._base.words import counted
 from mse.evaluation.results.archive import About, Archive
 from mse.evaluation.results.headings import named_limits, subheading
 from mse.evaluation.study import WHOLE
@@ -34,12 +35,12 @@ def shown(found: Estimate | None, info: MetricInfo, scale: float = 1.0) -> str:
 
 
 def _percent(found: Estimate) -> str:
-    value, error = with_error(round(100 * found.value, 8), round(100 * found.se, 8))
+    value, error = with_error(nearest(100 * found.value, 8), nearest(100 * found.se, 8))
     return f"{value}% ± {error}" if error else f"{value}%"
 
 
 def _under_100(share: float) -> str:
-    return f"{100 - float(f'{100 * (1 - share):.2g}'):.10g}"
+    return f"{100 - to_digits(100 * (1 - share), 2):.10g}"
 
 
 def scale_and_unit(about: About, info: MetricInfo, values: list[float]) -> tuple[float, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse._base.arrays import Array, Numbers, Parameter
 from mse._base.errors import InputError, RunError
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.data.stock import StockData, spans
 from mse.fitting.estimate import Findings, Fitted, Keys, Resampled, single
 from mse.fitting.inertia.regression import GRID, Pairs, regress

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers
 from mse._base.errors import RunError
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.fitting.estimate import Findings, Fitted, Keys, Resampled, single
 from mse.fitting.production.base import ONE, BiomassFit
 from mse.fitting.production.likelihood import Likelihood, Series

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.fitting.estimate import Findings, Fitted
 from mse.fitting.state_space.priors import Prior
 

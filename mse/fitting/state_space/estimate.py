@@ -7,7 +7,8 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import RunError
-from mse._base.words import listed, number
+from mse._base.numbers import number
+from mse._base.words import listed
 from mse.fitting.estimate import Findings, Fitted, Keys
 from mse.fitting.objections import lost_productivity, overgrown
 from mse.fitting.options import has_free_shape

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.fitting.options import AnyPrior, FitOptions, has_free_shape, highest_r
 from mse.fitting.state_space.paths import HIGHEST_DEPLETION
 from mse.models.variation import log_sd

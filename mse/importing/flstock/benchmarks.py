@@ -3,7 +3,8 @@
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.words import listed, number
+from mse._base.numbers import number
+from mse._base.words import listed
 
 ATTRIBUTES = ("benchmark", "refpts")
 _KEYS = {"blim": "blim", "bpa": "bpa", "btrigger": "btrigger", "msybtrigger": "btrigger", "fmsy": "fmsy"}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse._base.arrays import Array
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.models.exchange import ReferencePoints
 
 _AT_THE_TOP = 0.9

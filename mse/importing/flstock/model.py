@@ -6,7 +6,8 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.words import listed, number
+from mse._base.numbers import number
+from mse._base.words import listed
 from mse.data.stock import spans
 from mse.importing.flstock import curves
 from mse.importing.flstock.doubts import recruitment_doubts

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from mse._base.words import listed, number
+from mse._base.numbers import number
+from mse._base.words import listed
 from mse.importing.synthesis.benchmark import Benchmark, has_benchmark
 from mse.importing.synthesis.curve import SURVIVAL
 from mse.importing.synthesis.run import Run

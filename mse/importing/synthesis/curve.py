@@ -4,7 +4,7 @@ import math
 import re
 
 from mse._base.errors import InputError
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.data.formats.synthesis import unreadable
 from mse.importing.synthesis.run import Estimate, Run, not_converged
 

@@ -8,8 +8,9 @@ from pydantic import Field
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
+from mse._base.numbers import number
 from mse._base.settings import Settings
-from mse._base.words import counted, listed, number
+from mse._base.words import counted, listed
 from mse.data.formats.synthesis import Report, version
 from mse.importing.source import Source
 from mse.importing.synthesis import check, yardsticks

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.data.formats.synthesis import Report, Table, unreadable, value_of
 
 CATCH, BYCATCH, PREDATOR = 1, 2, 4

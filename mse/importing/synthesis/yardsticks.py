@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.importing.synthesis.benchmark import Benchmark, has_benchmark, multiple_leaving
 from mse.importing.synthesis.run import Run
 from mse.importing.synthesis.translation import Translation, build, dynamics_of

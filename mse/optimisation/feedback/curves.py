@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.numbers import to_digits
 from mse._base.settings import Table, unchecked
 from mse.evaluation.study import WHOLE
 from mse.loop.record import Record
@@ -177,4 +178,4 @@ class Curves(Variables):
 
 
 def _rounded(values: Array, digits: int = 4) -> Array:
-    return np.array([float(f"{value:.{digits}g}") for value in values.flat]).reshape(values.shape)
+    return np.array([to_digits(value, digits) for value in values.flat]).reshape(values.shape)

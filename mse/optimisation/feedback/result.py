@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from mse._base.numbers import number
 from mse._base.progress import Tick
-from mse._base.words import number
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
 from mse.metrics.objectives import meets

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from mse._base.words import counted, number
+from mse._base.numbers import number
+from mse._base.words import counted
 from mse.models.scales import level_in_words
 from mse.optimisation.check import MINED, Check, differs
 from mse.optimisation.goal import Floor, is_risk

@@ -9,8 +9,9 @@ import pandas as pd
 from mse._base.cautions import Caution
 from mse._base.memory import is_out_of_memory
 from mse._base.notebook import as_html
+from mse._base.numbers import number
 from mse._base.settings import as_table
-from mse._base.words import counted, number
+from mse._base.words import counted
 from mse.models.age.record import spawning_unit
 from mse.optimisation.check import Check
 from mse.optimisation.policy.answer import Answer

@@ -12,8 +12,8 @@ from pydantic import Field
 
 from mse._base.docstrings import documented
 from mse._base.errors import warn
+from mse._base.numbers import number
 from mse._base.settings import Settings
-from mse._base.words import number
 from mse.loop.plan import MAX_YEARS
 from mse.numerics.roots import bisect
 

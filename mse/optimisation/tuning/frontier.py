@@ -12,8 +12,9 @@ from pydantic import Field
 from mse._base.cautions import Caution, sentences
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, warn
+from mse._base.numbers import number, to_digits
 from mse._base.progress import progress
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.evaluate import STUDY_ARGUMENTS, RuleLike, StatusLike
 from mse.evaluation.results.cautions import to_warn_of
@@ -135,7 +136,7 @@ def _spanning(tuners: list[Tuner], row: int, against: Metric) -> list[float]:
     if not seen.size:
         raise InputError(f"levels is missing, and {against.name} has no finite value to choose them by. Add it.")
     best = seen.min() if against.better == "lower" else seen.max()
-    return sorted({float(f"{level:.3g}") for level in np.linspace(best, seen[objective.argmax()], 7)[1:]})
+    return sorted({to_digits(level, 3) for level in np.linspace(best, seen[objective.argmax()], 7)[1:]})
 
 
 @documented(Frontier, Plan, STUDY_ARGUMENTS)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, Problems, suggest
+from mse._base.numbers import to_digits
 from mse._base.settings import Settings, allowed_range, describe_range, unchecked
 from mse.optimisation.goal import is_number
 from mse.optimisation.problem import Given, Tables
@@ -37,7 +38,7 @@ class Range:
             return int(min(math.floor(self.low + share * (self.high - self.low + 1)), self.high))
         value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
         # Few enough digits that the printed setting is the very one that was simulated.
-        return min(max(float(f"{value:.7g}"), self.low), self.high)
+        return min(max(to_digits(value, 7), self.low), self.high)
 
     def share(self, value: object) -> float:
         if not (isinstance(value, int | float) and self.low <= value <= self.high):

@@ -11,8 +11,9 @@ from mse._base.cautions import Caution
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, located, suggest, warn
 from mse._base.notebook import as_html
+from mse._base.numbers import number
 from mse._base.progress import progress
-from mse._base.words import listed, number
+from mse._base.words import listed
 from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.evaluate import STUDY_ARGUMENTS, RuleLike, StatusLike
 from mse.evaluation.study import WHOLE, Study

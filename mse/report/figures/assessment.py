@@ -4,7 +4,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.figures import INK
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.evaluation.results.summaries import bands
 from mse.models.age.record import AssessmentRecord
 from mse.report.evidence import Evidence

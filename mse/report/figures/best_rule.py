@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.report.evidence import Evidence
 from mse.report.figures.curves import axis_labels
 from mse.report.figures.series import GOAL

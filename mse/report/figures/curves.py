@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from mse._base.arrays import Array
 from mse._base.figures import COLOURS
+from mse._base.numbers import number
 from mse._base.settings import Table
-from mse._base.words import number
 from mse.report.evidence import Evidence
 from mse.report.figures.sheet import SMALL, Sheet, ruled, span, with_unit, wrapped
 from mse.report.marks import Mark

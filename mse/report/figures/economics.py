@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mse._base.figures import INK, MUTED
-from mse._base.words import counted, number
+from mse._base.numbers import number
+from mse._base.words import counted
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.figures.scores import RULED_OUT, contenders, key_with_collapses, metric_axis, placed, scatter

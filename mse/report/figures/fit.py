@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse._base.figures import COLOURS, INK, MUTED, drawing
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.fitting.estimate import Findings
 from mse.fitting.summary import is_posterior, no_estimate
 from mse.report.figures import posterior

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.numbers import number
 from mse._base.text import savable
-from mse._base.words import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

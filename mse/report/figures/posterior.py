@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse._base.figures import COLOURS, INK, MUTED, drawing
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.fitting.estimate import Findings
 from mse.report.figures.fit_axes import MOST_SERIES, floats, plain_numbers, short, whole_years
 

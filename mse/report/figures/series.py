@@ -6,7 +6,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.figures import INK, MUTED
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.results.summaries import bands
 from mse.loop.record import VARIABLES

@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mse._base.figures import INK, rendered
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.report.marks import Mark, Style
 
 HALF, SMALL = (4.6, 3.4), (2.45, 1.75)

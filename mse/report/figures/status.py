@@ -9,7 +9,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.figures import MUTED
-from mse._base.words import number
+from mse._base.numbers import number
 from mse.evaluation.results.summaries import bands
 from mse.metrics.stock import below, overfishing
 from mse.report.evidence import COLLAPSE, Evidence

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mse._base.words import listed, number
+from mse._base.numbers import nearest, number, significant, to_digits
+from mse._base.words import listed
 from mse.evaluation.results.archive import Archive, ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.models.age.record import FIGURES, NOTED, AssessmentRecord, gaps
@@ -10,7 +11,6 @@ from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, 
 from mse.report.evidence import Evidence
 from mse.report.figures.assessment import history
 from mse.report.figures.sheet import with_unit
-from mse.report.rounding import significant
 from mse.report.sections.candidates import MOST_LISTED, listed_rules
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import rule_cell
@@ -61,7 +61,7 @@ def _self_check(evidence: Evidence, info: ModelInfo, record: AssessmentRecord) -
     for key, gap in gaps(record).items():
         name, unit = FIGURES[key], info.spawning_unit if key.startswith("ssb") else evidence.about.catch_unit
         size = "under 0.01%" if abs(gap) < 1e-4 else f"{gap:+.2%}".replace("-", "−")
-        figures = (number(float(f"{values[key]:.6g}"), 6) for values in (record.printed, record.ours))
+        figures = (number(to_digits(values[key], 6), 6) for values in (record.printed, record.ours))
         rows.append([with_unit(name[0].upper() + name[1:], unit or ""), *figures, Cell(size, met=abs(gap) <= NOTED)])
     if not rows:
         return []
@@ -98,7 +98,7 @@ def discards(evidence: Evidence) -> Section:
         caught, discarded = (_yearly_mean(archive, name, rule) for name in ("total_catch", "discards"))
         # The parts are rounded as the whole is, so that they add up to it.
         places = significant(caught, 4 if caught >= 1000 else 3)
-        whole, part = round(caught, places), round(discarded, places)
+        whole, part = nearest(caught, places), nearest(discarded, places)
         amounts = (f"{value:,.{max(places, 0)}f}" for value in (whole, whole - part, part))
         rows.append([rule_cell(evidence, rule), *amounts, f"{discarded / caught:.1%}" if caught else "n/a"])
         most = max(most, discarded / caught if caught else 0)

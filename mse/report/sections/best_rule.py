@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from mse._base.words import number
+from mse._base.numbers import number, rounded
 from mse.data.stock import spans
 from mse.evaluation.study import WHOLE
 from mse.report.blocks import Block, Cell, Group, Row, Section, Table, Terms, Text
@@ -12,7 +12,6 @@ from mse.report.evidence import Evidence
 from mse.report.figures.best_rule import gear_curves, survey_label, unit_of
 from mse.report.figures.curves import axis_labels
 from mse.report.figures.sheet import with_unit
-from mse.report.rounding import rounded
 from mse.report.sections.candidates import listed_rules, paired
 from mse.report.sections.gallery import Gallery
 from mse.report.survey_scale import SurveyScale, survey_scale

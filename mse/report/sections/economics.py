@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse._base.numbers import rounded
 from mse._base.words import counted, listed
 from mse.evaluation.study import WHOLE
 from mse.optimisation import terminal
@@ -12,7 +13,6 @@ from mse.report.blocks import Block, Bullets, Cell, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import economics as figures
 from mse.report.labels import readable
-from mse.report.rounding import rounded
 from mse.report.sections.candidates import CARRIED_ON, MOST_LISTED, listed_rules, paired
 from mse.report.sections.contrasts import Contrast, contrasts, shares_of_npv
 from mse.report.sections.gallery import Gallery

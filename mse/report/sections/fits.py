@@ -2,7 +2,8 @@
 
 import json
 
-from mse._base.words import listed, number
+from mse._base.numbers import number, to_digits
+from mse._base.words import listed
 from mse.fitting.estimate import Findings
 from mse.fitting.objections import DEPLETED
 from mse.fitting.summary import is_posterior, meanings, skill
@@ -60,7 +61,7 @@ def depletion(evidence: Evidence) -> list[str]:
 
 
 def _figure(value: float | None) -> str:
-    return "n/a" if value is None else number(float(f"{value:.3g}"))
+    return "n/a" if value is None else number(to_digits(value, 3))
 
 
 def _span(low: float, high: float) -> str:

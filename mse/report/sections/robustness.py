@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from mse._base.words import counted, listed, number
+from mse._base.numbers import number
+from mse._base.words import counted, listed
 from mse.evaluation.results.archive import ModelInfo
 from mse.evaluation.study import WHOLE
 from mse.report.blocks import Block, Cell, Group, Row, Section, Switch, Table, Text

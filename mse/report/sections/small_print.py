@@ -4,7 +4,8 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from mse._base.words import counted, listed, number
+from mse._base.numbers import number, to_digits
+from mse._base.words import counted, listed
 from mse.evaluation.study import WHOLE
 from mse.models.conditions import Management, Observation
 from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Terms, Text
@@ -145,17 +146,15 @@ def _model_table(evidence: Evidence) -> Table:
     unit, rows = evidence.about.catch_unit, list[Row]()
     for name, info in list(evidence.about.models.items())[:MOST_LISTED]:
         points = info.reference_points
-        stock = _rounded(points["b_msy"]) if info.has_biomass else "no biomass"
+        stock = number(to_digits(points["b_msy"], 3)) if info.has_biomass else "no biomass"
         text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
-        rows.append([Cell(evidence.labels.models[name], text), weight(info), _rounded(points["msy"]), stock])
+        rows.append(
+            [Cell(evidence.labels.models[name], text), weight(info), number(to_digits(points["msy"], 3)), stock]
+        )
     stock_unit = evidence.about.spawning_unit
     msy = Cell("MSY", ((unit and f"in {unit}") + evidence.gear_mix).strip())
     head: Row = ["Operating model", "Weight", msy, Cell("BMSY", stock_unit and f"in {stock_unit}")]
     return Table(head, rows, range(1, 4))
-
-
-def _rounded(value: float) -> str:
-    return number(float(f"{value:.3g}"))
 
 
 def _parameters(evidence: Evidence) -> Table:

@@ -6,12 +6,12 @@
 import math
 from dataclasses import dataclass, field
 
+from mse._base.numbers import nearest, places_alone, rounded, steady
 from mse._base.words import listed
 from mse.evaluation.results.archive import ObjectiveInfo
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
 from mse.report.outlook import Outlook
-from mse.report.rounding import nearest, places_alone, rounded, steady
 from mse.report.sections.winner import consequences, own_cautions
 
 AFTER_THE_TABLE = ("What it costs", "Does it hold", "Price of the objectives")

@@ -3,11 +3,11 @@
 import math
 
 from mse._base.cautions import sentences
-from mse._base.words import listed, number
+from mse._base.numbers import fixed, nearest, number, percent, rounded
+from mse._base.words import listed
 from mse.evaluation.results.headings import has_window
 from mse.report.evidence import COLLAPSE, Evidence
 from mse.report.outlook import LEAN, Outlook
-from mse.report.rounding import fixed, nearest, percent, rounded
 from mse.rules.sources import Perfect, Shortcut
 
 Means = dict[str, float]
