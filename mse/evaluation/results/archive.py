@@ -80,15 +80,17 @@ class ObjectiveInfo:
     note: str = ""
 
     @property
-    def aims(self) -> list[float]:
-        return [aim for aim in (self.at_least, self.at_most) if aim is not None]
+    def thresholds(self) -> list[float]:
+        return [threshold for threshold in (self.at_least, self.at_most) if threshold is not None]
+
+    aims = thresholds
 
     def met(self, found: Estimate | None) -> bool:
         return found is not None and meets(found.value, self.at_least, self.at_most)
 
     def close(self, found: Estimate | None) -> bool:
         """Whether Monte Carlo error could overturn the verdict."""
-        return found is not None and any(found.low < aim < found.high for aim in self.aims)
+        return found is not None and any(found.low < threshold < found.high for threshold in self.thresholds)
 
 
 @dataclass
