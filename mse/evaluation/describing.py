@@ -19,6 +19,7 @@ from mse.evaluation.results.archive import About, ModelInfo, ObjectiveInfo, Rule
 from mse.evaluation.study import Study
 from mse.fitting import fast
 from mse.fitting.options import AssessmentOptions
+from mse.metrics.objectives import Objective
 from mse.metrics.scoring import info_of
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import ReferencePoints
@@ -31,25 +32,26 @@ FORMAT = 1
 
 
 def describe(study: Study) -> About:
-    plan, models = study.plan, study.models.values()
+    """Return all that is saved about a study before it runs. This finds each model's reference points."""
+    plan = study.plan
+    models = study.models.values()
     dynamics = _dynamics_of(study)
-    starts = {date for model in models if (date := Dynamics.of(model).date) is not None}
+    first_years = {Dynamics.of(model).date for model in models} - {None}
+    shared_first_year = first_years.pop() if len(first_years) == 1 else None
     return About(
         years=plan.years,
         replicates=plan.size,
         seed=plan.seed,
         discount_rate=plan.discount_rate,
         deterministic=plan.deterministic,
-        first_year=starts.pop() if len(starts) == 1 else 1,
+        first_year=1 if shared_first_year is None else shared_first_year,
         catch_unit=next((model.catch_unit for model in models if model.catch_unit), ""),
         currency=next((model.currency for model in models if model.currency), ""),
         gears=list(dict.fromkeys(gear for model in models for gear in model.gears)),
         models={name: _model_info(name, dynamics[name], study) for name in study.models},
         rules={name: _rule_info(name, rule, study) for name, rule in study.rules.items()},
         metrics={name: info_of(metric, plan.years) for name, metric in study.metrics.items()},
-        objectives={
-            n: ObjectiveInfo(o.metric.name, o.at_least, o.at_most, o.note) for n, o in study.objectives.items()
-        },
+        objectives={name: _objective_info(objective) for name, objective in study.objectives.items()},
         versions=dict(versions()),
         scenario=resolved(study),
         cautions=[caution for name in study.models for caution in _cautions_on(name, dynamics[name], study)],
@@ -58,56 +60,79 @@ def describe(study: Study) -> About:
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the versions of mse, Python and the libraries on which results depend."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pyomo", "casadi")}
     return {"mse": __version__, "python": platform.python_version(), **libraries}
 
 
 def assessment_versions(study: Study) -> dict[str, str]:
-    """Whether the study's assessments are compiled, and by what. To be sure of that, it loads the compiler."""
+    """Return whether the assessments that the study's rules run are compiled, and by what. This loads the compiler."""
     rules = (rule_for(rule, model) for rule in study.rules.values() for model in study.models)
     sources: Iterable[object] = (rule.status or study.plan.status for rule in rules)
     return fast.versions(source for source in sources if isinstance(source, AssessmentOptions))
 
 
 def resolved(study: Study) -> Table:
+    """Return a study as the plain data of a scenario file, with the plan's defaults filled in."""
     return {
         "format": FORMAT,
         **{name: as_table(getattr(study.plan, name)) for name in type(study.plan).model_fields},
         "models": as_table(study.models),
         "rules": as_table(study.rules),
-        "objectives": {
-            name: {"metric": as_table(goal.metric), "at_least": goal.at_least, "at_most": goal.at_most}
-            | ({"note": goal.note} if goal.note else {})
-            for name, goal in study.objectives.items()
-        },
+        "objectives": {name: _objective_table(objective) for name, objective in study.objectives.items()},
     }
 
 
+def _objective_table(objective: Objective) -> Table:
+    table = {"metric": as_table(objective.metric), "at_least": objective.at_least, "at_most": objective.at_most}
+    if objective.note:
+        table["note"] = objective.note
+    return table
+
+
+def _objective_info(objective: Objective) -> ObjectiveInfo:
+    return ObjectiveInfo(objective.metric.name, objective.at_least, objective.at_most, objective.note)
+
+
 def _dynamics_of(study: Study) -> dict[str, Dynamics]:
-    found, families = {name: Dynamics.of(model) for name, model in study.models.items()}, defaultdict(list)
+    """Return each model's dynamics. For speed, those that are alike have their reference points found together."""
+    found = {name: Dynamics.of(model) for name, model in study.models.items()}
+    families = defaultdict(list)
     for name, dynamics in found.items():
         families[dynamics.batch_key].append(name)
-    for names in (names for names in families.values() if len(names) > 1):
-        with np.errstate(all="ignore"), suppress(ValueError, RunError):  # The model at fault is named when it is alone.
-            found |= zip(names, Dynamics.solved_together([found[name] for name in names]), strict=True)
+    for names in families.values():
+        if len(names) == 1:
+            continue
+        # If this fails, each model is solved alone later on, and the error then names the one at fault.
+        with np.errstate(all="ignore"), suppress(ValueError, RunError):
+            solved = Dynamics.solved_together([found[name] for name in names])
+            found |= zip(names, solved, strict=True)
     return found
 
 
 def _model_info(name: str, dynamics: Dynamics, study: Study) -> ModelInfo:
+    """Return what is saved about one model."""
     model = dynamics.model
     with blamed(f"The model {name} failed before its first year"), np.errstate(all="ignore"):
-        points = {f.name: float(np.mean(getattr(dynamics.references, f.name))) for f in fields(ReferencePoints)}
-    units = model.effort_unit if isinstance(model.effort_unit, tuple) else [model.effort_unit or ""] * len(model.gears)
+        points = dynamics.references
+        reference_points = {key.name: float(np.mean(getattr(points, key.name))) for key in fields(ReferencePoints)}
+    table = as_table(model, labels=False)
+    if model.surveys:
+        table["surveys"] = as_table(model.surveys)
+    if isinstance(model.effort_unit, tuple):
+        effort_units = list(model.effort_unit)
+    else:
+        effort_units = [model.effort_unit or "" for _ in model.gears]
     return ModelInfo(
-        table=as_table(model, labels=False) | ({"surveys": as_table(model.surveys)} if model.surveys else {}),
+        table=table,
         weight=study.weights.get(name, 0.0),
         first_year=dynamics.first_year,
         gears=list(model.gears),
         nations=model.nations,
         has_biomass=model.has_biomass,
         has_prices=model.price is not None,
-        effort_units=list(units),
-        reference_points=points,
+        effort_units=effort_units,
+        reference_points=reference_points,
         observation=study.plan.observation_of(model).model_dump(),
         management=study.plan.management_of(model).model_dump(),
         labels=labels_of(model),
@@ -127,8 +152,15 @@ def _cautions_on(name: str, dynamics: Dynamics, study: Study) -> list[Caution]:
 
 
 def _rule_info(name: str, rule: Rule, study: Study) -> RuleInfo:
+    """Return what is saved about one rule."""
     with blamed(f"The rule {name} could not describe itself"):
-        curve, description = rule.response(), rule.describe()
-    status = (rule.status or study.plan.status).describe()
-    table, label = as_table(rule, labels=False), labels_of(rule).get("label", "")
-    return RuleInfo(table, description, status, as_table(asdict(curve)) if curve else None, label=label)
+        curve = rule.response()
+        description = rule.describe()
+    status_source = rule.status or study.plan.status
+    return RuleInfo(
+        table=as_table(rule, labels=False),
+        description=description,
+        status=status_source.describe(),
+        curve=as_table(asdict(curve)) if curve else None,
+        label=labels_of(rule).get("label", ""),
+    )

@@ -74,7 +74,8 @@ def evaluate(
     >>> print(results.metrics("mean_catch")["value"].iloc[0].round())
     100.0
     """
-    plan = Plan(**{key: value for key, value in picked(locals(), Plan).items() if value is not None})
+    plan_keys = picked(locals(), Plan)
+    plan = Plan(**{key: value for key, value in plan_keys.items() if value is not None})
     study = build_study(models, rules, plan, metrics=metrics, objectives=objectives, keep=keep)
     if not study.rules:
         raise InputError("rules is empty. Give at least one rule.")

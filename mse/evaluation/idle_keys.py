@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse._base.arrays import Parameter
 from mse._base.cautions import Caution
 from mse._base.words import listed
 from mse.loop.plan import Plan
@@ -101,7 +102,9 @@ def _keeps_everything(model: AgeKeys) -> bool:
 def _lowest(model: AgeKeys, key: str) -> float:
     """Return the lowest value of a fraction by gear and age, in the stock, its groups and its past years."""
     given = [getattr(owner, key) for owner in (model, *_owners(model)) if getattr(owner, key) is not None]
-    by_gear = [each for value in given for each in (value.values() if isinstance(value, dict) else [value])]
+    by_gear: list[Parameter] = []
+    for value in given:
+        by_gear += value.values() if isinstance(value, dict) else [value]
     return min((float(np.min(each)) for each in by_gear), default=1.0)
 
 
@@ -112,8 +115,9 @@ def _is_shadowed(model: AgeKeys, key: str) -> bool:
         value = getattr(owner, key)
         return set(value) >= set(model.gears) if isinstance(value, dict) else value is not None
 
-    in_groups = bool(model.groups) and all(map(covers, model.groups.values()))
-    return in_groups or any(covers(years[0]) for years in model.resampled.values())
+    in_every_group = bool(model.groups) and all(covers(group) for group in model.groups.values())
+    in_past_years = any(covers(years[0]) for years in model.resampled.values())
+    return in_every_group or in_past_years
 
 
 def _weights_left_behind(model: AgeKeys) -> Iterator[Caution]:

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 import shlex
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -22,12 +22,12 @@ from mse.evaluation.backends.pool import ExecutorLike, Pool
 from mse.evaluation.checkpoint import Checkpoint
 from mse.evaluation.describing import assessment_versions, resolved, versions
 from mse.evaluation.evaluate import STUDY_ARGUMENTS
-from mse.evaluation.gathering import IN_MEMORY, check_memory, shapes_of, trajectory_bytes
+from mse.evaluation.memory import IN_MEMORY, check_memory, shapes_of, trajectory_bytes
 from mse.evaluation.results import cautions, storage
-from mse.evaluation.results.archive import About, Sink
+from mse.evaluation.results.archive import About
 from mse.evaluation.results.results import Results, archive_of, load
 from mse.evaluation.results.writing import ResultsFile, results_file
-from mse.evaluation.runner import run_study
+from mse.evaluation.runner import FileOpener, run_study
 from mse.fitting import fast
 from mse.report.files import write_files
 from mse.study.folder import run_folder
@@ -91,11 +91,12 @@ def run(
 
 
 def _saved(scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoint, folder: OutputFolder) -> Results:
+    """Run a scenario, and put its results and its report in a folder."""
     study = scenario.study
     size = trajectory_bytes(study, len(study.rules) + len(scenario.problems))
     if size > _LARGE:
         log.info(
-            "This run will write up to %s GB of trajectories, and as much again until it ends. "
+            "This run will write up to %s GB of trajectories. "
             "--keep N cuts that to the first N of the %s replicates, and changes no metric.",
             number(size / 1e9, 2),
             f"{study.kept:,}",
@@ -106,23 +107,42 @@ def _saved(scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoint,
             results.save(staging)
             write_files(results, staging)
         return results
-    growing = checkpoint.folder / storage.FILE_NAME
-    with ExitStack() as stack:
-        opened: list[ResultsFile] = []
 
-        def sink(about: About) -> ResultsFile:
-            opened.append(stack.enter_context(results_file(growing, about, list(shapes_of(study)), study.kept)))
-            return opened[0]
-
-        archive = archive_of(_results(scenario, command, pool, checkpoint, sink))
-        opened[0].finish(archive)
-        del archive
+    file = checkpoint.new_results_file()
+    _run_into(file, scenario, command, pool, checkpoint)
     with folder.replacing() as staging:
-        written = load(growing.replace(staging / storage.FILE_NAME))
-        write_files(written, staging)
-        storage.close(archive_of(written))
-        del written
+        _write_files_from(file, staging)
+        try:
+            # The checkpoint keeps the file too, so that a run which fails from here on need not simulate again.
+            os.link(file, staging / storage.FILE_NAME)
+        except OSError:  # Not every file system has hard links.
+            file.replace(staging / storage.FILE_NAME)
     return load(folder.path)
+
+
+def _run_into(path: Path, scenario: Scenario, command: str, pool: Pool, checkpoint: Checkpoint) -> None:
+    """Run a scenario, and write its results to a file as they come."""
+    study = scenario.study
+    with ExitStack() as stack:
+        file: ResultsFile | None = None
+
+        def open_file(about: About, block_starts: Iterable[int]) -> ResultsFile:
+            nonlocal file
+            file = stack.enter_context(results_file(path, about, list(shapes_of(study)), study.kept, block_starts))
+            return file
+
+        results = _results(scenario, command, pool, checkpoint, open_file)
+        assert file is not None
+        file.finish(archive_of(results))
+
+
+def _write_files_from(file: Path, folder: Path) -> None:
+    """Write the report and tables of the results in a file, and let go of the file."""
+    results = load(file)
+    try:
+        write_files(results, folder)
+    finally:
+        storage.close(archive_of(results))
 
 
 @documented(SCENARIO_ARGUMENTS)
@@ -156,23 +176,28 @@ def _results(
     command: str,
     pool: Pool,
     checkpoint: Checkpoint | None,
-    sink: Callable[[About], Sink] | None = None,
+    open_file: FileOpener | None = None,
 ) -> Results:
+    """Solve a scenario's optimisations, and run its rules and those found. `command` is how to repeat that."""
     solved = solve_all(scenario.study, scenario.problems, pool, checkpoint)
-    archive = run_study(solved.study, pool, checkpoint, sink)
+    archive = run_study(solved.study, pool, checkpoint, open_file)
     solved.add_to(archive)
-    about, heading = archive.about, scenario.heading
+    about = archive.about
     if checkpoint and checkpoint.reused:
         log.info("Went on from an interrupted run, and reused %s.", counted(checkpoint.reused, "finished block"))
     if pool.parallel:
         log.info("The work ran on %s.", counted(len(pool.processes), "worker"))
-    if sum(map(len, about.failed_runs.values())) == len(about.models) * len(about.rules):
+    failed = sum(len(rules) for rules in about.failed_runs.values())
+    if failed == len(about.models) * len(about.rules):
         if checkpoint:
             checkpoint.clear()
         raise RunError("\n".join([*sentences(cautions.failures(about)), "No run succeeded, so nothing was written."]))
-    about.title = heading.title or scenario.path.stem
-    about.author, about.introduction = heading.author, heading.introduction
-    about.command, about.scenario = command, _resolved(scenario)
+
+    about.title = scenario.heading.title or scenario.path.stem
+    about.author = scenario.heading.author
+    about.introduction = scenario.heading.introduction
+    about.command = command
+    about.scenario = _resolved(scenario)
     if scenario.fits:
         about.details["fits"] = scenario.fits
     # Saved results do not hold the data whole, so the advice on them is worked out now.
@@ -186,11 +211,15 @@ def _results(
 
 
 def _resolved(scenario: Scenario) -> Table:
+    """Return the whole scenario as plain data, with grids crossed and defaults filled in."""
     return resolved(scenario.study) | as_table(scenario.heading) | {"optimise": as_table(scenario.problems)}
 
 
 def _fingerprint(scenario: Scenario) -> str:
-    """Changes with anything that could change a result. The resolved models hold whatever came from data files."""
+    """Return a digest of all that could change a result: the scenario, the libraries, the user's code and ours.
+
+    The resolved models hold whatever came from data files.
+    """
     parts = {"models": scenario.study.models, "rules": scenario.study.rules, "optimise": scenario.problems}
     unlabelled = _resolved(scenario) | as_table(parts, labels=False)
     tables = storage.to_json([unlabelled, versions(), fast.compiler(), assessment_versions(scenario.study)])

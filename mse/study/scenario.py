@@ -12,7 +12,7 @@ from mse._base.errors import InputError, Problems, located, suggest
 from mse._base.settings import Settings, Table, from_table, picked
 from mse.data import StockData
 from mse.evaluation.describing import FORMAT
-from mse.evaluation.gathering import check_memory
+from mse.evaluation.memory import check_memory
 from mse.evaluation.study import MAX_MODELS, MAX_RULES, Study, build_study
 from mse.loop.plan import Plan
 from mse.metrics.base import as_metric

@@ -138,8 +138,10 @@ def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> It
     """As they come. Each is saved at once, so that it survives an interruption."""
     left = []
     for job in jobs:
-        if checkpoint and checkpoint.reusable(job.key) and (saved := checkpoint.get(job.key)):
-            yield job.name, _restored(saved[0])
+        if checkpoint and (saved := checkpoint.get(job.key)):
+            facts, _ = saved
+            checkpoint.reused += 1
+            yield job.name, _restored(facts)
         else:
             left.append(job)
     # A worker takes a whole optimisation, unless that would leave most workers idle.

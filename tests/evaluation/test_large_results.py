@@ -1,5 +1,6 @@
 """Results that stay on disk are the same as those in memory."""
 
+import errno
 import logging
 import pickle
 import shutil
@@ -12,8 +13,12 @@ import pytest
 import xarray as xr
 
 import mse
+from mse._base.move import Move
+from mse.evaluation import runner, tasks
 from mse.evaluation.results.results import archive_of
 from mse.evaluation.results.stored import Stored
+from mse.evaluation.results.writing import ResultsFile
+from mse.study import running
 
 MORE = """
 [models.mixed]
@@ -110,3 +115,80 @@ def test_a_plain_run_has_no_events_whatever_was_in_memory(stock):
     for _ in range(3):
         np.full((1, 1, 7, 30), -1, dtype=np.int16)
         assert mse.evaluate(stock, mse.rules.ConstantTac(tac=10), years=6, replicates=30).events().empty
+
+
+@pytest.fixture
+def cut_short(run, on_disk, monkeypatch):
+    """Gives a function that runs a large study until a function of mse's is called for the nth time."""
+    on_disk()
+
+    def until(owner, name, nth, error=KeyboardInterrupt):
+        real, calls = getattr(owner, name), []
+
+        def counted(*arguments):
+            calls.append(None)
+            if len(calls) == nth:
+                raise error
+            return real(*arguments)
+
+        with monkeypatch.context() as patch, pytest.raises((KeyboardInterrupt, mse.InputError)):
+            patch.setattr(owner, name, counted)
+            run(out="resumed")
+
+    return until
+
+
+def resumed_with(run, monkeypatch):
+    """Finishes the study, checks that it is as if never cut short, and returns the number of tasks that it ran."""
+    ran = []
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "run_task", lambda *arguments: ran.append(None) or tasks.run_task(*arguments))
+        run(out="resumed")
+    run(out="whole")
+    for name in ("results.nc", "metrics.csv", "trajectories.csv"):
+        assert Path("resumed", name).read_bytes() == Path("whole", name).read_bytes()
+    assert not Path("resumed/.mse/blocks").exists()
+    return len(ran)
+
+
+TASKS = 12
+"""Two models and three rules, in two blocks."""
+
+
+def test_trajectories_are_written_once_and_a_resumed_run_takes_them_from_there(run, cut_short, monkeypatch):
+    cut_short(runner, "run_task", 6)
+    (file,) = Path("resumed/.mse/blocks").rglob("*.nc")
+    pieces = sum(piece.stat().st_size for piece in file.parent.glob("*.npz"))
+    assert pieces < 0.4 * file.stat().st_size
+    # A kill leaves HDF5's own records unwritten.
+    with file.open("r+b") as stream:
+        stream.write(bytes(2000))
+    assert resumed_with(run, monkeypatch) == TASKS - 5
+
+
+def test_a_block_whose_trajectories_are_damaged_is_run_again(run, cut_short, monkeypatch):
+    cut_short(runner, "run_task", 6)
+    (file,) = Path("resumed/.mse/blocks").rglob("*.nc")
+    with h5py.File(file) as contents:
+        offset = contents["biomass"].id.get_chunk_info_by_coord((0, 1, 0, 0)).byte_offset
+    with file.open("r+b") as stream:
+        stream.seek(offset + 100)
+        stream.write(b"damaged")
+    assert resumed_with(run, monkeypatch) == TASKS - 4
+
+
+def test_runs_that_are_cut_short_again_and_again_leave_at_most_two_files(run, cut_short, monkeypatch):
+    cut_short(runner, "run_task", 6)
+    for _ in range(2):
+        cut_short(ResultsFile, "write", 3, OSError(errno.ENOSPC, "full"))
+        assert len(list(Path("resumed/.mse/blocks").rglob("*.nc"))) == 2
+    cut_short(runner, "run_task", 3)
+    assert len(list(Path("resumed/.mse/blocks").rglob("*.nc"))) == 1
+    assert resumed_with(run, monkeypatch) == TASKS - 7
+
+
+@pytest.mark.parametrize(("owner", "name"), [(running, "write_files"), (Move, "start")])
+def test_a_disk_that_fills_at_the_end_costs_only_the_blocks_of_a_failed_rule(run, cut_short, monkeypatch, owner, name):
+    cut_short(owner, name, 1, OSError(errno.ENOSPC, "full"))
+    assert not Path("resumed/results.nc").exists()
+    assert resumed_with(run, monkeypatch) <= 1

@@ -6,7 +6,7 @@ import pytest
 import mse
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.checkpoint import Checkpoint
-from mse.evaluation.gathering import check_memory
+from mse.evaluation.memory import check_memory
 from mse.evaluation.runner import run_study
 from mse.evaluation.study import build_study
 from mse.loop.engine import simulate
@@ -188,7 +188,7 @@ def test_a_run_goes_on_from_a_checkpoint_with_its_surveys(tmp_path):
 
 
 def test_surveys_count_in_the_memory_that_results_need(monkeypatch):
-    monkeypatch.setattr("mse.evaluation.gathering.free_memory", lambda: (10**7, ""))
+    monkeypatch.setattr("mse.evaluation.memory.free_memory", lambda: (10**7, ""))
     check_memory(build_study(steady(), MSY, Plan()), 1, on_disk=False)
     with pytest.raises(mse.InputError, match="The results need"):
         check_memory(build_study(steady(surveys={str(n): {} for n in range(30)}), MSY, Plan()), 1, on_disk=False)

@@ -10,8 +10,12 @@ from mse._base.errors import InputError, RunError
 if TYPE_CHECKING:
     from distributed import Client
 
-FIRST_WAIT, LATER_WAIT, ANSWER_WAIT = 60, 30, 30
-"""Seconds allowed for a first worker to come, for another when all are lost, and for the scheduler to answer."""
+FIRST_WAIT = 60
+"""The seconds allowed for a first worker to come."""
+LATER_WAIT = 30
+"""The seconds allowed for another worker to come when all are lost."""
+ANSWER_WAIT = 30
+"""The seconds allowed for the scheduler to answer."""
 
 
 class WorkersLost(RunError):
@@ -19,6 +23,7 @@ class WorkersLost(RunError):
 
 
 def connect(address: str, cleanup: ExitStack) -> "Client":
+    """Return a client of the Dask scheduler at an address. `cleanup` closes it."""
     try:
         from distributed import Client
     except ImportError:
@@ -41,8 +46,12 @@ def _close(client: "Client") -> None:
 
 
 class Cluster:
+    """A Dask client that has at least one worker."""
+
     def __init__(self, client: "Client") -> None:
-        self._client, self.answers = client, True
+        self._client = client
+        self.answers = True
+        """False once the scheduler is lost, when no more can be asked of it."""
         try:
             client.wait_for_workers(1, timeout=FIRST_WAIT)
         except TimeoutError:
@@ -52,15 +61,17 @@ class Cluster:
         self._idle_since: float | None = None
 
     def threads(self) -> int:
+        """Return how many tasks the workers can run at once. Raise `WorkersLost` if the scheduler is gone."""
         try:
             if self._client.status == "running":
-                return sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=ANSWER_WAIT).values())
+                by_worker = self._client.sync(self._client.scheduler.ncores, callback_timeout=ANSWER_WAIT)
+                return sum(by_worker.values())
         except Exception:  # Dask has many ways to say that the connection is gone.
             pass
         raise self._scheduler_lost()
 
     def check(self) -> None:
-        """Raise if the work cannot go on."""
+        """Raise `WorkersLost` if the scheduler is gone, or has had no workers for too long."""
         if self.threads():
             self._idle_since = None
         elif self._idle_since is None:

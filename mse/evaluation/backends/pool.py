@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Any, Self, TypeVar
 
 from mse._base import user_code
@@ -27,6 +28,9 @@ ExecutorLike = Any
 
 MAX_WORKERS = 1024
 _RESTARTS = 3
+"""Workers that die so many times in a row, with no task finished in between, are not started again."""
+_IN_FLIGHT_UNKNOWN = 64
+"""The tasks that are handed at once to an executor whose size is not known."""
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -40,28 +44,31 @@ class Pool:
             raise InputError("workers and a scheduler or executor are both given. Choose one.")
         if executor is not None and not (isinstance(executor, str) or hasattr(executor, "submit")):
             raise InputError("executor must have a submit method, or be the address of a Dask scheduler.")
-        self.workers, self._given = workers, executor
+        self.workers = workers
+        self._users_executor = executor
         self.processes: set[str] = set()
         """The processes that really ran a task."""
         self._executor: ExecutorLike = None
         self._cluster: Cluster | None = None
         self.capacity = workers
         """The tasks that can run at once, where that is known."""
-        self._in_flight = 2 * workers
+        self._most_in_flight = 2 * workers
+        """Enough tasks to keep every worker busy, and so few that finished blocks do not pile up in memory."""
         self._cleanup = ExitStack()
 
     @property
     def parallel(self) -> bool:
-        return self.workers > 1 or self._given is not None
+        return self.workers > 1 or self._users_executor is not None
 
     @cached_property
     def _code(self) -> user_code.Parcel | None:
+        """The user's plugins and modules, which go with every task so that any worker can run it."""
         return user_code.packed()
 
     def __enter__(self) -> Self:
         # Batches fit one core's cache, and sums split over threads could differ in their last bits.
         self._cleanup.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
-        if self._given is not None:
+        if self._users_executor is not None:
             self._connect()
         return self
 
@@ -69,6 +76,7 @@ class Pool:
         self._cleanup.close()
 
     def map(self, function: Callable[[Task], T], tasks: Sequence[Task]) -> list[T]:
+        """Return the function's result for each task, in the order of the tasks."""
         done = dict(self.run(function, tasks))
         return [done[number] for number in range(len(tasks))]
 
@@ -79,7 +87,8 @@ class Pool:
                 self.processes.add(_process_name())
                 yield number, function(task)
             return
-        left, restarts = dict(enumerate(tasks)), 0
+        left = dict(enumerate(tasks))
+        restarts = 0
         while left:
             try:
                 for number, result in self._attempt(function, dict(left)):
@@ -88,20 +97,22 @@ class Pool:
                     yield number, result
             except BrokenExecutor as error:
                 restarts += 1
-                if self._given is not None or restarts > _RESTARTS:
+                if self._users_executor is not None or restarts > _RESTARTS:
                     raise WorkersLost(
                         "The workers keep dying, perhaps for want of memory. Try fewer workers."
                     ) from error
                 self._executor = None
 
     def _attempt(self, function: Callable[[Task], T], tasks: dict[int, Task]) -> Iterator[tuple[int, T]]:
-        executor, waiting = self._executor or self._start_workers(), iter(tasks.items())
+        """Run numbered tasks on the executor, and yield each number and result. Raise if a worker dies."""
+        executor = self._executor or self._start_workers()
+        waiting = iter(tasks.items())
         running: dict[Future[tuple[str, T]], int] = {}
         try:
             while True:
-                # Only a few tasks are out at a time, so that finished blocks do not pile up in memory.
-                while len(running) < self._in_flight and (entry := next(waiting, None)):
-                    running[executor.submit(_work, __version__, self._code, _pickled(function, entry[1]))] = entry[0]
+                for number, task in islice(waiting, self._most_in_flight - len(running)):
+                    submitted = executor.submit(_work, __version__, self._code, _pickled(function, task))
+                    running[submitted] = number
                 if not running:
                     return
                 done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
@@ -116,11 +127,12 @@ class Pool:
                 self._cluster.threads()  # A lost scheduler first shows as a cancelled task, or one that cannot be sent.
             raise
         finally:
-            if self._given is not None and (not self._cluster or self._cluster.answers):
+            if self._users_executor is not None and (not self._cluster or self._cluster.answers):
                 for future in running:
                     future.cancel()
 
     def _start_workers(self) -> ExecutorLike:
+        """Start local worker processes, which end when the pool does, and return their executor."""
         from loky import ProcessPoolExecutor
 
         self._executor = ProcessPoolExecutor(self.workers, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
@@ -128,25 +140,35 @@ class Pool:
         return self._executor
 
     def _connect(self) -> None:
-        executor = connect(self._given, self._cleanup) if isinstance(self._given, str) else self._given
-        self._in_flight = 64
+        """Take up the user's executor, or the Dask cluster at their address."""
+        executor = (
+            connect(self._users_executor, self._cleanup)
+            if isinstance(self._users_executor, str)
+            else self._users_executor
+        )
+        self._most_in_flight = _IN_FLIGHT_UNKNOWN
         if hasattr(executor, "get_executor"):
             self._cluster = Cluster(executor)
             self.capacity = self._cluster.threads()
-            self._in_flight = max(4 * self.capacity, 16)
+            self._most_in_flight = max(4 * self.capacity, 16)
             executor = executor.get_executor(pure=False)
         self._executor = executor
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules: int) -> Any:
-    """Finding them takes a tenth of a small study's time, so it is done again only when more has been imported."""
+    """Return the controller of the thread pools in libraries such as OpenBLAS.
+
+    Finding them takes a tenth of a small study's time. `modules`, the number of imported modules, is only the key of
+    the cache, so that they are found again when more has been imported.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 def _pickled(function: Callable[[Task], T], task: Task) -> bytes:
+    """Return a task for a worker, with its function and with whether assessments are to be compiled."""
     import cloudpickle
 
     try:
@@ -156,6 +178,7 @@ def _pickled(function: Callable[[Task], T], task: Task) -> bytes:
 
 
 def _outcome(future: Future[T]) -> T:
+    """Return a finished task's result. An error that is not one of ours is raised as a `RunError`."""
     try:
         return future.result()
     except (BrokenExecutor, InputError, RunError, MemoryError):
@@ -169,16 +192,17 @@ def _process_name() -> str:
 
 
 def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[str, object]:
+    """Run a pickled task in a worker, and return the name of this process with the result."""
     if version != __version__:
         raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
     user_code.unpack(code)
-    function, task, path = pickle.loads(payload)
-    with unseen(), fast.as_told(path):
+    function, task, compiler_choice = pickle.loads(payload)
+    with unseen(), fast.as_told(compiler_choice):
         return _process_name(), function(task)
 
 
 def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the main process, and end when that process does, even if it is killed."""
+    """Set up a worker: it leaves Ctrl-C to the main process, and ends when that process does, even if it is killed."""
     import psutil
 
     def watch() -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PIECE = 32_000_000
-"""Bytes."""
+"""The bytes of a variable that are read at a time."""
 
 
 @dataclass(frozen=True)
 class ModelInfo:
+    """What saved results know of an operating model."""
+
     table: Table
     """The keys that were given, as in a scenario file, with `description`, `provenance` and `history` if any."""
     weight: float
@@ -55,12 +57,14 @@ class ModelInfo:
 
     @property
     def price(self) -> bool | None:
-        """With this it is a `Fishery`, of which a metric can tell whether it applies."""
+        """True if the model had prices, and otherwise None. A metric reads it, as a model's, to tell if it applies."""
         return self.has_prices or None
 
 
 @dataclass(frozen=True)
 class RuleInfo:
+    """What saved results know of a rule."""
+
     table: Table
     description: str
     status: str
@@ -69,11 +73,13 @@ class RuleInfo:
     problem: str | None = None
     """The optimisation that found it."""
     label: str = ""
-    """It is not in `table`, by which a rule is known again."""
+    """What the report calls it. It is kept out of `table`, so that a new label does not make another rule."""
 
 
 @dataclass(frozen=True)
 class ObjectiveInfo:
+    """What saved results know of an objective: the name of its metric, and the thresholds that it sets."""
+
     metric: str
     at_least: float | None
     at_most: float | None
@@ -86,15 +92,18 @@ class ObjectiveInfo:
     aims = thresholds
 
     def met(self, found: Estimate | None) -> bool:
+        """Return whether an estimate lies within the thresholds. One that is missing does not."""
         return found is not None and meets(found.value, self.at_least, self.at_most)
 
     def close(self, found: Estimate | None) -> bool:
-        """Whether Monte Carlo error could overturn the verdict."""
+        """Return whether Monte Carlo error could overturn the verdict."""
         return found is not None and any(found.low < threshold < found.high for threshold in self.thresholds)
 
 
 @dataclass
 class About:
+    """All that saved results know of their study, other than arrays and tables."""
+
     years: int
     replicates: int
     seed: int
@@ -137,28 +146,28 @@ class About:
 
     @property
     def surveys(self) -> list[str]:
+        """The names of all the models' surveys, each once."""
         return list(dict.fromkeys(name for info in self.models.values() for name in info.table.get("surveys", ())))
 
     @property
     def spawning_shift(self) -> int:
-        """The one by which windows of the stock are dated. Where the models differ, a caution names the others."""
+        """The shift by which windows of the stock are dated. Where the models differ, a caution names the others."""
         return max(info.spawning_shift for info in self.models.values())
 
     @property
     def spawning_unit(self) -> str:
+        """The unit of spawning biomass. It is that of the catch, unless a model counts something else, such as eggs."""
         units = {info.spawning_unit for info in self.models.values()}
         if units <= {"", self.catch_unit}:
             return self.catch_unit
-        return (len(units) == 1 and units.pop()) or "units of spawning output"
-
-
-class Sink(Protocol):
-    def put(self, model: int, rule: int, start: int, values: dict[str, Array]) -> None:
-        """Take each variable's values for one model and rule, from the replicate `start` on."""
+        shared = units.pop() if len(units) == 1 else None
+        return shared or "units of spawning output"
 
 
 @dataclass
 class Archive:
+    """A finished study: what it was, its trajectories, and its scores."""
+
     about: About
     arrays: dict[str, Array]
     """Each variable as (model, rule, year, [gear,] kept replicate). Flows are NaN in the extra last year.
@@ -173,10 +182,12 @@ class Archive:
 
     @property
     def kept(self) -> int:
+        """The number of replicates that have trajectories."""
         return self.arrays["biomass"].shape[-1]
 
     @property
     def years(self) -> Array:
+        """The years of the projection, and the one after it, whose opening stock is recorded too."""
         return self.about.first_year + np.arange(self.about.years + 1)
 
     @property
@@ -190,47 +201,62 @@ class Archive:
         return [WHOLE, *self.about.models]
 
     def members(self, model: str) -> dict[str, ModelInfo]:
-        """The models behind a name, which may be the whole's."""
-        models = self.about.models
-        return (
-            {name: info for name, info in models.items() if info.weight} if model == WHOLE else {model: models[model]}
-        )
+        """Return the models behind a name: those that have weight for the weighted whole, or else the one named."""
+        if model == WHOLE:
+            return {name: info for name, info in self.about.models.items() if info.weight}
+        return {model: self.about.models[model]}
 
     def weights(self, model: str) -> Array:
-        return np.array([info.weight for info in self.members(model).values()]) if model == WHOLE else np.ones(1)
+        """Return the weights of the models behind a name, which add up to 1."""
+        if model == WHOLE:
+            return np.array([info.weight for info in self.members(model).values()])
+        return np.ones(1)
 
     def failed(self, model: str, rule: str) -> bool:
+        """Return whether a rule failed outright on any of the models behind a name."""
         return any(rule in self.about.failed_runs.get(name, ()) for name in self.members(model))
 
     def select(self, values: Array, model: str, rule: str) -> Array:
-        """One rule's part of an array, for the models behind a name."""
-        positions = [self._positions[0][name] for name in self.members(model)]
-        rows = slice(positions[0], positions[0] + 1) if len(positions) == 1 else positions
-        return values[rows, self._positions[1][rule]]
+        """Return one rule's part of an array by model and rule, with a row for each model behind a name."""
+        positions = [self._model_positions[name] for name in self.members(model)]
+        rule_position = self._rule_positions[rule]
+        if len(positions) == 1:
+            return values[positions[0] : positions[0] + 1, rule_position]  # A slice makes no copy.
+        return values[positions, rule_position]
 
     def pieces(self, values: Array, model: str, rule: str) -> Iterator[Array]:
-        """The same, a few years at a time, so that the memory needed does not grow with the study."""
-        year = 8 * len(self.members(model)) * math.prod(values.shape[3:])
-        step = max(_PIECE // year, 1)
-        return (
-            self.select(values[:, :, first : first + step], model, rule) for first in range(0, values.shape[2], step)
-        )
+        """Yield what `select` would return, a few years at a time, so that a large study needs little memory."""
+        bytes_a_year = 8 * len(self.members(model)) * math.prod(values.shape[3:])
+        years_a_piece = max(_PIECE // bytes_a_year, 1)
+        for first in range(0, values.shape[2], years_a_piece):
+            yield self.select(values[:, :, first : first + years_a_piece], model, rule)
 
     def position(self, model: str, rule: str) -> tuple[int, int]:
-        return self._positions[0][model], self._positions[1][rule]
+        """Return the indices of a model and a rule along the first two axes of the arrays and the scores."""
+        return self._model_positions[model], self._rule_positions[rule]
 
     def estimate(self, metric: str, model: str, rule: str) -> Estimate | None:
-        """None where the run failed, or where the metric has no value for one of the models or replicates."""
+        """Return a metric's value and Monte Carlo error for a rule, on a model or on the weighted whole.
+
+        It is None where the run failed, or where the metric has no value for one of the models or replicates.
+        """
         values = self.select(self.scores[metric], model, rule)
         if self.failed(model, rule) or np.isnan(values).any():
             return None
         return estimate(self.about.metrics[metric], values, self.weights(model), exact=self.about.deterministic)
 
     def difference(self, metric: str, model: str, rule: str, baseline: str) -> Estimate | None:
-        """A rule less another, paired by replicate."""
-        one, other = (self.estimate(metric, model, name) for name in (rule, baseline))
-        return one and other and one.minus(other, exact=self.about.deterministic)
+        """Return a rule's metric less the baseline rule's, paired by replicate, or None if either has no value."""
+        own = self.estimate(metric, model, rule)
+        other = self.estimate(metric, model, baseline)
+        if own is None or other is None:
+            return None
+        return own.minus(other, exact=self.about.deterministic)
 
     @cached_property
-    def _positions(self) -> tuple[dict[str, int], ...]:
-        return tuple({name: n for n, name in enumerate(names)} for names in (self.about.models, self.about.rules))
+    def _model_positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.about.models)}
+
+    @cached_property
+    def _rule_positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.about.rules)}

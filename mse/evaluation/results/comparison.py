@@ -17,41 +17,42 @@ _HEADLINE = ("npv", "mean_catch", "catch_variation", "p_green", "risk_ever", "fi
 
 
 def shown(found: Estimate | None, info: MetricInfo, scale: float = 1.0) -> str:
-    """A figure with its error. A probability of 0 or 1 is given as the bound that the sample supports."""
+    """Return a metric's estimate as text with its error, after dividing both by `scale`."""
     if found is None:
         return "n/a"
     if info.unit == "years" and math.isinf(found.value):
         return f"more than {info.window[1]}"
-    if info.unit == "probability":
-        if found.value in (0, 1) and found.se > 0:
-            return f"0% (< {100 * found.high:.2g}%)" if found.value == 0 else f"100% (> {_under_100(found.low)}%)"
-        return _percent(found)
-    if info.kind == "catch_variation":
-        return _percent(found)
+    if info.unit == "probability" and found.value in (0, 1) and found.se > 0:
+        return f"{found.value:.0%} {bound_in_words(found)}"
+    if info.unit == "probability" or info.kind == "catch_variation":
+        value, error = with_error(nearest(100 * found.value, 8), nearest(100 * found.se, 8))
+        return f"{value}% ± {error}" if error else f"{value}%"
     if info.unit == "ratio" and 0 < found.value <= found.high < 1e-3:
         return "< 0.001"
     value, error = with_error(found.value / scale, found.se / scale)
     return f"{value} ± {error}" if error else value
 
 
-def _percent(found: Estimate) -> str:
-    value, error = with_error(nearest(100 * found.value, 8), nearest(100 * found.se, 8))
-    return f"{value}% ± {error}" if error else f"{value}%"
-
-
-def _under_100(share: float) -> str:
-    return f"{100 - to_digits(100 * (1 - share), 2):.10g}"
+def bound_in_words(found: Estimate) -> str:
+    """Return the bound that the sample supports for a probability that came out as 0 or 1, as in "(< 0.3%)"."""
+    if found.value == 0:
+        return f"(< {to_digits(100 * found.high, 2):.2g}%)"
+    short_of_all = to_digits(100 * (1 - found.low), 2)
+    return f"(> {100 - short_of_all:.10g}%)"
 
 
 def scale_and_unit(about: About, info: MetricInfo, values: list[float]) -> tuple[float, str]:
-    """The divisor and the unit with which a metric is displayed."""
+    """Return the divisor and the unit with which these values of a metric are shown. Large sums are in millions."""
     if info.unit == "money":
-        large = max((abs(value) for value in values if math.isfinite(value)), default=0) >= 1e7
-        return (1e6, f"million {about.currency}".strip()) if large else (1.0, about.currency)
+        largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+        if largest >= 1e7:
+            return 1e6, f"million {about.currency}".strip()
+        return 1.0, about.currency
     return 1.0, {"catch": about.catch_unit, "probability": "", "ratio": ""}.get(info.unit, info.unit)
 
 
 def heading(about: About) -> str:
+    """Return the line above the table, with the study's title and size."""
     size = "no noise" if about.deterministic else f"{counted(about.replicates, 'replicate')}, seed {about.seed}"
     facts = f"{counted(len(about.rules), 'rule')} on {counted(len(about.models), 'model')}, {about.years} years, {size}"
     return f"{about.title}: {facts}" if about.title else facts
@@ -59,14 +60,15 @@ def heading(about: About) -> str:
 
 def headline(about: About) -> list[str]:
     """Return the metrics to show first. An objective's metric takes the place of the standard one of its kind."""
-    aimed = {goal.metric: about.metrics[goal.metric].kind for goal in about.objectives.values()}
+    of_objectives = [objective.metric for objective in about.objectives.values()]
+    kinds_of_objectives = {about.metrics[name].kind for name in of_objectives}
     names = []
     for kind in _HEADLINE:
-        # The standard metrics come first. A risk among them has options in its name if the study names its limit.
+        # A study lists its standard metrics first. A risk among them has options in its name if its limit is named.
         standard = next((name for name, info in about.metrics.items() if info.kind == kind), None)
-        if standard in aimed or (standard and kind not in aimed.values()):
+        if standard and (standard in of_objectives or kind not in kinds_of_objectives):
             names.append(standard)
-    return list(dict.fromkeys([*names, *aimed]))
+    return list(dict.fromkeys(names + of_objectives))
 
 
 class _Column(NamedTuple):
@@ -78,25 +80,29 @@ class _Column(NamedTuple):
 def _columns(archive: Archive) -> list[_Column]:
     """Return the results for the weighted whole as text, with a cell for each rule."""
     about = archive.about
-    found = {name: [archive.estimate(name, WHOLE, rule) for rule in about.rules] for name in headline(about)}
+    estimates = {name: {rule: archive.estimate(name, WHOLE, rule) for rule in about.rules} for name in headline(about)}
     columns = []
-    for name, estimates in found.items():
-        if any(estimates):
-            info = about.metrics[name]
-            scale, unit = scale_and_unit(about, info, [each.value for each in estimates if each])
-            cells = [shown(each, info, scale) for each in estimates]
-            # A limit that has a name stands in the subheading, with the years.
-            title = info.kind if "limit_name" in info.options else name
-            columns.append(_Column(f"{title} ({unit})" if unit else title, subheading(about, info), cells))
-
-    def verdict(position: int, rule: str) -> str:
-        met = [goal.met(found[goal.metric][position]) for goal in about.objectives.values()]
-        return "failed" if archive.failed(WHOLE, rule) else f"{sum(met)} of {len(met)}"
-
+    for name, by_rule in estimates.items():
+        if any(by_rule.values()):
+            columns.append(_metric_column(about, name, list(by_rule.values())))
     if about.objectives:
-        verdicts = [verdict(position, rule) for position, rule in enumerate(about.rules)]
-        columns.append(_Column("objectives met", "", verdicts))
+        cells = []
+        for rule in about.rules:
+            met = [objective.met(estimates[objective.metric][rule]) for objective in about.objectives.values()]
+            cells.append("failed" if archive.failed(WHOLE, rule) else f"{sum(met)} of {len(met)}")
+        columns.append(_Column("objectives met", "", cells))
     return columns
+
+
+def _metric_column(about: About, metric: str, estimates: list[Estimate | None]) -> _Column:
+    """Return a metric's column, from each rule's estimate of it."""
+    info = about.metrics[metric]
+    scale, unit = scale_and_unit(about, info, [found.value for found in estimates if found])
+    # A limit that has a name stands in the subheading, with the years.
+    title = info.kind if "limit_name" in info.options else metric
+    if unit:
+        title += f" ({unit})"
+    return _Column(title, subheading(about, info), [shown(found, info, scale) for found in estimates])
 
 
 def comparison(archive: Archive) -> pd.DataFrame:
@@ -123,6 +129,7 @@ def as_text(archive: Archive) -> str:
 
 
 def _legend(about: About) -> list[str]:
+    """Return the sentences under the table."""
     sentences = []
     if len(about.models) > 1:
         sentences.append("Weighted over the models.")

@@ -45,14 +45,14 @@ def _differing_keys(one: ModelInfo, other: ModelInfo) -> tuple[str, ...]:
     ones = _keys(one)
     others = _keys(other)
     differing = [key for key in {**ones, **others} if ones.get(key) != others.get(key)]
-    records = [info.table.get("assessment") for info in (one, other)]
-    if all(records):
+    if one.table.get("assessment") and other.table.get("assessment"):
         with_provenance = one.table.get("provenance", {}).keys() & other.table.get("provenance", {}).keys()
         differing = [key for key in differing if key not in with_provenance] or differing
     return tuple(differing)
 
 
 def _keys(info: ModelInfo) -> Table:
+    """Return the keys of a model that could move its figures, with those of its observation and management."""
     keys = {key: value for key, value in info.table.items() if key not in _NOT_OF_THE_STOCK}
     for table, settings in (("observation", info.observation), ("management", info.management)):
         keys.pop(table, None)
@@ -61,6 +61,7 @@ def _keys(info: ModelInfo) -> Table:
 
 
 def _caution(keys: tuple[str, ...], pairs: list[tuple[str, str]]) -> Caution:
+    """Return the caution on pairs of models that differ in these keys, and yet have the same figures."""
     first, other = pairs[0]
     more = f" So it is with {len(pairs) - 1:,} more." if len(pairs) > 1 else ""
     text = (

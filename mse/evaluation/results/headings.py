@@ -39,7 +39,8 @@ class Level:
     def over_bmsy(self, info: ModelInfo) -> float:
         """Return the level as a multiple of BMSY, for the model as it was declared."""
         points = info.reference_points
-        return self.value * {"bmsy": points["b_msy"], "b0": points["b0"], "absolute": 1}[self.scale] / points["b_msy"]
+        unit = {"bmsy": points["b_msy"], "b0": points["b0"], "absolute": 1}[self.scale]
+        return self.value * unit / points["b_msy"]
 
 
 def level_of(about: About, info: MetricInfo) -> Level:
@@ -68,6 +69,7 @@ def named_limits(about: About) -> list[str]:
 
 
 def limits_with_names(about: About) -> list[Level]:
+    """Return the distinct limits to which the study gives a name, such as Blim."""
     return list(dict.fromkeys(level_of(about, info) for info in _named_risks(about)))
 
 
@@ -76,6 +78,7 @@ def _named_risks(about: About) -> list[MetricInfo]:
 
 
 def _value_and_scale(info: MetricInfo) -> tuple[float, Scale]:
+    """Return a risk's limit or a recovery's target, and what it is a multiple of, with defaults filled in."""
     if info.kind in RISKS:
         value = info.options.get("limit", RiskEver.model_fields["limit"].default)
     else:

@@ -112,7 +112,8 @@ class Results:
         """
         from mse.evaluation.results import storage, writing
 
-        writing.save(self._archive, file := storage.locate(path))
+        file = storage.locate(path)
+        writing.save(self._archive, file)
         return file
 
     def __repr__(self) -> str:
@@ -131,27 +132,35 @@ class Results:
         return summaries.trajectory_table(self._archive)
 
     def _scored(self, wanted: tuple[MetricLike, ...], window: tuple[int, int] | None) -> tuple[Archive, list[str]]:
-        """An archive that has these metrics, worked out from the trajectories where the study had not."""
-        archive, about, names = self._archive, self._archive.about, []
-        infos, scores = dict(about.metrics), dict(archive.scores)
-        scored: list[Metric] = []
+        """Return an archive that has the wanted metrics over a window of years, and their names in it.
+
+        Those that the study did not score are worked out from its trajectories. By default all standard ones are.
+        """
+        archive = self._archive
+        about = archive.about
+        infos = dict(about.metrics)
+        scores = dict(archive.scores)
+        names = []
+        newly_scored: list[Metric] = []
         for value in wanted or _standard_metrics(about):
             if isinstance(value, str) and value in infos and window is None:
                 names.append(value)
                 continue
             metric = as_metric(value)
-            metric = metric.replace(window=window) if window else metric
+            if window:
+                metric = metric.replace(window=window)
             Problems(metric_problems(metric, about.years, about.models)).refuse()
-            if clashes(metric, scored):
+            if clashes(metric, newly_scored):
                 raise InputError(f"Two of the metrics are called {metric.name}. Rename one.")
-            scored.append(metric)
-            infos[metric.name], scores[metric.name] = info_of(metric, about.years), _rescored(archive, metric)
+            newly_scored.append(metric)
             names.append(metric.name)
+            infos[metric.name] = info_of(metric, about.years)
+            scores[metric.name] = _rescored(archive, metric)
         return Archive(replace(about, metrics=infos), archive.arrays, scores), names
 
 
 def archive_of(results: Results) -> Archive:
-    """The plain data behind results, which the report and real advice read."""
+    """Return the plain data behind results, which the report and real advice read."""
     return results._archive
 
 
@@ -168,29 +177,42 @@ def _standard_metrics(about: About) -> list[MetricLike]:
 
 
 def _rescored(archive: Archive, metric: Metric) -> Array:
+    """Return a metric's scores from saved trajectories, as (model, rule, [year,] replicate)."""
     about = archive.about
     if archive.kept < about.replicates:
         raise InputError(
             f"{metric.name} was not scored in this study, and only {archive.kept:,} of its replicates were kept. "
             "Add it to the study's metrics, and run that again."
         )
-    rows = []
+    runs = []
     for model, info in about.models.items():
-        if not applies(metric, info):
-            years = info_of(metric, about.years).window
-            shape = [years[1] - years[0] + 1] * (metric.statistic == "worst_year")
-            rows += [np.full((*shape, about.replicates), np.nan)] * len(about.rules)
-            continue
-        gears = [about.gears.index(gear) for gear in info.gears]
         for rule in about.rules:
-            record = {name: archive.select(values, model, rule)[0] for name, values in archive.arrays.items()}
-            record |= {
-                name: record[name][:, gears] for name, each in VARIABLES.items() if each.by_gear and name in record
-            }
-            whole = record, tuple(info.gears), info.nations, about.discount_rate, 1, about.years
-            series = Series(*whole, spawning_shift=info.spawning_shift)
-            rows.append(score(metric, series, about.replicates))
-    return np.reshape(rows, (len(about.models), len(about.rules), *rows[0].shape))
+            if applies(metric, info):
+                runs.append(score(metric, _series(archive, model, rule), about.replicates))
+            else:
+                runs.append(_no_scores(metric, about))
+    return np.reshape(runs, (len(about.models), len(about.rules), *runs[0].shape))
+
+
+def _series(archive: Archive, model: str, rule: str) -> Series:
+    """Return one run's saved trajectories as a metric sees them, with only the model's own gears."""
+    about = archive.about
+    info = about.models[model]
+    own_gears = [about.gears.index(gear) for gear in info.gears]
+    record = {name: archive.select(values, model, rule)[0] for name, values in archive.arrays.items()}
+    for name, variable in VARIABLES.items():
+        if variable.by_gear and name in record:
+            record[name] = record[name][:, own_gears]
+    gears = tuple(info.gears)
+    return Series(record, gears, info.nations, about.discount_rate, 1, about.years, spawning_shift=info.spawning_shift)
+
+
+def _no_scores(metric: Metric, about: About) -> Array:
+    """Return NaN in the shape of one run's scores, for a model to which a metric does not apply."""
+    if metric.statistic == "worst_year":
+        first, last = info_of(metric, about.years).window
+        return np.full((last - first + 1, about.replicates), np.nan)
+    return np.full(about.replicates, np.nan)
 
 
 def load(path: str | os.PathLike[str]) -> Results:

@@ -21,7 +21,7 @@ from mse._base.folder import settle
 from mse._base.memory import is_out_of_memory
 from mse._base.settings import Table
 from mse.evaluation.describing import FORMAT
-from mse.evaluation.gathering import IN_MEMORY
+from mse.evaluation.memory import IN_MEMORY
 from mse.evaluation.results import older
 from mse.evaluation.results.archive import About, Archive, ModelInfo, ObjectiveInfo, RuleInfo
 from mse.evaluation.results.stored import Stored, replicates_third
@@ -30,27 +30,38 @@ from mse.metrics.base import MetricInfo
 
 FILE_NAME = "results.nc"
 _OPTIONAL = ("depletion", "landings", "discards", "forecast_b_ratio", "indices")
+"""The variables that a file may lack."""
 _RECORDS = {"models": ModelInfo, "rules": RuleInfo, "metrics": MetricInfo, "objectives": ObjectiveInfo}
 
 
 def as_dataset(archive: Archive) -> xr.Dataset:
-    """A view of the trajectories, with the replicates after the rules."""
-    about, variables = archive.about, {}
+    """Return a view of the trajectories for xarray, with the replicates after the rules."""
+    about = archive.about
+    variables = {}
     for name, values in archive.arrays.items():
         model, rule, *middle, replicate = dimensions_of(name)
-        variables[name] = (model, rule, replicate, *middle), replicates_third(values), attributes(about, name)
+        dimensions = model, rule, replicate, *middle
+        variables[name] = dimensions, replicates_third(values), attributes(about, name)
     weights = {"weight": ("model", [info.weight for info in about.models.values()])}
     return xr.Dataset(variables, coordinates(about, archive.kept) | weights, facts(about))
 
 
 def coordinates(about: About, kept: int) -> dict[str, Array]:
-    names = {"model": list(about.models), "rule": list(about.rules), "gear": about.gears, "survey": about.surveys}
-    model, rule, *rest = ((key, np.array(each, dtype=object)) for key, each in names.items() if each)
-    years = about.first_year + np.arange(about.years + 1)
-    return dict([model, rule, ("replicate", np.arange(kept)), ("year", years), *rest])
+    """Return the labels along each dimension of a study's trajectories."""
+    found = {
+        "model": np.array(list(about.models), dtype=object),
+        "rule": np.array(list(about.rules), dtype=object),
+        "replicate": np.arange(kept),
+        "year": about.first_year + np.arange(about.years + 1),
+        "gear": np.array(about.gears, dtype=object),
+    }
+    if about.surveys:
+        found["survey"] = np.array(about.surveys, dtype=object)
+    return found
 
 
 def attributes(about: About, name: str) -> dict[str, object]:
+    """Return a variable's meaning and unit, under the names that the CF conventions for NetCDF give them."""
     if name == "indices":
         return {"long_name": "Named surveys, as observed at their time of the year", "units": "each survey's own"}
     found: dict[str, object] = {"long_name": VARIABLES[name].meaning, "units": _unit(about, name)}
@@ -61,33 +72,39 @@ def attributes(about: About, name: str) -> dict[str, object]:
 
 
 def facts(about: About) -> dict[str, object]:
+    """Return the attributes that both the file and `Results.data` have."""
     return {"format": FORMAT, "title": about.title, "seed": about.seed, "versions": json.dumps(about.versions)}
 
 
 def _unit(about: About, name: str) -> str:
-    unit, models = VARIABLES[name].unit, about.models.values()
-    catch = about.catch_unit or "catch units"
-    if name == "spawning_biomass":
-        catch = about.spawning_unit or catch
-    if unit == "biomass":
-        return "; ".join(dict.fromkeys(catch if info.has_biomass else "catch rate (inertia model)" for info in models))
+    """Return a variable's unit in words. Where the models or gears differ in it, each is listed."""
+    kind = VARIABLES[name].unit
+    models = about.models.values()
+    catch_unit = about.catch_unit or "catch units"
+    if kind == "biomass":
+        unit = (about.spawning_unit or catch_unit) if name == "spawning_biomass" else catch_unit
+        units = [unit if info.has_biomass else "catch rate (inertia model)" for info in models]
+        return "; ".join(dict.fromkeys(units))
     if name == "total_effort" and any(len(info.gears) > 1 for info in models):
         return "multiple of the base year, where a model has several gears"
-    if unit == "effort":
-        units = (
-            f"{g}: {u or 'effort units'}" for info in models for g, u in zip(info.gears, info.effort_units, strict=True)
-        )
-        return "; ".join(dict.fromkeys(units))
-    return {"catch": catch, "money": about.currency or "money", "index": "catch rate"}.get(unit, unit)
+    if kind == "effort":
+        by_gear = [pair for info in models for pair in zip(info.gears, info.effort_units, strict=True)]
+        return "; ".join(dict.fromkeys(f"{gear}: {unit or 'effort units'}" for gear, unit in by_gear))
+    return {"catch": catch_unit, "money": about.currency or "money", "index": "catch rate"}.get(kind, kind)
 
 
 def plain_table(table: pd.DataFrame) -> Table:
-    """A table as JSON values, with its column types, so that `restored_table` gives it back exactly."""
-    cells = {name: [None if pd.isna(v) else v for v in table[name].astype(object).tolist()] for name in table}
+    """Return a table as JSON values, with its column types, so that `restored_table` gives it back exactly."""
+    cells = {name: _cells(table[name]) for name in table}
     return {"types": {name: str(table[name].dtype) for name in table}, "columns": cells}
 
 
+def _cells(column: pd.Series) -> list[object]:
+    return [None if pd.isna(cell) else cell for cell in column.astype(object).tolist()]
+
+
 def restored_table(plain: Table) -> pd.DataFrame:
+    """Return the table that `plain_table` was given. Text takes the type that this version of pandas prefers."""
     types = {name: None if kind in ("str", "string") else kind for name, kind in plain["types"].items()}
     return pd.DataFrame({name: pd.Series(cells, dtype=types[name]) for name, cells in plain["columns"].items()})
 
@@ -103,18 +120,21 @@ def restored_caution(plain: Table) -> Caution:
 
 
 def to_json(value: object) -> str:
+    """Return plain data as JSON, with NumPy's arrays and numbers as lists and numbers."""
     return json.dumps(value, default=lambda item: item.tolist())
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
-    """The results file that a path stands for. A move into its folder that was cut short is completed first."""
-    check_name(path := Path(path))
+    """Return the results file that a path stands for. A move into its folder that was cut short is completed first."""
+    path = Path(path)
+    check_name(path)
     file = path if path.suffix == ".nc" or os.path.isfile(path) else path / FILE_NAME  # noqa: PTH113
     settle(file.parent)
     return file
 
 
 def is_results(path: Path) -> bool:
+    """Return whether a file opens as one that `mse` saved results in."""
     try:
         with path.open("rb") as file, h5py.File(file) as contents:
             return "format" in contents.attrs and "versions" in contents.attrs
@@ -123,6 +143,7 @@ def is_results(path: Path) -> bool:
 
 
 def require(path: Path) -> None:
+    """Raise `InputError` unless there is a results file at this path."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the folder that a run wrote.")
     if not is_results(path):
@@ -134,16 +155,19 @@ def _damaged(path: Path) -> InputError:
 
 
 def read(path: Path) -> Archive:
+    """Return the archive in a results file. Large trajectories stay in the file, which then stays open."""
     require(path)
     try:
         with ExitStack() as stack:
             # Through a handle of our own, HDF5 takes no lock that would keep others from the file.
             handle = stack.enter_context(path.open("rb", buffering=0))
             file = stack.enter_context(h5py.File(handle, rdcc_nbytes=0))
-            if (found := int(np.ravel(file.attrs["format"])[0])) > FORMAT:
-                raise InputError(f"{path}: has format {found}, but this mse reads up to {FORMAT}. Upgrade mse.")
+            version = int(np.ravel(file.attrs["format"])[0])
+            if version > FORMAT:
+                raise InputError(f"{path}: has format {version}, but this mse reads up to {FORMAT}. Upgrade mse.")
             archive = _archive(file, handle)
-            if 8 * sum(math.prod(values.shape) for values in archive.arrays.values()) > IN_MEMORY:
+            size = 8 * sum(math.prod(values.shape) for values in archive.arrays.values())
+            if size > IN_MEMORY:
                 stack.pop_all()  # The file stays open until its last variable is let go.
             else:
                 archive.arrays = {name: np.asarray(values) for name, values in archive.arrays.items()}
@@ -156,7 +180,8 @@ def read(path: Path) -> Archive:
 
 def close(archive: Archive) -> None:
     """Let go of a large archive's file, which Windows could not otherwise move."""
-    if isinstance(values := archive.arrays["biomass"], Stored):
+    values = archive.arrays["biomass"]
+    if isinstance(values, Stored):
         values.dataset.file.close()
         values.handle.close()
 

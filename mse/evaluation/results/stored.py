@@ -1,7 +1,5 @@
 """Trajectories that stay in `results.nc` until a part of them is asked for."""
 
-import math
-import zlib
 from dataclasses import dataclass, replace
 from types import EllipsisType
 from typing import BinaryIO
@@ -15,9 +13,6 @@ from mse._base.arrays import Array
 from mse._base.errors import InputError
 
 Index = int | slice | list[int] | EllipsisType
-_WORTHWHILE = 0.6
-"""A chunk is compressed only if a sample shrinks to this share. Random digits would cost much time and gain little."""
-_UNFILTERED = 0b11
 
 
 @dataclass(frozen=True)
@@ -28,27 +23,33 @@ class Stored:
     handle: BinaryIO
     dtype: np.dtype[np.generic]
     ranges: tuple[range, ...]
+    """The part of the variable that this stands for, along each axis."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.ranges))
+        return tuple(len(positions) for positions in self.ranges)
 
     @property
     def ndim(self) -> int:
         return len(self.ranges)
 
     def __getitem__(self, key: Index | tuple[Index, ...]) -> "Stored | Array":
-        parts = list(key) if isinstance(key, tuple) else [key]
-        at = parts.index(...) if ... in parts else len(parts)
-        parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + (at < len(parts)))
-        if isinstance(parts[0], list):
-            return np.array([np.asarray(self[position, *parts[1:]]) for position in parts[0]])
-        chosen: list[range | int] = [each[part] for each, part in zip(self.ranges, parts, strict=True)]  # type: ignore[index]
-        ranges = tuple(part for part in chosen if isinstance(part, range))
-        return replace(self, ranges=ranges) if len(ranges) == self.ndim else self._read(chosen)
+        """Index as NumPy would, except that only the first axis may have a list of positions."""
+        first, *others = indices = _one_for_each_axis(key, self.ndim)
+        if isinstance(first, list):
+            return np.array([np.asarray(self[position, *others]) for position in first])
+        chosen: list[range | int] = [
+            positions[index]  # type: ignore[index]
+            for positions, index in zip(self.ranges, indices, strict=True)
+        ]
+        ranges = tuple(positions for positions in chosen if isinstance(positions, range))
+        if len(ranges) == self.ndim:
+            return replace(self, ranges=ranges)
+        return self._read(chosen)
 
     def _read(self, chosen: list[range | int]) -> Array:
-        key = tuple(slice(part.start, part.stop, part.step) if isinstance(part, range) else part for part in chosen)
+        """Return the values at these positions along each axis of the whole variable."""
+        key = tuple(slice(each.start, each.stop, each.step) if isinstance(each, range) else each for each in chosen)
         try:
             return np.asarray(self.dataset[key], dtype=self.dtype)
         except (OSError, RuntimeError):
@@ -58,50 +59,45 @@ class Stored:
         return self._read(list(self.ranges))
 
     def __reduce__(self) -> tuple[object, ...]:
+        """Pickle the values, since an open file cannot be sent anywhere."""
         return np.asarray, (np.asarray(self),)
 
 
-class _Turned(BackendArray):
-    """With its axes in another order, for xarray."""
+def _one_for_each_axis(key: Index | tuple[Index, ...], ndim: int) -> list[Index]:
+    """Return an index for each axis, with whole slices for the axes that `...` stands for or that are left out."""
+    indices = list(key) if isinstance(key, tuple) else [key]
+    if ... not in indices:
+        indices.append(...)
+    gap = indices.index(...)
+    unindexed = ndim - (len(indices) - 1)
+    return [*indices[:gap], *(slice(None) for _ in range(unindexed)), *indices[gap + 1 :]]
+
+
+class _Transposed(BackendArray):
+    """A stored variable with its axes in another order, which xarray can read in parts."""
 
     def __init__(self, stored: Stored, order: list[int]) -> None:
-        self._stored, self._order = stored, order
-        self.shape, self.dtype = tuple(stored.shape[axis] for axis in order), stored.dtype
+        self._stored = stored
+        self._order = order
+        self.shape = tuple(stored.shape[axis] for axis in order)
+        self.dtype = stored.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
     def _read(self, key: tuple[int | slice, ...]) -> Array:
-        values = np.asarray(self._stored[tuple(key[self._order.index(axis)] for axis in range(len(key)))])
-        left = [axis for axis, part in zip(self._order, key, strict=True) if isinstance(part, slice)]
-        return values.transpose([sorted(left).index(axis) for axis in left])
+        """Return the values for a key whose axes are in the new order, with their own axes in that order too."""
+        index_by_stored_axis = dict(zip(self._order, key, strict=True))
+        stored_key = tuple(index_by_stored_axis[axis] for axis in range(len(key)))
+        values = np.asarray(self._stored[stored_key])
+        # An axis that had a whole number as its index is gone.
+        remaining = [axis for axis, index in index_by_stored_axis.items() if isinstance(index, slice)]
+        return values.transpose([sorted(remaining).index(axis) for axis in remaining])
 
 
 def replicates_third(values: Stored | Array) -> object:
-    """The values for xarray, which reads those of a file only when they are used."""
+    """Return a variable for xarray, with its replicates after its rules. One in a file is read only when it is used."""
     order = [0, 1, values.ndim - 1, *range(2, values.ndim - 1)]
     if isinstance(values, Stored):
-        return indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_Turned(values, order)))
+        return indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_Transposed(values, order)))
     return values.transpose(order)
-
-
-def write_chunks(dataset: h5py.Dataset, model: int, rule: int, start: int, values: Array) -> None:
-    """Write one run's replicates from `start`, which is that of a chunk. Each is compressed only where that pays."""
-    width = dataset.chunks[-1]
-    for first in range(0, values.shape[-1], width):
-        chunk = values[..., first : first + width]
-        if chunk.shape[-1] < width:
-            chunk = np.concatenate([chunk, np.zeros((*chunk.shape[:-1], width - chunk.shape[-1]), chunk.dtype)], -1)
-        chunk = np.ascontiguousarray(chunk, dtype=dataset.dtype)
-        place = model, rule, *[0] * (chunk.ndim - 1), start + first
-        sample = chunk[:: math.ceil(len(chunk) / 3)][-2:, ..., :128]
-        if len(_packed(sample)) < _WORTHWHILE * sample.nbytes:
-            dataset.id.write_direct_chunk(place, _packed(chunk))
-        else:
-            dataset.id.write_direct_chunk(place, chunk.data, _UNFILTERED)
-
-
-def _packed(values: Array) -> bytes:
-    """As HDF5's shuffle and deflate filters would."""
-    planes = np.ascontiguousarray(values).reshape(-1).view(np.uint8).reshape(-1, values.itemsize).T
-    return zlib.compress(planes.tobytes(), 1)
