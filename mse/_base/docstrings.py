@@ -82,7 +82,7 @@ def entries(section: str) -> dict[str, str]:
 
 
 def _keys(kind: type[BaseModel]) -> inspect.Signature:
-    """Those that are required come first, and then a class's own before those that it inherits."""
+    """Return a class's keys as a signature: the required ones first, and then its own before the inherited."""
     fields = kind.model_fields
     order = sorted(
         fields,
@@ -94,6 +94,7 @@ def _keys(kind: type[BaseModel]) -> inspect.Signature:
 
 
 def _completed(text: str | None, signature: inspect.Signature, sources: tuple[Source, ...] | list[Source]) -> str:
+    """Return a docstring with a Parameters section that has an entry for each argument that the sources explain."""
     parts = sections(text)
     known = [entries(parts.pop("Parameters", "")), *sources]
     arguments = {name: argument for name, argument in signature.parameters.items() if name not in ("self", "cls")}
@@ -107,7 +108,10 @@ def _completed(text: str | None, signature: inspect.Signature, sources: tuple[So
 
 
 def _entry(argument: Parameter, sources: list[Source]) -> Iterator[str]:
-    name, annotation, meaning = argument.name, argument.annotation, ""
+    """Yield an argument's heading and its indented meaning, from the first source that has one. Else yield nothing."""
+    name = argument.name
+    annotation = argument.annotation
+    meaning = ""
     for source in sources:
         if isinstance(source, Mapping):
             meaning = source.get(name, "")
@@ -135,8 +139,9 @@ def _default(value: object) -> str:
 
 
 def _type(annotation: object) -> str:
-    """In words, without modules or validators. Empty where the annotation says nothing."""
-    origin, inner = get_origin(annotation), get_args(annotation)
+    """Return a type in words, without modules or validators. It is empty where the annotation says nothing."""
+    origin = get_origin(annotation)
+    inner = get_args(annotation)
     if origin is Annotated:
         return _type(inner[0])
     if origin is Literal:
@@ -146,6 +151,12 @@ def _type(annotation: object) -> str:
     if annotation in (Parameter.empty, NoneType):
         return ""
     name = getattr(origin or annotation, "__name__", getattr(annotation, "__forward_arg__", annotation))
-    item = _type(inner[-1] if origin in (dict, Mapping) else inner[0]) if inner and origin is not Callable else ""
-    item = f" of ({item})" if " or " in item else f" of {item}" if item and name != "PathLike" else ""
-    return "" if name == "Any" else str(name).removesuffix(" | None") + item
+    if name == "Any":
+        return ""
+    words = str(name).removesuffix(" | None")
+    if not inner or origin is Callable or name == "PathLike":
+        return words
+    item = _type(inner[-1] if origin in (dict, Mapping) else inner[0])
+    if " or " in item:
+        return f"{words} of ({item})"
+    return f"{words} of {item}" if item else words

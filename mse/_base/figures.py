@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
 """From the colour-blind-safe sets of Okabe and Ito, and of Tol."""
-INK, MUTED, FAINT = "#1f2933", "#616e7c", "#e4e7eb"
+INK = "#1f2933"
+MUTED = "#616e7c"
+FAINT = "#e4e7eb"
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,

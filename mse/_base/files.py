@@ -25,7 +25,8 @@ _ROWS = 50_000
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` only if the block succeeds."""
-    check_name(path := Path(path))
+    path = Path(path)
+    check_name(path)
     temporary = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -64,7 +65,9 @@ def check_name(path: Path) -> None:
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
-    cause, remedy = os.strerror(error.errno) if error.errno else str(error), "Choose another place."
+    """Return the error to show for a failure to write, with the remedy that suits its cause."""
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    remedy = "Choose another place."
     if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
         remedy = "Make room, or choose another place."
     elif error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY):

@@ -34,9 +34,13 @@ class OutputFolder:
         names: Iterable[str] = (),
         recognise: Callable[[Path], bool] = lambda file: False,
     ) -> None:
-        self.path, self.private = Path(path), Path(path, PRIVATE)
-        self._command, self._names, self._recognise = command, tuple(names), recognise
-        self._ledger, self._move = Ledger(self.path), Move(self.path)
+        self.path = Path(path)
+        self.private = Path(path, PRIVATE)
+        self._command = command
+        self._names = tuple(names)
+        self._recognise = recognise
+        self._ledger = Ledger(self.path)
+        self._move = Move(self.path)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -77,8 +81,10 @@ class OutputFolder:
             self._move.tidy()
 
     def _replaceable(self, needed: Iterable[str], others: Iterable[str] = ()) -> Digests:
-        """Those of these files that are the command's own. One that is not is refused, if its place is `needed`."""
-        needed, own, problems = set(needed), {}, []
+        """Return the digests of those files that are the command's own. Refuse any other whose place is `needed`."""
+        needed = set(needed)
+        own = {}
+        problems = []
         ledger = self._ledger.read()
         writers = {name: (command, held) for command, files in ledger.items() for name, held in files.items()}
         for name in sorted({*needed, *others}):
@@ -103,13 +109,19 @@ class OutputFolder:
         return own
 
     def _objection(self, file: Path, held: str | None, entry: tuple[str, str] | None) -> str | None:
+        """Return why a file may not be replaced, or None if it may.
+
+        `held` is its digest, if it is a plain file. `entry` has the command and the digest that the ledger records.
+        """
         if held and entry and self._command:
             if held != entry[1]:
                 return "has been changed since mse wrote it"
             return None if entry[0] == self._command else f"belongs to the results of mse {entry[0]}"
         if held and self._recognise(file):
             return None
-        return f"was not written by a run of mse{f' {self._command}' * (self._command not in (None, 'run'))}"
+        if self._command in (None, "run"):
+            return "was not written by a run of mse"
+        return f"was not written by a run of mse {self._command}"
 
 
 def hand_over(folder: Path, files: Mapping[Path, bytes], *, overwrite: bool = False) -> None:

@@ -9,7 +9,8 @@ OUT_OF_MEMORY = "Memory ran out. Allow more, or ask for less: fewer replicates, 
 
 _LIBRARIES = 250_000_000
 """Address space kept back for libraries that are loaded later. OpenBLAS ends the process if it cannot have its own."""
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 _GROUP_FILES = {
     "": ("memory.max", "memory.current", ""),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
@@ -18,7 +19,7 @@ _GROUP_FILES = {
 
 
 def free_memory() -> tuple[float, str]:
-    """The bytes, and words for the limit that leaves the fewest, if it is not the machine's."""
+    """Return the free bytes, and words for the limit that leaves the fewest, if it is not the machine's."""
     import psutil
 
     room, limit = min((psutil.virtual_memory().available, ""), *_under_ulimit(), *_under_cgroups())
@@ -26,7 +27,7 @@ def free_memory() -> tuple[float, str]:
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:
-    """Also where a library or a thread could not be given its memory, and where the error was wrapped in another."""
+    """Return whether an error, or one that it wraps, says that an array, a library or a thread found no memory."""
     if error is None:
         return False
     if isinstance(error, ImportError | RuntimeError) and any(_under_ulimit()):
@@ -38,6 +39,7 @@ def is_out_of_memory(error: BaseException | None) -> bool:
 
 
 def _under_ulimit() -> Iterator[tuple[int, str]]:
+    """Yield the bytes that each of the process's limits leaves, with words for that limit."""
     import psutil
 
     with suppress(ImportError):  # Windows has none.
@@ -54,7 +56,7 @@ def _under_ulimit() -> Iterator[tuple[int, str]]:
 
 
 def _under_cgroups() -> Iterator[tuple[int, str]]:
-    """Containers and batch systems set these. A group's limit holds for all the groups beneath it."""
+    """Yield the bytes that each cgroup above this process leaves. Containers and batch systems set such limits."""
     try:
         lines = _MEMBERSHIP.read_text(errors="replace").splitlines()
     except OSError:
@@ -70,7 +72,7 @@ def _under_cgroups() -> Iterator[tuple[int, str]]:
 
 
 def _cached(group: Path, lead: str) -> int:
-    """Files held in memory count as used, but give way."""
+    """Return the bytes of files that a cgroup holds in memory. They count as used, but give way."""
     with suppress(OSError, ValueError):
         counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
         return sum(int(counts.get(f"{lead}{state}_file", 0)) for state in ("active", "inactive"))

@@ -17,9 +17,14 @@ from mse._base.ledger import PRIVATE, Digests, Ledger, as_digests, as_names, dig
 
 class Move:
     def __init__(self, folder: Path) -> None:
-        self._folder, private = folder, folder / PRIVATE
-        self.staging, self._previous = private / "staging", private / "previous"
-        self._forward, self._backward = private / "move.json", private / "undo.json"
+        self._folder = folder
+        private = folder / PRIVATE
+        self.staging = private / "staging"
+        self._previous = private / "previous"
+        """Where the files that give way are kept until the move has ended."""
+        self._forward = private / "move.json"
+        self._backward = private / "undo.json"
+        """The plan is renamed to this while a move is being undone."""
         self._first_plan = private / "pending.json"
         """Where release 1.0 kept its plan."""
 
@@ -56,6 +61,7 @@ class Move:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _read(self, file: Path) -> tuple[str | None, Digests, Digests, Digests, Path]:
+        """Return a plan's command, its old, new and kept files, and the folder for those that give way."""
         plan = read_json(file)
         if not (isinstance(plan, dict) and is_inside(plan.get("token"))):
             raise InputError(f"{file}: is damaged. Delete it, and give the command again.")
@@ -63,10 +69,13 @@ class Move:
         return plan.get("command"), old, new, kept, self._previous / plan["token"]
 
     def _advance(self) -> None:
+        """Carry out whatever is left of the plan, and record the new files."""
         command, old, new, kept, previous = self._read(self._forward)
         steps = [*sorted(old.keys() - new.keys()), *new]
         for name in steps:
-            target, staged, spare = self._folder / name, self.staging / name, previous / name
+            target = self._folder / name
+            staged = self.staging / name
+            spare = previous / name
             try:
                 held = digest(target)
                 spare.parent.mkdir(parents=True, exist_ok=True)
@@ -88,9 +97,11 @@ class Move:
         self._forward.unlink()
 
     def _undo(self) -> None:
+        """Put back the files that gave way, and remove those that were moved in."""
         _, old, new, _, previous = self._read(self._backward)
         for name in old | new:
-            target, spare = self._folder / name, previous / name
+            target = self._folder / name
+            spare = previous / name
             try:
                 moved_in = name in new and not (self.staging / name).exists() and digest(target) == new[name]
                 if spare.exists() and (moved_in or not os.path.lexists(target)):
@@ -107,7 +118,9 @@ class Move:
         self._backward.unlink()
 
     def _finish_first_plan(self) -> None:
-        ledger, names = Ledger(self._folder), as_names(read_json(self._first_plan))
+        """Complete a move that release 1.0 began."""
+        ledger = Ledger(self._folder)
+        names = as_names(read_json(self._first_plan))
         for name in names:
             if (self.staging / name).exists():
                 (self._folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -50,7 +50,8 @@ def progress(label: str, total: float | None) -> Iterator[Tick]:
         if bar is None:
             yield lambda amount: None
             return
-        task, done = bar.add_task(label, total=total), 0.0
+        task = bar.add_task(label, total=total)
+        done = 0.0
 
         def advance(amount: float) -> None:
             nonlocal done

@@ -118,7 +118,9 @@ def _explain(kind: type[BaseModel], detail: Any) -> list[str]:
     """One of pydantic's errors as lines that each start with the key."""
     path = [part for part in detail["loc"] if not str(part).startswith(_BY_KEY)]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
-    error, context, value = detail["type"], detail.get("ctx", {}), detail.get("input")
+    error = detail["type"]
+    context = detail.get("ctx", {})
+    value = detail.get("input")
     cause = context.get("error")
     if isinstance(cause, InputError):
         return [f"{key}.{line}" if key else line for line in cause.problems]

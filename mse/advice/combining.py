@@ -55,6 +55,7 @@ def _are_the_studys(records: Records, fitted: dict[str, Array], first_year: int)
 
 
 def _studys_index(records: Records, context: Context) -> Array:
+    """Return the blended index that the main model keeps in its history, on the years of the records."""
     assert context.info
     history = context.info.table["history"]
     index = np.array([*history["index"], history.get("next_index")], dtype=float)

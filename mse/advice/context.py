@@ -59,6 +59,7 @@ class Context:
 
     @property
     def info(self) -> ModelInfo | None:
+        """What the study knows of its main model, or None if there is no study."""
         return self.models[self.main_model] if self.main_model else None
 
     @property
@@ -164,7 +165,9 @@ class Context:
         if self.fit:
             return {key: value for key, value in self.fit["options"].items() if key in Assessment.model_fields}
         table = self.info.table
-        return {"model": {"inertia": f"inertia-{table.get('curve')}", "fox": "fox"}.get(table["kind"], "schaefer")}
+        if table["kind"] == "inertia":
+            return {"model": f"inertia-{table.get('curve')}"}
+        return {"model": "fox" if table["kind"] == "fox" else "schaefer"}
 
 
 def model_of(info: ModelInfo) -> Model:
@@ -173,10 +176,12 @@ def model_of(info: ModelInfo) -> Model:
 
 
 def surveys_of(info: ModelInfo) -> dict[str, Survey]:
+    """Return a study's model's surveys, made again from their saved keys."""
     return {name: Survey(**table) for name, table in info.table.get("surveys", {}).items()}
 
 
 def _with_settings(rule: Rule, changes: Mapping[str, object]) -> Rule:
+    """Return a rule with some of its keys changed. A dotted key reaches into an inner table or rule."""
     if not changes:
         return rule
     keys = {key.partition(".")[0] for key in changes} & type(rule).model_fields.keys()

@@ -113,6 +113,7 @@ def conclude(name: str, case: Case) -> Advised:
 
 
 def _decision(name: str, case: Case) -> Decision:
+    """Ask the rule for the year's advice. Whatever it raises becomes an error that names it."""
     in_force = None if case.last_tac is None else Limits(tac=case.procedure.baseline.shares * case.last_tac)
     try:
         with np.errstate(all="ignore"):
@@ -195,9 +196,9 @@ def _exceptional_circumstances(case: Case) -> list[str]:
     if simulated is None:
         case.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")
         return found
-    strays, cautions = checks.outside(archive, simulated, records, case.plain, case.start)
-    case.cautions.extend(cautions)
-    return found + strays
+    checked = checks.against_range(archive, simulated, records, case.plain, case.start)
+    case.cautions.extend(checked.cautions)
+    return found + checked.outside
 
 
 def _single(value: object) -> float | bool:

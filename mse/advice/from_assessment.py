@@ -60,6 +60,7 @@ class AssessmentAdviser:
         self.given_tac = last_tac
 
     def advise(self, name: str, rule: Rule) -> Advised:
+        """Return the advice of a rule, which is called `name`, on the assessed stock."""
         problems = misfits(rule, {"assessment": self.model})
         if problems:
             raise InputError(*(f"The rule {name} does not suit this assessment: {line}" for line in problems))
@@ -119,10 +120,12 @@ class AssessmentAdviser:
         return _stated(data, self.dynamics, state)
 
     def _records(self) -> Records:
+        """Return the assessment's catches and surveys, as yearly data would hold them."""
         surveys = {name: values[:, 0] for name, values in self.seen["indices"].items()}
         return Records(self.seen["years"], self.seen["catch"][:, 0], None, surveys, {})
 
     def _followed(self, rule: Rule, start: int) -> Iterator[Followed]:
+        """Yield each survey that the rule names, for a simulation that starts in that year."""
         names = dict.fromkeys(name for _, part in nested(rule) for name in names_followed(part))
         for name in names:
             survey = self.context.surveys.get(name, self.model.surveys[name])
@@ -135,6 +138,7 @@ class AssessmentAdviser:
         return {path: value if isinstance(value, int | float | str) else None for path, value in values.items()}
 
     def _value_at(self, path: str) -> object:
+        """Return the model's value of a key such as "fmsy", or of an inner one such as "surveys.acoustic.cv"."""
         key, _, inner = path.partition(".")
         name, _, part = inner.rpartition(".")
         return self.table.get(key, {}).get(name, {}).get(part) if inner else self.table.get(key)

@@ -1,6 +1,8 @@
 """Applying a rule to real yearly data, through the same `Data` and the same formula as in the loop."""
 
+import warnings
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,11 +11,11 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import InputError, RunError
 from mse._base.words import listed
-from mse.advice import checks
+from mse.advice import checks, scales
 from mse.advice.combining import combined_index
 from mse.advice.context import Context
 from mse.advice.ending import Case, Followed, conclude
-from mse.advice.matching import PLAIN, matched, plain_name, unchosen
+from mse.advice.matching import PLAIN, matched, plain_name
 from mse.advice.result import Advised
 from mse.data import StockData
 from mse.data.stock import Records, on_years, records_of, spans, with_records
@@ -38,7 +40,7 @@ _HOW_TO_REFIT = "Look at it with mse fit, and choose another with --set status.K
 
 @dataclass(frozen=True)
 class _RealFishery:
-    """The `Evidence` of a real fishery, which has no truth: the years whose catch is not in yet take the last TAC."""
+    """Tells an assessment what was fished in the years whose catch is not in yet: the last TAC."""
 
     tac: Array
 
@@ -98,8 +100,42 @@ class DataAdviser:
         return max(self.context.observation.lag, 1)
 
     def advise(self, name: str) -> Advised:
+        """Return the advice of the rule, which is called `name`."""
         checks.refuse_undated(self.rule, self.stock)
-        index = self._index_on_studys_scale()
+        if self.is_ambiguous:
+            self._refuse_if_the_index_matters(name)
+            return self._advised(name, self._no_index)
+        return self._advised(name, self._index_on_studys_scale())
+
+    @property
+    def _no_index(self) -> Array:
+        return np.full(len(self.records.years), np.nan)
+
+    def _refuse_if_the_index_matters(self, name: str) -> None:
+        """Raise `InputError` unless the rule comes to the same end whichever of several indices is `data.index`.
+
+        So a rule that names its indices, or uses none, can advise on such data.
+        """
+        without_index = self._trial(name, self._no_index)
+        if any(self._trial(name, index) != without_index for index in self.records.indices.values()):
+            raise InputError(
+                f"{self.label}: has the indices {listed(self.names)}. Choose one with --index, or name the rule's with "
+                "--set index=NAME, or the assessment's with --set status.index=NAME."
+            )
+
+    def _trial(self, name: str, index: Array) -> str:
+        """Return the steps and the advice that an index leads to, or else the error. This adviser is left as it was."""
+        adviser = copy(self)
+        adviser.cautions = []
+        adviser.steps = []
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return repr(adviser._advised(name, index).to_dict())
+        except (InputError, RunError) as error:
+            return str(error)
+
+    def _advised(self, name: str, index: Array) -> Advised:
+        """Return the rule's advice when it sees this series as `data.index`."""
         effort = self._effort()
         self.cautions += self._cautions_on_series()
         files = listed(Path(file).name for file in self.label.split(", "))
@@ -124,7 +160,10 @@ class DataAdviser:
     # Which years, and which index
 
     def _years_shown(self, records: Records, named: list[str]) -> Records:
-        """Return the years that the rule is shown, as in the loop. With a lag of 0 they include the advice year."""
+        """Return the records cut to the years that the rule is shown, as it was in the loop.
+
+        `named` are the indices that the rule and its assessment name. With a lag of 0 the advice year is shown too.
+        """
         first = int(records.years[0])
         history = self.context.info.table.get("history") if self.context.info else None
         if history:
@@ -135,11 +174,16 @@ class DataAdviser:
         # An index that the rule does not follow has no say in the year of the advice.
         followed = [name for name in records.indices if not named or name in (*named, plain_name(self.names))]
         surveyed = [year for name in followed for year in records.years[~np.isnan(records.indices[name])]]
-        least = self.stock.years[-1] + (1 if self.context.observation.lag == 0 else 0)
-        return records.between(first, max([least, *surveyed]))
+        last = self.stock.years[-1]
+        if self.context.observation.lag == 0:
+            last += 1
+        return records.between(first, max([last, *surveyed]))
 
     def _choose_plain_index(self, whole: Records) -> None:
-        """Settle which series stands for the model's own index: the study's blend of several, or else one column."""
+        """Settle which series is the plain index, `data.index`: the study's blend of several, or else one column.
+
+        `whole` has all the years of the data. With several columns and no blend, the choice is left ambiguous.
+        """
         name = plain_name(self.names)
         combined = combined_index(self.stock, whole, self.context) if self._may_read_plain_index() else None
         self.is_combined = combined is not None
@@ -150,18 +194,20 @@ class DataAdviser:
         else:
             indices = {name: self.records.indices[name]} if name in self.records.indices else {}
         self.plain = replace(self.records, indices=indices)
-        self.index = checks.index_of(self.plain, self.context.info)
+        self.index = scales.index_of(self.plain, self.context.info)
         self.is_ambiguous = bool(self.names) and name is None and not self.is_combined
         # An index that bears the name of a survey is checked as that survey.
         is_survey = name in [*self.needed, *self.context.surveys] and not self.is_combined
         self.checks_plain = not is_survey and not self.is_ambiguous
 
     def _may_read_plain_index(self) -> bool:
+        """Return False only for a rule that names every index it follows."""
         return not self.needed or self._follows_plain_index()
 
     def _follows_plain_index(self) -> bool:
+        """Return whether the rule, or one inside it, follows an index without naming which."""
         parts = [part for _, part in nested(self.rule) if isinstance(part, Follower) and not isinstance(part, LeastTac)]
-        return None in map(choice_of, parts)
+        return any(choice_of(part) is None for part in parts)
 
     def _studys_last_tac(self) -> float | None:
         """Return the TAC of the year before the advice, if the study knows it."""
@@ -206,6 +252,7 @@ class DataAdviser:
             yield Followed(f"index {name}", self.records.indices.get(name, np.full(len(years), np.nan)), due)
 
     def _cautions_on_timing(self) -> Iterator[str]:
+        """Yield a sentence for each way in which the data end earlier than those that the rule was tested on."""
         context = self.context
         last_catch_year = self.stock.years[-1]
         for index in self._followed(self.start or self.year + 1):
@@ -227,10 +274,11 @@ class DataAdviser:
     # The series that the rule sees
 
     def _index_on_studys_scale(self) -> Array:
+        """Return the plain index, rescaled to agree with the past index that the study showed the rule."""
         info = self.context.info
-        if not info or self.is_ambiguous:
+        if not info:
             return self.index
-        factor = checks.scale_to_history(info, self.records.years, self.index)
+        factor = scales.scale_to_history(info, self.records.years, self.index)
         if factor is None or abs(factor - 1) <= _SAME_SCALE:
             return self.index
         if plain_name(self.names) not in self.needed:
@@ -241,30 +289,27 @@ class DataAdviser:
         return np.full(len(self.records.years), np.nan) if self.records.effort is None else self.records.effort
 
     def _cautions_on_series(self) -> Iterator[str]:
+        """Yield a sentence if the index or the past catches are not those that the rule was tested on."""
         info = self.context.info
         if not info:
             return
         name = plain_name(self.names)
-        if self._follows_plain_index() and not self.is_combined and checks.is_other_survey(info, name):
+        if self._follows_plain_index() and not self.is_combined and scales.is_other_survey(info, name):
             yield f"The rule follows {name} here, but it was tested on the model's own index."
         bias = info.observation["catch_bias"]
-        if abs(checks.catch_scale(info, self.records) / (1 + bias) - 1) > 1e-6:
+        if abs(scales.catch_scale(info, self.records) / (1 + bias) - 1) > 1e-6:
             yield (
                 f"The study's catch_bias of {bias:g} showed the rule other past catches than these, so advice that "
                 "rests on them differs from the study's."
             )
 
     def _seen(self, index: Array, effort: Array) -> Seen:
-        shown = index[:, None]
-        if self.is_ambiguous:
-            message = (
-                f"{self.label}: has the indices {listed(self.names)}. Choose one with --index, or name the rule's with "
-                "--set index=NAME, or the assessment's with --set status.index=NAME."
-            )
-            shown = unchosen(len(index), message)
+        """Return the series as the rule sees them: those of a single replicate."""
         surveys = Indices({name: self._survey_as_tested(name)[:, None] for name in self.records.indices})
         catch = self.records.catch[:, None]
-        return Seen(years=self.records.years, catch=catch, effort=effort[:, None], index=shown, indices=surveys)
+        return Seen(
+            years=self.records.years, catch=catch, effort=effort[:, None], index=index[:, None], indices=surveys
+        )
 
     def _survey_as_tested(self, name: str) -> Array:
         """Return an index on the scale of the study's survey of that name, without a value that came too late."""
@@ -274,7 +319,7 @@ class DataAdviser:
         survey = self.context.surveys.get(name)
         if not (info and survey):
             return values
-        factor = checks.scale_to_survey(info, name, years, values)
+        factor = scales.scale_to_survey(info, name, years, values)
         if factor and abs(factor - 1) > _SAME_SCALE:
             values = values * factor
             self.steps.append((f"Factor that puts {name} on the study's scale", factor))
@@ -289,6 +334,7 @@ class DataAdviser:
         return values
 
     def _procedure(self, index: Array, effort: Array) -> Procedure:
+        """Return the rule with the gears, base year and calendar under which it was tested."""
         info = self.context.info
         single_gear = tuple(info.gears) if info else ("fleet",)
         gears, baseline = self.context.mixed_fleet() or (single_gear, self._base_year(effort))
@@ -301,7 +347,7 @@ class DataAdviser:
             reference_year=self.reference_year,
             interval=self.context.interval,
             set_tacs=self.context.set_tacs,
-            rate_per_index=checks.rate_per_index(self.plain, index),
+            rate_per_index=scales.rate_per_index(self.plain, index),
             steps=self.steps,
         )
 

@@ -3,11 +3,8 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
-
-from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.settings import Table
 from mse._base.words import listed
@@ -45,6 +42,7 @@ class Unread:
         return stock
 
     def _with_indices(self, options: Table, wanted: Iterable[Sequence[str]]) -> Table:
+        """Return the options with the first set of wanted columns that reads as indices, beside the usual ones."""
         usual = self._tried(options)
         found = list(usual.indices) if usual else []
         for names in filter(None, wanted):
@@ -57,6 +55,7 @@ class Unread:
         return options
 
     def _tried(self, options: Table) -> StockData | None:
+        """Return the data as these options read them, or None if they cannot. Nothing is warned of."""
         with warnings.catch_warnings(action="ignore"):
             try:
                 return read_data(*self.files, **options)
@@ -65,34 +64,35 @@ class Unread:
 
 
 def matched(records: Records, needed: Sequence[str], others: Iterable[str], label: str) -> Records:
-    """The records with each index under the name that the rule or the study gives it, if that differs only in form."""
-    found, names = list(records.indices), {}
+    """Return the records with each index under the name that the rule or the study gives it.
+
+    Names match if they differ only in form, such as case. Raise `InputError`, led by the file's `label`, if one of the
+    `needed` indices is missing. The `others` are renamed if they are there.
+    """
+    columns = list(records.indices)
     wanted = list(dict.fromkeys([*needed, *others]))
+    new_names = {}
     for name in wanted:
-        columns = [found[at] for at in matching(found, name) if found[at] == name or found[at] not in wanted]
-        if len(columns) == 1 and columns[0] not in names:
-            names[columns[0]] = name
-    if set(needed) - set(names.values()):
+        similar = [columns[position] for position in matching(columns, name)]
+        # A column that bears another wanted name exactly belongs to that one.
+        candidates = [column for column in similar if column == name or column not in wanted]
+        if len(candidates) == 1 and candidates[0] not in new_names:
+            new_names[candidates[0]] = name
+    if set(needed) - set(new_names.values()):
+        noun = "index" if len(needed) == 1 else "indices"
+        read = f"only {listed(columns)}" if columns else "no index"
+        flags = " ".join(option("index", name) for name in needed)
         raise InputError(
-            f"{label}: the rule needs the {'index' if len(needed) == 1 else 'indices'} {listed(needed)}, but "
-            f"{f'only {listed(found)}' if found else 'no index'} could be read. Head a column with each name. If you "
-            f"choose the columns, give {' '.join(option('index', name) for name in needed)}."
+            f"{label}: the rule needs the {noun} {listed(needed)}, but {read} could be read. Head a column with each "
+            f"name. If you choose the columns, give {flags}."
         )
-    indices = {names.get(name, name): values for name, values in records.indices.items()}
-    cvs = {names.get(name, name): values for name, values in records.index_cvs.items()}
+    indices = {new_names.get(column, column): values for column, values in records.indices.items()}
+    cvs = {new_names.get(column, column): values for column, values in records.index_cvs.items()}
     return replace(records, indices=indices, index_cvs=cvs)
 
 
 def plain_name(names: Sequence[str]) -> str | None:
-    """The index that stands for the model's own: the only one, or the one called index."""
-    return names[0] if len(names) == 1 else next((name for name in names if name.casefold() == PLAIN), None)
-
-
-def unchosen(years: int, message: str) -> Array:
-    """Stands for `data.index` where it could be any of several. Only a rule that reads it is refused."""
-
-    def refuse(*_: object, **__: object) -> NoReturn:
-        raise InputError(message)
-
-    readers = ("__getitem__", "__iter__", "__array_ufunc__", "__array_function__", "copy", "tolist", "astype")
-    return np.full((years, 1), np.nan).view(type("Unchosen", (np.ndarray,), dict.fromkeys(readers, refuse)))
+    """Return the index that stands for the model's own: the only one, or the one called index. Else return None."""
+    if len(names) == 1:
+        return names[0]
+    return next((name for name in names if name.casefold() == PLAIN), None)

@@ -61,25 +61,23 @@ class Advised:
 
     def to_dict(self) -> Table:
         """Plain values, as `mse advise --json` prints them."""
-        return asdict(self) | {"steps": {label: v if math.isfinite(v) else None for label, v in self.steps.items()}}
+        steps = {label: value if math.isfinite(value) else None for label, value in self.steps.items()}
+        return asdict(self) | {"steps": steps}
 
     def summary(self) -> str:
         """The steps and the advice, as `mse advise` prints them."""
-
-        def shown(value: float | bool) -> str:
-            return ("yes" if value else "no") if isinstance(value, bool) else number(value, 6)
-
         lines = [f"Rule: {self.rule}. {self.description}", *self._basis()]
         if self.steps:
             width = max(map(len, self.steps))
-            lines += ["", *(f"  {label:<{width}}  {shown(value):>12}" for label, value in self.steps.items())]
+            lines += ["", *(f"  {label:<{width}}  {_shown(value):>12}" for label, value in self.steps.items())]
         lines.append("")
         if self.tac is not None:
-            lines.append(f"TAC for {self.year}: {shown(self.tac)} {self.catch_unit or ''}".rstrip())
+            lines.append(f"TAC for {self.year}: {_shown(self.tac)} {self.catch_unit or ''}".rstrip())
         if self.effort is not None:
-            lines.append(f"Effort for {self.year}: {shown(self.effort)}{' times the base year' * bool(self.by_gear)}")
+            unit = " times the base year" if self.by_gear else ""
+            lines.append(f"Effort for {self.year}: {_shown(self.effort)}{unit}")
         for gear, limits in self.by_gear.items():
-            parts = (f"{'TAC' if key == 'tac' else key} {shown(value)}" for key, value in limits.items())
+            parts = (f"{'TAC' if key == 'tac' else key} {_shown(value)}" for key, value in limits.items())
             lines.append(f"  {gear}: {', '.join(parts)}")
         if self.exceptional_circumstances:
             lines += ["", "Exceptional circumstances:", *(f"- {line}" for line in self.exceptional_circumstances)]
@@ -97,3 +95,9 @@ class Advised:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def _shown(value: float | bool) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return number(value, 6)

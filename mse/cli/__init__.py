@@ -45,7 +45,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("mse"), logging.StreamHandler(sys.stderr)
+    log = logging.getLogger("mse")
+    handler = logging.StreamHandler(sys.stderr)
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     with warnings.catch_warnings():

@@ -94,7 +94,8 @@ def advise(
     else:
         assessment, is_declared = context.assessment(chosen, status_settings)
         if not isinstance(data, StockData):
-            unread = data if isinstance(data, Unread) else Unread(files, {"stock": stock} if stock else {})
+            reading = {"stock": stock} if stock else {}
+            unread = data if isinstance(data, Unread) else Unread(files, reading)
             needed = surveys_named_by(chosen)
             with_assessed = list(dict.fromkeys(needed + names_followed(assessment)))
             data = unread.read(context.fit.get("reading", {}), with_assessed, needed)

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.errors import InputError, warn
-from mse._base.numbers import number, to_digits
+from mse._base.numbers import number
 from mse._base.settings import Settings, Table
 from mse._base.words import listed
 from mse.data.stock import spans
@@ -24,7 +24,8 @@ from mse.models.dynamics import Dynamics
 from mse.models.scales import Scale
 from mse.models.surveys import real_values
 from mse.study import yardsticks
-from mse.study.aims import LONGEST_SILENCE, REPLICATES, filled, shared_parts
+from mse.study.first_objectives import REPLICATES
+from mse.study.template import LONGEST_SILENCE, RAMP, FirstStudy, catch_value, last_tac_line
 from mse.study.writing import comment, reachable, table_name, toml_value
 from mse.study.yardsticks import record_of
 
@@ -39,6 +40,44 @@ _LEAST_TRAINING = 100
 """The fewest replicates of each model on which a search trains."""
 _FEWEST_VALUES = 5
 """The fewest real values of a survey that a rule can follow."""
+
+_ABOUT_MODELS = """\
+# THE TRUTH. Every rule is tried on each assessment, which is read afresh in every run. `mse import FILE` shows what is
+# read from it. Any key of the age model replaces what was read. For a net present value (NPV), add to every model:
+#   price = 1000     # per tonne that is landed: one figure, or a table by gear
+#   effort_cost = 50 # per unit of effort, which is in proportion to F
+#   currency = "EUR"
+"""
+_OBSERVATION = """\
+# WHAT MANAGERS SEE. Future assessments are not refitted. Each TAC exerts the F that was meant times an error that
+# persists, as in ICES's EqSim. Your assessment's retrospective errors are a better guide than these figures.
+[status]
+kind = "shortcut"
+f_cv = 0.24            # assumed: ICES's defaults, Fcv 0.212 and Fphi 0.423, come to a lasting CV of 0.24
+autocorrelation = 0.42 # assumed: that Fphi
+cv = 0.1               # assumed: the error in the stock that rules compare with their triggers; EqSim's default is 0
+
+[observation]
+lag = 1        # assumed: advice for a year rests on data up to the year before
+index_cv = 0.2 # assumed: for any index that has no error of its own
+"""
+_SET_TACS = """\
+# The TACs that are already set, for {first}, {second} and so on. Every rule starts after the last of them.
+# first_tacs = [{catch}, {catch}]
+"""
+_ABOUT_LIMIT = """\
+# The chance of being below Blim. Every risk in the report is against this limit. To change Blim, change it here and in
+# the ICES rule; or write this file again with `mse init --blim LEVEL --btrigger LEVEL --fmsy F`.
+"""
+_ICES_RULE = """\
+[rules."ICES MSY"]
+kind = "ices-msy"
+relative_to = "{limit.scale}" # the levels are {scale_in_words}
+limit = {limit.value!r} # Blim, {limit.source}
+trigger = {trigger.value!r} # Btrigger, {trigger.source}
+below_limit = "rebuild" # as ICES advises: below Btrigger, no catch that leaves the stock under Blim a year later
+{fmsy}
+"""
 
 
 class Given(Settings):
@@ -101,29 +140,31 @@ def for_assessments(paths: Sequence[str], given: Given, folder: Path, stock: str
         warn(sentence)
 
     first_year = Dynamics.of(main.model).first_year
-    recent = [value or 0.0 for value in record.catch[-3:]]
-    risk = {"limit": limit.value, "relative_to": limit.scale, "limit_name": "assumed Blim" if limit.assumed else "Blim"}
-    training = max(_TRAINING // len(models), _LEAST_TRAINING)
-    subject = listed((name.replace("_", " ") for name in names), most=3)
-    return filled(
-        "assessed",
-        **shared_parts(models, risk, signal="status", training=training, points=3),
-        title=toml_value(f"Harvest rules for {subject}"),
-        models="\n".join(tables),
-        first_year=first_year,
-        next_year=first_year + 1,
-        last_catch=_rounded(recent[-1]),
-        recent_catch=_rounded(sum(recent) / len(recent)),
-        recent_years=spans(record.years[-3:]),
-        scale=limit.scale,
+    catches = [catch or 0.0 for catch in record.catch]
+    ices_rule = _ICES_RULE.format(
+        limit=limit,
+        trigger=trigger,
         scale_in_words=_scale_in_words(limit.scale, record),
-        limit=toml_value(limit.value),
-        limit_source=limit.source,
-        trigger=toml_value(trigger.value),
-        trigger_source=trigger.source,
         fmsy=_fmsy_lines(fmsy, "as given" if given.fmsy else "from the assessment's file", main),
-        further_rules=_council_rule(main.model) + _index_rules(models),
     )
+    limit_name = "assumed Blim" if limit.assumed else "Blim"
+    return FirstStudy(
+        subject=listed((name.replace("_", " ") for name in names), most=3),
+        models=models,
+        limit={"limit": limit.value, "relative_to": limit.scale, "limit_name": limit_name},
+        catches=catches,
+        years_of_catch=record.years,
+        first_year=first_year,
+        signal="status",
+        points=3,
+        training=max(_TRAINING // len(models), _LEAST_TRAINING),
+        model_tables="\n".join([_ABOUT_MODELS, *tables]),
+        observation=_OBSERVATION,
+        set_tacs=_SET_TACS.format(first=first_year, second=first_year + 1, catch=catch_value(catches[-1])),
+        about_limit=_ABOUT_LIMIT,
+        status_rules=f"{ices_rule}\n{RAMP}",
+        further_rules=_council_rule(main.model) + _index_rules(models),
+    ).text()
 
 
 def _rival(path: Path, as_read: AgeStructured, options: Table, fmsy: float | None, folder: Path) -> Rival:
@@ -141,10 +182,6 @@ def _rival(path: Path, as_read: AgeStructured, options: Table, fmsy: float | Non
         lines.append(f"process_start = {toml_value(added['process_start'])} # {source}")
     model = imported(path, options | added) if added else as_read
     return Rival(as_read, model, lines)
-
-
-def _rounded(value: float) -> str:
-    return toml_value(to_digits(value, 4))
 
 
 def _name_of(path: str) -> str:
@@ -200,18 +237,16 @@ def _fmsy_lines(fmsy: float | None, source: str, main: Rival) -> str:
 
 
 def _model_table(name: str, rival: Rival, last_tac: float | None, assumed: list[str]) -> str:
+    """Return the table of one assessment's model. `assumed` names the reference points that were not given."""
     record = record_of(rival.as_read)
     about = f"{record.format}, {spans(record.years)}: {_status_in_words(rival.model)} {record.mismatch}".strip()
     log.info("%s: %s", name, about)
     lines = [comment(" ".join([about, *record.grave])), f"[models.{table_name(name)}]", *rival.lines]
     lines.append("weight = 1 # assumed: plausibility among the models; 0 makes it a robustness test")
+    lines.append(last_tac_line(record.years[-1], record.catch[-1] or 0, given=last_tac, assume=True))
     unsettled = list(assumed)
     if last_tac is None:
-        last_catch = _rounded(record.catch[-1] or 0)
-        lines.append(f"last_tac = {last_catch} # assumed: the catch of {record.years[-1]}. Give the TAC of that year")
         unsettled.append("the TAC in force")
-    else:
-        lines.append(f"last_tac = {toml_value(last_tac)} # as given: the TAC of {record.years[-1]}")
     unsettled.append("the assessment's error")
     lines.append("# The report's cautions name these. Remove each line once you have given the real value.")
     lines += [f'provenance.{toml_value(what)} = "assumed"' for what in unsettled]

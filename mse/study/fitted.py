@@ -61,7 +61,8 @@ class Fitted(NamedTuple):
 def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> tuple[Model, Fitted]:
     """Return the operating model, and the fit behind it. Each problem starts with its key."""
     keys = dict(table)
-    if not isinstance(given := keys.pop("fit"), dict):
+    given = keys.pop("fit")
+    if not isinstance(given, dict):
         raise InputError('fit must be a table, such as { data = "stock.csv", model = "schaefer" }.')
     with located("fit."):
         chosen = FitTable(**given)
@@ -84,6 +85,7 @@ def fitted_model(table: Table, *, folder: Path, replicates: int, seed: int) -> t
 
 
 def _fit(data: StockData, options: Table, seed: int) -> Fit:
+    """Return the fit to these data, which is made again only if the last one was to others or had other options."""
     key = pickle.dumps((data, options, seed))
     if (fit := _latest.get(key)) is None:
         _latest.clear()

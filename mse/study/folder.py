@@ -26,12 +26,18 @@ _UNSAVED_WORKBOOK = b">2000-01-01T00:00:00Z</dcterms:modified>"
 
 
 def run_folder(path: Path, *, with_results: bool = True) -> OutputFolder:
-    return OutputFolder(path, "run", [*_REBUILT, *[storage.FILE_NAME] * with_results], _Unrecorded(path).is_ours)
+    """Return the guard on a run's folder. Without `with_results`, its `results.nc` is not going to be replaced."""
+    names = [*_REBUILT, storage.FILE_NAME] if with_results else _REBUILT
+    return OutputFolder(path, "run", names, _Unrecorded(path).is_ours)
 
 
 class _Unrecorded:
+    """Tells a run's own files in a folder whose ledger lacks them, as one from release 1.0 or a copied one does."""
+
     def __init__(self, folder: Path) -> None:
-        self._folder, self._results, self._list = folder, folder / storage.FILE_NAME, Ledger(folder).first_list
+        self._folder = folder
+        self._results = folder / storage.FILE_NAME
+        self._list = Ledger(folder).first_list
 
     def is_ours(self, file: Path) -> bool:
         if file == self._results:
@@ -54,6 +60,7 @@ class _Unrecorded:
         return file.suffix in _FORMS and has_form(file, _FORMS[file.suffix], written_with=companions)
 
     def _is_orphaned(self) -> bool:
+        """Return whether the results that the listed tables were made from are gone, or have been saved over."""
         return not self._tables or self._results.stat().st_mtime > self._list.stat().st_mtime + 1
 
     @cached_property

@@ -12,7 +12,7 @@ Key = tuple[str, ...]
 
 
 def crossed(name: str, table: Table, most: int, *, weighted: bool = False) -> dict[str, Table]:
-    """The members, named like `cod (r 0.3, k 100)`. Each problem starts with the key at fault.
+    """Return the members of a table's grid, named like `cod (r 0.3, k 100)`.
 
     Under `grid_weights`, each level has a weight, by which its members' weights are multiplied. Under
     `grid_labels`, it has words that stand for it in the name.
@@ -35,11 +35,13 @@ def crossed(name: str, table: Table, most: int, *, weighted: bool = False) -> di
         raise InputError(f"grid has {size:,} combinations, but the limit is {most:,}. Use fewer values.")
     members = {}
     for levels in itertools.product(*(range(len(values)) for values in axes.values())):
-        member, labels = table, []
+        member = table
+        labels = []
         for (key, values), level in zip(axes.items(), levels, strict=True):
             member = _with(member, key, values[level])
             labels.append(words[key][level] if key in words else f"{key[-1]} {_label(values[level], level)}")
-        if weights and _is_weight(weight := member.get("weight", 1)):
+        weight = member.get("weight", 1)
+        if weights and _is_weight(weight):
             factors = (weights[key][level] for key, level in zip(axes, levels, strict=True) if key in weights)
             member = member | {"weight": weight * math.prod(factors)}
         members[f"{name} ({', '.join(labels)})"] = member
@@ -53,6 +55,7 @@ def _is_weight(value: object) -> bool:
 
 
 def _lists(section: str, grid: object) -> dict[Key, list[Any]]:
+    """Return the lists in a grid, each under the path of its key. Raise `InputError` for anything else in it."""
     found = dict(_leaves((), grid))
     problems = [
         f"{'.'.join((section, *key))} must be {'a list of values' if key else 'a table of lists'}, as in r = [1, 2]."
@@ -64,6 +67,7 @@ def _lists(section: str, grid: object) -> dict[Key, list[Any]]:
 
 
 def _leaves(key: Key, value: object) -> Iterator[tuple[Key, Any]]:
+    """Yield each value in nested tables, with its path of keys. A key with dots counts as several."""
     if not isinstance(value, dict):
         yield key, value
         return
@@ -72,11 +76,13 @@ def _leaves(key: Key, value: object) -> Iterator[tuple[Key, Any]]:
 
 
 def _with(table: object, key: Key, value: object) -> Table:
+    """Return a copy of a table with a value set at a path of keys."""
     table = table if isinstance(table, dict) else {}
     return table | {key[0]: value if len(key) == 1 else _with(table.get(key[0]), key[1:], value)}
 
 
 def _label(value: object, level: int) -> str:
+    """Return a grid's value as it stands in a member's name. A list or a table is known by its place in the grid."""
     if isinstance(value, list | dict):
         return f"#{level + 1}"
     text = f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -35,21 +35,25 @@ def load_plugins(paths: Paths) -> None:
     """Run the files, so that their classes and functions can be named by `kind`."""
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if files:
-        (code := UserCode()).install()
+        code = UserCode()
+        code.install()
         for file in files:
             _load(file, code)
 
 
 def code_digest(scenario: str) -> str:
-    """Changes with the user's code behind a scenario, given as JSON, whether it is in a plugin or a script."""
-    loaded, others = installed() or UserCode(), UserCode()
+    """Return a digest of the user's code behind a scenario, given as JSON, whether it is in a plugin or a script."""
+    loaded = installed() or UserCode()
+    others = UserCode()
     for kind, made in (entry for base in _BASES for entry in kinds(base).items()):
         if f'"kind": {json.dumps(kind)}' not in scenario:
             continue
         for name in {parent.__module__ for parent in made.__mro__} - loaded.sources.keys():
-            if name != "__main__" and getattr(sys.modules.get(name), "__spec__", None):
+            module = sys.modules.get(name)
+            file = getattr(module, "__file__", "")
+            if name != "__main__" and getattr(module, "__spec__", None):
                 others.add(name)
-            elif os.path.isfile(file := getattr(sys.modules.get(name), "__file__", "")):  # noqa: PTH113
+            elif os.path.isfile(file):  # noqa: PTH113
                 others.sources[name] = Source(file, read_bytes(file))
                 others.add_imports_of(others.sources[name].code, Path(file).parent)
             else:
@@ -58,11 +62,14 @@ def code_digest(scenario: str) -> str:
 
 
 def _load(path: Path, code: UserCode) -> None:
-    source, place = read_bytes(path), path.resolve()
+    """Run a plugin as a module, and add it and all that it imports to the `code` that goes to workers."""
+    source = read_bytes(path)
+    place = path.resolve()
     module = ModuleType(f"mse_plugin_{hashlib.sha256(os.fsencode(place)).hexdigest()[:12]}")
     module.__file__ = str(place)
     code.sources[module.__name__] = Source(str(place), source)
-    sys.modules[module.__name__], before = module, set(sys.modules)
+    before = set(sys.modules)
+    sys.modules[module.__name__] = module
     sys.path.append(str(place.parent))
     importlib.invalidate_caches()
     try:
@@ -91,6 +98,7 @@ def _load(path: Path, code: UserCode) -> None:
 
 
 def _name_kinds(path: Path, module: ModuleType) -> None:
+    """Let a scenario name a plugin's classes, and its functions of one argument, by `kind`."""
     for name, value in list(vars(module).items()):
         if name.startswith("_") or getattr(value, "__module__", None) != module.__name__:
             continue
@@ -100,7 +108,8 @@ def _name_kinds(path: Path, module: ModuleType) -> None:
         elif inspect.isclass(value) and issubclass(value, _BASES):
             if "kind" not in vars(value):
                 value.kind = name  # type: ignore[attr-defined]
-            kind, base = vars(value)["kind"], next(base for base in _BASES if issubclass(value, base))
+            kind = vars(value)["kind"]
+            base = next(base for base in _BASES if issubclass(value, base))
             if kind in _built_in(base):
                 raise InputError(f"{path}: {name} has the kind {kind}, which mse has already. Choose another.")
 
@@ -110,6 +119,7 @@ def _built_in(base: type[Settings]) -> dict[str, type[Settings]]:
 
 
 def _function_rule(name: str, function: Callable[..., object]) -> type[Rule]:
+    """Return a kind of rule that advises by a plugin's function."""
     text = function.__doc__ or "A rule of the author's own, written in Python."
     body = {"kind": name, "advise": staticmethod(function), "__doc__": text, "__module__": function.__module__}
     return type(name, (Rule,), body)

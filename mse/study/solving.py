@@ -36,6 +36,7 @@ class Solved:
     findings: dict[str, Finding] = field(default_factory=dict)
 
     def add_to(self, archive: Archive) -> None:
+        """Add the optimisations' cautions and tables to the results of the study, and mark the rules they found."""
         about = archive.about
         parts: dict[str, list[pd.DataFrame]] = {}
         for name, finding in self.findings.items():
@@ -67,6 +68,7 @@ def _objectives_missed(archive: Archive, rule: str) -> list[str]:
 
 
 def solve_all(study: Study, problems: dict[str, Problem], pool: Pool, checkpoint: Checkpoint | None) -> Solved:
+    """Solve the optimisations stage by stage, and return the study with the rules that they found."""
     solved = Solved(study)
     with progress("Optimising", len(problems)) as advance:
         for stage in sorted({problem.stage for problem in problems.values()}):
@@ -97,7 +99,8 @@ class _Job:
 
     @classmethod
     def of(cls, name: str, problem: Problem, study: Study) -> "_Job":
-        text, bases = to_json(as_table(problem)), list[type[Settings]]((Rule, Metric))
+        text = to_json(as_table(problem))
+        bases: list[type[Settings]] = [Rule, Metric]
         named = [each for base in bases for kind, each in kinds(base).items() if json.dumps(kind) in text]
         return cls(name, problem, study, named)
 
@@ -106,7 +109,7 @@ class _Job:
         return "solve-" + hashlib.sha256(self.name.encode()).hexdigest()[:16]
 
     def solve(self, pool: Pool | None = None) -> Finding:
-        """Without a pool, all in this process."""
+        """Return what the optimisation finds, or its failure. Without a pool, all is done in this process."""
         try:
             with located(f"optimise.{self.name}: "), nullcontext(pool) if pool else Pool() as used:
                 return self.problem.solve(self.name, self.study, used)
@@ -135,7 +138,7 @@ def _restored(plain: Table) -> Finding:
 
 
 def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> Iterator[tuple[str, Finding]]:
-    """As they come. Each is saved at once, so that it survives an interruption."""
+    """Yield each job's name and finding as it comes. Each is saved at once, so that it survives an interruption."""
     left = []
     for job in jobs:
         if checkpoint and (saved := checkpoint.get(job.key)):
@@ -146,7 +149,8 @@ def _findings(jobs: list[_Job], pool: Pool, checkpoint: Checkpoint | None) -> It
             left.append(job)
     # A worker takes a whole optimisation, unless that would leave most workers idle.
     side_by_side = len(left) > 1 and len(left) * _MOST_IDLE >= pool.capacity
-    for position, finding in pool.run(_Job.solve, left) if side_by_side else enumerate(j.solve(pool) for j in left):
+    finished = pool.run(_Job.solve, left) if side_by_side else enumerate(job.solve(pool) for job in left)
+    for position, finding in finished:
         job = left[position]
         plain = _plain(finding)
         try:

@@ -77,7 +77,8 @@ def init(
         raise InputError(
             "init needs the name of a shipped scenario or of a data file, which the scenario can point to."
         )
-    first, shipped = str(sources[0]), scenario_files()
+    first = str(sources[0])
+    shipped = scenario_files()
     is_shipped = len(sources) == 1 and first in shipped and not os.path.isfile(first)  # noqa: PTH113
     if not (is_shipped or os.path.lexists(first) or Path(first).suffix):
         raise InputError(f"{first}: there is no such file or shipped scenario. {suggest(first, shipped)}")
@@ -96,7 +97,8 @@ def init(
     if assessed:
         files = {target: for_assessments(list(map(str, sources)), in_force, target.parent, stock).encode()}
     elif not is_shipped:
-        source, options = Source(data=tuple(map(str, sources)), **reading), FitOptions(method="state-space", **known)
+        source = Source(data=tuple(map(str, sources)), **reading)
+        options = FitOptions(method="state-space", **known)
         files = {target: for_data(source, options, target.parent).encode()}
     elif reading or known:
         raise InputError(f"{first}: is a shipped scenario, not a data file. Leave out {listed(reading | known)}.")
@@ -117,10 +119,11 @@ def _check_free(path: Path, overwrite: bool) -> None:
 
 
 def _copies(original: Path, target: Path, overwrite: bool) -> dict[Path, bytes]:
-    """The scenario's data files at the same relative paths, and last the scenario itself."""
+    """Return the contents of a shipped scenario and of its data files, by the paths that they are copied to."""
     files = {}
     for name in _data_files(tomllib.loads(original.read_text(encoding="utf-8"))):
-        copy, content = target.parent / name, (original.parent / name).read_bytes()
+        copy = target.parent / name
+        content = (original.parent / name).read_bytes()
         if not (copy.is_file() and copy.read_bytes() == content):
             _check_free(copy, overwrite)
             files[copy] = content
@@ -128,6 +131,7 @@ def _copies(original: Path, target: Path, overwrite: bool) -> dict[Path, bytes]:
 
 
 def _data_files(scenario: Table) -> Iterator[str]:
+    """Yield the name of each file that a scenario's models read."""
     for model in scenario["models"].values():
         for names in (model.get("fit", {}).get("data"), model.get("errors"), model.get("assessment")):
             yield from (name for name in (names if isinstance(names, list) else [names]) if isinstance(name, str))

@@ -17,6 +17,8 @@ _PIECES = re.compile(
     r"|(?P<odd>[^\t\n -~])",
     re.DOTALL,
 )
+_CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f]")
+"""These are not allowed even in a string or a comment."""
 _MOST_SHOWN = 10
 
 
@@ -33,30 +35,43 @@ def read_toml(path: Path) -> Table:
 
 
 def _problems(text: str, message: str) -> list[str]:
-    parts = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", message)
-    cause, line = (parts[1], int(parts[2])) if parts else (message[:100], text.rstrip().count("\n") + 1)
+    """Return what to say of a text that the TOML parser refused with this message. Each line starts with its place."""
+    located = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", message)
+    cause = located[1] if located else message[:100]
+    line = int(located[2]) if located else text.rstrip().count("\n") + 1
     content = text.split("\n")[line - 1]
     odd = _odd_characters(text)
-    if parts and re.match(r"[\0-\x08\x0b-\x1f\x7f]", stopped_at := content[int(parts[3]) - 1 :][:1]):
-        odd.setdefault((line, stopped_at), int(parts[3]))  # These are not allowed even in a string or a comment.
+    if located:
+        column = int(located[3])
+        stopped_at = content[column - 1 : column]
+        if _CONTROL.match(stopped_at):
+            odd.setdefault((line, stopped_at), column)
     if not any(place == line for place, _ in odd):
         return [
             f"line {line}: this is not valid TOML ({cause[0].lower()}{cause[1:]}): {content.strip()[:80]!r}. "
             "Check quotes and brackets, that numbers have no commas, and that no key or table appears twice."
         ]
     found = [f"line {place}, column {column}: {_described(char)}" for (place, char), column in sorted(odd.items())]
-    more = f"line {sorted(odd)[-1][0]}: is the last of {len(found) - _MOST_SHOWN:,} more places like these."
-    return found[:_MOST_SHOWN] + [more] * (len(found) > _MOST_SHOWN)
+    if len(found) <= _MOST_SHOWN:
+        return found
+    last_line, _ = max(odd)
+    more = f"line {last_line}: is the last of {len(found) - _MOST_SHOWN:,} more places like these."
+    return [*found[:_MOST_SHOWN], more]
 
 
 def _odd_characters(text: str) -> dict[tuple[int, str], int]:
-    """By line and character, the first column. A line's letters count only if it has nothing odder."""
+    """Return the first column of each character that TOML does not allow outside strings, by line and character.
+
+    A line's letters count only if it has nothing odder, since they then stand within quotes of the wrong kind.
+    """
     marks: dict[tuple[int, str], int] = {}
     letters: dict[int, tuple[str, int]] = {}
-    line, start = 1, 0
+    line = 1
+    start = 0
     for found in _PIECES.finditer(text):
         if char := found["odd"]:
-            line, start = line + text.count("\n", start, found.start()), found.start()
+            line += text.count("\n", start, found.start())
+            start = found.start()
             column = start - text.rfind("\n", 0, start)
             if char.isalpha():
                 letters.setdefault(line, (char, column))
@@ -67,7 +82,9 @@ def _odd_characters(text: str) -> dict[tuple[int, str], int]:
 
 
 def _described(char: str) -> str:
-    name, plain = unicodedata.name(char, "control character").lower(), unicodedata.normalize("NFKC", char)
+    """Return the name of a character that is not valid TOML, and what to type instead."""
+    name = unicodedata.name(char, "control character").lower()
+    plain = unicodedata.normalize("NFKC", char)
     if "quotation mark" in name or "prime" in name:
         remedy = 'Type straight quotes, ", around the text'
     elif unicodedata.category(char) == "Pd" or "minus" in name:

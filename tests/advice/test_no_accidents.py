@@ -10,6 +10,7 @@ import pytest
 
 import mse
 from mse.advice import checks
+from mse.metrics.estimates import Mixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")
 REPORT = "data/rockfish/Report.sso"
@@ -135,7 +136,7 @@ def test_advice_reads_the_files_that_its_study_was_made_from():
 
 
 def strays(value, simulated):
-    return list(checks._strays("index", np.array([0]), np.array([value]), simulated[None, None], np.ones(1), 2030))
+    return list(checks.outside_range("index of 2030", value, Mixture(simulated[None], np.ones(1))))
 
 
 def test_the_range_is_the_middle_95_percent_of_the_futures():

@@ -14,7 +14,8 @@ from mse.models import Schaefer
 from mse.report.evidence import Evidence
 from mse.report.outlook import Outlook
 from mse.report.sections.verdict import verdict
-from mse.study.aims import reachable_aims, shared_parts
+from mse.study.first_objectives import reachable_objectives
+from mse.study.template import FirstStudy
 
 
 def logistic(r, depletion, **keys):
@@ -27,7 +28,17 @@ def years_until(r, start, level):
 
 
 def parts(models):
-    return shared_parts(models, {}, signal="index", training=None, points=3)
+    """The years, objectives and searches of a first study of these models."""
+    blank = dict.fromkeys(
+        ["subject", "model_tables", "observation", "about_limit", "status_rules", "further_rules"], ""
+    )
+    text = FirstStudy(
+        models=models, limit={}, catches=[1], years_of_catch=[2000], signal="index", points=3, **blank
+    ).text()
+    found = {"years": tomllib.loads(text)["years"], "searches": text[text.index("[optimise.") :]}
+    for name, metric in (("green", "p_green"), ("risk", "risk_worst_year")):
+        found[name] = "\n".join(line for line in text.splitlines() if line.startswith(metric))
+    return found
 
 
 def test_a_healthy_stock_keeps_the_usual_windows():
@@ -53,19 +64,19 @@ def test_each_window_starts_at_twice_the_time_that_a_closure_needs(r, start):
 @pytest.mark.parametrize(("weight", "decides_green", "decides_risk"), [(0.5, 0.2, 0.2), (0.1, 0.3, 0.2), (0, 0.3, 0.3)])
 def test_a_slow_model_counts_by_its_weight(weight, decides_green, decides_risk):
     models = {"fast": logistic(0.3, 0.05, weight=1 - weight), "slow": logistic(0.2, 0.05, weight=weight)}
-    green, risk = reachable_aims(models, {})
+    green, risk = reachable_objectives(models, {})
     assert green.first == 2 * years_until(decides_green, 0.05, 0.5)
     assert risk.first == 2 * years_until(decides_risk, 0.05, 0.2)
 
 
 def test_the_limit_in_force_is_the_one_to_reach():
-    risk = reachable_aims({"one": logistic(0.3, 0.05)}, {"limit": 300, "relative_to": "absolute"})[1]
+    risk = reachable_objectives({"one": logistic(0.3, 0.05)}, {"limit": 300, "relative_to": "absolute"})[1]
     assert risk.first == 2 * years_until(0.3, 0.05, 0.3)
 
 
 def test_an_objective_out_of_reach_keeps_its_window_and_says_so():
     assert years_until(0.06, 0.05, 0.5) > 35 >= years_until(0.06, 0.05, 0.2)
-    green, risk = reachable_aims({"one": logistic(0.06, 0.05)}, {})
+    green, risk = reachable_objectives({"one": logistic(0.06, 0.05)}, {})
     assert green.first == 16 and "over 35 years" in green.note
     assert risk.first == 2 * years_until(0.06, 0.05, 0.2)
 
