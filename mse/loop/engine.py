@@ -36,7 +36,7 @@ def forward(
         dynamics, control = replicates.dynamics.in_year(year), control_in(year, state)
         if year < len(replicates.management.first_tacs):  # No solver's control can undo a TAC that is already set.
             control = set_in_advance(replicates, year)
-        outcome = dynamics.model.step(state, control, replicates.process[year], ops)
+        outcome = dynamics.step(state, control, replicates.process[year], ops)
         state = carry(outcome.state)
         yield dynamics, control, outcome, state
 

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from mse._base.settings import Settings, given_keys
 from mse.models.base import Model
+from mse.models.checks import projection_problems
 from mse.models.conditions import Management, Observation
 from mse.models.dynamics import Dynamics
 from mse.models.fields import MAX_YEARS
@@ -68,4 +69,4 @@ class Plan(Settings):
             for name in names_followed(self.status)
             if name not in model.surveys
         ]
-        return [*found, *Dynamics.of(model).variation_problems(self.years, deterministic=self.deterministic)]
+        return [*found, *projection_problems(Dynamics.of(model), self.years, deterministic=self.deterministic)]

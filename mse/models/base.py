@@ -86,6 +86,7 @@ class Model(Fishery):
 
     @cached_property
     def _unit_values(self) -> tuple[Array, Array]:
+        """The price of a unit of catch after the crew's share, and the cost of a unit of effort, each by gear."""
         return column(self.price) * (1 - column(self.crew_share)), column(self.effort_cost)
 
     @cached_property

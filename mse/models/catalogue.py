@@ -12,17 +12,19 @@ from mse.models.merging import merged
 
 
 def folder() -> Path:
-    """Inside the package once it is installed, and beside it in a checkout."""
+    """Return the folder of scenarios, which is inside the package once it is installed, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     return package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
 
 
 def scenario_files() -> dict[str, Path]:
+    """Return the file of each shipped scenario, by its name, in alphabetical order."""
     return {path.stem: path for path in sorted(folder().glob("*.toml"), key=lambda path: path.stem)}
 
 
 @cache
 def _tables() -> dict[str, dict[str, Any]]:
+    """Return the keys of each shipped model, by its name."""
     return {
         path.stem: tomllib.loads(path.read_text(encoding="utf-8"))
         for path in sorted((folder() / "models").glob("*.toml"))
@@ -34,7 +36,7 @@ def shipped_names() -> list[str]:
 
 
 def shipped_table(name: str, overrides: dict[str, Any]) -> dict[str, Any]:
-    """A shipped model's keys, with some replaced. A replaced value no longer has the shipped one's provenance."""
+    """Return a shipped model's keys, with some replaced. A replaced value loses the shipped one's provenance."""
     if not isinstance(name, str) or name not in _tables():
         raise InputError(f"{name!r} is not a shipped model. {suggest(name, _tables())}")
     return merged(_tables()[name], overrides)

@@ -1,7 +1,7 @@
 """How a stock has been and will be observed, and how closely its fleet follows advice."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -58,14 +58,19 @@ def catch_over_tac(management: Management) -> float:
 
 def index_bias_in(years: Numbers, bias: float, first_biased_year: int | None) -> Numbers:
     """Return the factor by which an index reads too high in these calendar years."""
-    return 1 + bias if first_biased_year is None else 1 + bias * (years >= first_biased_year)
+    if first_biased_year is None:
+        return 1 + bias
+    is_biased = years >= first_biased_year
+    return 1 + bias * is_biased
 
 
-def _gap_as_none(value: Any) -> Any:
+def _gap_as_none(value: object) -> object:
+    """Return None for NaN, which marks a gap in a series, and any other value as it is."""
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
 Gappy = Annotated[NonNegative | None, BeforeValidator(_gap_as_none)]
+"""A value of a series, or None in a year that has none."""
 
 
 class History(Settings):

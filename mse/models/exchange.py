@@ -81,6 +81,7 @@ class Outcome:
     landings: Array | None = None
 
     def __post_init__(self) -> None:
+        """Give a single row, which a model may return as a flat array, the shape (1, replicates)."""
         for name in ("state", "catch", "effort"):
             if np.ndim(getattr(self, name)) < 2:
                 object.__setattr__(self, name, np.atleast_2d(getattr(self, name)))
@@ -111,6 +112,7 @@ class ReferencePoints:
     effort_msy: Parameter
 
     def __post_init__(self) -> None:
+        """Make each level a float if it has one value, and otherwise a flat array over replicates."""
         for level in fields(ReferencePoints):
             value = np.ravel(getattr(self, level.name))
             object.__setattr__(self, level.name, float(value[0]) if value.size == 1 else value)
@@ -149,23 +151,38 @@ class Baseline:
 
     @cached_property
     def shares(self) -> Array:
-        return np.ones((1, 1)) if len(self.catch) == 1 else self.catch / self.catch.sum(axis=0)
+        """Each gear's share of the base year's catch, as (gears, replicates) or as one column."""
+        if len(self.catch) == 1:
+            return np.ones((1, 1))
+        return self.catch / self.catch.sum(axis=0)
 
     def total_effort(self, effort: Array) -> Array:
-        """Gears differ in their units, so a total is a multiple of the base year, weighted by base-year catch."""
+        """Return the total of an effort by gear, for each replicate. That of a single gear is its own.
+
+        Several gears differ in their units, so their total is a multiple of the base year, weighted by base-year catch.
+        """
         return effort[0] if len(self.effort) == 1 else weighted_sum(self._effort_weights, effort)
 
     @cached_property
     def _effort_weights(self) -> Array:
-        shares = self.shares if self.directed is None else self.shares * self.directed
-        return shares / (1 if self.directed is None else shares.sum(axis=0)) / self.effort
+        """What a unit of each gear's effort adds to the total. Bycatch adds nothing."""
+        if self.directed is None:
+            return self.shares / self.effort
+        shares = self.shares * self.directed
+        return shares / shares.sum(axis=0) / self.effort
 
     def pooled(self, control: Control) -> Control:
-        """The control for limits that were set as totals: a single row, where the model splits them itself."""
+        """Return the control to give the model, for limits by gear that were set as totals.
+
+        A model that splits totals by its own mix of F gets them back as a single row. Others get the limits by gear.
+        """
         if self.directed is None:
             return control
         tac = None if control.tac is None else control.tac.sum(axis=0, keepdims=True)
-        return Control(tac, None if control.effort is None else self.total_effort(control.effort)[None])
+        effort = None if control.effort is None else self.total_effort(control.effort)[None]
+        return Control(tac, effort)
 
     def split_effort(self, total: Numbers) -> Array:
-        return (np.ones((1, 1)) if len(self.effort) == 1 else self.effort) * total
+        """Return the effort by gear that makes up a total in the base year's mix. It undoes `total_effort`."""
+        per_unit_of_total = np.ones((1, 1)) if len(self.effort) == 1 else self.effort
+        return per_unit_of_total * total

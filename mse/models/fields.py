@@ -22,15 +22,19 @@ Year = Annotated[int, Field(ge=-10_000, le=10_000)]
 
 
 def _shape(value: object) -> str:
+    """Return the tag of the form that a value has: a list, or one item."""
     return branch("list" if isinstance(value, list | tuple) else "one")
 
 
 def _one_or_many(item: Any) -> Any:
-    one, many = Annotated[item, Tag(branch("one"))], Annotated[tuple[item, ...], Tag(branch("list"))]
+    """Return the type of a field that holds one such item, or a list of them."""
+    one = Annotated[item, Tag(branch("one"))]
+    many = Annotated[tuple[item, ...], Tag(branch("list"))]
     return Annotated[one | many, Discriminator(_shape)]
 
 
 def check_gears(named: Mapping[str, object], gears: tuple[str, ...], *, complete: bool) -> None:
+    """Raise ValueError if a table names an unknown gear or, when it must be `complete`, leaves one out."""
     for name in named:
         if name not in gears:
             raise ValueError(f"names the gear {name}, which the model does not have. {suggest(name, gears)}")
@@ -39,6 +43,7 @@ def check_gears(named: Mapping[str, object], gears: tuple[str, ...], *, complete
 
 
 def _in_gear_order(value: object, info: ValidationInfo) -> object:
+    """Return a table by gear as a tuple in the order of the model's gears, and any other value as it is."""
     if not isinstance(value, Mapping):
         return value
     gears = info.data.get("gears", tuple(value))
@@ -47,6 +52,7 @@ def _in_gear_order(value: object, info: ValidationInfo) -> object:
 
 
 def one_per_gear(value: object, info: ValidationInfo) -> object:
+    """Return a field's value, after checking that a list has one item for each of the model's gears."""
     gears = info.data.get("gears")
     if isinstance(value, tuple) and gears is not None and len(value) != len(gears):
         raise ValueError(
@@ -56,10 +62,21 @@ def one_per_gear(value: object, info: ValidationInfo) -> object:
 
 
 def one_per_age(value: object, info: ValidationInfo) -> object:
+    """Return a field's value, after checking that a list has one item for each age of `weight_at_age`."""
     weights = info.data.get("weight_at_age")
     if isinstance(value, tuple) and weights is not None and len(value) != len(weights):
         raise ValueError(f"has {len(value)} values, but weight_at_age has {len(weights)}. Give one for each age")
     return value
+
+
+def _by_gear(item: Any) -> Any:
+    """Return the type of a field that holds one item for all gears, a list of them, or a table by gear."""
+    return Annotated[_one_or_many(item), BeforeValidator(_in_gear_order), AfterValidator(one_per_gear)]
+
+
+def _by_age(item: Any) -> Any:
+    """Return the type of a field that holds one item for all ages, or a list of them."""
+    return Annotated[_one_or_many(item), AfterValidator(one_per_age)]
 
 
 if TYPE_CHECKING:
@@ -70,10 +87,9 @@ if TYPE_CHECKING:
     PositiveByAge = Parameter
     FractionByAge = Parameter
 else:
-    PositiveByGear, NonNegativeByGear, ShareByGear, TextByGear = (
-        Annotated[_one_or_many(item), BeforeValidator(_in_gear_order), AfterValidator(one_per_gear)]
-        for item in (Positive, NonNegative, Share, str)
-    )
-    PositiveByAge, FractionByAge = (
-        Annotated[_one_or_many(item), AfterValidator(one_per_age)] for item in (Positive, Fraction)
-    )
+    PositiveByGear = _by_gear(Positive)
+    NonNegativeByGear = _by_gear(NonNegative)
+    ShareByGear = _by_gear(Share)
+    TextByGear = _by_gear(str)
+    PositiveByAge = _by_age(Positive)
+    FractionByAge = _by_age(Fraction)

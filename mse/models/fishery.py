@@ -4,17 +4,15 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mse._base.arrays import Array
 from mse._base.cautions import old_objection
 from mse._base.docstrings import documented
-from mse._base.errors import Problems, suggest
-from mse._base.settings import bounds, describe_range, labels_of
+from mse._base.errors import Problems
+from mse._base.settings import bounds
+from mse.models import checks
 from mse.models.conditions import History, Management, Observation
 from mse.models.fields import (
-    DRAWN_ERRORS,
-    MAX_YEARS,
     Fraction,
     NonNegative,
     NonNegativeByGear,
@@ -24,10 +22,13 @@ from mse.models.fields import (
     check_gears,
 )
 from mse.models.naming import Kinded, Label
-from mse.models.surveys import DRAWN_KEYS, Survey, drawn_key, real_values
+from mse.models.surveys import Survey
 from mse.models.variation import Change, Uncertainty, superseded_draws
 
-_COMPARE = {"gt": np.greater, "ge": np.greater_equal, "lt": np.less, "le": np.less_equal}
+_SHARES_WITHIN = 1e-6
+"""How far from 1 the nations' shares of a gear may add up, since they are typed as rounded decimals."""
+_LARGEST_LOG_ERROR = 20
+"""A larger error would multiply the stock by over 400 million, so it cannot be meant as a log."""
 
 
 class Fishery(Kinded):
@@ -121,7 +122,7 @@ class Fishery(Kinded):
     @model_validator(mode="before")
     @classmethod
     def _with_old_objections(cls, keys: Any) -> Any:
-        """A model that an earlier release fitted has its objections only among its cautions."""
+        """Return the keys with `objections` added, if an earlier release wrote those only among the cautions."""
         if not isinstance(keys, dict) or "objections" in keys or not isinstance(keys.get("cautions"), list | tuple):
             return keys
         reasons = [old_objection(line) for line in keys["cautions"] if isinstance(line, str)]
@@ -132,7 +133,9 @@ class Fishery(Kinded):
     @field_validator("gears")
     @classmethod
     def _distinct_gears(cls, gears: tuple[str, ...]) -> tuple[str, ...]:
-        if len(set(gears)) < len(gears) or "all" in gears or not all(g.strip() and g.isprintable() for g in gears):
+        distinct = len(set(gears)) == len(gears)
+        printable = all(gear.strip() and gear.isprintable() for gear in gears)
+        if not (distinct and printable) or "all" in gears:
             raise ValueError("must have distinct, printable names, and none may be 'all', which stands for the total")
         return gears
 
@@ -147,23 +150,30 @@ class Fishery(Kinded):
     @classmethod
     def _whole_shares(cls, nations: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
         for gear, shares in nations.items():
-            if abs(sum(shares.values()) - 1) > 1e-6:
+            if abs(sum(shares.values()) - 1) > _SHARES_WITHIN:
                 raise ValueError(f"has shares of {gear} that add up to {sum(shares.values()):g}. Make them add up to 1")
         return nations
 
     @field_validator("errors")
     @classmethod
-    def _rectangular(cls, rows: tuple[tuple[float, ...], ...] | None) -> Any:
+    def _rectangular(cls, rows: tuple[tuple[float, ...], ...] | None) -> tuple[tuple[float, ...], ...] | None:
         if rows and len({len(row) for row in rows}) > 1:
             raise ValueError("has rows of different lengths. Give each replicate an error for every year")
-        if rows and np.abs(rows).max(initial=0) > 20:
-            raise ValueError("has a value beyond 20 in size. Give errors on a log scale")
+        if rows and np.abs(rows).max(initial=0) > _LARGEST_LOG_ERROR:
+            raise ValueError(f"has a value beyond {_LARGEST_LOG_ERROR} in size. Give errors on a log scale")
         return rows
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        problems = [*self._fleet_problems(), *self._variation_problems(), *self._problems(), *self._survey_problems()]
-        Problems([*problems, *self._label_problems()]).refuse()
+        """Refuse a model whose keys do not agree with each other, giving all of its problems at once."""
+        problems = [
+            *checks.fleet_problems(self),
+            *checks.variation_problems(self),
+            *self._problems(),
+            *checks.survey_problems(self),
+            *checks.label_problems(self),
+        ]
+        Problems(problems).refuse()
         return self
 
     @documented({"changes": "The keys to change, with their new values."})
@@ -176,115 +186,23 @@ class Fishery(Kinded):
         return super().replace(**changes)
 
     def _problems(self) -> list[str]:
-        """A subclass's checks across its own keys."""
+        """Return what is wrong across a subclass's own keys. Each line starts with a key."""
         return []
 
-    def _label_problems(self) -> Iterator[str]:
-        nations = sorted({nation for shares in self.nations.values() for nation in shares})
-        for noun, known in (("gear", self.gears), ("nation", nations)):
-            for name in labels_of(self).get(key := f"{noun}_labels", ()):
-                if name not in known:
-                    yield f"{key} names the {noun} {name}, which the model does not have. {suggest(name, known)}"
-
     def _selection_problems(self, survey: Survey) -> Iterator[str]:
-        """Why the model cannot give what a survey selects. Each line starts with a key of the survey."""
+        """Yield why the model cannot give what a survey selects. Each line starts with a key of the survey."""
         if survey.selectivity is not None:
             yield "selectivity is given, but only an age model has ages to select. Remove it."
         if survey.measure == "numbers":
             yield 'measure is "numbers", but only an age model counts fish. Use "biomass" or "spawning".'
 
-    def _survey_problems(self) -> Iterator[str]:
-        start = self.history.last_year + 1 if self.history else self.first_year
-        for name, survey in self.surveys.items():
-            if not (name.strip() and name.isprintable()):
-                yield f"surveys has the name {name!r}. Give each survey a printable name."
-            yield from (f"surveys.{name}.{line}" for line in self._selection_problems(survey))
-            if (real := real_values(survey)) and start is None:
-                yield f"surveys.{name}.years are dates, but the model has none. Give it a history or a first_year."
-            elif real and start is not None and max(real) > start:
-                yield (
-                    f"surveys.{name}.years goes on to {max(real)}, but the projection starts in {start}. "
-                    "Leave out the later values."
-                )
-            elif start is None and (survey.until or 0) > MAX_YEARS:
-                yield f"surveys.{name}.until is {survey.until}, but the model counts from 1. Give it a first_year."
-        for key, values in self.draws.items():
-            if drawn := drawn_key(key):
-                yield from self._survey_draw_problems(f"draws.{key}", *drawn, values)
-
-    def _survey_draw_problems(self, key: str, name: str, part: str, values: tuple[float, ...]) -> Iterator[str]:
-        if name not in self.surveys:
-            yield f"{key}: the model has no survey {name}. {suggest(name, self.surveys)}"
-        elif part not in DRAWN_KEYS:
-            yield f"{key}: {part} is not a key of a survey that can vary. {suggest(part, DRAWN_KEYS)}"
-        elif part == "last_error" and not real_values(self.surveys[name]):
-            yield f"{key}: the survey has no real value for it to belong to. Add years and values."
-        else:
-            yield from _outside(key, part, values, bounds(Survey, part))
-
-    def _fleet_problems(self) -> list[str]:
-        found = []
-        if len(self.gears) > 1 and self.base_effort is None:
-            found.append("base_effort is missing, and a total is split among several gears by it. Add it.")
-        for name in ("base_effort", "base_catch"):
-            if len(self.gears) > 1 and getattr(self, name) is not None and np.min(getattr(self, name)) <= 0:
-                found.append(f"{name} has a 0, but each of several gears needs some. Give a small value.")
-        if self.price is None and (np.any(self.effort_cost) or np.any(self.crew_share)):
-            found.append("price is missing, but costs are given. Add it, or remove effort_cost and crew_share.")
-        if self.history and self.first_year not in (None, self.history.last_year + 1):
-            found.append(
-                f"first_year is {self.first_year}, but the history ends in {self.history.last_year}. "
-                "The projection must start in the year after its last data."
-            )
-        return found
-
     def _variable_parameters(self) -> list[str]:
-        """The parameters that may differ by replicate or change over time."""
+        """Return the names of the parameters that may differ by replicate or change over time. All hold floats."""
         own = [name for name in type(self).model_fields if name not in Fishery.model_fields and name not in self._fixed]
         names = [*own, "price", "effort_cost", "crew_share"]
         return [name for name in names if np.asarray(getattr(self, name)).dtype == float]
 
-    def _variation_problems(self) -> list[str]:
-        own = {name: values for name, values in self.draws.items() if not drawn_key(name) and name not in DRAWN_ERRORS}
-        uses: list[tuple[str, str, Any]] = [(f"draws.{name}", name, values) for name, values in own.items()]
-        for name, spread in self.uncertainty.items():
-            uses.append((f"uncertainty.{name}", name, None if spread.cv is not None else (spread.low, spread.high)))
-        uses += [(f"changes[{n}]", change.parameter, change.to) for n, change in enumerate(self.changes, 1)]
-        found = [
-            f"changes[{n}]: {change.parameter} sets only the initial state, so it cannot change later. Set it directly."
-            for n, change in enumerate(self.changes, 1)
-            if change.parameter in self._initial
-        ]
-        owners: tuple[type[BaseModel], ...] = (Fishery, Fishery, Observation)
-        for name, kind in zip(DRAWN_ERRORS, owners, strict=True):
-            found += _outside(f"draws.{name}", name, self.draws.get(name, ()), bounds(kind, name))
-        if self.errors and (self.process_start is not None or "process_start" in self.draws):
-            found.append("process_start is given, but so are errors, which fix every year's deviation. Keep one.")
-        if "index_cv" in self.draws and not (self.history and self.history.index_cv):
-            found.append(
-                "draws.index_cv needs history.index_cv, the error that managers take the index to have. Add it."
-            )
-        for key, name, values in uses:
-            if name not in (allowed := self._variable_parameters()):
-                found.append(f"{key}: {name} is not a parameter of this model that can vary. {suggest(name, allowed)}")
-            elif values is not None and np.size(getattr(self, name)) > 1:
-                found.append(f"{key}: {name} is a list, which one number cannot replace. Use cv, multiply or drift.")
-            elif values is not None:
-                found += self._out_of_range(key, name, values)
-        if len({len(values) for values in self.draws.values()}) > 1 or () in self.draws.values():
-            found.append("draws has lists of different lengths, or none. Give each parameter a value a replicate.")
-        found += [
-            f"{name} is in both draws and uncertainty. Keep one." for name in self.draws.keys() & self.uncertainty
-        ]
-        return found
-
-    def _out_of_range(self, key: str, name: str, values: Any) -> list[str]:
-        return _outside(key, name, values, self._bounds(name))
-
-
-def _outside(key: str, name: str, values: Array | tuple[float, ...], limits: dict[str, float]) -> list[str]:
-    values = np.asarray(values, dtype=float)
-    for side, limit in limits.items():
-        if not (inside := _COMPARE[side](values, limit)).all():
-            return [f"{key} takes {name} to {values[~inside][0]:g}, but it must be {describe_range(limits)}."]
-    return []
+    @staticmethod
+    def _bounds_of_error(name: str) -> dict[str, float]:
+        """Return the range of a process or index error that `draws` may give for each replicate."""
+        return bounds(Observation if name == "index_cv" else Fishery, name)

@@ -1,4 +1,8 @@
-"""The inertia production model of Lleonart, Salat and Roel (1985)."""
+"""The inertia production model of Lleonart, Salat and Roel (1985).
+
+Under an effort f, the catch rate U moves part of the way to its equilibrium Ue(f): U = G U(last year) + (1 - G) Ue(f),
+where G is the inertia. The catch is f U. The model has no biomass, so its state is last year's catch rate.
+"""
 
 from collections.abc import Callable
 from typing import ClassVar, Literal, cast
@@ -16,32 +20,43 @@ from mse.numerics.roots import maximise, smallest_root
 
 F01_OVER_FMSY = {"schaefer": 0.9, "fox": 0.7815207694296}
 """Where the slope of equilibrium yield is a tenth of that at zero effort. Fox's solves (1 - x) exp(-x) = 0.1."""
+_DEFAULT_EFFORT_CAP = 3
+"""The cap on effort, as a multiple of the effort of MSY, in a model with neither `max_effort` nor past efforts."""
 
 
 class InertiaDynamics(Dynamics):
-    """In closed form. F is effort, and the catch rate stands in for biomass."""
+    """The inertia model's dynamics, in closed form. F is effort, and the catch rate stands in for biomass."""
 
     model: "Inertia"
 
     def settled_rate(self, effort: Numbers) -> Array:
-        """The equilibrium catch rate, which a Schaefer curve takes below zero."""
+        """Return the equilibrium catch rate under an effort. A Schaefer curve takes it below zero at high effort."""
         return self.model._equilibrium_rate(effort, NumpyOps())
 
     def equilibrium(self, f: Numbers) -> Equilibrium:
+        """Return the catch rate, in place of biomass, and the catch at which a constant effort settles."""
         rate = np.maximum(self.settled_rate(f), 0)
         return Equilibrium(rate, f * rate)
 
     def find_references(self) -> ReferencePoints:
-        best = self.equilibrium(f := self.model._f_msy)
-        return ReferencePoints(msy=best.catch, f_msy=f, b_msy=best.spawning_biomass, b0=self.model.a, effort_msy=f)
+        """Return the reference points, in which catch rates stand for biomass and effort for F."""
+        effort = self.model._f_msy
+        at_msy = self.equilibrium(effort)
+        return ReferencePoints(
+            msy=at_msy.catch, f_msy=effort, b_msy=at_msy.spawning_biomass, b0=self.model.a, effort_msy=effort
+        )
 
     def index_scale(self) -> float:
+        """Return 1, since the index is the catch rate itself."""
         return 1.0
 
     def steady_effort(self) -> Array:
+        """Return the effort whose equilibrium catch rate is the initial one, or 0 if that is above the unfished."""
         model = self.model
         rate = np.minimum(model.initial_state()[0], model.a)
-        return np.abs((rate - model.a if model.curve == "schaefer" else np.log(rate / model.a)) / model.b)
+        if model.curve == "schaefer":
+            return np.abs((rate - model.a) / model.b)
+        return np.abs(np.log(rate / model.a) / model.b)
 
     def cautions(self) -> list[Caution]:
         text = (
@@ -84,14 +99,18 @@ class Inertia(Model):
         return column(self.a)
 
     def _equilibrium_rate(self, effort: Numbers, ops: Ops) -> Parameter:
-        return self.a + self.b * effort if self.curve == "schaefer" else self.a * ops.exp(self.b * effort)
+        """Return the catch rate at which a constant effort settles."""
+        if self.curve == "schaefer":
+            return self.a + self.b * effort
+        return self.a * ops.exp(self.b * effort)
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
         def rate(effort: Numbers) -> Array:
             return (self.inertia * state[0] + (1 - self.inertia) * self._equilibrium_rate(effort, ops)) * noise
 
         cap = self._effort_cap
-        if (tac := control.tac) is None:
+        tac = control.tac
+        if tac is None:
             effort = ops.limit("max_effort", cast(Array, control.effort)[0], cap)
         else:
             effort, _ = ops.solve(
@@ -100,12 +119,16 @@ class Inertia(Model):
                 upper=cap,
                 numeric=lambda: self._effort_for_tac(rate, tac[0], control.effort),
             )
-        # A Schaefer curve turns negative at high effort.
+        # A Schaefer curve turns negative at high effort. `ops` has only ceilings, so minus the rate is held to 0.
         catch_rate = ops.keep("catch_rate", 0 - ops.limit("zero_catch_rate", -rate(effort), 0.0))
         return Outcome(catch_rate[None], (effort * catch_rate)[None], effort[None])
 
     def _effort_for_tac(self, rate: Callable[[Numbers], Array], tac: Array, limit: Array | None) -> tuple[Array, Array]:
-        """The least effort that takes the TAC, or else the effort that takes the most."""
+        """Return the least effort that takes the TAC, or else the effort that takes the most, within any `limit`.
+
+        `rate` gives this year's catch rate from its effort. The second result is False where the model's cap or the
+        stock kept the fleet from both its TAC and its limit on effort.
+        """
         allowed = np.inf if limit is None else limit[0]
         cap = self._effort_cap + np.zeros(tac.shape)
 
@@ -114,27 +137,34 @@ class Inertia(Model):
 
         # Catch has at most one peak. On a Fox curve it lies below twice the MSY effort, and catch may rise again later.
         if self.curve == "schaefer":
-            peak = np.minimum(cap, rate(0.0) / (rate(0.0) - rate(self._f_msy)) * self._f_msy / 2)
+            effort_of_zero_rate = rate(0.0) / (rate(0.0) - rate(self._f_msy)) * self._f_msy
+            peak = np.minimum(cap, effort_of_zero_rate / 2)
         else:
             peak = maximise(catch, 0 * cap, np.minimum(cap, 2 * self._f_msy))
-        top = np.where(catch(peak) > np.minimum(tac, catch(cap)), peak, cap)
-        target = np.minimum(tac, 2 * np.abs(catch(top)) + 1)
-        effort, reached = smallest_root(lambda effort: catch(effort) - target, tac / self.a, top)
+        stops_at_peak = catch(peak) > np.minimum(tac, catch(cap))
+        highest_effort = np.where(stops_at_peak, peak, cap)
+
+        # A TAC that is far out of reach, or infinite, is replaced by a finite one that is still out of reach.
+        target = np.minimum(tac, 2 * np.abs(catch(highest_effort)) + 1)
+        effort, reached = smallest_root(lambda effort: catch(effort) - target, tac / self.a, highest_effort)
         effort = np.where(np.isinf(tac), cap, effort)
         return np.minimum(effort, allowed), reached | (allowed <= effort)
 
     @property
     def _f_msy(self) -> Numbers:
+        """The effort of MSY."""
         return -self.a / (2 * self.b) if self.curve == "schaefer" else -1 / self.b
 
     @property
     def _effort_cap(self) -> Numbers:
+        """The most effort that the fleet can use: `max_effort`, the highest of the past, or else a default."""
         if self.max_effort is not None:
             return self.max_effort
-        seen = [effort for effort in (self.history and self.history.effort) or () if effort]
-        return max(seen) if seen else 3 * self._f_msy
+        if self.history and self.history.effort and any(self.history.effort):
+            return max(effort for effort in self.history.effort if effort)
+        return _DEFAULT_EFFORT_CAP * self._f_msy
 
 
 def inertia_dynamics(curve: str, **values: Numbers) -> InertiaDynamics:
-    """With parameters that are not checked, and may be arrays."""
+    """Return the dynamics of an inertia model with these parameters, which are not checked and may be arrays."""
     return InertiaDynamics(Inertia(curve=curve, a=1.0, b=-1.0, inertia=0.0)).with_values(**values)

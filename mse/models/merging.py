@@ -5,7 +5,7 @@ only beside its own. An empty table clears the whole of that table. Anything of 
 model to refuse.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -30,6 +30,9 @@ _SCHEDULES_BY_GEAR = ("selectivity", "retention", "discard_mortality", "catch_we
 _OF_THE_SERIES = ("catchability", "last_error", "until")
 """A survey's keys that belong to its real values, and so go with them."""
 _RIVALS = {"fmsy": "fmsy_spr", "fmsy_spr": "fmsy"}
+"""For each of these keys, the one that a model cannot have beside it."""
+_NOT_BY_GEAR = ("provenance", "uncertainty", "observation", "management")
+"""Tables that still hold when the model is given other gears."""
 
 
 def merged(base: Table, given: Table) -> Table:
@@ -44,12 +47,14 @@ def merged(base: Table, given: Table) -> Table:
         elif key == "groups":
             table[key] = _merged_groups(old, value, gears)
         elif key == "surveys":
-            table[key] = {**old, **{name: _merged_survey(old.get(name), keys) for name, keys in value.items()}}
+            surveys = {name: _merged_survey(old.get(name), keys) for name, keys in value.items()}
+            table[key] = {**old, **surveys}
         elif key == "history":
-            table[key] = value if {"last_year", "catch"} <= value.keys() else {**old, **value}
+            is_whole_history = "last_year" in value and "catch" in value
+            table[key] = value if is_whole_history else {**old, **value}
         elif key == "draws":
             table[key] = _merged_draws(old, value)
-        elif has_other_gears and key not in ("provenance", "uncertainty", "observation", "management"):
+        elif has_other_gears and key not in _NOT_BY_GEAR:
             table[key] = value
         else:
             table[key] = _merged_entries(key, old, value, gears)
@@ -58,43 +63,35 @@ def merged(base: Table, given: Table) -> Table:
 
 def given_paths(given: Table) -> list[str]:
     """Return the names of the keys that are given, with those of groups and surveys in full: groups.male.maturity."""
-    return list(_paths(given))
-
-
-def _paths(given: Table) -> Iterator[str]:
+    paths = []
     for key, value in given.items():
         if key not in ("groups", "surveys") or not isinstance(value, Mapping) or not value:
-            yield key
+            paths.append(key)
             continue
         for name, inner in value.items():
             if isinstance(inner, Mapping):
-                yield from (f"{key}.{name}.{part}" for part in inner)
+                paths += [f"{key}.{name}.{part}" for part in inner]
             else:
-                yield f"{key}.{name}"
+                paths.append(f"{key}.{name}")
+    return paths
 
 
 def _without_superseded(base: Table, given: Table, gears: Sequence[str]) -> Table:
     """Return the base without the values, draws and provenance that the given keys make out of date."""
-    stale: set[str] = set()
-    if given.get("recruitment", base.get("recruitment")) != base.get("recruitment"):
-        still_needed = CURVES.get(str(given["recruitment"]), (None, ()))[1]
-        stale |= set(CURVE_KEYS) - set(still_needed)
-        if "r0" not in still_needed:
-            stale.add("curve_ssb0")
-    stale |= {rival for key, rival in _RIVALS.items() if given.get(key) is not None}
-    table = {key: value for key, value in base.items() if key not in stale}
+    stale = _stale_keys(base, given)
+    table = _omitting(base, stale)
 
-    varied = [name for key in ("draws", "uncertainty") if isinstance(given.get(key), Mapping) for name in given[key]]
-    replaced = {*stale, *given_paths(given)}
-    for path in given_paths(given):
-        if path.startswith("surveys.") and path.endswith((".years", ".values")):
-            replaced |= {f"{path.rpartition('.')[0]}.{key}" for key in _OF_THE_SERIES}
+    replaced = stale | _replaced_paths(given)
+    no_longer_varied = set(replaced)
+    for key in ("draws", "uncertainty"):
+        if isinstance(given.get(key), Mapping):
+            no_longer_varied.update(given[key])
     if "draws" in table:
-        gone = superseded_draws(table["draws"], {*replaced, *varied})
-        table["draws"] = {name: values for name, values in table["draws"].items() if name not in gone}
-    for key, gone in (("uncertainty", {*replaced, *varied}), ("provenance", replaced)):
-        if key in table:
-            table[key] = {name: value for name, value in table[key].items() if name not in gone}
+        table["draws"] = _omitting(table["draws"], superseded_draws(table["draws"], no_longer_varied))
+    if "uncertainty" in table:
+        table["uncertainty"] = _omitting(table["uncertainty"], no_longer_varied)
+    if "provenance" in table:
+        table["provenance"] = _omitting(table["provenance"], replaced)
 
     # A key of the whole stock holds for every group and past year.
     schedules = {key: value for key, value in given.items() if key in Group.model_fields}
@@ -108,7 +105,34 @@ def _without_superseded(base: Table, given: Table, gears: Sequence[str]) -> Tabl
     return table
 
 
+def _omitting(table: Table, keys: Collection[str]) -> Table:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def _stale_keys(base: Table, given: Table) -> set[str]:
+    """Return the keys that cannot stay beside the given ones: another curve's, and another proxy for FMSY."""
+    stale = {rival for key, rival in _RIVALS.items() if given.get(key) is not None}
+    if "recruitment" in given and given["recruitment"] != base.get("recruitment"):
+        new_curve = CURVES.get(str(given["recruitment"]))
+        still_needed = new_curve.keys if new_curve else ()
+        stale |= set(CURVE_KEYS) - set(still_needed)
+        if "r0" not in still_needed:
+            stale.add("curve_ssb0")
+    return stale
+
+
+def _replaced_paths(given: Table) -> set[str]:
+    """Return the paths of the given keys, and of the keys that belonged to a survey's series which they replace."""
+    replaced = set(given_paths(given))
+    for path in given_paths(given):
+        if path.startswith("surveys.") and path.endswith((".years", ".values")):
+            survey = path.rpartition(".")[0]
+            replaced |= {f"{survey}.{key}" for key in _OF_THE_SERIES}
+    return replaced
+
+
 def _resampled_keys(sets: object) -> list[str]:
+    """Return the keys that sets of past years give, going by the first year of each. The sets are not yet checked."""
     if not isinstance(sets, Mapping):
         return []
     first_years = [years[0] for years in sets.values() if isinstance(years, list | tuple) and years]
@@ -117,16 +141,17 @@ def _resampled_keys(sets: object) -> list[str]:
 
 def _without(own: Table, schedules: Table, gears: Sequence[str]) -> Table:
     """Return a group's or a past year's keys without these. One that is given for some gears stays for the rest."""
-    kept = {key: value for key, value in own.items() if key not in schedules}
+    kept = _omitting(own, schedules)
     for key, value in schedules.items():
         if key in own and key in _SCHEDULES_BY_GEAR and isinstance(value, Mapping):
-            others = {gear: each for gear, each in _for_each_gear(own[key], gears).items() if gear not in value}
+            others = _omitting(_for_each_gear(own[key], gears), value)
             if others:
                 kept[key] = others
     return kept
 
 
 def _for_each_gear(schedule: object, gears: Sequence[str]) -> Table:
+    """Return a value as a table by gear. One that is not yet a table holds for every gear."""
     return dict(schedule) if isinstance(schedule, Mapping) else dict.fromkeys(gears, schedule)
 
 
@@ -160,12 +185,14 @@ def _merged_groups(old: Table, given: Mapping[str, object], gears: Sequence[str]
             continue
         groups[name] = {**old[name], **keys}
         for key, value in keys.items():
-            if key in (*_SCHEDULES_BY_GEAR, "moves_to") and key in old[name] and isinstance(value, Mapping) and value:
+            is_table = key in (*_SCHEDULES_BY_GEAR, "moves_to") and isinstance(value, Mapping)
+            if is_table and value and key in old[name]:
                 groups[name][key] = {**_for_each_gear(old[name][key], gears), **value}
     return groups
 
 
 def _refuse_unknown(lead: str, noun: str, names: Collection[str], known: Collection[str]) -> None:
+    """Raise InputError, with a line that starts with `lead` for each of these names that is not known."""
     problems = [
         f"{lead}{name} is not a {noun} of the model. {suggest(name, known)}" for name in names if name not in known
     ]
@@ -174,10 +201,11 @@ def _refuse_unknown(lead: str, noun: str, names: Collection[str], known: Collect
 
 
 def _merged_survey(old: Table | None, given: object) -> object:
+    """Return a survey's keys with the given ones laid over them. A new series drops the keys of the old one."""
     if old is None or not isinstance(given, Mapping):
         return given
     if "years" in given or "values" in given:
-        old = {key: value for key, value in old.items() if key not in _OF_THE_SERIES}
+        old = _omitting(old, _OF_THE_SERIES)
     survey = {**old, **given}
     if isinstance(old.get("selectivity"), Mapping) and isinstance(given.get("selectivity"), Mapping):
         survey["selectivity"] = {**old["selectivity"], **given["selectivity"]}
@@ -190,4 +218,7 @@ def _merged_draws(old: Table, given: Mapping[str, object]) -> Table:
     if not old or len(lengths) > 1 or 0 in lengths:
         return dict(given)
     longest = max(*lengths, *map(len, old.values()))
-    return {name: [values[n % len(values)] for n in range(longest)] for name, values in {**old, **given}.items()}
+    draws = {}
+    for name, values in {**old, **given}.items():
+        draws[name] = [values[replicate % len(values)] for replicate in range(longest)]
+    return draws

@@ -19,9 +19,12 @@ VARIABLES: dict[Scale, str] = {"bmsy": "b_ratio", "b0": "depletion", "absolute":
 
 
 def level_in_words(level: float, scale: Scale) -> str:
+    """Return a level of spawning biomass for a sentence, such as "0.4 BMSY" or "20% of its unfished level"."""
     if scale == "bmsy":
         return "BMSY" if level == 1 else f"{number(level, 6)} BMSY"
-    return f"{number(100 * level, 6)}% of its unfished level" if scale == "b0" else number(level, 6)
+    if scale == "b0":
+        return f"{number(100 * level, 6)}% of its unfished level"
+    return number(level, 6)
 
 
 class Scaled(Settings):
@@ -30,29 +33,38 @@ class Scaled(Settings):
     _levels: ClassVar[Mapping[str, float]]
     """The keys of the levels, each with the most that it can be as a ratio."""
     _defaults_suit: ClassVar[tuple[Scale, ...]] = ("bmsy",)
+    """The scales on which the levels' default values make sense."""
 
     @model_validator(mode="after")
     def _on_one_scale(self) -> Self:
-        scale, problems = self._scale, []
+        """Refuse a ratio that looks like an amount, and default levels on a scale that they were not meant for."""
+        scale = self._scale
+        problems = []
         for key, most in self._levels.items():
-            if scale != "absolute" and (value := getattr(self, key)) > most:
-                hint = f"Did you mean {value / 100:g}? " * (value <= 100)
+            value = getattr(self, key)
+            if scale != "absolute" and value > most:
+                hint = f"Did you mean {value / 100:g}? " if value <= 100 else ""
                 problems.append(
                     f"{key} is {value:.10g}, but must be {describe_range(self._bounds(key))}, as it is a ratio. "
                     f'{hint}For an amount, set relative_to = "absolute".'
                 )
-        if scale not in self._defaults_suit and (unset := [k for k in self._levels if k not in self.model_fields_set]):
+        unset = [key for key in self._levels if key not in self.model_fields_set]
+        if unset and scale not in self._defaults_suit:
             problems.append(f"relative_to is {scale}, but the defaults are multiples of BMSY. Give {listed(unset)}.")
         Problems(problems).refuse()
         return self
 
     @property
     def _scale(self) -> Scale:
+        """The value of `relative_to`, which each subclass declares as a field of its own."""
         return self.__dict__["relative_to"]
 
     def _bounds(self, name: str) -> dict[str, float]:
+        """Return the range of a field, which for a level is narrower when it is a ratio."""
         declared = super()._bounds(name)
-        return declared | {"le": self._levels[name]} if name in self._levels and self._scale != "absolute" else declared
+        if name in self._levels and self._scale != "absolute":
+            return declared | {"le": self._levels[name]}
+        return declared
 
     def _in_words(self, level: float) -> str:
         return level_in_words(level, self._scale)

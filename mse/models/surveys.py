@@ -20,6 +20,7 @@ _LEVEL_YEARS = 3
 
 
 def _layout(value: object) -> str:
+    """Return the tag of the form that a selectivity has: a table by group, or a list by age."""
     return branch("table" if isinstance(value, Mapping) else "list")
 
 
@@ -74,9 +75,12 @@ class Survey(Settings):
         return self
 
     def _problems(self) -> Iterator[str]:
+        """Yield what is wrong with the real series and the keys that rest on it. Each line starts with a key."""
+        for before, after in pairwise(self.years):
+            if after <= before:
+                yield f"years has {after} after {before}. Give each year once, in order."
+                break
         real = real_values(self)
-        if wrong := [(before, after) for before, after in pairwise(self.years) if after <= before]:
-            yield f"years has {wrong[0][1]} after {wrong[0][0]}. Give each year once, in order."
         if self.last_error is not None and not real:
             yield "last_error is given, but there is no real value for it to belong to. Add years and values."
         if real and self.catchability is None and not last_level(self, self.last_error):
@@ -86,7 +90,7 @@ class Survey(Settings):
 
 
 def real_values(survey: Survey) -> dict[int, float]:
-    """By year, without the gaps."""
+    """Return a survey's real values by calendar year, without the gaps."""
     return {year: value for year, value in zip(survey.years, survey.values, strict=True) if value is not None}
 
 
@@ -96,7 +100,10 @@ def counts_spawners(survey: Survey) -> bool:
 
 
 def last_level(survey: Survey, last_error: Numbers | None) -> Numbers:
-    """Where a real series ends, without its error."""
+    """Return the level at which a survey's real series ends, without its error.
+
+    That is the last value with its log error taken out or, if `last_error` is None, the mean of the last few years.
+    """
     real = real_values(survey)
     last = max(real)
     if last_error is not None:
@@ -105,19 +112,25 @@ def last_level(survey: Survey, last_error: Numbers | None) -> Numbers:
 
 
 def is_run(survey: Survey, years: Array, first_year: int, observation: Observation) -> Array:
-    """Which calendar years have the survey. With no real values, its cycle includes the year before the projection."""
-    since = years - max(real_values(survey), default=first_year - 1)
-    in_step = since % (survey.interval or observation.survey_interval) == 0
+    """Return whether a survey is made in each of these calendar years.
+
+    Its cycle includes the year of its last real value or, if it has none, the year before the projection.
+    """
+    year_in_cycle = max(real_values(survey), default=first_year - 1)
+    interval = survey.interval or observation.survey_interval
+    in_step = (years - year_in_cycle) % interval == 0
     return in_step if survey.until is None else in_step & (years <= survey.until)
 
 
 def real_series(survey: Survey, years: Array) -> Array:
-    """The real values in those years, with NaN in the gaps."""
+    """Return a survey's real values in these calendar years, with NaN in the gaps."""
     real = real_values(survey)
     return np.array([real.get(year, np.nan) for year in years.tolist()])
 
 
 def drawn_key(name: str) -> tuple[str, str] | None:
-    """The survey and its key, if a name in `draws` is of the form surveys.NAME.KEY."""
+    """Return the survey's name and its key, if a name in `draws` is of the form surveys.NAME.KEY, and else None."""
+    if not name.startswith("surveys."):
+        return None
     survey, _, key = name.removeprefix("surveys.").rpartition(".")
-    return (survey, key) if name.startswith("surveys.") else None
+    return survey, key

@@ -1,18 +1,54 @@
 """Parameters that differ between replicates, or that change over the years."""
 
 import math
-from collections.abc import Collection
-from typing import Self
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mse._base.arrays import Array, Numbers, Parameter, column
 from mse._base.settings import Settings
-from mse.models.fields import Year
+from mse.models.fields import DRAWN_ERRORS, Year
+from mse.models.surveys import drawn_key
+
+if TYPE_CHECKING:
+    from mse.models.fishery import Fishery
 
 _DRAWN_TOGETHER = ("curve_number", "curve_a", "curve_b")
 """Each form of curve has its own meaning of a and b, so one of these cannot be joined to draws of the others."""
+
+
+def parameter_draws(model: "Fishery") -> dict[str, tuple[float, ...]]:
+    """Return those of a model's `draws` that are of its own parameters, and not of its surveys or errors."""
+    return {name: values for name, values in model.draws.items() if not drawn_key(name) and name not in DRAWN_ERRORS}
+
+
+def drawn_parameters(model: "Fishery", replicates: range, normal: Callable[[str, int], Array]) -> dict[str, Numbers]:
+    """Return these replicates' values of each parameter that is in the model's `draws` or `uncertainty`.
+
+    `normal(source, rows)` gives standard normal draws, as (rows, replicates). Too few `draws` are reused in turn.
+    """
+    values: dict[str, Numbers] = {}
+    for name, draws in parameter_draws(model).items():
+        values[name] = np.take(draws, replicates, mode="wrap")
+    for name, spread in model.uncertainty.items():
+        values[name] = spread._sample(getattr(model, name), normal(f"parameter {name}", 1)[0])
+    return values
+
+
+def changed_parameters(model: "Fishery", stages: Sequence[int]) -> dict[str, Numbers]:
+    """Return the parameters that the model's `changes` have moved, given the `Change._stage` that each has reached.
+
+    Several changes to one parameter act in the order in which they are listed.
+    """
+    values: dict[str, Numbers] = {}
+    for change, stage in zip(model.changes, stages, strict=True):
+        if stage:
+            name = change.parameter
+            before = values.get(name, getattr(model, name))
+            values[name] = change._apply(before, stage)
+    return values
 
 
 def superseded_draws(draws: Collection[str], given: Collection[str]) -> set[str]:
@@ -31,7 +67,7 @@ def superseded_draws(draws: Collection[str], given: Collection[str]) -> set[str]
 
 
 def log_sd(cv: float) -> float:
-    """The standard deviation of the log of a lognormal variable."""
+    """Return the standard deviation of the log of a lognormal variable with this CV."""
     return math.sqrt(math.log1p(cv * cv))
 
 
@@ -56,21 +92,26 @@ class Uncertainty(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if not ((self.low is None) == (self.high is None) == (self.cv is not None)):
+        ends_needed = 2 if self.cv is None else 0
+        if sum(end is not None for end in (self.low, self.high)) != ends_needed:
             raise ValueError("cv, or else both low and high, must be given")
-        if self.low is not None and self.high is not None and (self.low > self.high or (self.log and self.low <= 0)):
+        if self.low is None or self.high is None:
+            return self
+        if self.low > self.high or (self.log and self.low <= 0):
             raise ValueError(f"low is {self.low:g}, but must not exceed high, and must be above 0 on a log scale")
         return self
 
     def _sample(self, value: Numbers | tuple[float, ...], normal: Array) -> Numbers:
-        """One value for each standard normal draw."""
+        """Return a value of the parameter for each standard normal draw. `value` is its declared value."""
         if self.low is None or self.high is None:
             sd = log_sd(self.cv or 0.0)
             return scaled(value, np.exp(sd * normal - sd * sd / 2))
         from scipy.special import ndtr
 
         share = ndtr(normal)
-        return self.low * (self.high / self.low) ** share if self.log else self.low + (self.high - self.low) * share
+        if self.log:
+            return self.low * (self.high / self.low) ** share
+        return self.low + (self.high - self.low) * share
 
 
 class Change(Settings):
@@ -92,16 +133,24 @@ class Change(Settings):
         return self
 
     def _stage(self, year: int, first_year: int) -> int:
-        """0 while it has no effect, then 1 for a shift, or the years that a drift has run."""
+        """Return how far the change has got in a calendar year, in a projection that starts in `first_year`.
+
+        That is 0 while it has no effect, 1 while a shift holds, and for a drift the years that it has run.
+        """
         start = first_year if self.year is None else self.year
         end = year if self.until is None else min(year, self.until)
-        return max(end - start + 1, 0) if self.drift is not None else int(start <= year == end)
+        if self.drift is not None:
+            return max(end - start + 1, 0)
+        return int(start <= year <= end)
 
     def _apply(self, value: Numbers | tuple[float, ...], stage: int) -> Numbers:
+        """Return what a parameter's value becomes at a stage of the change that is above 0."""
         if self.to is not None:
             return self.to
-        return scaled(value, self.multiply if self.drift is None else (1 + self.drift) ** stage)
+        factor = self.multiply if self.drift is None else (1 + self.drift) ** stage
+        return scaled(value, factor)
 
 
 def scaled(value: Numbers | tuple[float, ...], factor: Parameter) -> Numbers:
+    """Return a parameter times a factor. A list by age or gear becomes (rows, replicates)."""
     return (column(value) if isinstance(value, tuple) else value) * factor

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 from mse import InputError
-from mse.models import Control, shipped
-from mse.models.age.life import Life, Season
+from mse.models import AgeStructured, Control, Outcome, shipped
+from mse.models.age.life import Life, Season, SpawningTime
 from mse.models.age.solving import fishing_for
 from mse.models.catalogue import folder
 from mse.models.dynamics import Dynamics
@@ -62,7 +62,7 @@ def test_fishing_mortalities_take_the_catches_or_sit_on_the_cap(seed, gears, age
     season = Season(
         1.0, natural, selectivity, selectivity.copy() if slowly else selectivity, None, np.ones((ages, 1)), None
     )
-    life = Life(ages, (season,), season.weight, season.weight, np.ones((1, 1)), False, (0, 0.0, 0.0), None)
+    life = Life(ages, (season,), season.weight, season.weight, np.ones((1, 1)), False, SpawningTime(0, 0.0, 0.0), None)
     top = (cap or 1e9) / selectivity.max(axis=1, keepdims=True)
     f = fishing_for(catch, life, biomass, cap or np.inf, top, None)
     met = f < top * (1 - 1e-12)
@@ -155,3 +155,23 @@ def test_a_users_errors_fall_on_the_year_that_they_name(cod, stock, run):
 def test_no_replicate_is_steeper_than_its_curve_allows(cod, run, keys):
     with pytest.raises(InputError, match=r"takes (steepness|shape) to"):
         run(cod.replace(**keys), NoFishing(), replicates=2)
+
+
+class Rebuilt(AgeStructured):
+    """A user's subclass, which builds an outcome of its own from the parts of the built-in one."""
+
+    def step(self, state, control, noise, ops):
+        usual = super().step(state, control, noise, ops)
+        super().step(state, Control(effort=0 * usual.effort), noise, ops)  # A year that is looked at, and dropped.
+        return Outcome(usual.state, usual.catch, usual.effort, usual.mortality)
+
+
+@pytest.mark.parametrize("gears", [{}, {"gears": ["a", "b"], "selectivity": [[0.3, 1, 1], [1, 1, 0.2]]}])
+def test_a_subclass_that_rebuilds_the_outcome_keeps_its_f_and_its_surveys_within_the_year(run, gears):
+    keys = {"weight_at_age": [0.5, 1.5, 3], "maturity": [0, 0.5, 1], "natural_mortality": 0.2, "q": 0.01}
+    keys |= {"selectivity": [0.3, 1, 1], "recruitment": "beverton-holt", "r0": 1000, "steepness": 0.7}
+    keys |= {"base_effort": 10, "surveys": {"autumn": {"time": 0.7}}} | gears
+    usual, rebuilt = (run(kind(**keys), ConstantTac(tac=300), years=4) for kind in (AgeStructured, Rebuilt))
+    assert (usual.f_ratio[0, :4] > 0).all()
+    np.testing.assert_array_equal(rebuilt.f_ratio, usual.f_ratio)
+    np.testing.assert_array_equal(rebuilt.indices, usual.indices)

@@ -1,6 +1,8 @@
 """The quick way to the F that takes each gear's catch in a single season, by Newton's method over a whole batch.
 
-Gear g catches F[g] V[g], where V = selectivity @ (biomass (1 - exp(-Z)) / Z) is the mean biomass open to it.
+By Baranov's equation gear g catches F[g] V[g], where V = selectivity @ (biomass (1 - exp(-Z)) / Z) is the mean biomass
+open to it. F and catch are (gears, replicates). Biomass and natural mortality are (ages, replicates), or one column.
+This is the innermost loop of a simulation, so arrays by age are changed in place wherever they can be.
 """
 
 from collections.abc import Callable
@@ -13,116 +15,176 @@ from mse._base.errors import RunError
 
 _ERROR = 2e-11
 """The relative error that may be left. After a Newton step, that is at most about the square of the step."""
+_MOST_ITERATIONS = 200
+"""Newton's method needs only a few, so reaching this many means that it has failed."""
+_LARGEST_FALL = 10
+"""One step may divide an F by no more than this, which keeps it above 0."""
+_CLOSE = 0.02
+"""After a first relative step smaller than this, the Jacobian has changed so little that it can serve again."""
+_HIGHEST_GUESS = 1e4
+"""Where F has no cap, its first guess is held to this, so that it stays finite."""
+_LARGEST_RATIO = 0.7
+"""The ratio of the first guess's geometric series is held to this, since the sum grows without bound towards 1."""
+_FEW_REPLICATES = 64
+"""For up to so many replicates, LAPACK's one call beats the many calls of an elimination over the whole batch."""
 
 
 class Baranov:
+    """Solves Baranov's equation for gears with this selectivity, which is (gears, ages)."""
+
     def __init__(self, selectivity: Array) -> None:
         self.selectivity = selectivity
         self._by_age = np.ascontiguousarray(selectivity.T)
-        self._against_age = -self._by_age
-        self._pairs = (-selectivity[:, None] * selectivity[None]).reshape(-1, selectivity.shape[1])
+        self._minus_by_age = -self._by_age
+        ages = selectivity.shape[1]
+        self._minus_products = (-selectivity[:, None] * selectivity[None]).reshape(-1, ages)
+        """Minus the product of the selectivities of each pair of gears, as (gears × gears, ages)."""
 
     def available(self, f: Array, biomass: Array, natural: Array) -> Array:
-        """The mean biomass open to each gear during the year."""
-        z = self._minus_z(f, natural)
-        mean = np.expm1(z)
-        mean /= z
+        """Return the mean biomass open to each gear during the season, from the biomass by age at its start."""
+        minus_z = self._minus_z(f, natural)
+        mean = np.expm1(minus_z)
+        mean /= minus_z
         mean *= biomass
         return self.selectivity @ mean + TINY
 
     def _minus_z(self, f: Array, natural: Array) -> Array:
-        z = self._against_age @ f
-        z -= natural
-        return z
+        """Return minus the total mortality, by age."""
+        minus_z = self._minus_by_age @ f
+        minus_z -= natural
+        return minus_z
 
     def solve(self, catch: Array, biomass: Array, natural: Array, cap: float) -> tuple[Array, Array]:
-        """F by gear, and the replicates that were given up because some age passed the cap on F."""
+        """Return F by gear, and whether each replicate was given up because some age passed the cap on F.
+
+        A replicate leaves the iteration once it has converged, so that its F does not depend on the others.
+        """
+        has_catch = catch > 0
         f = self._first_guess(catch, biomass, natural, cap)
-        result, beyond, rows = f, np.zeros(f.shape[-1], dtype=bool), None
-        fished = catch > 0
-        for iteration in range(200):
-            step, newton = self._newton_step(f, catch, biomass, natural)
-            per_f = 1 / (f + 1e-90)
-            size = np.abs(step * per_f).max(axis=0)
-            f = np.maximum(f + step, f / 10)
-            if (over := self._passes(f, cap)) is not False:
-                f, size = np.where(over, 0.0, f), np.where(over, 0.0, size)
-            error = size * size
-            if iteration == 0 and (close := (size < 0.02) & (size > 0)).any():
-                # A second step on the same Jacobian costs half as much, and nearly always finishes the job.
-                step = np.where(close, newton(catch - f * self.available(f, biomass, natural)), 0.0)
-                f += step
-                error = np.where(close, 2 * np.abs(step * per_f).max(axis=0) ** 2 / (size + 1e-12), error)
-                over = over | self._passes(f, cap)
-            moving = error > _ERROR
-            if rows is None:
-                result, beyond[:] = f, over
+        given_up = np.zeros(f.shape[-1], dtype=bool)
+        remaining = None  # The positions of the replicates that are still iterated, once some have left.
+        for iteration in range(_MOST_ITERATIONS):
+            f, error, over_cap = self._iterate(f, catch, biomass, natural, cap, is_first=iteration == 0)
+            if remaining is None:
+                result = f
+                given_up[:] = over_cap
             else:
-                result[:, rows], beyond[rows] = f, beyond[rows] | over
-            if not moving.any():
-                return result * fished, beyond
-            if not moving.all():
-                left = np.flatnonzero(moving)
-                rows = left if rows is None else rows[left]
-                f, catch, biomass, natural = (_some(values, left) for values in (f, catch, biomass, natural))
+                result[:, remaining] = f
+                given_up[remaining] |= over_cap
+
+            unsolved = error > _ERROR
+            if not unsolved.any():
+                return result * has_catch, given_up
+            if not unsolved.all():
+                kept = np.flatnonzero(unsolved)
+                remaining = kept if remaining is None else remaining[kept]
+                f, catch, biomass, natural = (_columns(values, kept) for values in (f, catch, biomass, natural))
         raise RunError("the fishing mortality that takes the catch could not be found")
 
-    def _passes(self, f: Array, cap: float) -> Array | bool:
-        return False if f.max() * len(f) <= cap else ~((self._by_age @ f).max(axis=0) <= cap)
+    def _iterate(
+        self, f: Array, catch: Array, biomass: Array, natural: Array, cap: float, *, is_first: bool
+    ) -> tuple[Array, Array, Array | bool]:
+        """Return F after a step of Newton's method, its estimated relative error, and where it passed the cap."""
+        available, step_for = self._linearised(f, biomass, natural)
+        step = step_for(catch - f * available)
+        per_f = 1 / (f + 1e-90)  # The F of a gear with no catch is 0.
+        step_size = np.abs(step * per_f).max(axis=0)
+        f = np.maximum(f + step, f / _LARGEST_FALL)
+
+        over_cap = self._over_cap(f, cap)
+        if over_cap is not False:
+            f = np.where(over_cap, 0.0, f)
+            step_size = np.where(over_cap, 0.0, step_size)
+        error = step_size * step_size
+        if not is_first:
+            return f, error, over_cap
+
+        close = (step_size < _CLOSE) & (step_size > 0)
+        if close.any():
+            # A second step on the same Jacobian costs half as much, and nearly always finishes the job.
+            second_step = np.where(close, step_for(catch - f * self.available(f, biomass, natural)), 0.0)
+            f += second_step
+            # Such steps shrink by a steady ratio, so the next would be about this one times that ratio.
+            second_size = np.abs(second_step * per_f).max(axis=0)
+            error = np.where(close, 2 * second_size**2 / (step_size + 1e-12), error)
+            over_cap = over_cap | self._over_cap(f, cap)
+        return f, error, over_cap
+
+    def _over_cap(self, f: Array, cap: float) -> Array | bool:
+        """Return the replicates in which some age's F is over the cap or NaN, or False if plainly none is."""
+        if _clear_of(cap, f):
+            return False
+        return ~((self._by_age @ f).max(axis=0) <= cap)
 
     def _first_guess(self, catch: Array, biomass: Array, natural: Array, cap: float) -> Array:
-        """Two substitutions from zero, with the rest of their roughly geometric series added on."""
-        ceiling = 1e4 if cap == np.inf else cap
-        first = self._held(catch / (self.selectivity @ (biomass * (-np.expm1(-natural) / natural)) + TINY), ceiling)
+        """Return F after two substitutions from zero, with the rest of their roughly geometric series added on."""
+        ceiling = _HIGHEST_GUESS if cap == np.inf else cap
+        available_unfished = self.selectivity @ (biomass * (-np.expm1(-natural) / natural)) + TINY
+        first = self._held_to(ceiling, catch / available_unfished)
         second = catch / self.available(first, biomass, natural)
-        rise = np.minimum(second / (first + TINY) - 1, 0.7)
-        return self._held(second * (1 + rise * rise / (1 - rise)), ceiling)
+        ratio = np.minimum(second / (first + TINY) - 1, _LARGEST_RATIO)
+        return self._held_to(ceiling, second * (1 + ratio * ratio / (1 - ratio)))
 
-    def _held(self, f: Array, cap: float) -> Array:
-        if f.max() * len(f) <= cap:
+    def _held_to(self, cap: float, f: Array) -> Array:
+        """Return F with all gears cut alike in the replicates where they would pass the cap on some age."""
+        if _clear_of(cap, f):
             return f
         return f * (cap / np.maximum((self._by_age @ f).max(axis=0), cap))
 
-    def _newton_step(
-        self, f: Array, catch: Array, biomass: Array, natural: Array
-    ) -> tuple[Array, Callable[[Array], Array]]:
-        """The step, and the step for any other gap in catch."""
-        z = self._minus_z(f, natural)
-        slope = np.exp(z)
-        slope *= biomass
-        mean = slope - biomass
-        mean /= z
-        slope -= mean
-        slope /= z  # Of the mean biomass at age, against -Z.
+    def _linearised(self, f: Array, biomass: Array, natural: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return the biomass open to each gear at F, and a function that gives Newton's step for a gap in catch."""
+        minus_z = self._minus_z(f, natural)
+        surviving = np.exp(minus_z)
+        surviving *= biomass
+        mean = surviving - biomass
+        mean /= minus_z
+        # The derivative of the mean biomass at age against -Z is (surviving - mean) / -Z. It reuses that array.
+        derivative = surviving
+        derivative -= mean
+        derivative /= minus_z
         available = self.selectivity @ mean
         available += TINY
 
         # Each gear's equation is divided by its F, which makes the Jacobian symmetric and saves scaling it.
-        gears, per_f = len(f), 1 / (f + 1e-100)
-        jacobian = self._pairs @ slope
-        jacobian[:: gears + 1] += available * per_f
-        solve = _solver(jacobian.reshape(gears, gears, -1))
+        gears = len(f)
+        per_f = 1 / (f + 1e-100)  # The F of a gear with no catch is 0.
+        jacobian = self._minus_products @ derivative
+        diagonal = slice(None, None, gears + 1)
+        jacobian[diagonal] += available * per_f
+        solve = _linear_solver(jacobian.reshape(gears, gears, -1))
 
-        def newton(gap: Array) -> Array:
+        def step_for(gap: Array) -> Array:
             return solve(gap * per_f)
 
-        return newton(catch - f * available), newton
+        return available, step_for
 
 
-def _some(values: Array, replicates: Array) -> Array:
+def _clear_of(cap: float, f: Array) -> bool:
+    """Return whether no age can pass the cap, even if every gear selected it fully at the highest F of any."""
+    return f.max() * len(f) <= cap
+
+
+def _columns(values: Array, replicates: Array) -> Array:
+    """Return the replicates at these positions. A single column serves them all."""
     return values.take(replicates, axis=1) if values.shape[1] > 1 else values
 
 
-def _solver(matrix: Array) -> Callable[[Array], Array]:
-    """For the few replicates that are slow to converge, LAPACK's one call beats the many of an elimination."""
-    if matrix.shape[-1] <= 64:
-        return lambda x: np.linalg.solve(matrix.T, x.T[..., None])[..., 0].T
+def _linear_solver(matrix: Array) -> Callable[[Array], Array]:
+    """Return a function that solves matrix x = b in each replicate, for a symmetric (gears, gears, replicates).
+
+    The matrix, and each b of (gears, replicates), may be overwritten.
+    """
+    if matrix.shape[-1] <= _FEW_REPLICATES:
+        return lambda b: np.linalg.solve(matrix.T, b.T[..., None])[..., 0].T
     _factorise(matrix)
     return partial(_substitute, matrix)
 
 
 def _factorise(matrix: Array) -> None:
-    """LU in place, from the upper triangle. The Jacobian is symmetric and positive definite, so it needs no pivots."""
+    """Replace a symmetric matrix of (gears, gears, replicates) by its LU factors, reading only its upper triangle.
+
+    The Jacobian is positive definite, so it needs no pivoting.
+    """
     for k in range(len(matrix) - 1):
         np.divide(matrix[k, k + 1 :], matrix[k, k], out=matrix[k + 1 :, k])
         for row in range(k + 1, len(matrix)):
@@ -130,6 +192,7 @@ def _factorise(matrix: Array) -> None:
 
 
 def _substitute(factors: Array, x: Array) -> Array:
+    """Return the solution of L U x = b by forward and back substitution. `x` holds b at first, and is overwritten."""
     for k in range(len(x) - 1):
         x[k + 1 :] -= factors[k + 1 :, k] * x[k]
     for k in reversed(range(len(x))):

@@ -1,101 +1,210 @@
-"""Where an age-structured stock settles under a constant F, and the F of its largest yield."""
+"""An age model's equilibria at a level of F, and its reference points.
+
+A *level* of F is the one number that stands for the F of all gears: see `Life.level`. The gears keep their base-year
+shares of the catch or, with split = "f", their base-year mix of F. FMSY is found by golden-section search over the log
+of that level, on the yield that per-recruit analysis gives.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mse._base.arrays import TINY, Array
+from mse._base.arrays import Array, Numbers, column, weighted_sum
 from mse.models import proxies
 from mse.models.age.fishing import Fishing
-from mse.models.age.life import Life
-from mse.models.age.recruitment import Curve
-from mse.models.exchange import Equilibrium
-from mse.numerics.roots import fixed_point, maximise
+from mse.models.exchange import Equilibrium, ProxyPoints, ReferencePoints
+from mse.numerics.ops import NumpyOps
+from mse.numerics.roots import maximise
 
-Settling = Callable[[Array], Equilibrium]
-"""From a level of F to its equilibrium."""
+if TYPE_CHECKING:
+    from mse.models.age.dynamics import AgeDynamics
+
+EquilibriumCurve = Callable[[Array], Equilibrium]
+"""Gives the equilibrium at a level of F."""
+
+_QUICK_SPAN = 9
+"""The width in log F of the first search for a peak, which reaches down to about a ten-thousandth of its top."""
+_QUICK_STEPS = 36
+"""Golden-section steps that narrow that span to about 3e-7."""
+_WIDE_SPAN = 22
+"""The width in log F of the search that follows if the first ends on an edge. It reaches down to an F of about 1e-8."""
+_WIDE_STEPS = 38
+"""Golden-section steps that narrow the wide span about as far."""
+_ON_THE_EDGE = 1e-3
+"""A best log F that is this near an end of its search is taken to lie on that end, and so to be no peak."""
+_LIGHT_FISHING = 1e-9
+"""A fraction of the highest F that hardly touches the stock, at which F0.1 takes the first slope of yield."""
+_UNDIMINISHED = 1 + 1e-12
+"""The share of the initial biomass that a steady F must leave. Being over 1, it gives an unfished stock no F."""
+_NO_FISHING = 1e-11
+"""A steady F under this fraction of the highest is at the lower end of its search, and so stands for 0."""
 
 
-def spawners_per_recruit(fishing: Fishing) -> Array:
-    return fishing.spawners(fishing.per_recruit())
+class MsyFishing(NamedTuple):
+    """The fishing that gives MSY, or its proxy, in each replicate."""
+
+    f: Array
+    """The level of F."""
+    pattern: Array
+    """F by gear for each unit of that level. It is not used where the gears keep a mix of F."""
+    peakless: Array
+    """The replicates in which yield has no peak, so that F0.1 stands for FMSY."""
 
 
-@dataclass(frozen=True)
-class PerRecruit:
-    """F is by gear in all of these. Equilibria know no cap on it."""
+class Equilibria:
+    """Finds the equilibria and the reference points of an age model's dynamics."""
 
-    life: Life
+    def __init__(self, dynamics: "AgeDynamics") -> None:
+        self._dynamics = dynamics
+        self._model = dynamics.model
+        self._per_recruit = dynamics.per_recruit
+        self._mix = dynamics.gear_mix
+
+    def by_gear(self, f: Numbers) -> Array:
+        """Return F by gear at a level of F, with the gears in the proportions that they have at MSY."""
+        if self._mix.is_fixed:
+            return self._mix.at_level(f)
+        return self._msy_fishing.pattern * f
+
+    def at(self, f: Numbers) -> Equilibrium:
+        """Return the equilibrium at a level of F, under mean recruitment and with the gears as in `by_gear`."""
+        return self._per_recruit.settled(self.by_gear(f), self._dynamics.curve).equilibrium
+
+    def search_curve(self, *, landings: bool = False) -> EquilibriumCurve:
+        """Return the equilibrium as a function of F, with the gears keeping their shares at every F.
+
+        With `landings`, its catch is only what is landed. It is on the declared curve, without any `curve_factor`: a
+        stock lasts only at an F at which its median recruits replace it, so the mean would give too high an FMSY.
+        """
+        pattern = self._even_pattern()
+
+        def equilibrium(f: Array) -> Equilibrium:
+            nonlocal pattern  # Each call starts from the pattern of the last, which a search keeps close.
+            if self._mix.is_fixed:
+                by_gear = self._mix.at_level(f)
+            else:
+                pattern = self._per_recruit.pattern(f, self._catch_shares, pattern)
+                by_gear = pattern * f
+            return self._per_recruit.settled(by_gear, self._dynamics.declared_curve, landings=landings).equilibrium
+
+        return equilibrium
+
+    def reference_points(self) -> ReferencePoints:
+        """Return MSY and its companions, as `ProxyPoints` if a proxy stands for FMSY in any replicate."""
+        model = self._model
+        f, _, peakless = self._msy_fishing
+        at_msy = self.at(f)
+        _, effort = self._biomass_and_effort(f)
+        if len(model.gears) > 1:
+            effort = self._dynamics.baseline.total_effort(effort)
+        b0 = self.at(0.0).spawning_biomass
+        points = ReferencePoints(msy=at_msy.catch, f_msy=f, b_msy=at_msy.spawning_biomass, b0=b0, effort_msy=effort)
+
+        if model.fmsy_spr is not None:
+            return ProxyPoints(**vars(points), proxy=f"F{100 * model.fmsy_spr:g}%")
+        if model.fmsy is not None:
+            return ProxyPoints(**vars(points), proxy="The given F")
+        if peakless.any():
+            return ProxyPoints(**vars(points), proxy=proxies.F01, peakless=peakless)
+        return points
+
+    def steady_effort(self) -> Array:
+        """Return a single gear's effort whose equilibrium has the initial biomass, or else the effort of MSY."""
+        dynamics = self._dynamics
+        initial_biomass = self._model.biomass(dynamics.first_state)
+
+        def share_left(f: Array) -> Array:
+            biomass, _ = self._biomass_and_effort(f)
+            return biomass / initial_biomass
+
+        highest = np.full(dynamics.width, min(dynamics.highest_f, self._per_recruit.far))
+        f = proxies.f_leaving(share_left, _UNDIMINISHED, highest)
+        _, effort = self._biomass_and_effort(np.nan_to_num(f))
+        is_fished = f > highest * _NO_FISHING
+        return np.where(np.isnan(f), dynamics.references.effort_msy, effort[0] * is_fished)
+
+    @cached_property
+    def spr_at_msy(self) -> Array:
+        """The spawning potential ratio at FMSY."""
+        return self.at(self._dynamics.references.f_msy).spr
+
+    @cached_property
+    def escaped_at_msy(self) -> Array:
+        """The share of a year's potential spawners that escapes fishing until it spawns, in the equilibrium at FMSY."""
+        life = self._dynamics.life
+        fishing = Fishing(life, self.by_gear(self._dynamics.references.f_msy))
+        path = fishing.per_recruit()
+        return fishing.spawners(path) / life.potential_spawners(path[0])
+
+    @cached_property
+    def _msy_fishing(self) -> MsyFishing:
+        """The fishing at FMSY or its proxy, held to any `fmsy_at_most`."""
+        f, peakless = self._uncapped_fmsy()
+        if np.isnan(f).any():
+            raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
+        cap = self._model.fmsy_at_most
+        if cap is not None:
+            peakless = peakless & (f < cap)
+            f = np.minimum(f, cap)
+        pattern = self._even_pattern()
+        if not self._mix.is_fixed:
+            pattern = self._per_recruit.pattern(f, self._catch_shares, pattern)
+        return MsyFishing(f, pattern, peakless)
+
+    def _uncapped_fmsy(self) -> tuple[Array, Array]:
+        """Return the F that the model gives for FMSY, or else that of the peak in yield, and where there is no peak."""
+        model = self._model
+        each_replicate = np.ones(self._dynamics.width)
+        highest = self._per_recruit.far * each_replicate
+        nowhere = np.zeros(self._dynamics.width, dtype=bool)
+        if model.fmsy is not None:
+            return model.fmsy * each_replicate, nowhere
+        if model.fmsy_spr is not None:
+            curve = self.search_curve()
+            return proxies.f_leaving(lambda f: curve(f).spr, model.fmsy_spr, highest), nowhere
+        curve = self.search_curve(landings=model.msy_of == "landings")
+        return _peak_of_yield(curve, model.max_f * each_replicate, highest)
+
+    def _biomass_and_effort(self, f: Numbers) -> tuple[Array, Array]:
+        """Return the total biomass at which a level of F settles, and the effort by gear that exerts it there."""
+        by_gear = self.by_gear(f)
+        settled = self._per_recruit.settled(by_gear, self._dynamics.curve)
+        biomass = weighted_sum(self._dynamics.life.weight, settled.numbers)
+        if self._model.catch_follows == "mortality":
+            return biomass, by_gear / column(self._model.q)
+        return biomass, settled.catch / self._mix.catch_rate(settled.numbers, biomass, NumpyOps())
+
+    def _even_pattern(self) -> Array:
+        """Return an F of 1 for every gear and replicate, from which the search for a pattern starts."""
+        return np.ones((len(self._model.gears), self._dynamics.width))
 
     @property
-    def far(self) -> float:
-        """The highest F at which a peak in yield, or a level of spawning potential, is looked for."""
-        return 0.99 if self.life.pope else 50.0
-
-    @cached_property
-    def unfished(self) -> Fishing:
-        return Fishing(self.life, np.zeros((len(self.life.selectivity), 1)))
-
-    @cached_property
-    def unfished_spawners(self) -> Array:
-        return spawners_per_recruit(self.unfished)
-
-    def spr(self, fishing: Fishing) -> Array:
-        return spawners_per_recruit(fishing) / self.unfished_spawners
-
-    def settled(self, f: Array, curve: Curve, *, landings: bool = False) -> tuple[Equilibrium, Array, Array]:
-        """Return the equilibrium, its numbers at the start of the year, and its dead catch or landings by gear."""
-        path = (fishing := Fishing(self.life, f)).per_recruit()
-        spawners = fishing.spawners(path) + TINY
-        recruits = curve.equilibrium(spawners)
-        catch = recruits * f * (fishing.yields(path)[1] if landings else fishing.available(path))
-        return (
-            Equilibrium(recruits * spawners, catch.sum(axis=0), spawners / self.unfished_spawners),
-            recruits * path[0],
-            catch,
-        )
-
-    def pattern(self, level: Array, shares: Array, start: Array) -> Array:
-        """F by gear, for each unit of its level, that gives the gears their shares of the equilibrium catch."""
-
-        def rebalance(pattern: Array) -> Array:
-            fishing = Fishing(self.life, pattern * level)
-            wanted = shares / fishing.available(fishing.per_recruit())
-            return wanted / self.life.level(wanted)
-
-        return start / self.life.level(start) if len(shares) == 1 else fixed_point(rebalance, start, tolerance=1e-10)
-
-    def matching(self, f: Array, shares: Array, available: Callable[[Array], Array], size: int) -> Array:
-        """F by gear that leaves the spawning potential of `f`, and splits this year's catch by the shares."""
-
-        def loss(f: Array) -> Array:
-            return TINY - np.log(self.spr(Fishing(self.life, f)))
-
-        fished = loss(f) > 1e-9
-        wanted = loss(f := np.where(fished, f, 0.1))
-
-        def rebalance(trial: Array) -> Array:
-            mix = shares / available(trial)
-            return mix * (trial.sum(axis=0) * wanted / loss(trial) / mix.sum(axis=0))
-
-        return fixed_point(rebalance, f * np.ones(size), tolerance=1e-9 + 1e-14 / wanted) * fished
+    def _catch_shares(self) -> Array:
+        """The gears' shares of the catch. A single gear's needs no baseline, which may itself need these equilibria."""
+        return np.ones((1, 1)) if len(self._model.gears) == 1 else self._dynamics.baseline.shares
 
 
-def peak(settled: Settling, near: Array, far: Array) -> tuple[Array, Array]:
-    """The F of the largest yield, and where yield has no peak, so that F0.1 is given in its place."""
+def _peak_of_yield(curve: EquilibriumCurve, max_f: Array, highest: Array) -> tuple[Array, Array]:
+    """Return the F of the largest yield, up to `highest`, and where there is no peak, so that F0.1 is given instead."""
 
-    def below(top: Array, span: float, steps: int) -> tuple[Array, Array]:
-        """The best F under `top`, and whether it lies on an end of the search."""
-        low, high = np.log(top) - span, np.log(top)
-        log_f = maximise(lambda log_f: settled(np.exp(log_f)).catch, low, high, steps=steps)
-        return np.exp(log_f), np.minimum(log_f - low, high - log_f) < 1e-3
+    def best_below(top: Array, span: float, steps: int) -> tuple[Array, Array]:
+        """Return the best F within `span` under `top` on a log scale, and whether it lies on an end of that range."""
+        high = np.log(top)
+        low = high - span
+        log_f = maximise(lambda log_f: curve(np.exp(log_f)).catch, low, high, steps=steps)
+        return np.exp(log_f), np.minimum(log_f - low, high - log_f) < _ON_THE_EDGE
 
     # The cap on F bounds a first, quick search. What lies beyond it must not depend on it.
-    f, peakless = below(np.minimum(near, far), 9, 36)
+    f, on_edge = best_below(np.minimum(max_f, highest), _QUICK_SPAN, _QUICK_STEPS)
+    if not on_edge.any():
+        return f, on_edge
+    wide_f, on_wide_edge = best_below(highest, _WIDE_SPAN, _WIDE_STEPS)
+    f = np.where(on_edge, wide_f, f)
+    # A best F on the lower end belongs to a stock that yields nothing, and not to a yield that keeps rising.
+    peakless = on_edge & on_wide_edge & (wide_f > highest / 2)
     if peakless.any():
-        wide, on_end = below(far, 22, 38)
-        f, peakless = np.where(peakless, wide, f), peakless & on_end & (wide > far / 2)
-    if peakless.any():
-        f = np.where(peakless, proxies.f01(lambda f: settled(f).catch, far * 1e-9, far), f)
+        f01 = proxies.f01(lambda f: curve(f).catch, highest * _LIGHT_FISHING, highest)
+        f = np.where(peakless, f01, f)
     return f, peakless

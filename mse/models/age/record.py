@@ -78,15 +78,17 @@ class AssessmentRecord(Settings):
 
 
 def gaps(record: AssessmentRecord) -> dict[str, float]:
-    """Our figure over the printed one, less 1, wherever there are both."""
+    """Return our figure over the one that the file prints, less 1, for each key that has both."""
     return {
         key: record.ours[key] / printed - 1 for key, printed in record.printed.items() if printed and key in record.ours
     }
 
 
 def spawning_unit(model: Table) -> str | None:
-    """From a model's keys. None where its spawning output may be eggs, and has no label."""
+    """Return the label for spawning output, from a model's keys. It is None where that may be eggs, with no label."""
     if record := model.get("assessment"):
         return record.get("spawning_unit")
     owners = [model, *model.get("groups", {}).values()]
-    return None if any(owner.get("fecundity") for owner in owners) else model.get("catch_unit") or ""
+    if any(owner.get("fecundity") for owner in owners):
+        return None
+    return model.get("catch_unit") or ""

@@ -1,8 +1,14 @@
-"""Stock-recruitment curves. Each gives recruits from spawning biomass, and its equilibrium under fishing."""
+"""Stock-recruitment curves. Each gives recruits R from spawning biomass S, and its equilibrium under fishing.
+
+Most are written with the unfished recruits r0, the unfished spawning biomass b0, and the steepness, which is the share
+of r0 that comes from a fifth of b0. The curves are those of Beverton and Holt (1957), Ricker (1954), Shepherd (1982)
+and Taylor and others (2013), with the hockey stick and the three of ICES's EqSim.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +17,21 @@ from mse.numerics.ops import Ops
 
 
 class Curve(ABC):
+    """A stock-recruitment curve. Each parameter is one number, or an array over replicates."""
+
     @abstractmethod
-    def recruits(self, spawners: Array, ops: Ops) -> Array: ...
+    def recruits(self, spawners: Array, ops: Ops) -> Array:
+        """Return the recruits that a spawning biomass gives, before any process error."""
 
     @abstractmethod
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        """The recruits that replace themselves, or 0."""
+        """Return the recruits that just replace themselves at this spawning biomass per recruit, or 0 if none can."""
 
 
 @dataclass(frozen=True)
 class HockeyStick(Curve):
+    """R = r_max min(1, S / ssb_min)."""
+
     r_max: Parameter
     ssb_min: Parameter
 
@@ -28,11 +39,15 @@ class HockeyStick(Curve):
         return self.r_max * ops.minimum(spawners / self.ssb_min, 1.0)
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        return self.r_max * (self.r_max * spawners_per_recruit >= self.ssb_min)
+        """Return r_max where so many recruits would keep the stock on the plateau, and 0 elsewhere."""
+        stays_on_plateau = self.r_max * spawners_per_recruit >= self.ssb_min
+        return self.r_max * stays_on_plateau
 
 
 @dataclass(frozen=True)
 class Constant(Curve):
+    """R = r0, whatever the spawners. Adding 0 times them gives a value for each replicate."""
+
     r0: Parameter
     b0: Parameter
 
@@ -53,21 +68,26 @@ class Shepherd(Curve):
     shape: Parameter = 1
 
     @cached_property
-    def _offset(self) -> Array:
+    def _gamma(self) -> Array:
+        """The constant in R = r0 x (1 + gamma) / (gamma + x^shape), with x = S/b0, that gives the steepness."""
         return np.maximum((1 - 5 * self.steepness * 0.2**self.shape) / (5 * self.steepness - 1), TINY)
 
     def recruits(self, spawners: Array, ops: Ops) -> Array:
+        """Return r0 x (1 + gamma) / (gamma + x^shape), where x is the spawners over their unfished level."""
         depletion = spawners / self.b0
-        crowding = depletion if isinstance(self.shape, int) else (depletion + TINY) ** self.shape
-        return self.r0 * depletion * (self._offset + 1) / (self._offset + crowding)
+        is_beverton_holt = isinstance(self.shape, int)  # Only the default is an int. A shape that is given is a float.
+        crowding = depletion if is_beverton_holt else (depletion + TINY) ** self.shape
+        return self.r0 * depletion * (self._gamma + 1) / (self._gamma + crowding)
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
+        """Return the recruits that just replace themselves, or 0. There S/b0 is R/r0 times the spawning potential."""
         spr = spawners_per_recruit * self.r0 / self.b0
-        return self.r0 * np.maximum(spr * (self._offset + 1) - self._offset, 0) ** (1 / self.shape) / spr
+        depletion = np.maximum(spr * (self._gamma + 1) - self._gamma, 0) ** (1 / self.shape)
+        return self.r0 * depletion / spr
 
 
 class CappedBevertonHolt(Shepherd):
-    """Flat beyond the unfished spawning biomass."""
+    """Beverton and Holt's curve, held flat beyond the unfished spawning biomass."""
 
     def recruits(self, spawners: Array, ops: Ops) -> Array:
         return super().recruits(ops.minimum(spawners, self.b0), ops)
@@ -78,6 +98,8 @@ class CappedBevertonHolt(Shepherd):
 
 @dataclass(frozen=True)
 class Ricker(Curve):
+    """R = r0 x (5 h)^(1.25 (1 - x)), where x = S/b0 and h is the steepness."""
+
     r0: Parameter
     b0: Parameter
     steepness: Parameter
@@ -87,13 +109,19 @@ class Ricker(Curve):
         return self.r0 * depletion * ops.exp(1.25 * ops.log(5 * self.steepness) * (1 - depletion))
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
+        """Return the recruits that just replace themselves, or 0. There S/b0 is R/r0 times the spawning potential."""
         spr = spawners_per_recruit * self.r0 / self.b0
-        return self.r0 * np.maximum(1 + np.log(spr) / (1.25 * np.log(5 * self.steepness)), 0) / spr
+        depletion = np.maximum(1 + np.log(spr) / (1.25 * np.log(5 * self.steepness)), 0)
+        return self.r0 * depletion / spr
 
 
 @dataclass(frozen=True)
 class SurvivalCurve(Curve):
-    """For stocks with few young, whose survival rises as the stock falls: function 7 of Stock Synthesis."""
+    """For stocks with few young, whose survival rises as the stock falls: function 7 of Stock Synthesis.
+
+    S counts the young. Their mortality is log(b0/r0) in the unfished stock, and a smaller stock is spared a share of it,
+    the *relief*: z_fraction (1 - (S/b0)^shape).
+    """
 
     r0: Parameter
     b0: Parameter
@@ -101,41 +129,60 @@ class SurvivalCurve(Curve):
     shape: Parameter
 
     def recruits(self, spawners: Array, ops: Ops) -> Array:
+        """Return the young that survive their mortality, less its relief."""
         relief = self.z_fraction * (1 - (spawners / self.b0 + TINY) ** self.shape)
         return spawners * ops.exp(-ops.log(self.b0 / self.r0) * (1 - relief))
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
+        """Return the recruits of the stock whose relief lets just one of each recruit's young survive, or else 0."""
         relief = 1 - np.log(spawners_per_recruit) / np.log(self.b0 / self.r0)
-        return self.b0 * np.maximum(1 - relief / self.z_fraction, 0) ** (1 / self.shape) / spawners_per_recruit
+        depletion = np.maximum(1 - relief / self.z_fraction, 0) ** (1 / self.shape)
+        return self.b0 * depletion / spawners_per_recruit
 
 
 @dataclass(frozen=True)
 class EqSim(Curve):
-    """In each replicate one of three: 1 is a min(S, b), 2 is a S / (1 + b S), and 3 is a S exp(-b S)."""
+    """In each replicate one of three: 1 is a min(S, b), 2 is a S / (1 + b S), and 3 is a S exp(-b S).
+
+    These are the hockey stick, Beverton and Holt's curve, and Ricker's.
+    """
 
     curve_number: Parameter
     curve_a: Parameter
     curve_b: Parameter
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array, Array]:
-        """Whether it is the first curve, and b as the second and the third have it, which is 0 in the others."""
-        first, second, third = (np.rint(self.curve_number) == number for number in (1, 2, 3))
-        return 1.0 * first, self.curve_b * second, self.curve_b * third
+    def _is_hockey_stick(self) -> Array:
+        """1 in the replicates of the first curve, and 0 in the others."""
+        return 1.0 * (np.rint(self.curve_number) == 1)
+
+    @cached_property
+    def _beverton_holt_b(self) -> Array:
+        """b in the replicates of the second curve, and 0 in the others."""
+        return self.curve_b * (np.rint(self.curve_number) == 2)
+
+    @cached_property
+    def _ricker_b(self) -> Array:
+        """b in the replicates of the third curve, and 0 in the others."""
+        return self.curve_b * (np.rint(self.curve_number) == 3)
 
     def recruits(self, spawners: Array, ops: Ops) -> Array:
-        first, second, third = self._terms
-        held = spawners + first * (ops.minimum(spawners, self.curve_b) - spawners)
-        return self.curve_a * held * ops.exp(-third * spawners) / (1 + second * spawners)
+        """Return the recruits by one formula for all three curves, in which the terms of the other two drop out."""
+        counted = spawners + self._is_hockey_stick * (ops.minimum(spawners, self.curve_b) - spawners)
+        return self.curve_a * counted * ops.exp(-self._ricker_b * spawners) / (1 + self._beverton_holt_b * spawners)
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        (first, second, _), gain = self._terms, np.maximum(self.curve_a * spawners_per_recruit, 1)
-        smooth = np.where(second, gain - 1, np.log(gain)) / (self.curve_b * spawners_per_recruit)
-        return np.where(first, self.curve_a * self.curve_b * (gain > 1), smooth)
+        """Return the recruits that just replace themselves on each replicate's own curve, or 0 if none can."""
+        # The recruits that one recruit gives in a very small stock. At 1 or less, the stock dies out.
+        replacement = np.maximum(self.curve_a * spawners_per_recruit, 1)
+        b_times_spawners = np.where(self._beverton_holt_b, replacement - 1, np.log(replacement))
+        on_smooth_curve = b_times_spawners / (self.curve_b * spawners_per_recruit)
+        on_hockey_stick = self.curve_a * self.curve_b * (replacement > 1)
+        return np.where(self._is_hockey_stick, on_hockey_stick, on_smooth_curve)
 
 
 @dataclass(frozen=True)
-class Scaled(Curve):
+class ScaledCurve(Curve):
     """Another curve, with its recruits multiplied by a factor."""
 
     curve: Curve
@@ -148,15 +195,22 @@ class Scaled(Curve):
         return self.factor * self.curve.equilibrium(self.factor * spawners_per_recruit)
 
 
-CURVES: dict[str, tuple[type[Curve], tuple[str, ...]]] = {
-    "hockey-stick": (HockeyStick, ("r_max", "ssb_min")),
-    "beverton-holt": (Shepherd, ("r0", "steepness")),
-    "ricker": (Ricker, ("r0", "steepness")),
-    "shepherd": (Shepherd, ("r0", "steepness", "shape")),
-    "capped-beverton-holt": (CappedBevertonHolt, ("r0", "steepness")),
-    "constant": (Constant, ("r0",)),
-    "survival": (SurvivalCurve, ("r0", "z_fraction", "shape")),
-    "eqsim": (EqSim, ("curve_number", "curve_a", "curve_b")),
+class CurveKind(NamedTuple):
+    """A form of curve, and the model's keys that it takes."""
+
+    curve: type[Curve]
+    keys: tuple[str, ...]
+
+
+CURVES = {
+    "hockey-stick": CurveKind(HockeyStick, ("r_max", "ssb_min")),
+    "beverton-holt": CurveKind(Shepherd, ("r0", "steepness")),
+    "ricker": CurveKind(Ricker, ("r0", "steepness")),
+    "shepherd": CurveKind(Shepherd, ("r0", "steepness", "shape")),
+    "capped-beverton-holt": CurveKind(CappedBevertonHolt, ("r0", "steepness")),
+    "constant": CurveKind(Constant, ("r0",)),
+    "survival": CurveKind(SurvivalCurve, ("r0", "z_fraction", "shape")),
+    "eqsim": CurveKind(EqSim, ("curve_number", "curve_a", "curve_b")),
 }
-"""Each curve, and the model's keys that it takes. One that takes r0 is also given the unfished spawning biomass."""
+"""The forms of curve by name. One that takes r0 is also given the unfished spawning biomass."""
 CURVE_KEYS = tuple(dict.fromkeys(key for _, keys in CURVES.values() for key in keys))

@@ -10,26 +10,41 @@ from mse._base.errors import suggest
 from mse._base.settings import Settings, branch
 from mse.models.fields import Fraction, NonNegative, Positive
 
+KEYS_BY_GEAR = ("retention", "discard_mortality", "catch_weight", "discard_weight")
+"""The model's keys by age that may also be a table by gear."""
+SAME_TIME = 1e-6
+"""Times that are within this many years of each other count as the same, since they are typed as rounded decimals."""
 
-def _shape(value: object) -> str:
+
+def _form_of(value: object) -> str:
+    """Return the form that a value has: a table by gear, one number, lists by season, or a list by age."""
     if isinstance(value, Mapping):
-        return branch("gears")
+        return "gears"
     if not isinstance(value, list | tuple):
-        return branch("one")
-    return branch("seasons" if value and isinstance(value[0], list | tuple) else "ages")
+        return "one"
+    return "seasons" if value and isinstance(value[0], list | tuple) else "ages"
 
 
-def _forms(item: Parameter, *, seasons: bool, gears: bool = False) -> Parameter:
-    """One number, or a list by age; perhaps a list of those by season; perhaps a table of any of them by gear."""
+def _schedule(item: Parameter, *, seasons: bool, gears: bool = False) -> Parameter:
+    """Return the type of a field that holds one such item, or a list of them by age.
+
+    With `seasons` it may also hold such a list for each season, and with `gears` a table of any of these by gear.
+    """
+    allowed = {"one", "ages"}
     forms = Annotated[item, Tag(branch("one"))] | Annotated[tuple[item, ...], Tag(branch("ages"))]
     if seasons:
+        allowed.add("seasons")
         forms |= Annotated[tuple[tuple[item, ...], ...], Tag(branch("seasons"))]
     if gears:
-        forms |= Annotated[dict[str, _forms(item, seasons=seasons)], Tag(branch("gears"))]  # type: ignore[misc]
-    allowed = {branch(name) for name in ("one", "ages", *["seasons"] * seasons, *["gears"] * gears)}
-    return Annotated[
-        forms, Discriminator(lambda value: shape if (shape := _shape(value)) in allowed else branch("ages"))
-    ]
+        allowed.add("gears")
+        forms |= Annotated[dict[str, _schedule(item, seasons=seasons)], Tag(branch("gears"))]  # type: ignore[misc]
+
+    def tag_of(value: object) -> str:
+        """Return the tag of a value's form. One that is not allowed is refused as a faulty list by age."""
+        form = _form_of(value)
+        return branch(form if form in allowed else "ages")
+
+    return Annotated[forms, Discriminator(tag_of)]
 
 
 if TYPE_CHECKING:
@@ -40,9 +55,12 @@ if TYPE_CHECKING:
     ByGearAndAge = Parameter
     ShareByGearAndAge = Parameter
 else:
-    ByAge, ShareByAge = (_forms(item, seasons=False) for item in (NonNegative, Fraction))
-    RateBySeason, ShareBySeason = (_forms(item, seasons=True) for item in (Positive, Fraction))
-    ByGearAndAge, ShareByGearAndAge = (_forms(item, seasons=True, gears=True) for item in (NonNegative, Fraction))
+    ByAge = _schedule(NonNegative, seasons=False)
+    ShareByAge = _schedule(Fraction, seasons=False)
+    RateBySeason = _schedule(Positive, seasons=True)
+    ShareBySeason = _schedule(Fraction, seasons=True)
+    ByGearAndAge = _schedule(NonNegative, seasons=True, gears=True)
+    ShareByGearAndAge = _schedule(Fraction, seasons=True, gears=True)
 
 
 class Schedules(Settings):
@@ -77,6 +95,7 @@ class Group(Schedules):
 
 
 def shape_problems(key: str, value: object, ages: int, seasons: int, gears: tuple[str, ...]) -> Iterator[str]:
+    """Yield a problem for each unknown gear in a key's value, and each list with the wrong count of ages or seasons."""
     if isinstance(value, Mapping):
         for gear, inner in value.items():
             if gear not in gears:

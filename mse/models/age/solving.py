@@ -2,6 +2,9 @@
 
 Each gear's F is its catch over the biomass open to it, or else its own ceiling. More F for one gear leaves less open to
 every gear, so there is one such fixed point, and a larger quota for one gear can only raise every gear's F.
+
+A quick method is tried first: `Baranov`'s where it applies, and otherwise repeated substitution. The replicates that it
+leaves unsolved, which are near a ceiling, go on to a Newton's method that allows for ceilings.
 """
 
 from collections.abc import Callable
@@ -13,37 +16,68 @@ from mse.models.age.fishing import Fishing
 from mse.models.age.life import Life
 from mse.numerics.roots import held_fixed_point, settle
 
-_TRIES = 12
-"""Substitutions, after which a replicate is near a ceiling and goes on to Newton's method."""
+_SUBSTITUTIONS = 12
+"""A replicate that has not settled after so many is near a ceiling, and goes on to Newton's method."""
+_TOLERANCE = 1e-10
+"""The relative change in F at which substitution stops."""
+_FIRST_GUESS = 0.1
+"""A light F, from which substitution starts."""
 
 
 def fishing_for(
-    wanted: Array, life: Life, numbers: Array, max_f: float, top: Array, mix: Callable[[Array, Array], Array] | None
+    wanted: Array,
+    life: Life,
+    numbers: Array,
+    max_f: float,
+    highest: Array,
+    to_gears: Callable[[Array, Array], Array] | None,
 ) -> Array:
-    """F by gear, each at most its `top`. With a `mix`, the catch is a total, and the answer is the mix's multiple.
+    """Return the intensity of fishing, at most `highest`, that takes the wanted catch from these numbers by cell.
 
-    `mix` gives F by gear from that multiple, for the replicates that it is told of.
+    The catch and the intensity, which is F, are (gears, replicates). With `to_gears` they are a single row instead: a
+    total catch, and a multiple of a mix of F. `to_gears(multiple, replicates)` gives F by gear in those replicates.
     """
-    everyone = np.arange(size := max(wanted.shape[-1], numbers.shape[-1]))
-    wanted, numbers = (v if v.shape[-1] == size else np.repeat(v, size, axis=-1) for v in (wanted, numbers))
+    size = max(wanted.shape[-1], numbers.shape[-1])
+    wanted = _for_each_replicate(wanted, size)
+    numbers = _for_each_replicate(numbers, size)
+    everyone = np.arange(size)
 
-    def needed(x: Array, rows: Array) -> Array:
-        some = (life, numbers, wanted) if rows is everyone else (life.some(rows), numbers[:, rows], wanted[:, rows])
-        fishing = Fishing(some[0], x if mix is None else mix(x, rows), max_f)
-        available = fishing.available(fishing.path(some[1]))
-        return some[2] / (available if mix is None else (fishing.f * available).sum(axis=0) / (x + TINY) + TINY)
+    def needed(intensity: Array, replicates: Array) -> Array:
+        """Return the intensity that would take the catch, if the biomass open to it stayed as it is at this one."""
+        is_everyone = replicates is everyone
+        columns = slice(None) if is_everyone else replicates
+        f = intensity if to_gears is None else to_gears(intensity, replicates)
+        fishing = Fishing(life if is_everyone else life.of_replicates(replicates), f, max_f)
+        path = fishing.path(numbers[:, columns])
+        if to_gears is None:
+            return wanted[:, columns] / fishing.available(path)
+        catch_per_multiple = fishing.catch(path).sum(axis=0) / (intensity + TINY)
+        return wanted[:, columns] / (catch_per_multiple + TINY)
 
-    if life.baranov and mix is None and wanted.max() < np.inf:
+    if life.baranov and to_gears is None and wanted.max() < np.inf:
         season = life.seasons[0]
-        x, hard = life.baranov.solve(wanted, numbers * season.weight, season.natural, max_f)
-        hard |= x.max() > top.min() and (x > top).any(axis=0)
+        intensity, unsolved = life.baranov.solve(wanted, numbers * season.weight, season.natural, max_f)
+        if intensity.max() > highest.min():
+            unsolved |= (intensity > highest).any(axis=0)
     else:
-        start = np.minimum(top, 0.1) * (wanted > 0)
-        x, hard = settle(lambda x: np.minimum(needed(x, everyone), top), start, tolerance=1e-10, iterations=_TRIES)
-        x = np.minimum(x, top)
-    if (rows := np.flatnonzero(hard)).size:
-        top = np.broadcast_to(top, x.shape)[:, rows]
-        start = np.where(x[:, rows] > 0, np.minimum(x[:, rows], top), top)
-        found = held_fixed_point(lambda x, at: needed(x, rows[at]), start, top)
-        x[:, rows] = np.minimum(found, top) * (wanted[:, rows] > 0)
-    return x
+        intensity, unsolved = settle(
+            lambda intensity: np.minimum(needed(intensity, everyone), highest),
+            np.minimum(highest, _FIRST_GUESS) * (wanted > 0),
+            tolerance=_TOLERANCE,
+            iterations=_SUBSTITUTIONS,
+        )
+        intensity = np.minimum(intensity, highest)
+
+    hard = np.flatnonzero(unsolved)
+    if hard.size:
+        ceiling = np.broadcast_to(highest, intensity.shape)[:, hard]
+        so_far = intensity[:, hard]
+        start = np.where(so_far > 0, np.minimum(so_far, ceiling), ceiling)
+        found = held_fixed_point(lambda trial, columns: needed(trial, hard[columns]), start, ceiling)
+        intensity[:, hard] = np.minimum(found, ceiling) * (wanted[:, hard] > 0)
+    return intensity
+
+
+def _for_each_replicate(values: Array, size: int) -> Array:
+    """Return an array with `size` columns, repeating its one column if need be."""
+    return values if values.shape[-1] == size else np.repeat(values, size, axis=-1)

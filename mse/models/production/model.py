@@ -1,8 +1,13 @@
-"""Surplus production, in continuous time or by an annual step."""
+"""Surplus production, in continuous time or by an annual step.
+
+The curves are those of Schaefer (1954), Fox (1970), and Pella and Tomlinson (1969). In continuous time F is constant
+through the year, and each curve has an exact solution for the biomass. The catch is F times the year's mean biomass,
+which is exact for Schaefer's curve (Walter 1975) and found by Gauss-Legendre quadrature for the others.
+"""
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,9 +21,22 @@ from mse.models.production.year import after_growth, fox_growth, largest_catch, 
 from mse.numerics.ops import Holds, NumpyOps, Ops
 from mse.numerics.quadrature import gauss_legendre
 
+_LEAST_NODES = 10
+"""The points of quadrature in a year. One is added for each unit of `max_f`, as a higher F bends the path more."""
+
+
+class _FishedYear(NamedTuple):
+    """A production model's year, before the process error."""
+
+    biomass: Array
+    """At the end of the year."""
+    catch: Array
+    effort: Array
+    f: Array
+
 
 class ProductionDynamics(Dynamics):
-    """In closed form. With an annual step, F is the harvest rate."""
+    """A production model's dynamics, in closed form. With an annual step, F is the harvest rate."""
 
     model: "Production"
 
@@ -31,25 +49,35 @@ class ProductionDynamics(Dynamics):
         return self.model._peak_f()
 
     def equilibrium(self, f: Numbers) -> Equilibrium:
+        """Return the biomass at which growth equals a constant F, and the catch there."""
         biomass = self.model.k * self.model._settles_at(f)
         return Equilibrium(biomass, f * biomass)
 
     def find_references(self) -> ReferencePoints:
-        best = self.equilibrium(f := self.f_msy)
-        return ReferencePoints(best.catch, f, best.spawning_biomass, self.model.k, f / self.index_scale())
+        """Return the reference points at the peak of surplus production."""
+        f = self.f_msy
+        at_msy = self.equilibrium(f)
+        return ReferencePoints(
+            msy=at_msy.catch, f_msy=f, b_msy=at_msy.spawning_biomass, b0=self.model.k, effort_msy=f / self.index_scale()
+        )
 
     def catch_at(self, state: Array, f: Array) -> Array:
-        model, f = self.model, np.minimum(f, self.highest_f)
+        """Return the total catch that F, held to the model's cap, takes from a state."""
+        model = self.model
+        f = np.minimum(f, self.highest_f)
         if model.time_step == "annual":
             return f * state[0]
         return f * model.k * model._mean_depletion(state[0] / model.k, f, NumpyOps())
 
     def index_scale(self) -> Array:
-        """The F of a unit of total effort."""
-        return (column(self.model.q) * (1.0 if len(self.gears) == 1 else self.baseline.effort)).sum(axis=0)
+        """Return the F of a unit of total effort, which is also the index's catchability."""
+        unit_of_effort = 1.0 if len(self.gears) == 1 else self.baseline.effort
+        return (column(self.model.q) * unit_of_effort).sum(axis=0)
 
     def steady_effort(self) -> Array:
-        return np.clip(self.model._growth(self.model.depletion, NumpyOps()), 0, self.highest_f) / column(self.model.q)
+        """Return the effort whose F equals the growth rate of the initial stock, held between 0 and the cap on F."""
+        growth = self.model._growth(self.model.depletion, NumpyOps())
+        return np.clip(growth, 0, self.highest_f) / column(self.model.q)
 
 
 class Production(Model):
@@ -70,39 +98,42 @@ class Production(Model):
 
     @abstractmethod
     def _growth(self, depletion: Numbers, ops: Ops) -> Numbers:
-        """Surplus production per unit of biomass."""
+        """Return the yearly surplus production per unit of biomass, at a depletion B/k."""
 
     @abstractmethod
     def _settles_at(self, f: Numbers) -> Array:
-        """The depletion at which growth equals F."""
+        """Return the depletion at which growth equals F, which is 0 if F is too high for the stock to last."""
 
     @abstractmethod
     def _peak_f(self) -> Numbers:
-        """The F of the largest surplus."""
+        """Return the F of the largest surplus production, which is FMSY."""
 
     @abstractmethod
     def _depletion_after(self, depletion: Array, f: Array, time: Numbers, ops: Ops) -> Array:
-        """The exact solution within a year."""
+        """Return the depletion after `time` years under a constant F, by the exact solution in continuous time."""
 
     def _mean_depletion(self, depletion: Array, f: Array, ops: Ops) -> Array:
-        times, weights = gauss_legendre(10 + int(self.max_f))
+        """Return the mean of B/k over a year that opens at this depletion, under a constant F."""
+        times, weights = gauss_legendre(_LEAST_NODES + int(self.max_f))
         return (weights * self._depletion_after(depletion, f, times, ops)).sum(axis=0)
 
     def initial_state(self) -> Array:
         return column(self.depletion * self.k)
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
-        year = self._continuous if self.time_step == "continuous" else self._annual
-        biomass, catch, effort, f = year(state[0], control, ops)
+        fish = self._continuous if self.time_step == "continuous" else self._annual
+        biomass, catch, effort, f = fish(state[0], control, ops)
         return Outcome((biomass * noise)[None], catch, effort, f)
 
-    def _continuous(self, biomass: Array, control: Control, ops: Ops) -> tuple[Array, Array, Array, Array]:
-        q, depletion = column(self.q), biomass / self.k
+    def _continuous(self, biomass: Array, control: Control, ops: Ops) -> _FishedYear:
+        """Return a year in which growth and a constant F act together. Under a TAC, F is solved for."""
+        q = column(self.q)
+        depletion = biomass / self.k
 
         def mean_biomass(f: Array) -> Array:
             return self.k * self._mean_depletion(depletion, f, ops) + TINY
 
-        def excess(f: Array) -> Array:
+        def excess_catch(f: Array) -> Array:
             mean = mean_biomass(f)
             return f * mean - control.catch(q * mean).sum(axis=0)
 
@@ -112,21 +143,24 @@ class Production(Model):
             f = ops.where(met, f, lambda: self.max_f)
         else:
             guess = control.catch(q * biomass).sum(axis=0) / (biomass + TINY)
-            f, met = ops.solve("max_f", excess, guess=guess, upper=self.max_f)
+            f, met = ops.solve("max_f", excess_catch, guess=guess, upper=self.max_f)
         mean = ops.keep("mean_biomass", mean_biomass(f))
         catch, effort = _shared_out(control, q * mean, f * mean, met, ops)
-        return self.k * self._depletion_after(depletion, f, 1.0, ops), catch, effort, f
+        return _FishedYear(self.k * self._depletion_after(depletion, f, 1.0, ops), catch, effort, f)
 
-    def _annual(self, biomass: Array, control: Control, ops: Ops) -> tuple[Array, Array, Array, Array]:
-        rate = column(self.q) * (biomass + TINY)
-        grown = ops.keep("grown", after_growth(biomass, self._growth(biomass / self.k, ops), ops))
-        wanted = control.catch(rate).sum(axis=0)
-        met = ops.within("max_f", wanted, self._highest_f * biomass) & ops.within(
-            "stock", wanted, self._highest_f * grown
-        )
+    def _annual(self, biomass: Array, control: Control, ops: Ops) -> _FishedYear:
+        """Return a year in which growth and catch both follow the opening biomass. F is the harvest rate."""
+        catch_rate = column(self.q) * (biomass + TINY)
+        growth = self._growth(biomass / self.k, ops)
+        grown = ops.keep("grown", after_growth(biomass, growth, ops))
+
+        wanted = control.catch(catch_rate).sum(axis=0)
+        within_cap = ops.within("max_f", wanted, self._highest_f * biomass)
+        within_stock = ops.within("stock", wanted, self._highest_f * grown)
+        met = within_cap & within_stock
         taken = ops.where(met, wanted, lambda: largest_catch(biomass, grown, self._highest_f, ops))
-        catch, effort = _shared_out(control, rate, taken, met, ops)
-        return grown - taken, catch, effort, taken / (biomass + TINY)
+        catch, effort = _shared_out(control, catch_rate, taken, met, ops)
+        return _FishedYear(grown - taken, catch, effort, f=taken / (biomass + TINY))
 
     @cached_property
     def _highest_f(self) -> float:
@@ -135,10 +169,14 @@ class Production(Model):
 
 
 def _shared_out(control: Control, catch_rate: Array, taken: Array, met: Holds, ops: Ops) -> tuple[Array, Array]:
-    """Catch and effort by gear. Where a ceiling bound, every gear falls short by the same fraction."""
+    """Return the catch and the effort, each as (gears, replicates), given the total catch that was `taken`.
+
+    Where the control was not `met`, because a ceiling bound, every gear falls short by the same fraction.
+    """
     wanted = control.catch(catch_rate)
     catch = ops.where(met, wanted, lambda: wanted / (wanted.sum(axis=0) + TINY) * taken)
-    return catch, ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
+    effort = ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
+    return catch, effort
 
 
 class Schaefer(Production):
@@ -187,6 +225,7 @@ class Fox(Production):
         return self.r
 
     def _depletion_after(self, depletion: Array, f: Array, time: Numbers, ops: Ops) -> Array:
+        # The log of B/k decays at the rate r towards its equilibrium, -F/r.
         remaining = ops.exp(-self.r * time)
         return ops.exp(ops.log(depletion + TINY) * remaining - f * (time * ops.exprel(-self.r * time)))
 

@@ -14,11 +14,13 @@ from mse.numerics.ops import NumpyOps, UncountedOps
 from mse.numerics.roots import rate_that_takes
 
 _OPS = UncountedOps()
+_MOST_HEADROOM = 10.0
+"""Headroom is held to this, so that it is finite even in a past without any catch."""
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Arrays of (years, replicates), as fractions of k."""
+    """A stock's past. Its series are (years, replicates), as fractions of k, and the rest run over replicates."""
 
     depletion: Array
     """At the start of each year, and of the year after the last."""
@@ -31,7 +33,10 @@ class Trajectory:
 
 
 def fished_year(model: Production, depletion: Array, catch: Array) -> tuple[Array, Array, Array]:
-    """Next year's depletion, the biomass that F acts on, and the most that could be caught, as fractions of k."""
+    """Return next year's depletion, the biomass that F acts on, and the most that could be caught.
+
+    All amounts are fractions of k. In continuous time, that most is the catch scaled up from its F to the cap on F.
+    """
     if model.time_step == "annual":
         left, possible = annual_year(depletion, model._growth(depletion, _OPS), catch, model._highest_f, _OPS)
         return left, depletion, possible
@@ -42,37 +47,64 @@ def fished_year(model: Production, depletion: Array, catch: Array) -> tuple[Arra
 
 
 def trajectory(model: Production, catch: Array) -> Trajectory:
-    """Run from `model.depletion` through catches of (years, replicates), which are fractions of k."""
-    if catch.shape[1] == 1 and model.time_step == "continuous":
+    """Return the past that leads from `model.depletion` through catches of (years, replicates), as fractions of k."""
+    years, replicates = catch.shape
+    if replicates == 1 and model.time_step == "continuous":
         # The model's quadrature would round differently for a lone column than in a batch.
-        return Trajectory(*(values[..., :1] for values in vars(trajectory(model, np.tile(catch, 2))).values()))
-    depletion, possible = np.empty((len(catch) + 1, catch.shape[1])), np.empty(catch.shape)
+        doubled = trajectory(model, np.tile(catch, 2))
+        return Trajectory(**{name: values[..., :1] for name, values in vars(doubled).items()})
+
+    depletion = np.empty((years + 1, replicates))
     depletion[0] = model.depletion
-    now, fished = depletion[0], depletion[:-1]
+    possible = np.empty(catch.shape)
     if model.time_step == "annual":
         # Calls are most of this loop's cost, so it makes no more than it must.
-        growth, highest_f = model._growth, model._highest_f
+        growth = model._growth
+        highest_f = model._highest_f
+        current = depletion[0]
         for year, wanted in enumerate(catch):
-            now, possible[year] = annual_year(now, growth(now, _OPS), wanted, highest_f, _OPS)
-            depletion[year + 1] = now
+            current, possible[year] = annual_year(current, growth(current, _OPS), wanted, highest_f, _OPS)
+            depletion[year + 1] = current
+        fished = depletion[:-1]
     else:
         fished = np.empty(catch.shape)
         for year, wanted in enumerate(catch):
             depletion[year + 1], fished[year], possible[year] = fished_year(model, depletion[year], wanted)
-    spare = np.subtract(possible, catch, out=possible)
-    spare /= catch + TINY
-    headroom = np.minimum.reduce(spare, initial=10.0, where=True if catch.all() else catch > 0)
-    shortfall = -total(np.minimum(spare, 0, out=spare)) if (headroom < 0).any() else 0 * headroom
+    shortfall, headroom = _shortfall_and_headroom(catch, possible)
     return Trajectory(depletion, fished, shortfall, headroom)
 
 
+def _shortfall_and_headroom(catch: Array, possible: Array) -> tuple[Array, Array]:
+    """Return a `Trajectory`'s shortfall and headroom, from each year's catch and the most that could be caught.
+
+    `possible` is overwritten, to save a copy.
+    """
+    spare = np.subtract(possible, catch, out=possible)
+    spare /= catch + TINY
+    years_with_catch = True if catch.all() else catch > 0
+    headroom = np.minimum.reduce(spare, initial=_MOST_HEADROOM, where=years_with_catch)
+    if not (headroom < 0).any():
+        return 0 * headroom, headroom
+    return -total(np.minimum(spare, 0, out=spare)), headroom
+
+
 def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Trajectory]:
-    """The catches and the past that each year's F gives under process errors of (years, replicates). q must be 1."""
-    state, rows = model.initial_state() * np.ones(noise.shape[1]), []
+    """Return the catches and the past that each year's F gives, under process errors of (years, replicates).
+
+    The model's q must be 1, so that effort is F. The catches are amounts, and not fractions of k.
+    """
+    replicates = noise.shape[1]
+    state = model.initial_state() * np.ones(replicates)
+    catch = np.empty(noise.shape)
+    biomass = np.empty(noise.shape)
+    fished = np.empty(noise.shape)
     for year, multipliers in enumerate(noise):
-        outcome = model.step(state, Control(effort=np.full(state.shape, f[year])), multipliers, NumpyOps())
+        control = Control(effort=np.full(state.shape, f[year]))
+        outcome = model.step(state, control, multipliers, NumpyOps())
+        catch[year] = outcome.catch[0]
+        biomass[year] = state[0]
         # With no fishing there is no catch rate, and any positive value will do for the biomass that it follows.
-        rows.append((outcome.catch[0], state[0], outcome.catch[0] / outcome.mortality if f[year] else state[0]))
+        fished[year] = outcome.catch[0] / outcome.mortality if f[year] else state[0]
         state = outcome.state
-    catch, biomass, fished = map(np.array, zip(*rows, strict=True))
-    return catch, Trajectory(np.vstack([biomass, state]) / model.k, fished / model.k, np.zeros(noise.shape[1]))
+    depletion = np.vstack([biomass, state]) / model.k
+    return catch, Trajectory(depletion, fished / model.k, shortfall=np.zeros(replicates))

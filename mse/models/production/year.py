@@ -12,29 +12,32 @@ STEEPEST_DECLINE = 0.99
 
 
 def schaefer_growth(depletion: Numbers, r: Numbers) -> Numbers:
+    """Return the yearly surplus production per unit of biomass on Schaefer's curve, where `depletion` is B/k."""
     return r * (1.0 - depletion)
 
 
 def fox_growth(depletion: Numbers, r: Numbers, ops: Ops) -> Numbers:
+    """Return the yearly surplus production per unit of biomass on Fox's curve, where `depletion` is B/k."""
     return -r * ops.log(depletion + TINY)
 
 
 def pella_growth(depletion: Numbers, r: Numbers, p: Numbers) -> Numbers:
+    """Return the yearly surplus production per unit of biomass on Pella and Tomlinson's curve, of the shape p."""
     return r / p * (1.0 - (depletion + TINY) ** p)
 
 
 def after_growth(biomass: Array, growth: Parameter, ops: Ops) -> Array:
-    """What an annual step would leave without fishing, from the surplus production per unit of biomass."""
+    """Return the biomass that an annual step would leave without fishing. `growth` is surplus per unit of biomass."""
     return biomass * (1.0 - ops.limit("overshoot", -growth, STEEPEST_DECLINE))
 
 
 def largest_catch(biomass: Array, grown: Array, highest_f: Numbers, ops: Ops) -> Array:
-    """The most that an annual step lets the fleet take."""
+    """Return the most that an annual step lets the fleet take, from the biomass before and after its growth."""
     return highest_f * ops.minimum(biomass, grown)
 
 
 def annual_year(biomass: Array, growth: Parameter, catch: Array, highest_f: Numbers, ops: Ops) -> tuple[Array, Array]:
-    """What an annual step leaves after as much of a catch as it allows, and the most that it allows."""
+    """Return the biomass left by an annual step with as much of a catch as it allows, and the most that it allows."""
     grown = after_growth(biomass, growth, ops)
     possible = largest_catch(biomass, grown, highest_f, ops)
     return grown - ops.minimum(catch, possible), possible
