@@ -106,6 +106,7 @@ class Inertia(Model):
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
         def rate(effort: Numbers) -> Array:
+            """Return this year's catch rate under an effort: part of the way from last year's to its equilibrium."""
             return (self.inertia * state[0] + (1 - self.inertia) * self._equilibrium_rate(effort, ops)) * noise
 
         cap = self._effort_cap

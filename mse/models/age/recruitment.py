@@ -119,7 +119,7 @@ class Ricker(Curve):
 class SurvivalCurve(Curve):
     """For stocks with few young, whose survival rises as the stock falls: function 7 of Stock Synthesis.
 
-    S counts the young. Their mortality is log(b0/r0) in the unfished stock, and a smaller stock is spared a share of it,
+    S counts the young. Their mortality is log(b0/r0) in the unfished stock. A smaller stock is spared a share of it,
     the *relief*: z_fraction (1 - (S/b0)^shape).
     """
 

@@ -168,6 +168,7 @@ def _solve(
         return (catch.sum(axis=0, keepdims=True) if pooled else catch) - wanted
 
     def solve_numerically() -> tuple[Array, Array]:
+        """Return the intensity that takes the catch, and where it is clear of the model's ceiling."""
         ceiling = mix.ceiling(pooled=pooled)
         highest = ceiling if allowed is None else np.minimum(ceiling, allowed)
         catch = wanted if sought is None else sought()
