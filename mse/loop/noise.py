@@ -1,4 +1,8 @@
-"""Random numbers by key, so that a replicate's replicate depends on nothing but the seed and its own number."""
+"""Random numbers by key, so that a replicate's draws depend on nothing but the seed and its own number.
+
+Each purpose, source of noise and block of replicates has a generator of its own, spawned from the seed by NumPy's
+`SeedSequence`. Errors are lognormal, and their logs follow a first-order autoregression, AR(1).
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -13,6 +17,7 @@ STREAM_WIDTH = 256
 
 
 def _key(text: str) -> int:
+    """Return a 32-bit number for a name, which unlike Python's `hash` is the same in every process."""
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4], "big")
 
 
@@ -26,18 +31,23 @@ class Streams:
     stop: int
 
     def normal(self, source: str, rows: int) -> Array:
-        """Draws of the shape (rows, replicates). Asking for more rows leaves the first ones as they were."""
-        first, last = self.start // STREAM_WIDTH, (self.stop - 1) // STREAM_WIDTH
-        parts = []
-        for block in range(first, last + 1):
+        """Return standard normal draws of (rows, replicates). Asking for more rows leaves the first as they were."""
+        first_block = self.start // STREAM_WIDTH
+        last_block = (self.stop - 1) // STREAM_WIDTH
+        blocks = []
+        for block in range(first_block, last_block + 1):
             sequence = np.random.SeedSequence(self.seed, spawn_key=(_key(self.purpose), _key(source), block))
-            parts.append(np.random.default_rng(sequence).standard_normal((rows, STREAM_WIDTH)))
-        offset = first * STREAM_WIDTH
-        return np.hstack(parts)[:, self.start - offset : self.stop - offset]
+            blocks.append(np.random.default_rng(sequence).standard_normal((rows, STREAM_WIDTH)))
+        offset = first_block * STREAM_WIDTH
+        return np.hstack(blocks)[:, self.start - offset : self.stop - offset]
 
-    def around_start(self, source: str, past: int, replicate: int) -> Array:
-        """Draws for years before and from the start. The replicate's do not depend on the length of the past."""
-        return np.vstack([self.normal(f"past {source}", past)[::-1], self.normal(source, replicate)])
+    def around_start(self, source: str, past: int, projected: int) -> Array:
+        """Return draws for so many `past` years and then so many `projected` ones, as (years, replicates).
+
+        Both are drawn outwards from the start, so a year's draw does not depend on how many years there are.
+        """
+        backwards = self.normal(f"past {source}", past)
+        return np.vstack([backwards[::-1], self.normal(source, projected)])
 
 
 def autocorrelated(normal: Array, autocorrelation: Numbers, *, origin: int = 0, before: Numbers | None = None) -> Array:

@@ -32,41 +32,47 @@ class Plan(Settings):
         return 1 if self.deterministic else self.replicates
 
     def observation_of(self, model: Model) -> Observation:
-        """The model's own keys come first, then the study's, and then the errors of the model's real data."""
-        fitted = {key: getattr(model.history, key, None) for key in ("index_cv", "effort_cv")}
-        known = {key: value for key, value in fitted.items() if value is not None}
-        return Observation(**known | given_keys(self.observation) | given_keys(model.observation or Observation()))
+        """Return how a model is observed: by its own keys, else the study's, else the errors of its real data."""
+        of_history = {key: getattr(model.history, key, None) for key in ("index_cv", "effort_cv")}
+        keys = {key: cv for key, cv in of_history.items() if cv is not None}
+        keys |= given_keys(self.observation)
+        keys |= given_keys(model.observation or Observation())
+        return Observation(**keys)
 
     def index_cvs_of(self, model: Model) -> tuple[float, ...] | None:
-        """Each replicate's own, unless the study or the model sets one for all."""
+        """Return the index's CV for each replicate, if the model draws it and no `observation` sets one for all."""
         is_set = any("index_cv" in each.model_fields_set for each in (self.observation, model.observation) if each)
         return None if is_set else model.draws.get("index_cv")
 
     def management_of(self, model: Model) -> Management:
+        """Return how a model is managed: by its own keys, and else by the study's."""
         return self.management.replace(**given_keys(model.management or Management()))
 
     def problems(self, model: Model) -> list[str]:
-        """Why a model cannot run under this plan. Each line starts with the model's key at fault."""
+        """Return why a model cannot run under this plan. Each line starts with the model's key at fault."""
+        dynamics = Dynamics.of(model)
+        observation = self.observation_of(model)
         found = []
         if model.errors and not self.deterministic:
-            rows, columns = len(model.errors), len(model.errors[0])
+            rows = len(model.errors)
             if rows < self.replicates:
                 found.append(f"errors has {rows} rows, but there are {self.replicates} replicates. Use at most {rows}.")
+            columns = len(model.errors[0])
             if columns < self.years:
                 found.append(f"errors has {columns} columns, but there are {self.years} years. Give one a year.")
-        if (count := len(self.management_of(model).first_tacs)) >= self.years:
+        count = len(self.management_of(model).first_tacs)
+        if count >= self.years:
             found.append(f"management.first_tacs has {count} TACs, which leaves a rule none of the years. Add years.")
-        biased_from = self.observation_of(model).index_bias_from or 0
-        if biased_from > MAX_YEARS and Dynamics.of(model).date is None:
+        biased_from = observation.index_bias_from or 0
+        if biased_from > MAX_YEARS and dynamics.date is None:
             found.append(
                 f"observation.index_bias_from is {biased_from}, but the model counts from 1. Give it a first_year."
             )
-        lag = self.observation_of(model).lag
+        lag = observation.lag
         if model.history and len(model.history.catch) < lag:
             found.append(f"history is shorter than the lag of {lag} years, so the first advice has no data. Extend it.")
-        found += [
-            f"surveys lacks {name}, which the study's status.index names. Add it, or name another."
-            for name in names_followed(self.status)
-            if name not in model.surveys
-        ]
-        return [*found, *projection_problems(Dynamics.of(model), self.years, deterministic=self.deterministic)]
+        for name in names_followed(self.status):
+            if name not in model.surveys:
+                found.append(f"surveys lacks {name}, which the study's status.index names. Add it, or name another.")
+        found += projection_problems(dynamics, self.years, deterministic=self.deterministic)
+        return found

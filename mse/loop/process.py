@@ -18,7 +18,8 @@ def process_errors(dynamics: Dynamics, streams: Streams, years: int) -> Array:
     multipliers = np.ones((years + 1, streams.stop - streams.start))
     if model.errors:
         used = multipliers[_first_row(dynamics) :]
-        given = np.array(model.errors[streams.start : streams.stop]).T[: len(used)]
+        by_year = np.array(model.errors[streams.start : streams.stop]).T
+        given = by_year[: len(used)]
         used[: len(given)] = np.exp(given)
         return multipliers
 

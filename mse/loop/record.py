@@ -42,6 +42,8 @@ EVENTS_DTYPE = np.int16
 
 @dataclass(frozen=True)
 class Variable:
+    """What one of the recorded arrays means, and so what shape it has."""
+
     meaning: str
     unit: str
     """The kind of unit: biomass, catch, effort, money, index, or 1 for a ratio."""
@@ -81,12 +83,16 @@ Record = dict[str, Array]
 
 
 def dimensions_of(name: str) -> tuple[str, ...]:
-    """Of a variable in a study's results, which may also have `indices`: the named surveys."""
-    middle = ["survey"] if name == "indices" else ["gear"] * VARIABLES[name].by_gear
-    return "model", "rule", "year", *middle, "replicate"
+    """Return the dimensions of a variable in a study's results, which may also have `indices`: the named surveys."""
+    if name == "indices":
+        return "model", "rule", "year", "survey", "replicate"
+    if VARIABLES[name].by_gear:
+        return "model", "rule", "year", "gear", "replicate"
+    return "model", "rule", "year", "replicate"
 
 
 def dtype_of(name: str) -> type:
+    """Return the type of a variable's values."""
     return EVENTS_DTYPE if name == "events" else np.float64
 
 
@@ -107,6 +113,7 @@ def completed(record: Record) -> Record:
 
 
 def empty_record(dynamics: Dynamics, years: int, replicates: int) -> Record:
+    """Return a record for a model's run, with no events, and its other arrays not yet filled in."""
     record: Record = {}
     for name, variable in variables([dynamics]).items():
         rows = years + 1 if variable.stock else years
@@ -117,5 +124,6 @@ def empty_record(dynamics: Dynamics, years: int, replicates: int) -> Record:
 
 
 def flag(record: Record, year: int, event: Event, where: Array | bool) -> None:
+    """Record an event in a year of the projection, counted from 0, in the replicates `where` it happened."""
     if where is not False and np.any(where):
         record["events"][year] |= EVENTS_DTYPE(event) * where
