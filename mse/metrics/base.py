@@ -44,7 +44,7 @@ class MetricInfo:
     quantile: float
     window: tuple[int, int]
     options: Table
-    """Those that are not at their defaults."""
+    """The metric's keys that are not at their defaults."""
 
 
 class Metric(Kinded):
@@ -103,25 +103,32 @@ class Metric(Kinded):
         for key, value in self._options.items():
             if key not in self._labels:
                 options.append(f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}")
-        return self._stem + (f"[{' '.join(options)}]" if options else "")
+        if not options:
+            return self._stem
+        return f"{self._stem}[{' '.join(options)}]"
 
     @property
     def _options(self) -> Table:
+        """The keys that are not at their defaults, apart from the window and a function's own code and title."""
         declared = type(self).model_fields
         values = {key: getattr(self, key) for key in declared if key not in ("window", "function", "title")}
         return {key: value for key, value in values.items() if value != declared[key].default}
 
     @property
     def _stem(self) -> str:
+        """The name without its options: the kind, or the name of a class that declares none."""
         return type(self).__name__ if self.kind == "custom" else self.kind
 
     def _title(self) -> str:
+        """Return what the report calls the metric."""
         return self.label or self._stem
 
     def _applies_to(self, model: Fishery) -> bool:
+        """Return whether a model has what the metric needs, such as prices."""
         return True
 
     def _problems(self, years: int, models: Mapping[str, Fishery]) -> list[str]:
+        """Return why the metric cannot be scored over so many years of these models. Each line starts with a key."""
         if self.window and self.window[1] > years:
             return [f"window ends in year {self.window[1]}, but there are {years}. Count years from 1, not by date."]
         return []
@@ -135,6 +142,8 @@ class BadOutcome(Metric):
 
 
 class FunctionMetric(Metric):
+    """A metric made of a user's plain function, whose name is its `title`."""
+
     function: Callable[[Series], Array]
     title: str
 
@@ -153,15 +162,16 @@ MetricLike = Metric | type[Metric] | str | Table | Callable[[Series], Array]
 
 
 def clashes(metric: Metric, others: Iterable[Metric]) -> bool:
-    """Whether a different metric has the same name, under which only one could be kept."""
-    code = type(metric), getattr(metric, "function", None)
-    return any(
-        other.name == metric.name and (type(other), getattr(other, "function", None)) != code for other in others
-    )
+    """Return whether a metric with other code has the same name, under which only one could be kept."""
+
+    def code_of(each: Metric) -> tuple[type, object]:
+        return type(each), getattr(each, "function", None)
+
+    return any(other.name == metric.name and code_of(other) != code_of(metric) for other in others)
 
 
 def as_metric(value: object) -> Metric:
-    """A metric from itself, its kind, a scenario table, or a function that gives a value for each replicate."""
+    """Return a metric from itself, its class, its kind, a scenario table, or a function with a value a replicate."""
     if isinstance(value, Metric):
         return value
     if isinstance(value, str | Mapping):

@@ -43,22 +43,31 @@ class Npv(Metric):
         return f"{self.label}: {part}" if part else self.label
 
     def _applies_to(self, model: Fishery) -> bool:
-        nations = {nation for shares in model.nations.values() for nation in shares}
-        return model.price is not None and self.gear in (None, *model.gears) and self.nation in (None, *nations)
+        """Return whether a model has prices, and any gear or nation that is to be counted alone."""
+        has_gear = self.gear is None or self.gear in model.gears
+        has_nation = self.nation is None or self.nation in nations_of(model)
+        return model.price is not None and has_gear and has_nation
 
     def _problems(self, years: int, models: Mapping[str, Fishery]) -> list[str]:
+        """Return the problems of any metric, and one more if no model has a price, or this gear or nation."""
         found = super()._problems(years, models)
         if not models:
             return found
         if not any(model.price is not None for model in models.values()):
             found.append("kind is npv, but no model has a price. Add price and effort_cost to the models.")
         elif not any(self._applies_to(model) for model in models.values()):
-            known = {g for m in models.values() for g in m.gears}
-            if self.nation is not None:
-                known = {n for m in models.values() for shares in m.nations.values() for n in shares}
-            key, part = ("gear", self.gear) if self.nation is None else ("nation", self.nation)
-            found.append(f"{key} is {part}, which no model has. {suggest(part, sorted(known))}")
+            if self.nation is None:
+                gears = {gear for model in models.values() for gear in model.gears}
+                found.append(f"gear is {self.gear}, which no model has. {suggest(self.gear, sorted(gears))}")
+            else:
+                nations = {nation for model in models.values() for nation in nations_of(model)}
+                found.append(f"nation is {self.nation}, which no model has. {suggest(self.nation, sorted(nations))}")
         return found
+
+
+def nations_of(model: Fishery) -> list[str]:
+    """Return the nations that have a share of any of a model's gears, in the order in which they first appear."""
+    return list(dict.fromkeys(nation for shares in model.nations.values() for nation in shares))
 
 
 class MeanCatch(Metric):
@@ -91,7 +100,8 @@ class CatchVariation(Metric):
         change = np.abs(np.diff(catch, axis=0))
         if self.over == "total":
             return _fraction(change.sum(axis=0), catch[1:].sum(axis=0))
-        return _fraction(change, catch[:-1] if self.over == "earlier" else catch[1:]).mean(axis=0)
+        divisor = catch[:-1] if self.over == "earlier" else catch[1:]
+        return _fraction(change, divisor).mean(axis=0)
 
     def describe(self) -> str:
         if self.over == "total":
@@ -100,7 +110,7 @@ class CatchVariation(Metric):
 
 
 def _fraction(change: Array, catch: Array) -> Array:
-    """A change that has no catch to be divided by counts as 100%."""
+    """Return a change in catch over a catch. A change that has no catch to be divided by counts as 100%."""
     return np.divide(change, catch, out=(change > 0).astype(float), where=catch > 0)
 
 

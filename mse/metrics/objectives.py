@@ -11,6 +11,9 @@ from mse._base.words import listed
 from mse.metrics.base import Metric, as_metric
 from mse.models.base import Model
 
+_SLACK = 1e-12
+"""A value that misses its bound by no more than this meets it, since the miss is only round-off."""
+
 
 class Bounds(Settings):
     at_least: float | None = Field(None, description="Lowest acceptable value")
@@ -20,6 +23,8 @@ class Bounds(Settings):
 
 @dataclass(frozen=True)
 class Objective:
+    """A metric with the lowest and the highest value that are acceptable. Either may be None."""
+
     metric: Metric
     at_least: float | None
     at_most: float | None
@@ -27,12 +32,14 @@ class Objective:
 
 
 def meets(value: float, at_least: float | None, at_most: float | None) -> bool:
-    slack = 1e-12
-    return (at_least is None or value >= at_least - slack) and (at_most is None or value <= at_most + slack)
+    """Return whether a value lies within the bounds that are given."""
+    high_enough = at_least is None or value >= at_least - _SLACK
+    low_enough = at_most is None or value <= at_most + _SLACK
+    return high_enough and low_enough
 
 
 def unscored(metric: Metric, models: Mapping[str, Model]) -> list[str]:
-    """Why the metric has no value for the weighted whole, on which goals are judged."""
+    """Return a problem if a metric has no value on a model with weight, since goals are judged on all of those."""
     names = [name for name, model in models.items() if model.weight and not metric._applies_to(model)]
     remedy = "Give it what the metric needs, or a weight of 0."
     return [f"kind is {metric.name}, which has no value on {listed(names, most=3)}. {remedy}"] if names else []
@@ -43,7 +50,8 @@ def as_objectives(tables: Mapping[str, object], years: int, models: Mapping[str,
 
     The key names the metric, unless the table has a `metric` of its own.
     """
-    objectives, problems = {}, Problems()
+    objectives = {}
+    problems = Problems()
     for name, table in tables.items():
         if not isinstance(table, Mapping):
             problems.append(f"{name} must be a table, such as {{ at_least = 0.6 }}.")
@@ -56,8 +64,11 @@ def as_objectives(tables: Mapping[str, object], years: int, models: Mapping[str,
 
 
 def _objective(name: str, options: Table, years: int, models: Mapping[str, Model]) -> Objective:
+    """Return the objective of one table, whose keys are bounds or the metric's options. Raise InputError if unsound."""
     limits = Bounds(**{key: options.pop(key) for key in Bounds.model_fields if key in options})
-    low, high, chosen = limits.at_least, limits.at_most, options.pop("metric", name)
+    low = limits.at_least
+    high = limits.at_most
+    chosen = options.pop("metric", name)
     problems = []
     if low is None and high is None:
         problems.append("at_least or at_most must be given.")

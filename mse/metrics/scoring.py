@@ -13,30 +13,46 @@ from mse.metrics.series import Series
 
 
 def info_of(metric: Metric, years: int) -> MetricInfo:
-    facts = metric.name, metric._stem, metric._title(), metric.describe(), metric.unit, metric.better, metric.statistic
-    return MetricInfo(*facts, metric.quantile, metric.window or (1, years), as_table(metric._options))
+    """Return a metric's description as data, in a study of so many years."""
+    return MetricInfo(
+        name=metric.name,
+        kind=metric._stem,
+        label=metric._title(),
+        definition=metric.describe(),
+        unit=metric.unit,
+        better=metric.better,
+        statistic=metric.statistic,
+        quantile=metric.quantile,
+        window=metric.window or (1, years),
+        options=as_table(metric._options),
+    )
 
 
 def applies(metric: Metric, model: Fishery) -> bool:
-    """Whether the model has what the metric needs, such as prices."""
+    """Return whether the model has what the metric needs, such as prices."""
     return metric._applies_to(model)
 
 
 def metric_problems(metric: Metric, years: int, models: Mapping[str, Fishery]) -> list[str]:
-    """Why a metric cannot be scored in a study. Each line starts with the key at fault."""
+    """Return why a metric cannot be scored in a study. Each line starts with the key at fault."""
     return metric._problems(years, models)
 
 
 def in_window(metric: Metric, whole: Series) -> Series:
+    """Return a run's series, cut to the metric's window if it has one."""
     return replace(whole, first=metric.window[0], last=metric.window[1]) if metric.window else whole
 
 
 def score(metric: Metric, whole: Series, replicates: int) -> Array:
-    """The metric's values over its window, checked, since it may be a user's own."""
+    """Return a metric's values over its window, which are checked, since it may be a user's own.
+
+    There is one for each replicate, or for a metric of the worst year a 0 or 1 for each year and replicate.
+    """
     by_year = metric.statistic == "worst_year"
     with blamed(f"The metric {metric.name} failed"):
         values = np.asarray(metric.values(in_window(metric, whole)), dtype=None if by_year else float)
-    if values.shape[by_year:] != (replicates,):
+    shape_of_a_year = values.shape[1:] if by_year else values.shape
+    if shape_of_a_year != (replicates,):
         raise RunError(f"The metric {metric.name} gave the shape {values.shape}, but must give one value a replicate.")
     if by_year and values.dtype != bool and not np.isin(values, (0, 1)).all():
         raise RunError(f"The metric {metric.name} is of the worst year, so it must give true or false for each year.")
@@ -44,5 +60,5 @@ def score(metric: Metric, whole: Series, replicates: int) -> Array:
 
 
 def events_in(series: Series) -> Array:
-    """The fallbacks of each year and replicate, as sums of the flags of `Event`."""
+    """Return the fallbacks of each year and replicate, as sums of the flags of `Event`."""
     return series._record["events"][series.first - 1 : series.last]

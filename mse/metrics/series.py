@@ -12,14 +12,17 @@ from mse.loop.record import VARIABLES, Record
 
 
 def _variable(name: str) -> Any:
+    """Return a property of `Series` that gives a recorded variable, cut to the window."""
+    variable = VARIABLES[name]
+
     def values(self: "Series") -> Array:
         if name not in self._record:
             raise InputError(f"{name} is not in these results, which an earlier release saved. Run the study again")
-        variable = VARIABLES[name]
+        # A stock is recorded at the start of each year, so what a year's fishing leaves is in the next row.
         shift = self.spawning_shift if variable.of_spawners else int(variable.stock)
         return self._record[name][self.first - 1 + shift : self.last + shift]
 
-    return property(values, doc=VARIABLES[name].meaning)
+    return property(values, doc=variable.meaning)
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ def standard_metrics(models: Iterable[Model], aimed_at: Iterable[Metric] = ()) -
     limit = _named_limit(aimed_at)
     priced = [model for model in models if model.price is not None]
     gears = dict.fromkeys(gear for model in priced if len(model.gears) > 1 for gear in model.gears)
-    nations = dict.fromkeys(nation for model in priced for shares in model.nations.values() for nation in shares)
+    nations = dict.fromkeys(nation for model in priced for nation in fishery.nations_of(model))
+    whole_npv = [fishery.Npv()] if priced else []
     return [
-        *([fishery.Npv()] if priced else []),
+        *whole_npv,
         fishery.MeanCatch(),
         fishery.CatchVariation(),
         stock.PGreen(),

@@ -13,10 +13,12 @@ from mse.models.scales import VARIABLES, RelativeTo, Scaled
 
 
 def below(ratio: Array, level: float) -> Array:
+    """Return where values are below a level by more than round-off, so that a stock held at it is not below it."""
     return ratio < level * (1 - ROUND_OFF)
 
 
 def overfishing(f_ratio: Array) -> Array:
+    """Return where F is above FMSY by more than round-off."""
     return f_ratio > 1 + ROUND_OFF
 
 
@@ -28,7 +30,8 @@ class PGreen(Metric):
     unit: ClassVar[str] = "probability"
 
     def values(self, series: Series) -> Array:
-        return (~(below(series.b_ratio, 1) | overfishing(series.f_ratio))).mean(axis=0)
+        is_green = ~below(series.b_ratio, 1) & ~overfishing(series.f_ratio)
+        return is_green.mean(axis=0)
 
 
 class POverfished(BadOutcome):
@@ -55,6 +58,7 @@ class AgainstLevel(Metric, Scaled):
     """Compares the stock with a level."""
 
     def _stock(self, series: Series) -> Array:
+        """Return the spawning biomass on the scale of `relative_to`, as (years, replicates)."""
         return getattr(series, VARIABLES[self._scale])
 
     def _applies_to(self, model: Fishery) -> bool:
@@ -62,7 +66,10 @@ class AgainstLevel(Metric, Scaled):
 
 
 class Risk(BadOutcome, AgainstLevel):
+    """The chance that spawning biomass is below a limit. Subclasses differ in the years that they count."""
+
     _when: ClassVar[str]
+    """Those years, in words that end the metric's definition."""
     _levels: ClassVar[Mapping[str, float]] = {"limit": 10}
     _labels: ClassVar[tuple[str, ...]] = ("limit_name",)
 
@@ -147,6 +154,8 @@ class FinalBiomass(Metric):
 
 
 class Recovery(AgainstLevel):
+    """Compares the stock with a target that it is to reach."""
+
     _levels: ClassVar[Mapping[str, float]] = {"target": 10}
 
     target: float = Field(1.0, gt=0, le=1e18, description="Spawning biomass to reach")

@@ -82,30 +82,34 @@ class Limits(Advice):
     """Whether the limits were set as totals, which a model with a mix of F splits for itself."""
 
     def where(self, keep: Array, other: "Limits") -> "Limits":
-        """These limits for the replicates in `keep`, and the other's for the rest."""
+        """Return these limits in the replicates where `keep` is true, and the other's in the rest."""
 
-        def mixed(ours: Array | None, theirs: Array | None) -> Array | None:
+        def chosen(ours: Array | None, theirs: Array | None) -> Array | None:
             if ours is None and theirs is None:
                 return None
             return np.where(keep, np.inf if ours is None else ours, np.inf if theirs is None else theirs)
 
-        free = np.where(keep, self.open_access, other.open_access)
         return Limits(
-            mixed(self.tac, other.tac),
-            mixed(self.effort, other.effort),
-            open_access=free,
+            tac=chosen(self.tac, other.tac),
+            effort=chosen(self.effort, other.effort),
+            open_access=np.where(keep, self.open_access, other.open_access),
             pooled=self.pooled and other.pooled,
         )
 
     def capped(self, total: Array | float) -> "Limits":
-        """With the gears' TACs cut alike where together they exceed a total."""
+        """Return the limits with the gears' TACs cut by one factor, wherever together they exceed a total."""
         if self.tac is None or np.isinf(total).all():
             return self
-        given = self.tac.sum(axis=0, where=np.isfinite(self.tac))
-        return replace(self, tac=np.where(np.isfinite(self.tac) & (given > total), self.tac / given * total, self.tac))
+        has_tac = np.isfinite(self.tac)
+        given = self.tac.sum(axis=0, where=has_tac)
+        return replace(self, tac=np.where(has_tac & (given > total), self.tac / given * total, self.tac))
 
 
 def by_gear(advice: object, gears: tuple[str, ...], baseline: Baseline, replicates: int) -> Limits:
+    """Return what a rule advised as limits of (gears, replicates), with totals split as in the base year.
+
+    Raise TypeError or ValueError if it is not advice, or does not fit these gears and replicates.
+    """
     if isinstance(advice, Limits):
         return advice
     if not isinstance(advice, Advice):
@@ -113,29 +117,40 @@ def by_gear(advice: object, gears: tuple[str, ...], baseline: Baseline, replicat
     if advice.effort is not None and advice.multiple is not None and not _both_by_gear(advice):
         raise TypeError("it gave both an effort and a multiple. Give one")
     given = [amount for amount in (advice.tac, advice.effort, advice.multiple) if amount is not None]
-    if all(isinstance(amount, Mapping) for amount in given):
-        missing = [gear for gear in gears if not any(gear in amount for amount in given)]
+    tables = [amount for amount in given if isinstance(amount, Mapping)]
+    if len(tables) == len(given):
+        missing = [gear for gear in gears if not any(gear in table for table in tables)]
         if missing:
             raise ValueError(f"it set no limit for {', '.join(missing)}. Give every gear one; 0 closes it")
 
-    def spread(amount: Amount, per_total: Array, per_gear: Array | None) -> Array | None:
-        if amount is None:
-            return None
-        if not isinstance(amount, Mapping):
-            return per_total * _over_replicates(amount, replicates)
-        rows = np.full((len(gears), replicates), np.inf)
-        for gear, value in amount.items():
-            if gear not in gears:
-                raise ValueError(f"it named the gear {gear}, which the model does not have. {suggest(gear, gears)}")
-            row = gears.index(gear)
-            rows[row] = _over_replicates(value, replicates) * (1.0 if per_gear is None else per_gear[row])
-        return rows
+    tac = effort = None
+    if advice.effort is not None:
+        effort = _spread(advice.effort, gears, replicates, per_total=baseline.split_effort(1.0))
+    if advice.multiple is not None:
+        of_base = _spread(advice.multiple, gears, replicates, per_total=baseline.effort, per_gear=baseline.effort)
+        effort = of_base if effort is None else np.minimum(effort, of_base)
+    if advice.tac is not None:
+        tac = _spread(advice.tac, gears, replicates, per_total=baseline.shares)
+    return Limits(tac, effort, pooled=not tables)
 
-    effort = None if advice.effort is None else spread(advice.effort, baseline.split_effort(1.0), None)
-    if (multiple := spread(advice.multiple, baseline.effort, baseline.effort)) is not None:
-        effort = multiple if effort is None else np.minimum(effort, multiple)
-    pooled = not any(isinstance(amount, Mapping) for amount in given)
-    return Limits(spread(advice.tac, baseline.shares, None), effort, pooled=pooled)
+
+def _spread(
+    amount: Amount, gears: tuple[str, ...], replicates: int, *, per_total: Array, per_gear: Array | None = None
+) -> Array:
+    """Return an amount as (gears, replicates). A gear that a table leaves out gets infinity, which is no limit.
+
+    A total is multiplied by `per_total`, and a gear's own entry in a table by its row of any `per_gear`.
+    """
+    if not isinstance(amount, Mapping):
+        return per_total * _over_replicates(amount, replicates)
+    rows = np.full((len(gears), replicates), np.inf)
+    for gear, value in amount.items():
+        if gear not in gears:
+            raise ValueError(f"it named the gear {gear}, which the model does not have. {suggest(gear, gears)}")
+        row = gears.index(gear)
+        unit = 1.0 if per_gear is None else per_gear[row]
+        rows[row] = _over_replicates(value, replicates) * unit
+    return rows
 
 
 def _both_by_gear(advice: Advice) -> bool:
@@ -143,6 +158,7 @@ def _both_by_gear(advice: Advice) -> bool:
 
 
 def _over_replicates(value: Numbers, replicates: int) -> Array:
+    """Return a rule's number or array with a value for each replicate. Infinity becomes NaN, as it is no advice."""
     if isinstance(value, float) and math.isfinite(value):
         return np.full(replicates, value)
     values = np.asarray(value, dtype=float)

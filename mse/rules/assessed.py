@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,14 +14,16 @@ from mse.fitting.options import AssessmentOptions, family_of
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
-from mse.rules.data import Data, latest
+from mse.rules.data import Data, first_year_without_catch, latest
 from mse.rules.following import Choice, Follower, following, index_in_words
 from mse.rules.sources import Estimated, Estimator, Evidence, StatusSource
 from mse.rules.status import Status
 
 _NAMES = {"pella": "Pella-Tomlinson", "inertia-schaefer": "Schaefer inertia", "inertia-fox": "Fox inertia"}
-_WEAK_R, _WEAK_DEPLETION = (0.3, 0.7), (0.4, 0.7)
-"""Assumed medians and CVs, wide enough for most stocks."""
+_WEAK_R = (0.3, 0.7)
+"""The median and CV of an assumed prior on r, wide enough for most stocks."""
+_WEAK_DEPLETION = (0.4, 0.7)
+"""The median and CV of an assumed prior on the initial depletion, as wide."""
 
 
 class Assessment(Follower, StatusSource, AssessmentOptions):
@@ -49,10 +51,11 @@ class Assessment(Follower, StatusSource, AssessmentOptions):
         return _Assessor(options | {"compiled": compiled}, self.index)
 
     def _single_estimator(self) -> Estimator:
-        # Compiling would cost far more than it saves, and real advice should not depend on an extra.
+        """Return an estimator that is not compiled. That would cost more than it saves, and needs an extra."""
         return self._estimator(compiled=False)
 
     def _suited_to(self, model: Model) -> tuple[StatusSource, str]:
+        """Return this assessment or, on a model with no real history, one that estimates its start, with a caution."""
         if model.history or family_of(self.model) != "production" or "initial_depletion" in self.model_fields_set:
             return self, ""
         priors = {"r_prior": self.r_prior or _WEAK_R, "initial_depletion_prior": _WEAK_DEPLETION}
@@ -65,9 +68,8 @@ class Assessment(Follower, StatusSource, AssessmentOptions):
     def describe(self) -> str:
         start = ""
         if family_of(self.model) == "production" and self.initial_depletion != "free":
-            level = (
-                "unfished" if self.initial_depletion == 1 else f"at {self.initial_depletion:.0%} of its unfished level"
-            )
+            depletion = self.initial_depletion
+            level = "unfished" if depletion == 1 else f"at {depletion:.0%} of its unfished level"
             data = "the data" if "initial_depletion" in self.model_fields_set else "any real data"
             start = f" They assume that the stock was {level} when {data} began."
         return (
@@ -76,56 +78,101 @@ class Assessment(Follower, StatusSource, AssessmentOptions):
         )
 
 
+class _GoodFit(NamedTuple):
+    """Each replicate's latest fit that did not fail."""
+
+    dynamics: Dynamics
+    state: Array
+    year: int
+    """The calendar year that `state` opens, which is the first whose catch is not yet reported."""
+    exists: Array
+    """False in the replicates in which every fit so far has failed."""
+
+
 class _Assessor:
+    """Estimates the status by refitting a model at each decision, and keeps the last good fit for when one fails."""
+
     def __init__(self, options: Keys, index: Choice | None) -> None:
-        self._options, self._index = options, index
-        self._fit: assessment.Assessed | None = None
-        self._good: tuple[Dynamics, Array, int, Array] | None = None
-        """Each replicate's last good model, its state at the start of a year, that year, and where there is one."""
+        self._options = options
+        self._index = index
+        self._last_fit: assessment.Assessed | None = None
+        self._good_fit: _GoodFit | None = None
         self._log_sd: Callable[[], Array] | None = None
 
     def __call__(self, data: Data, evidence: Evidence) -> Estimated:
+        """Return the status at the start of the advice year, and the replicates in which a fallback stands in."""
         data = following(data, self._index)
-        index = data.index * (data._rate_per_index if self._options["model"].startswith("inertia") else 1.0)
-        fit = self._fit = assessment.assess(
-            catch=data.catch, effort=data.effort, index=index, previous=self._fit, **self._options
+        follows_catch_rate = self._options["model"].startswith("inertia")
+        index = data.index * (data._rate_per_index if follows_catch_rate else 1.0)
+        fit = assessment.assess(
+            catch=data.catch, effort=data.effort, index=index, previous=self._last_fit, **self._options
         )
-        fitted, state, known = fit.dynamics, fit.state, fit.ok
-        year = int(data.years[~np.isnan(data.catch[:, 0])][-1]) + 1
+        self._last_fit = fit
         self._log_sd = _or_else(fit.log_catch_sd, None if fit.ok.all() else self._log_sd)
-        if self._good is not None and not fit.ok.all():
-            old, old_state, since, had_one = self._good
-            for row in range(since - data.years[0], year - data.years[0]):
-                old_state = old.expected(old_state, Control(tac=data.catch[row][None])).state
-            merged = {name: np.where(fit.ok, new, getattr(old.model, name)) for name, new in fitted.arrays.items()}
-            fitted, state, known = fitted.with_values(**merged), np.where(fit.ok, state, old_state), fit.ok | had_one
-        self._good = fitted, state, year, known
 
-        for unseen in range(year, data.year):
-            state = fitted.expected(state, _fishing(data, evidence, unseen)).state
-        if not known.all():
-            fitted = fitted.with_values(
-                **{name: np.where(known, value, np.nan) for name, value in fitted.arrays.items()}
-            )
-            state = np.where(known, state, np.nan)
-        return Status(fitted, state, self._log_sd), ~fit.ok | fit.shape_held
+        good = _GoodFit(fit.dynamics, fit.state, year=first_year_without_catch(data), exists=fit.ok)
+        if self._good_fit is not None and not fit.ok.all():
+            good = _with_failures_replaced(good, self._good_fit, data)
+        self._good_fit = good
+
+        dynamics = good.dynamics
+        state = good.state
+        for year in range(good.year, data.year):
+            state = dynamics.expected(state, _assumed_fishing(data, evidence, year)).state
+        if not good.exists.all():
+            parameters = {name: np.where(good.exists, value, np.nan) for name, value in dynamics.arrays.items()}
+            dynamics = dynamics.with_values(**parameters)
+            state = np.where(good.exists, state, np.nan)
+        return Status(dynamics, state, self._log_sd), ~fit.ok | fit.shape_held
+
+
+def _with_failures_replaced(new: _GoodFit, old: _GoodFit, data: Data) -> _GoodFit:
+    """Return a new fit in which each failed replicate has its old fit, carried forward with the catches since."""
+    old_state = old.state
+    for year in range(old.year, new.year):
+        catch = data.catch[year - data.years[0]]
+        old_state = old.dynamics.expected(old_state, Control(tac=catch[None])).state
+    parameters = {
+        name: np.where(new.exists, values, getattr(old.dynamics.model, name))
+        for name, values in new.dynamics.arrays.items()
+    }
+    return _GoodFit(
+        dynamics=new.dynamics.with_values(**parameters),
+        state=np.where(new.exists, new.state, old_state),
+        year=new.year,
+        exists=new.exists | old.exists,
+    )
 
 
 def _or_else(new: Callable[[], Array] | None, old: Callable[[], Array] | None) -> Callable[[], Array] | None:
-    """A fit that is carried forward keeps its error. Few rules ask for it, so it is worked out only then."""
-    if new is None or old is None:
-        return new and cache(new)
-    return cache(lambda: np.where(np.isnan(found := new()), old(), found))
+    """Return a function that gives the `new` fit's error, or the `old` one's in the replicates where that is NaN.
+
+    So a fit that is carried forward keeps its error. Few rules ask for it, so it is worked out only then, and once.
+    """
+    if new is None:
+        return None
+    if old is None:
+        return cache(new)
+
+    def new_or_old() -> Array:
+        errors = new()
+        return np.where(np.isnan(errors), old(), errors)
+
+    return cache(new_or_old)
 
 
-def _fishing(data: Data, evidence: Evidence, year: int) -> Control:
-    """A year whose catch is not in yet, for one fleet: the advice, or the last catch where that gives no total."""
-    last = latest(data.catch)
+def _assumed_fishing(data: Data, evidence: Evidence, year: int) -> Control:
+    """Return the fishing to assume, as one fleet, in a calendar year whose catch is not yet reported.
+
+    That is the year's advice, or the last catch where the advice set no total.
+    """
+    last_catch = latest(data.catch)
     if year < data.first_year:
-        return Control(tac=last[None])
-    advised, unlimited = evidence.fishing(year), np.full(data.replicates, np.inf)
-    tac = unlimited if advised.tac is None else advised.tac.sum(axis=0)
+        return Control(tac=last_catch[None])
+    advised = evidence.fishing(year)
+    tac = np.full(data.replicates, np.inf) if advised.tac is None else advised.tac.sum(axis=0)
     if advised.effort is None or np.isnan(data.effort).all():
-        return Control(tac=np.where(np.isinf(tac), last, tac)[None])
+        return Control(tac=np.where(np.isinf(tac), last_catch, tac)[None])
     effort = data._baseline.total_effort(advised.effort)
-    return Control(np.where(np.isinf(tac) & np.isinf(effort), last, tac)[None], effort[None])
+    is_unlimited = np.isinf(tac) & np.isinf(effort)
+    return Control(tac=np.where(is_unlimited, last_catch, tac)[None], effort=effort[None])

@@ -4,7 +4,6 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
@@ -88,6 +87,7 @@ class Rule(Kinded):
         return None
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
+        """Return why the rule, or one inside it, does not suit these models. Each line starts with a key."""
         return [f"{key}.{line}" for key, rule in self._wrapped().items() for line in rule._problems(models)]
 
     def _study_problems(self) -> list[str]:
@@ -95,22 +95,26 @@ class Rule(Kinded):
         return []
 
     def _wrapped(self) -> dict[str, "Rule"]:
+        """Return the rules directly inside this one, by their keys."""
         values = ((name, getattr(self, name)) for name in type(self).model_fields)
         return {name: value for name, value in values if isinstance(value, Rule)}
 
     def _for_model(self, name: str) -> "Rule":
+        """Return the rule to run on the model of this name, which differs only for a policy that knows the truth."""
         return self
 
     def _laid_down_for(self, year: int) -> bool:
-        """Whether new advice for this calendar year was settled in advance, and so holds whatever the interval."""
+        """Return whether new advice for a calendar year was settled in advance, and so holds whatever the interval."""
         wrapped = self._wrapped().values()
         return bool(wrapped) and all(rule._laid_down_for(year) for rule in wrapped)
 
     def _cap(self, data: Data) -> Array | float:
-        """The TAC that the rule promises not to exceed, which a wrapper or a fallback must keep to as well."""
-        own = getattr(self, "max_tac", None)
-        cap = own if isinstance(own, int | float | np.ndarray) else np.inf
-        return reduce(np.minimum, (rule._cap(data) for rule in self._wrapped().values()), cap)
+        """Return the TAC that the rule promises not to exceed, which a wrapper or a fallback must keep to as well."""
+        max_tac = getattr(self, "max_tac", None)
+        cap = max_tac if isinstance(max_tac, int | float | np.ndarray) else np.inf
+        for rule in self._wrapped().values():
+            cap = np.minimum(cap, rule._cap(data))
+        return cap
 
 
 class FunctionRule(Rule):
@@ -120,12 +124,12 @@ class FunctionRule(Rule):
         return self.function(data)
 
     def describe(self) -> str:
-        written = inspect.isfunction(self.function) and summary(self.function)
+        written = summary(self.function) if inspect.isfunction(self.function) else ""
         return written or "A rule of the author's own, written in Python."
 
 
 def as_rule(value: object) -> Rule:
-    """A rule from itself, a scenario table or a plain function."""
+    """Return a rule from itself, a scenario table or a plain function."""
     if isinstance(value, Rule):
         return value
     if isinstance(value, Mapping):

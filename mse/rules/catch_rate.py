@@ -20,12 +20,13 @@ _TARGETS = {"msy": "the effort of MSY", "f0.1": "the more cautious effort f0.1"}
 
 
 def _line(at_zero: float, slope: float) -> Curve:
-    """In terms of the rule's own estimates of the MSY levels."""
+    """Return the straight line of a rule's TAC against the catch rate, both over the rule's estimates at MSY."""
     return Curve([0.0, 2.0], [at_zero, at_zero + 2 * slope], "Catch rate (× at MSY)", "TAC (× estimated MSY)")
 
 
 def _last_catch_rate(data: Data) -> Array:
-    """A closed year has no catch rate, and the survey index then stands in."""
+    """Return the catch rate of the latest year fished or closed. A closed year has none, so the index stands in."""
+    # With a lag of 0 the latest row is the advice year, which has no catch yet.
     recent = slice(-2, None) if data.years[-1] == data.year else slice(-1, None)
     rate = latest(data.catch_rate[recent])
     return np.where(np.isnan(rate), latest(data.index) * data._rate_per_index, rate)
@@ -43,6 +44,7 @@ class CorrectiveTac(Rule):
         return Tac(self._fraction(data) * effort * _last_catch_rate(data))
 
     def _fraction(self, data: Data) -> float:
+        """Return the target effort as a fraction of the effort of MSY."""
         return 1.0
 
     def response(self) -> Curve | None:
@@ -53,6 +55,7 @@ class CorrectiveTac(Rule):
 
     @property
     def _estimate(self) -> str:
+        """A clause on the rule's own estimate of the effort of MSY, which is empty if it has none."""
         return "" if self.effort_msy is None else f", with the effort of MSY put at {number(self.effort_msy)}"
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
@@ -70,12 +73,14 @@ class GullandTac(CorrectiveTac):
     )
 
     def _fraction(self, data: Data) -> float:
+        """Return the target effort over that of MSY. For f0.1 it depends on the rule's curve, or else the status's."""
         if self.target == "msy":
             return 1.0
         if self.curve is not None:
             return F01_OVER_FMSY[self.curve]
         model = data.status._dynamics.model
-        return F01_OVER_FMSY["fox" if isinstance(model, Fox) else getattr(model, "curve", "schaefer")]
+        curve = "fox" if isinstance(model, Fox) else getattr(model, "curve", "schaefer")
+        return F01_OVER_FMSY[curve]
 
     def response(self) -> Curve | None:
         if self.target == "msy":
@@ -111,23 +116,28 @@ class InertiaTac(Rule):
 
     @property
     def _believed(self) -> InertiaDynamics:
+        """The inertia model of the rule's own estimates."""
         return inertia_dynamics(**self._estimates)
 
     def advise(self, data: Data) -> Tac:
         believed = data.status._dynamics if self.curve is None else self._believed
         if not isinstance(believed, InertiaDynamics):
             raise ValueError("it needs curve, a, b and inertia, since the status does not rest on an inertia model")
-        effort, inertia = believed.references.f_msy * self._fraction(believed), believed.model.inertia
+        effort = believed.references.f_msy * self._fraction(believed)
+        inertia = believed.model.inertia
         return Tac(inertia * effort * _last_catch_rate(data) + (1 - inertia) * believed.equilibrium(effort).catch)
 
     def _fraction(self, believed: InertiaDynamics) -> float:
+        """Return the target effort as a fraction of the effort of MSY."""
         return 1.0 if self.target == "msy" else F01_OVER_FMSY[believed.model.curve]
 
     def response(self) -> Curve | None:
         if self.curve is None:
             return None
         believed = self._believed
-        fraction, points, inertia = self._fraction(believed), believed.references, believed.model.inertia
+        fraction = self._fraction(believed)
+        points = believed.references
+        inertia = believed.model.inertia
         settled = believed.equilibrium(fraction * points.f_msy).catch / points.msy
         return _line((1 - inertia) * float(settled), inertia * fraction)
 

@@ -12,7 +12,7 @@ from mse.models.exchange import Control
 from mse.models.fields import Year
 from mse.models.scales import RelativeTo
 from mse.rules.advice import Tac
-from mse.rules.data import Data
+from mse.rules.data import Data, first_year_without_catch
 from mse.rules.escapement import tac_leaving
 from mse.rules.ramp import Level, Limit, Ramp, ScaledRule, StatusRule, Target, Trigger, amount_at, ramp, reaches
 from mse.rules.restraint import Down, MaxTac, Up, capped, held, in_words, percent, times
@@ -23,7 +23,10 @@ _CATEGORY_3_SIGMA = 2.0
 
 
 def _buffer(p_star: Numbers, sigma: Numbers) -> Array:
-    """The catch, over a lognormal overfishing limit's median, that exceeds the true limit with the chance P*."""
+    """Return the catch that exceeds the true overfishing limit with the chance P*, over that limit's median.
+
+    The limit is lognormal, and `sigma` is the standard deviation of its log.
+    """
     from scipy.special import ndtri
 
     return np.where(p_star == 0, 0.0, np.exp(sigma * ndtri(np.maximum(p_star, TINY))))
@@ -62,10 +65,12 @@ class IcesMsy(ScaledRule):
         return self
 
     def _level(self, x: Array) -> Array:
+        """Return F/FMSY at a status x. It falls in proportion below the trigger, and to 0 below a closing Blim."""
         level = ramp(x, 0, self.trigger, 0, self.target)
         return level * reaches(x, self.limit) if self.below_limit == "close" else level
 
     def _tac(self, data: Data, level: Array) -> Array:
+        """Return the catch at the rule's F. When rebuilding, a stock under the trigger must also be left at Blim."""
         tac = self._predicted_catch(data, level)
         if self.below_limit == "close":
             return tac
@@ -80,7 +85,9 @@ class IcesMsy(ScaledRule):
         return np.where(too_much, tac_leaving(data, np.maximum(blim, TINY), tac), tac)
 
     def _predicted_catch(self, data: Data, level: Array) -> Array:
-        median = data.status.tac(level if self.fmsy is None else level * self.fmsy / data.status.f_msy)
+        """Return the rule's fractile of the catch that is predicted at a multiple of FMSY."""
+        f_ratio = level if self.fmsy is None else level * self.fmsy / data.status.f_msy
+        median = data.status.tac(f_ratio)
         if np.all(self.fractile == 0.5):
             return median
         sigma: Array | float | None = self.sigma
@@ -138,25 +145,28 @@ class Pfmc4010(StatusRule):
         if not np.any(self.sigma_growth):
             return super().advise(data)
         # Between assessments the council's projection stands, in which each year's TAC is taken to be caught.
-        last = data._memory.get(id(self))
-        if isinstance(last, Status) and self._years_waited(data):
-            believed, tac = last._dynamics, data._last_tac
-            caught = believed.baseline.pooled(
-                Control(tac=tac if len(believed.gears) > 1 else tac.sum(axis=0, keepdims=True))
-            )
-            data = replace(data, _estimate=lambda _: last._a_year_later(caught))
+        last_status = data._memory.get(id(self))
+        if isinstance(last_status, Status) and self._years_waited(data):
+            believed = last_status._dynamics
+            tac = data._last_tac if len(believed.gears) > 1 else data._last_tac.sum(axis=0, keepdims=True)
+            caught = believed.baseline.pooled(Control(tac=tac))
+            data = replace(data, _estimate=lambda _: last_status._a_year_later(caught))
         data._memory[id(self)] = data.status
         return super().advise(data)
 
     def _years_waited(self, data: Data) -> int:
+        """Return the years since the last assessment, which is made at each of the study's management intervals."""
         start = data.first_year if data._set_until is None else max(data.first_year, data._set_until + 1)
         return (data.year - start) % data._interval
 
     def _aged_sigma(self, data: Data) -> Array:
-        """As in PEPtools: an assessment is made in the year after its data, and sigma holds for the next year too."""
+        """Return sigma, grown with the age of the assessment, up to that of a stock with none.
+
+        As in PEPtools, an assessment is made in the year after its data, and its sigma holds for the next year too.
+        """
         made = self.assessment_year
         if made is None:
-            made = int(data.years[~np.isnan(data.catch[:, 0])][-1]) + 1 - self._years_waited(data)
+            made = first_year_without_catch(data) - self._years_waited(data)
         elif made > data.year:
             raise ValueError(f"assessment_year is {made}, which is after the advice year, {data.year}")
         age = data.step("Years since the assessment", data.year - made)
@@ -164,6 +174,7 @@ class Pfmc4010(StatusRule):
         return data.step("Sigma", np.minimum(grown, np.maximum(self.sigma, _CATEGORY_3_SIGMA)))
 
     def _laid_down_for(self, year: int) -> bool:
+        """Return whether sigma grows, since the TAC is then set afresh in every year between assessments."""
         return bool(np.any(self.sigma_growth))
 
     def _study_problems(self) -> list[str]:
@@ -181,18 +192,19 @@ class Pfmc4010(StatusRule):
         return data.status.depletion
 
     def _level(self, x: Array) -> Array:
+        """Return the TAC over the overfishing limit at a depletion x: the 40-10 adjustment times the P* buffer."""
         # The ABC already falls with the stock, so that part is divided out to leave a straight line in catch.
         adjustment = ramp(x, self.limit, self.trigger, 0, 1) * self.trigger / np.clip(x, TINY, self.trigger)
         return adjustment * _buffer(self.p_star, self.sigma)
 
     def _tac(self, data: Data, level: Array) -> Array:
+        """Return `level` times the overfishing limit, with the buffer widened for the age of the assessment."""
         if np.any(self.sigma_growth):
-            level = level * data.step(
-                "Factor for its growth", _buffer(self.p_star, self._aged_sigma(data) - self.sigma)
-            )
+            extra_sigma = self._aged_sigma(data) - self.sigma
+            level = level * data.step("Factor for its growth", _buffer(self.p_star, extra_sigma))
         f_ratio: Numbers = self.target
         if self.spr is not None:
-            proxy = data.step("Proxy for FMSY, over FMSY", data.status._proxy(self.spr, per_recruit=True)[0])
+            proxy = data.step("Proxy for FMSY, over FMSY", data.status._proxy(self.spr, per_recruit=True).f_ratio)
             f_ratio = self.target * proxy
         return level * data.step("Overfishing limit", data.status.tac(f_ratio))
 
@@ -223,14 +235,16 @@ class NpfmcTier3(StatusRule):
     spr: float = Field(0.4, ge=0.05, le=0.95, description="Spawning potential that defines F40% and B40%")
 
     def _status(self, data: Data) -> Array:
-        settled = data.status._proxy(self.spr, per_recruit=True)[1].spawning_biomass
+        """Return the estimated stock over the proxy for BMSY, or NaN where the stock would die out at that F."""
+        settled = data.status._proxy(self.spr, per_recruit=True).equilibrium.spawning_biomass
         return data.status.biomass / data.step("Proxy for BMSY", np.where(settled > 0, settled, np.nan))
 
     def _level(self, x: Array) -> Array:
         return ramp(x, self.limit, self.trigger, 0, 1)
 
     def _tac(self, data: Data, level: Array) -> Array:
-        proxy = data.step("Proxy for FMSY, over FMSY", data.status._proxy(self.spr, per_recruit=True)[0])
+        """Return the catch at a multiple of the proxy for FMSY."""
+        proxy = data.step("Proxy for FMSY, over FMSY", data.status._proxy(self.spr, per_recruit=True).f_ratio)
         return data.status.tac(level * proxy)
 
     def describe(self) -> str:
@@ -261,8 +275,11 @@ class MafmcPStar(StatusRule):
         return self
 
     def _level(self, x: Array) -> Array:
-        p_star = ramp(x, self.limit, 1, 0, self.p_star) + ramp(x, 1, self.trigger, 0, self.max_p_star - self.p_star)
-        return _buffer(p_star, np.sqrt(np.log1p(self.cv**2)))
+        """Return the TAC over the catch at FMSY, by the chance P* of overfishing that is accepted at a B/BMSY of x."""
+        up_to_bmsy = ramp(x, self.limit, 1, 0, self.p_star)
+        beyond_bmsy = ramp(x, 1, self.trigger, 0, self.max_p_star - self.p_star)
+        sigma = np.sqrt(np.log1p(self.cv**2))
+        return _buffer(up_to_bmsy + beyond_bmsy, sigma)
 
     def _tac(self, data: Data, level: Array) -> Array:
         return level * data.step("Overfishing limit", data.status.tac(1.0))
@@ -314,13 +331,15 @@ class IotcSkipjack(StatusRule):
         return ramp(x, self.limit, self.trigger, 0, self.target)
 
     def _tac(self, data: Data, level: Array) -> Array:
+        """Return `level` times the target exploitation rate, Etarg, times the estimated spawning biomass."""
         rate: Numbers | None = self.exploitation_rate
         if rate is None:
-            settled = data.status._proxy(self.trigger, per_recruit=False)[1]
+            settled = data.status._proxy(self.trigger, per_recruit=False).equilibrium
             rate = settled.catch / settled.spawning_biomass
         return level * data.step("Etarg", rate) * data.status.biomass
 
     def _restrained(self, data: Data, tac: Array, healthy: Array) -> Array:
+        """Return the TAC capped, and then held within its band about the last, whatever the status."""
         return held(data, capped(data, tac, self.max_tac), self.up, self.down)
 
     def describe(self) -> str:

@@ -23,6 +23,8 @@ class TooFewYears(ValueError):
 
 
 class NoSuchIndex(KeyError, ValueError):
+    """A rule asked for a survey that the data lack. Its message is shown without the quotes of a KeyError."""
+
     __str__ = ValueError.__str__
 
 
@@ -141,7 +143,7 @@ class Data:
     def last_effort(self) -> Array:
         """The last effort advised, in total. Where there is none, the latest effort seen."""
         self._reliance.on_past = True
-        return self._baseline.total_effort(self._last_effort) + 0
+        return self._baseline.total_effort(self._last_effort).copy()  # A rule may change it in place.
 
     @property
     def base_catch(self) -> Array:
@@ -155,49 +157,68 @@ class Data:
 
     @property
     def _advised(self) -> Array | bool:
-        """The same for each replicate, since a switch by status hands over in different years."""
-        return self.has_advised and (True if self._own_past is None else self._own_past)
+        """`has_advised` for each replicate, since a switch by status hands over in different years."""
+        if not self.has_advised:
+            return False
+        return True if self._own_past is None else self._own_past
 
     @property
     def replicates(self) -> int:
-        """How many futures are advised at once."""
+        """How many replicates are advised at once."""
         return self.catch.shape[-1]
 
     @cached_property
     def _last_tac(self) -> Array:
-        """By gear."""
+        """The TAC in force, as (gears, replicates). Where there is none, the latest catch is split among the gears."""
         return self._filled("tac", lambda: self._baseline.shares * latest(self.catch), self._baseline.catch)
 
     @cached_property
     def _last_effort(self) -> Array:
+        """The effort in force, as (gears, replicates). Where there is none, the latest effort is split among them."""
         return self._filled("effort", lambda: self._baseline.split_effort(latest(self.effort)), self._baseline.effort)
 
     def _filled(self, name: str, seen: Callable[[], Array], base: Array) -> Array:
+        """Return the last advice's `tac` or `effort` by gear, and note it if anything had to stand in.
+
+        Where that advice set no such limit, the fishing that was last `seen` stands in, or else the `base` year's.
+        """
         previous = getattr(self._previous, name, None)
         if previous is not None and np.isfinite(previous).all():
             return previous
         self._reliance.stood_in.add(name)
-        values = np.where(np.isnan(values := seen()), base, values)
-        return values if previous is None else np.where(np.isfinite(previous), previous, values)
+        last_seen = seen()
+        stand_in = np.where(np.isnan(last_seen), base, last_seen)
+        return stand_in if previous is None else np.where(np.isfinite(previous), previous, stand_in)
 
     def _built_on(self, amount: Array) -> Array:
-        """A last TAC or a past catch that new advice is a multiple of, and so could not leave zero without help."""
+        """Return a last TAC or a past catch that new advice is to be a multiple of, and note that reliance.
+
+        Such advice could never leave zero, so the amount is raised to any TAC from which a closed fishery restarts.
+        """
         self._reliance.on_past = True
         return amount if self._restart is None else np.maximum(amount, self._restart)
 
     def _for_inner(self, **changes: Any) -> "Data":
-        """What a wrapper shows its inner rule. The status is estimated once, on the study's own clock."""
+        """Return the data that a wrapper shows its inner rule. Both share one estimate of the status."""
         return replace(self, _estimate=lambda _: self.status, **changes)
 
     def _by_gear(self, advice: object) -> Limits:
+        """Return what a rule advised as limits of (gears, replicates)."""
         return by_gear(advice, self.gears, self._baseline, self.replicates)
 
 
 def latest(series: Array) -> Array:
-    """Each replicate's last value that is not a gap."""
+    """Return each replicate's last value that is not a gap, from (years, replicates). It is NaN if all are gaps."""
     values = np.full(series.shape[-1], np.nan)
     for row in series[::-1]:
-        if not (gaps := np.isnan(values)).any():
+        gaps = np.isnan(values)
+        if not gaps.any():
             break
         values = np.where(gaps, row, values)
     return values
+
+
+def first_year_without_catch(data: Data) -> int:
+    """Return the calendar year after the last whose catch has been reported."""
+    is_reported = ~np.isnan(data.catch[:, 0])
+    return int(data.years[is_reported][-1]) + 1

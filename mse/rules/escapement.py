@@ -22,7 +22,8 @@ def tac_leaving(data: Data, wanted: Array, most: Array) -> Array:
     """
     left_by = data.status._spawners_after
     unfished = data.step("Spawning biomass after a year without fishing", left_by(0 * most))
-    return smallest_root(lambda tac: 1 - left_by(tac) / wanted, unfished - wanted, most)[0]
+    tac, _ = smallest_root(lambda tac: 1 - left_by(tac) / wanted, guess=unfished - wanted, upper=most)
+    return tac
 
 
 class ConstantEscapement(Rule, Scaled):
@@ -41,6 +42,7 @@ class ConstantEscapement(Rule, Scaled):
         return Tac(tac_leaving(data, wanted, most))
 
     def _cap(self, data: Data) -> Array:
+        """Return the catch at the rule's cap on F."""
         return data.status.tac(self.max_f)
 
     def describe(self) -> str:
@@ -50,8 +52,11 @@ class ConstantEscapement(Rule, Scaled):
         )
 
     def response(self) -> Curve:
+        if self._scale == "absolute":
+            x_label = "Spawning biomass after a year without fishing"
+            y_label = "Surplus that may be taken"
+        else:
+            x_label = f"B/{self._scale.upper()} after a year without fishing"
+            y_label = f"Surplus that may be taken, over {self._scale.upper()}"
         level = self.escapement
-        over = "" if self._scale == "absolute" else self._scale.upper()
-        x_label = f"{f'B/{over}' if over else 'Spawning biomass'} after a year without fishing"
-        y_label = "Surplus that may be taken" + f", over {over}" * bool(over)
         return Curve([0.0, level, 2 * level], [0.0, 0.0, level], x_label, y_label)

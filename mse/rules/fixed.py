@@ -20,8 +20,14 @@ _KEYS = ("tac", "effort", "multiple")
 
 
 def _total_or_by_gear(item: Any) -> Any:
-    total, table = Annotated[item, Tag(branch("total"))], Annotated[dict[str, item], Tag(branch("table"))]
-    return Annotated[total | table, Discriminator(lambda v: branch("table" if isinstance(v, Mapping) else "total"))]
+    """Return the type of a field that holds one such item as a total, or a table of them by gear."""
+
+    def tag_of(value: object) -> str:
+        return branch("table" if isinstance(value, Mapping) else "total")
+
+    total = Annotated[item, Tag(branch("total"))]
+    table = Annotated[dict[str, item], Tag(branch("table"))]
+    return Annotated[total | table, Discriminator(tag_of)]
 
 
 if TYPE_CHECKING:
@@ -39,6 +45,7 @@ class StatedAmounts(Rule):
 
     @property
     def _amounts(self) -> dict[str, Amount]:
+        """Those of `tac`, `effort` and `multiple` that are given, by their keys."""
         return {key: getattr(self, key) for key in _KEYS if getattr(self, key, None) is not None}
 
     @model_validator(mode="after")
@@ -50,21 +57,28 @@ class StatedAmounts(Rule):
         return self
 
     def _in_words(self, what: str) -> str:
-        parts = (_multiples(v, what) if key == "multiple" else _words(v) for key, v in self._amounts.items())
+        """Return the amounts for a sentence. `what` is "catch" or "effort", which a multiple is of."""
+        parts = [
+            _multiple_in_words(amount, what) if key == "multiple" else _amount_in_words(amount)
+            for key, amount in self._amounts.items()
+        ]
         return ", and ".join(parts)
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
-        found, amounts = [], self._amounts
+        """Return why the amounts do not suit these models' gears, base years or units of effort."""
+        found = []
+        amounts = self._amounts
         named = [gear for amount in amounts.values() if isinstance(amount, dict) for gear in amount]
         key = next(iter(amounts))
         if len(set(named)) < len(named):
             found.append(f"{key} names a gear that another key names too. Give each gear one value.")
         for name, model in models.items():
-            try:
-                if isinstance(amounts[key], dict):
+            if isinstance(amounts[key], dict):
+                try:
                     check_gears(dict.fromkeys(named), model.gears, complete=True)
-            except ValueError as error:
-                found.append(f"{key}, on the model {name}, {str(error).rstrip('.')}.".replace("?.", "?"))
+                except ValueError as error:
+                    sentence = f"{key}, on the model {name}, {str(error).rstrip('.')}."
+                    found.append(sentence.replace("?.", "?"))  # The error may end in a question.
             if "multiple" in amounts and not np.all(Dynamics.of(model).baseline.catch):
                 found.append(
                     f"multiple is of the base year, in which the model {name} has no fishing. "
@@ -76,7 +90,9 @@ class StatedAmounts(Rule):
 
 
 def absolute_effort_problems(key: str, models: Mapping[str, Model], *, total: bool) -> list[str]:
-    if total and (mixed := [name for name, model in models.items() if len(model.gears) > 1]):
+    """Return why an absolute effort cannot serve these models, whose gears or units differ. `total` is one number."""
+    mixed = [name for name, model in models.items() if len(model.gears) > 1]
+    if total and mixed:
         return [f"{key} is one number, but the gears of {mixed[0]} differ in their units. Use multiple, or a table."]
     units = {name: model.effort_unit for name, model in models.items() if model.effort_unit is not None}
     if len({tuple(np.ravel(unit)) for unit in units.values()}) > 1:
@@ -86,18 +102,23 @@ def absolute_effort_problems(key: str, models: Mapping[str, Model], *, total: bo
 
 
 def _each(amount: Amount, change: Callable[[Amount, str], Amount]) -> Amount:
-    return {gear: change(v, gear) for gear, v in amount.items()} if isinstance(amount, dict) else change(amount, "")
-
-
-def _words(amount: Amount) -> str:
-    return (
-        listed(f"{number(v)} for {gear}" for gear, v in amount.items()) if isinstance(amount, dict) else number(amount)
-    )
-
-
-def _multiples(amount: Amount, what: str) -> str:
+    """Return an amount with `change(value, gear)` applied to each gear's value, or to a total with the gear ""."""
     if isinstance(amount, dict):
-        return f"as multiples of the base year's {what}, {_words(amount)}"
+        return {gear: change(value, gear) for gear, value in amount.items()}
+    return change(amount, "")
+
+
+def _amount_in_words(amount: Amount) -> str:
+    """Return a total, or a table by gear, for a sentence: "300", or "200 for trawl and 100 for net"."""
+    if isinstance(amount, dict):
+        return listed(f"{number(value)} for {gear}" for gear, value in amount.items())
+    return number(amount)
+
+
+def _multiple_in_words(amount: Amount, what: str) -> str:
+    """Return a multiple of the base year's catch or effort, in total or by gear, for a sentence."""
+    if isinstance(amount, dict):
+        return f"as multiples of the base year's {what}, {_amount_in_words(amount)}"
     return f"the base year's {what}" if amount == 1 else f"{number(amount)} times the base year's {what}"
 
 
@@ -155,6 +176,7 @@ class Schedule(StatedAmounts):
         return f"The {what} of each year is laid down in advance, whatever the stock does."
 
     def _laid_down_for(self, year: int) -> bool:
+        """Return True, since every year has its own value, whatever the management interval."""
         return True
 
 

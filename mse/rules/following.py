@@ -17,6 +17,7 @@ from mse.rules.data import Data, TooFewYears
 
 
 def _form(value: object) -> str:
+    """Return the tag of the form that a choice of index has: a table of weights, or one name."""
     return branch("table" if isinstance(value, Mapping) else "name")
 
 
@@ -35,20 +36,22 @@ class Follower(Settings):
 
 
 def names_in(choice: Choice | None) -> list[str]:
+    """Return the names of the surveys in a choice of index, of which the model's own index has none."""
     return [choice] if isinstance(choice, str) else list(choice or ())
 
 
 def choice_of(part: object) -> Choice | None:
+    """Return the index that a rule or a source of the status has chosen, or None if it names none."""
     return part.index if isinstance(part, Follower) else None
 
 
 def names_followed(part: object) -> list[str]:
-    """The surveys that a rule or a source of the status names, not counting any rule inside it."""
+    """Return the surveys that a rule or a source of the status names, not counting any rule inside it."""
     return names_in(choice_of(part))
 
 
 def absent_surveys(part: object, models: Mapping[str, Model]) -> list[str]:
-    """A line, which starts with the key, for each name that some model lacks."""
+    """Return a problem for each survey that a rule or a source of the status names, and some model lacks."""
     found = []
     for name in names_followed(part):
         if lacking := [key for key, model in models.items() if name not in model.surveys]:
@@ -59,15 +62,18 @@ def absent_surveys(part: object, models: Mapping[str, Model]) -> list[str]:
 
 
 def index_in_words(choice: Choice | None) -> str:
-    """A sentence to add to a description."""
-    if not isinstance(choice, Mapping):
-        return "" if choice is None else f" The index is the survey {choice}."
-    parts = (f"{name} ({number(100 * weight / sum(choice.values()), 3)}%)" for name, weight in choice.items())
+    """Return a sentence, led by a space, on which index is followed. It is empty for the model's own."""
+    if choice is None:
+        return ""
+    if isinstance(choice, str):
+        return f" The index is the survey {choice}."
+    total = sum(choice.values())
+    parts = (f"{name} ({number(100 * weight / total, 3)}%)" for name, weight in choice.items())
     return f" The index is a weighted mean of {listed(parts)}, each over its own historical mean."
 
 
 def following(data: Data, choice: Choice | None) -> Data:
-    """The data with the chosen index as their `index`."""
+    """Return the data with the chosen survey, or weighted set of surveys, as their `index`."""
     if choice is None:
         return data
     if isinstance(choice, str):
@@ -86,28 +92,39 @@ class _WeightedSet:
     """
 
     def __init__(self, data: Data, weights: Mapping[str, Numbers]) -> None:
+        """Fix each survey's reference mean from the history, and work out the set's values up to its anchor year."""
         self._weights = weights
-        past = {name: ~np.isnan(data.indices[name][:, 0]) & (data.years <= data.reference_year) for name in weights}
-        count = np.sum(list(past.values()), axis=0)
-        shared = count == len(weights)
-        self._means = {name: _mean(data, name, shared if shared.any() else own) for name, own in past.items()}
+        is_historical = data.years <= data.reference_year
+        was_made = {name: ~np.isnan(data.indices[name][:, 0]) & is_historical for name in weights}
+        surveys_made = np.sum(list(was_made.values()), axis=0)
+        # Each mean is over the years that have all the surveys or, if there are none, over the survey's own years.
+        has_all = surveys_made == len(weights)
+        self._means = {
+            name: _reference_mean(data, name, has_all if has_all.any() else own_years)
+            for name, own_years in was_made.items()
+        }
+
         # The set is followed both ways from the last historical year with the most surveys.
-        anchor = int(np.flatnonzero(count == count.max())[-1])
+        anchor = int(np.flatnonzero(surveys_made == surveys_made.max())[-1])
         self._standing: dict[str, Array] = {}
         """Each survey over the whole set, when it was last seen."""
-        level = self._level(data, anchor, self._standing)
-        backwards = dict(self._standing)
-        self._settled = [*reversed([self._level(data, row, backwards) for row in reversed(range(anchor))]), level]
+        at_anchor = self._level(data, anchor, self._standing)
+        standing_backwards = dict(self._standing)
+        backwards = [self._level(data, row, standing_backwards) for row in reversed(range(anchor))]
+        self._settled = [*reversed(backwards), at_anchor]
+        """The set's value in each year so far whose surveys are all in."""
 
     def series(self, data: Data) -> Array:
+        """Return the set's value in each year of the data, as (years, replicates)."""
+        settled_years = int(np.sum(data.years < data.year))
+        for row in range(len(self._settled), settled_years):
+            self._settled.append(self._level(data, row, self._standing))
         # Under a lag of 0 the advice year may yet get a survey, so its value is not kept.
-        settled = int(np.sum(data.years < data.year))
-        self._settled += [self._level(data, row, self._standing) for row in range(len(self._settled), settled)]
-        rest = [self._level(data, row, dict(self._standing)) for row in range(len(self._settled), len(data.years))]
-        return np.array(self._settled + rest)
+        unsettled = [self._level(data, row, dict(self._standing)) for row in range(len(self._settled), len(data.years))]
+        return np.array(self._settled + unsettled)
 
     def _level(self, data: Data, row: int, standing: dict[str, Array]) -> Array:
-        """The set's value in a year. It brings `standing` up to that year."""
+        """Return the set's value in one row of the data, or NaN if it has no survey, and bring `standing` up to it."""
         seen = {name: data.indices[name][row] for name in self._weights}
         ratios = {name: value / self._means[name] for name, value in seen.items() if not np.isnan(value[0])}
         if not ratios:
@@ -122,13 +139,16 @@ class _WeightedSet:
         return level
 
     def _sum(self, values: Mapping[str, Array], names: Iterable[str]) -> Array:
+        """Return the weighted sum of these surveys' values, in which a survey that has none counts as 1."""
         return np.asarray(sum(self._weights[name] * values.get(name, 1.0) for name in names))
 
 
-def _mean(data: Data, name: str, rows: Array) -> Array:
+def _reference_mean(data: Data, name: str, rows: Array) -> Array:
+    """Return a survey's mean over the rows that are marked. Raise an error if there are none, or if it is zero."""
     if not rows.any():
         raise TooFewYears(f"its weighted index needs a value of {name} in the years up to {data.reference_year}")
-    years, mean = data.years[rows], data.indices[name][rows].mean(axis=0)
+    years = data.years[rows]
+    mean = data.indices[name][rows].mean(axis=0)
     if not (mean > 0).all():
         raise ValueError(f"{name} is zero in all the reference years of its weighted index, {years[0]}-{years[-1]}")
     return data.step(f"Reference level of {name}, {years[0]}-{years[-1]}", mean)

@@ -31,6 +31,7 @@ class TwoOverThree(Follower, Rule):
         return Tac(factor * data.step("Last TAC", data.last_tac))
 
     def _factor(self, ratio: Array) -> Array:
+        """Return the factor on the last TAC: the index ratio within its cap, less any precautionary buffer."""
         return np.clip(ratio, 1 - self.cap, 1 + self.cap) * (0.8 if self.buffer else 1.0)
 
     def describe(self) -> str:
@@ -57,17 +58,15 @@ class _Safeguarded(Follower, Rule):
 
     def advise(self, data: Data) -> Tac:
         data = following(data, self.index)
-        past = historical(data, "index")[1]
-        lowest = np.where(past > 0, past, np.inf).min(axis=0)
-        lowest = positive(np.where(np.isinf(lowest), 0, lowest), "every historical index")
-        trigger = self.trigger * data.step(f"Lowest index up to {data.reference_year}", lowest)
+        trigger = self.trigger * data.step(f"Lowest index up to {data.reference_year}", _lowest_past_index(data))
         index = recent_mean(data, "index", 1)
         safeguard = data.step("Safeguard b", np.minimum(index / data.step("Index trigger", trigger), 1))
         tac = self._unguarded(data, index) * safeguard * data.step("Multiplier m", self.multiplier)
         return Tac(held(data, tac, self.up, self.down, reaches(safeguard, 1)))
 
     @abstractmethod
-    def _unguarded(self, data: Data, index: Array) -> Array: ...
+    def _unguarded(self, data: Data, index: Array) -> Array:
+        """Return the TAC before the safeguard and the multiplier, given the latest index."""
 
     @property
     def _safeguard_in_words(self) -> str:
@@ -77,7 +76,8 @@ class _Safeguarded(Follower, Rule):
         )
 
     def response(self) -> Curve:
-        x, y = [0.0, self.trigger, 2 * self.trigger], [0.0, self.multiplier, self.multiplier]
+        x = [0.0, self.trigger, 2 * self.trigger]
+        y = [0.0, self.multiplier, self.multiplier]
         return Curve(x, y, "Index over its lowest historical value", self._y_label)
 
 
@@ -108,16 +108,25 @@ class IcesChr(_Safeguarded):
     )
 
     def _unguarded(self, data: Data, index: Array) -> Array:
-        rate = self.harvest_rate
-        if rate is None:
-            years, past = historical(data, "index")
-            catch = data.catch[years - data.years[0]]
-            seen = (past > 0) & ~np.isnan(catch)
-            rate = np.where(seen, catch / past, 0).sum(axis=0) / data.step(
-                "Years with catch and index", seen.sum(axis=0)
-            )
+        rate = _mean_past_harvest_rate(data) if self.harvest_rate is None else self.harvest_rate
         return index * data.step("Target harvest rate", rate)
 
     def describe(self) -> str:
         rate = "the mean historical harvest rate" if self.harvest_rate is None else number(self.harvest_rate)
         return f"The TAC is {number(self.multiplier, 3)} times the last index times {rate}. {self._safeguard_in_words}"
+
+
+def _lowest_past_index(data: Data) -> Array:
+    """Return each replicate's lowest index above zero, up to the reference year. It is NaN where there is none."""
+    _, index = historical(data, "index")
+    lowest = np.where(index > 0, index, np.inf).min(axis=0)
+    return positive(np.where(np.isinf(lowest), 0, lowest), "every historical index")
+
+
+def _mean_past_harvest_rate(data: Data) -> Array:
+    """Return the mean of catch over index, in the years up to the reference year that have both."""
+    years, index = historical(data, "index")
+    catch = data.catch[years - data.years[0]]
+    has_both = (index > 0) & ~np.isnan(catch)
+    count = data.step("Years with catch and index", has_both.sum(axis=0))
+    return np.where(has_both, catch / index, 0).sum(axis=0) / count

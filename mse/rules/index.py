@@ -68,17 +68,19 @@ class Ismooth(Follower, Rule):
 
     def advise(self, data: Data) -> Tac:
         data = following(data, self.index)
-        end = last_values(data, "index", 1)[0][0]
+        (end,), _ = last_values(data, "index", 1)
         rows = np.flatnonzero((data.years > end - self.index_years) & ~np.isnan(data.index).all(axis=1))
         if len(rows) < 4:
             raise TooFewYears(f"it needs 4 index values within {self.index_years} years, but the data have {len(rows)}")
         years = data.years[rows]
-        weights = loess_weights(tuple((years - end).tolist()), self.span / (end - years[0] + 1), 3)
+        share_in_each_fit = self.span / (end - years[0] + 1)
+        weights = loess_weights(tuple((years - end).tolist()), share_in_each_fit, last=3)
         smoothed = np.einsum("sy,yr->sr", weights, data.index[rows])
         for year, values in zip(years[-3:], smoothed, strict=True):
             data.step(f"Smoothed index, {year}", values)
         trend = data.step("Yearly factor of the smoothed index", np.exp(log_slope(years[-3:], smoothed)))
-        return Tac(self.multiplier * trend * data._built_on(recent_mean(data, "catch", self.catch_years)))
+        recent_catch = data._built_on(recent_mean(data, "catch", self.catch_years))
+        return Tac(self.multiplier * trend * recent_catch)
 
     def describe(self) -> str:
         share = "" if self.multiplier == 1 else f"{percent(self.multiplier)} of "
@@ -105,10 +107,12 @@ class Islope(Follower, Rule):
         data = following(data, self.index)
         years, index = last_values(data, "index", self.index_years)
         slope = data.step(f"Slope of the log index, {years[0]}-{years[-1]}", log_slope(years, index))
+        # Where this rule has not yet advised, a share of the recent catch stands for its last TAC.
         last = data.last_tac if data.has_advised else 0.0
         if not np.all(data._advised):
             first = data._built_on(self.start * recent_mean(data, "catch", self.index_years))
             last = np.where(data._advised, last, first)
+        # A slope of minus infinity means that the last index was zero, which closes the fishery.
         factor = np.where(np.isneginf(slope), 0.0, np.maximum(1 + self.gain * slope, 0))
         return Tac(data.step("Last TAC", last) * data.step("Factor on the last TAC", factor))
 
@@ -149,6 +153,10 @@ class Itarget(Follower, Rule):
         return Tac(factor * data._built_on(baseline_mean(data, "catch", self.baseline_years)))
 
     def _factor(self, level: Array) -> Array:
+        """Return the TAC over the baseline catch, at a `level` of the index over its baseline.
+
+        At the limit it is half of what it is at the target. It is a straight line above the limit, and a square below.
+        """
         above = 1 + (level - self.limit) / (self.target - self.limit)
         return 0.5 * self.multiplier * np.where(level > self.limit, above, (level / self.limit) ** 2)
 

@@ -17,7 +17,7 @@ from mse.rules.status import Status
 
 @dataclass(frozen=True)
 class Decision:
-    """A mask has a value for each replicate."""
+    """A rule's advice for one year, with the fallbacks that it needed. A mask has a value for each replicate."""
 
     limits: Limits
     built_on_last_advice: Array | bool
@@ -48,15 +48,23 @@ class Procedure:
     _memory: dict[int, object] = field(default_factory=dict)
 
     def decision_years(self, last_year: int) -> list[int]:
-        """Each piece of advice stands for the interval, unless new advice was laid down for an earlier year."""
+        """Return the calendar years, up to `last_year`, in which the rule is asked for advice.
+
+        Each piece of advice stands for the interval, unless new advice was laid down for an earlier year.
+        """
         due = [self.first_year]
         for year in range(self.first_year + 1, last_year + 1):
-            if year - due[-1] >= self.interval or self.rule._laid_down_for(year) or year - 1 in self.set_tacs:
+            has_expired = year - due[-1] >= self.interval
+            follows_a_set_tac = year - 1 in self.set_tacs
+            if has_expired or self.rule._laid_down_for(year) or follows_a_set_tac:
                 due.append(year)
         return due
 
     def decide(self, year: int, seen: Seen, in_force: Limits | None) -> Decision:
-        """Whatever the rule raises is passed on."""
+        """Return the advice for a calendar year, from the series seen and the advice in force, if there is any.
+
+        Whatever the rule raises is passed on.
+        """
         data = Data(
             **seen,
             year=year,
@@ -74,19 +82,28 @@ class Procedure:
         )
         if year in self.set_tacs:
             tac = data.step("TAC that was set before the rule starts", self.set_tacs[year])
-            return Decision(data._by_gear(Tac(tac)), False, set())
+            return Decision(data._by_gear(Tac(tac)), built_on_last_advice=False, stood_in=set())
         limits = data._by_gear(self.rule.advise(data))
         decision = Decision(limits, data._reliance.on_past, set(data._reliance.stood_in))
-        given = {name: amount for name in ("tac", "effort") if (amount := getattr(limits, name)) is not None}
+        return self._with_fallbacks(decision, data, in_force)
+
+    def _with_fallbacks(self, decision: Decision, data: Data, in_force: Limits | None) -> Decision:
+        """Return a decision with negative advice taken as 0, and with the advice in force wherever it is NaN."""
+        limits = decision.limits
+        amounts = {"tac": limits.tac, "effort": limits.effort}
+        given = {name: amount for name, amount in amounts.items() if amount is not None}
         if all(amount.min() >= 0 for amount in given.values()):
             return decision
         rows = np.vstack(list(given.values()))
-        negative, invalid = np.fmin.reduce(rows) < 0, np.isnan(rows.sum(axis=0))
+        negative = np.fmin.reduce(rows) < 0
+        invalid = np.isnan(rows.sum(axis=0))
+
         if in_force is None:
             in_force = Limits(effort=data._last_effort) if limits.tac is None else Limits(tac=data._last_tac)
-        limits = replace(limits, **{name: np.maximum(amount, 0) for name, amount in given.items()})
-        limits = limits.where(~invalid, replace(in_force.capped(self.rule._cap(data)), pooled=True))
-        return replace(decision, limits=limits, negative=negative, invalid=invalid)
+        # The fallback is marked as pooled so that the new advice alone decides whether the result is.
+        fallback = replace(in_force.capped(self.rule._cap(data)), pooled=True)
+        not_negative = replace(limits, **{name: np.maximum(amount, 0) for name, amount in given.items()})
+        return replace(decision, limits=not_negative.where(~invalid, fallback), negative=negative, invalid=invalid)
 
 
 def rule_problems(rule: Rule, models: Mapping[str, Model]) -> list[str]:
@@ -103,12 +120,12 @@ def misfits(rule: Rule, models: Mapping[str, Model]) -> list[str]:
 
 
 def rule_for(rule: Rule, model: str) -> Rule:
-    """The rule to run on a model: itself, unless it is a policy that knows which model is true."""
+    """Return the rule to run on a model: itself, unless it is a policy that knows which model is true."""
     return rule._for_model(model)
 
 
 def nested(rule: Rule, prefix: str = "") -> Iterator[tuple[str, Rule]]:
-    """A rule and all those inside it, each with the prefix of its keys."""
+    """Yield a rule and all those inside it, each after the prefix of its keys, such as "before.rule."."""
     yield prefix, rule
     for key, inner in rule._wrapped().items():
         yield from nested(inner, f"{prefix}{key}.")

@@ -22,21 +22,31 @@ Target = Annotated[float, Field(ge=0, le=5, description="F/FMSY from the trigger
 
 
 def ramp(x: Array, x0: Numbers, x1: Numbers, y0: Numbers, y1: Numbers) -> Array:
-    """y0 up to x0, y1 from x1, and a straight line between."""
+    """Return y0 where x is at most x0, y1 where it is at least x1, and a straight line between."""
     return y0 + (y1 - y0) * np.clip((x - x0) / np.maximum(x1 - x0, TINY), 0, 1)
 
 
 def reaches(x: Array, level: Numbers) -> Array:
+    """Return where x is at or above a level, allowing for round-off, so that a stock held there counts as there."""
     return x >= level * (1 - ROUND_OFF)
 
 
 def on_scale(status: Status, scale: Scale) -> Array:
-    return status.b_ratio if scale == "bmsy" else status.depletion if scale == "b0" else status.biomass
+    """Return the estimated spawning biomass over BMSY, over its unfished level, or as an amount."""
+    if scale == "bmsy":
+        return status.b_ratio
+    if scale == "b0":
+        return status.depletion
+    return status.biomass
 
 
 def amount_at(status: Status, level: float, scale: Scale) -> Array:
-    """The spawning biomass that a level stands for."""
-    return level * (status.b_msy if scale == "bmsy" else status.b0 if scale == "b0" else np.ones(status.biomass.shape))
+    """Return the spawning biomass that a level on a scale stands for, in each replicate."""
+    if scale == "bmsy":
+        return level * status.b_msy
+    if scale == "b0":
+        return level * status.b0
+    return level * np.ones(status.biomass.shape)
 
 
 class StatusRule(Rule):
@@ -57,9 +67,11 @@ class StatusRule(Rule):
     def advise(self, data: Data) -> Tac:
         x = data.step(self._status_label, self._status(data))
         level = data.step(f"The rule's {self._y_label}", self._level(x))
-        return Tac(self._restrained(data, self._tac(data, level), reaches(x, self.trigger)))
+        tac = self._tac(data, level)
+        return Tac(self._restrained(data, tac, healthy=reaches(x, self.trigger)))
 
     def _status(self, data: Data) -> Array:
+        """Return the estimate of the stock that the rule reads, on the scale of its limit and trigger."""
         return data.status.b_ratio
 
     @property
@@ -67,18 +79,22 @@ class StatusRule(Rule):
         return self._x_label
 
     @abstractmethod
-    def _level(self, x: Array) -> Array: ...
+    def _level(self, x: Array) -> Array:
+        """Return the level of fishing at a status x. It is what `_y_label` names, which by default is F/FMSY."""
 
     def _tac(self, data: Data, level: Array) -> Array:
+        """Return the TAC that a level of fishing gives, before any limit on it or on its change."""
         return data.status.tac(level)
 
     def _restrained(self, data: Data, tac: Array, healthy: Array) -> Array:
+        """Return the TAC within the rule's limits on it. `healthy` marks where the stock is at or above the trigger."""
         return tac
 
     def response(self) -> Curve:
         corners = np.array([self.limit, self.trigger])
         end = max(1.5 * self.trigger, 2.0 if self._status_label == "B/BMSY" else 1.0)
-        x = np.unique(np.concatenate([np.linspace(0, end, 61), corners, corners * (1 - 1e-6)]))
+        just_below = corners * (1 - 1e-6)  # So that a jump at a corner is drawn upright.
+        x = np.unique(np.concatenate([np.linspace(0, end, 61), corners, just_below]))
         return Curve(x.tolist(), self._level(x).tolist(), self._status_label, self._y_label)
 
 
@@ -123,12 +139,13 @@ class Ramp(ScaledRule):
         return ramp(x, self.limit, self.trigger, self.floor, self.target)
 
     def _restrained(self, data: Data, tac: Array, healthy: Array) -> Array:
-        return capped(
-            data, held(data, tac, self.up, self.down, healthy | (self.limit_change == "always")), self.max_tac
-        )
+        """Return the TAC held within its band about the last, where that applies, and then capped."""
+        band_applies = healthy | (self.limit_change == "always")
+        return capped(data, held(data, tac, self.up, self.down, band_applies), self.max_tac)
 
     def describe(self) -> str:
-        trigger, limit = self._in_words(self.trigger), self._in_words(self.limit)
+        trigger = self._in_words(self.trigger)
+        limit = self._in_words(self.limit)
         floor = times(self.floor, "FMSY") if self.floor else "zero"
         when = "" if self.limit_change == "always" else f"From {trigger} up"
         return (

@@ -31,27 +31,28 @@ class Recovery(Rule, Scaled):
     )
 
     def advise(self, data: Data) -> Advice:
-        status, elapsed = data.status, data.year - data.first_year
-        believed, left = status._dynamics, self.within - elapsed if elapsed < self.within else self.within
-        at_msy = (
-            status.effort_msy[None] if len(believed.gears) == 1 else believed.baseline.split_effort(status.effort_msy)
-        )
+        status = data.status
+        believed = status._dynamics  # The model that managers believe in, which projects their estimate.
+        elapsed = data.year - data.first_year
+        years_left = self.within - elapsed if elapsed < self.within else self.within
+        effort_at_msy = believed.baseline.split_effort(status.effort_msy)
 
-        def missed_by(fraction: Array) -> Array:
-            state, control = status._state, believed.baseline.pooled(Control(effort=fraction * at_msy))
-            for _ in range(left):
+        def share_of_target_missed(fraction: Array) -> Array:
+            """Return how far short the stock is at the deadline, under this fraction of the effort of MSY."""
+            control = believed.baseline.pooled(Control(effort=fraction * effort_at_msy))
+            state = status._state
+            for _ in range(years_left):
                 opening = state
                 state = believed.expected(opening, control).state
             return 1 - believed.spawners_left(opening, state) / amount_at(status, self.target, self._scale)
 
         # With no root, the search gives the nearer end: a closure, or the effort of MSY.
-        fraction = smallest_root(missed_by, np.full(data.replicates, 0.5), 1.0)[0]
+        fraction, _ = smallest_root(share_of_target_missed, guess=np.full(data.replicates, 0.5), upper=1.0)
         fraction = np.where(np.isfinite(status.b_ratio), fraction, np.nan)
         if self.instrument == "effort":
             return Effort(fraction * status.effort_msy)
-        catch = believed.expected(
-            status._state, believed.baseline.pooled(Control(effort=np.nan_to_num(fraction * at_msy)))
-        ).catch.sum(axis=0)
+        control = believed.baseline.pooled(Control(effort=np.nan_to_num(fraction * effort_at_msy)))
+        catch = believed.expected(status._state, control).catch.sum(axis=0)
         return Tac(np.where(np.isnan(fraction), np.nan, catch))
 
     def describe(self) -> str:

@@ -21,22 +21,22 @@ class Evidence(Protocol):
     """What a source may use besides the data. All years are calendar years."""
 
     def fishing(self, year: int) -> Control:
-        """A projected year's fishing as managers know it: the reported catch, or the advice till that is in."""
+        """Return a projected year's fishing as managers know it: the reported catch, or the advice till that is in."""
 
     def truth(self, year: int) -> tuple[Dynamics, Array]:
-        """The true dynamics and state at the start of a projected year."""
+        """Return the true dynamics and state at the start of a projected year."""
 
     def last_survey(self, year: int) -> tuple[int, Array]:
-        """The latest year up to this one that had a survey, and the factor by which the index then erred."""
+        """Return the latest year up to this one that had a survey, and the factor by which the index then erred."""
 
     def survey_cv(self) -> float:
-        """The CV of the index."""
+        """Return the CV of the index."""
 
     def status_error(self, year: int, cv: float, autocorrelation: float) -> Array:
-        """A lognormal multiplier with mean 1, from a stream of its own."""
+        """Return a year's error in the status: a lognormal multiplier with mean 1, from a stream of its own."""
 
     def status_deviation(self, year: int, autocorrelation: float) -> Array:
-        """The standard normal error behind `status_error`, which is 0 in a run without noise."""
+        """Return the standard normal error behind `status_error`, which is 0 in a run without noise."""
 
 
 Estimated = tuple[Status, Array | bool]
@@ -49,10 +49,10 @@ class StatusSource(Settings):
 
     @abstractmethod
     def _estimator(self) -> Estimator:
-        """A new estimator, which serves one batch of replicates through all its years."""
+        """Return a new estimator, which serves one batch of replicates through all its years."""
 
     def _single_estimator(self) -> Estimator:
-        """One that is asked once, about real data."""
+        """Return an estimator that is to be asked only once, about real data."""
         return self._estimator()
 
     @abstractmethod
@@ -60,11 +60,12 @@ class StatusSource(Settings):
         """How the status is learnt, in a plain sentence."""
 
     def _suited_to(self, model: Model) -> tuple["StatusSource", str]:
+        """Return the source to use on a model, and a caution if it had to be adapted, or else an empty text."""
         return self, ""
 
 
 def estimator_from(source: StatusSource, model: Model | None = None) -> tuple[Estimator, str]:
-    """A new estimator for a model, or for real data, and what readers must be told if it had to be adapted."""
+    """Return a new estimator for a model, or for real data, and what readers must be told if it had to be adapted."""
     if not model:
         return source._single_estimator(), ""
     source, caution = source._suited_to(model)
@@ -77,7 +78,11 @@ class Perfect(StatusSource):
     kind: ClassVar[str] = "perfect"
 
     def _estimator(self) -> Estimator:
-        return lambda data, evidence: (Status(*evidence.truth(data.year), lambda: 0.0), False)
+        def estimate(data: Data, evidence: Evidence) -> Estimated:
+            dynamics, state = evidence.truth(data.year)
+            return Status(dynamics, state, _log_sd=lambda: 0.0), False
+
+        return estimate
 
     def describe(self) -> str:
         return "Managers know the stock and its reference points perfectly."
@@ -109,7 +114,10 @@ class Shortcut(StatusSource):
         return self._estimate if self.f_cv is None else self._estimate_with_error_in_f
 
     def _estimate_with_error_in_f(self, data: Data, evidence: Evidence) -> Estimated:
-        """One draw gives both errors, so a stock that is seen too large also gets too high an F."""
+        """Return the true stock of the advice year with an error, and with another in the F that its TAC exerts.
+
+        One draw gives both errors, so a stock that is seen too large also gets too high an F.
+        """
         assert self.cv is not None and self.f_cv is not None
         deviation = evidence.status_deviation(data.year, self.autocorrelation)
         f_sd = log_sd(self.f_cv)
@@ -121,6 +129,7 @@ class Shortcut(StatusSource):
         return status, False
 
     def _estimate(self, data: Data, evidence: Evidence) -> Estimated:
+        """Return the true stock of the latest year with data, times an error, and projected to the advice year."""
         year = int(data.years[-1])
         if self.cv is None:
             year, error = evidence.last_survey(year)
@@ -132,7 +141,8 @@ class Shortcut(StatusSource):
         state = dynamics.scaled(state, error * (1 + self.bias))
         for since in range(year, data.year):
             state = dynamics.expected(state, evidence.fishing(since)).state
-        return Status(dynamics, state, lambda: log_sd(evidence.survey_cv() if self.cv is None else self.cv)), False
+        cv = evidence.survey_cv() if self.cv is None else self.cv
+        return Status(dynamics, state, _log_sd=lambda: log_sd(cv)), False
 
     def describe(self) -> str:
         error = "the index's error" if self.cv is None else f"an error of CV {self.cv:g}"
@@ -149,6 +159,7 @@ class Shortcut(StatusSource):
 
 
 def _as_source(value: object) -> object:
+    """Return a source of the status from itself, its kind, or a table, whose kind is by default the shortcut."""
     table = {"kind": value} if isinstance(value, str) else value
     if isinstance(table, Mapping):
         return from_table(StatusSource, {"kind": "shortcut", **table})  # type: ignore[type-abstract]

@@ -8,7 +8,8 @@ import numpy as np
 from mse._base.arrays import Array, Numbers
 from mse.models.base import Model
 from mse.models.dynamics import Dynamics
-from mse.models.exchange import Control, Equilibrium
+from mse.models.exchange import Control
+from mse.models.proxies import Proxy
 
 
 class Status:
@@ -23,7 +24,8 @@ class Status:
     """
 
     def __init__(self, model: Model | Dynamics, state: Array, _log_sd: Callable[[], Numbers] | None = None) -> None:
-        self._dynamics, self._state = Dynamics.of(model), state
+        self._dynamics = Dynamics.of(model)
+        self._state = state
         self._log_sd = _log_sd
         """Works out the standard deviation of the log of a predicted catch, if the source knows its own error."""
 
@@ -81,6 +83,7 @@ class Status:
         return np.where(usable, catch, f_ratio)
 
     def _catch_at(self, f: Array) -> Array:
+        """Return the total catch that managers expect an F to take."""
         return self._dynamics.catch_at(self._state, f)
 
     def _a_year_later(self, fishing: Control) -> "Status":
@@ -93,10 +96,12 @@ class Status:
         later = self._a_year_later(baseline.pooled(Control(tac=baseline.shares * tac)))
         return self._dynamics.spawners_left(self._state, later._state)
 
-    def _proxy(self, fraction: Numbers, *, per_recruit: bool) -> tuple[Array, Equilibrium]:
+    def _proxy(self, fraction: Numbers, *, per_recruit: bool) -> Proxy:
+        """Return F/FMSY, and its equilibrium, that leaves this share of unfished spawners, in all or per recruit."""
         return self._dynamics.reference_dynamics.leaving(fraction, per_recruit=per_recruit)
 
     def _each(self, value: Numbers) -> Array:
+        """Return a value as a new array with one for each replicate."""
         return value + np.zeros(self._state.shape[-1])
 
 
@@ -111,9 +116,11 @@ class StatusWithErrorInF(Status):
         self._f_error = f_error
 
     def _catch_at(self, f: Array) -> Array:
+        """Return the catch that takes this F, times its error, from the true stock."""
         return self._dynamics.catch_at(self._true_state, f * self._f_error)
 
     def _a_year_later(self, fishing: Control) -> Status:
+        """Project both the estimate and the true stock through a year of this fishing, keeping the error in F."""
         assert self._log_sd
         return StatusWithErrorInF(
             self._dynamics,

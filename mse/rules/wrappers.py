@@ -24,6 +24,8 @@ from mse.rules.restraint import is_open, within_band
 
 
 class _Wrapper(Rule):
+    """A rule with other rules inside it. Only the outermost may say how the status is learnt."""
+
     @model_validator(mode="after")
     def _one_status(self) -> Self:
         for key, rule in self._wrapped().items():
@@ -43,7 +45,8 @@ class ChangeLimit(_Wrapper):
 
     def advise(self, data: Data) -> Advice:
         def held(wanted: Array, last: Array) -> Array:
-            return within_band(data, wanted, last, self.up, self.down, is_open(data, last) & np.isfinite(wanted))
+            applies = is_open(data, last) & np.isfinite(wanted)
+            return within_band(data, wanted, last, self.up, self.down, applies)
 
         wanted = data._by_gear(self.rule.advise(data))
         if wanted.effort is not None:
@@ -80,17 +83,13 @@ class LeastTac(Follower, _Wrapper):
             raise ValueError("min_tac or reopen_tac must be given")
         if self.index is not None and self.reopen_tac is None:
             raise ValueError("index is given, but only reopen_tac looks at it. Give it to the inner rule")
-        if (self.min_tac or 0) > (most := getattr(self.rule, "max_tac", None) or np.inf):
+        most = getattr(self.rule, "max_tac", None)
+        if self.min_tac and most and self.min_tac > most:
             raise ValueError(f"min_tac is {self.min_tac:g}, which is above the rule's max_tac of {most:g}. Lower it")
         return self
 
     def advise(self, data: Data) -> Advice:
-        inner = data
-        if self.reopen_tac is not None:
-            closed = data.step("The fishery counts as closed", data._last_tac.sum(axis=0) < self.reopen_tac)
-            chosen = (choice for _, rule in nested(self) if (choice := choice_of(rule)) is not None)
-            steady = reaches(trend(following(data, next(chosen, None))), 1)
-            inner = data._for_inner(_restart=np.where(closed & steady, self.reopen_tac, 0.0))
+        inner = data if self.reopen_tac is None else self._with_restart(data, self.reopen_tac)
         wanted = data._by_gear(self.rule.advise(inner))
         if wanted.tac is None:
             raise ValueError("it acts on a TAC, but its inner rule sets none")
@@ -98,9 +97,16 @@ class LeastTac(Follower, _Wrapper):
             return wanted
         least = np.minimum(self.min_tac, self._cap(data))
         total = data.step("TAC before the floor", wanted.tac.sum(axis=0))
-        return replace(
-            wanted, tac=np.where(total < least, wanted.tac + data._baseline.shares * (least - total), wanted.tac)
-        )
+        topped_up = wanted.tac + data._baseline.shares * (least - total)
+        return replace(wanted, tac=np.where(total < least, topped_up, wanted.tac))
+
+    def _with_restart(self, data: Data, reopen_tac: float) -> Data:
+        """Return the inner rule's data, in which a closed fishery restarts wherever the index has stopped falling."""
+        closed = data.step("The fishery counts as closed", data._last_tac.sum(axis=0) < reopen_tac)
+        choices = [choice_of(rule) for _, rule in nested(self)]
+        outermost_choice = next((choice for choice in choices if choice is not None), None)
+        not_falling = reaches(trend(following(data, outermost_choice)), 1)
+        return data._for_inner(_restart=np.where(closed & not_falling, reopen_tac, 0.0))
 
     def describe(self) -> str:
         words = self.rule.describe()
@@ -109,7 +115,9 @@ class LeastTac(Follower, _Wrapper):
                 f" A TAC under {number(self.reopen_tac)} counts as a closure: once the index has stopped falling, the "
                 f"rule starts again from that amount, with no limit on change.{index_in_words(self.index)}"
             )
-        return words + ("" if self.min_tac is None else f" The TAC is never below {number(self.min_tac)}.")
+        if self.min_tac is not None:
+            words += f" The TAC is never below {number(self.min_tac)}."
+        return words
 
 
 class Switch(_Wrapper):
@@ -132,39 +140,59 @@ class Switch(_Wrapper):
 
     @property
     def _level(self) -> tuple[float, Scale]:
+        """The level of a switch by status, and its scale."""
         given: dict[Scale, float | None] = {"bmsy": self.b_ratio, "b0": self.depletion, "absolute": self.biomass}
         return next((level, scale) for scale, level in given.items() if level is not None)
 
-    def _height(self, data: Data) -> Array:
-        """The stock over the level."""
+    def _stock_over_level(self, data: Data) -> Array:
+        """Return the estimated stock over the level of a switch by status."""
         level, scale = self._level
         return on_scale(data.status, scale) / level
 
     def advise(self, data: Data) -> Advice:
-        if self.year is not None:
-            return self.before.advise(data) if data.year < self.year else self.after.advise(_from(data, self.year))
-        height = self._height(data)
-        above = reaches(height, 1)
-        # Each side has a past of its own only where it has been in force.
-        been = data._memory.setdefault(id(self), np.zeros((2, data.replicates), dtype=bool) | data._advised)
-        before, after = (
-            data._by_gear(rule.advise(data._for_inner(_own_past=own & data._advised)))
-            for rule, own in zip((self.before, self.after), been, strict=True)
-        )
-        been |= [~above, above]
-        unknown = Limits(tac=np.full((len(data.gears), data.replicates), np.nan), pooled=True)
+        if self.year is None:
+            return self._advise_by_status(data)
+        if data.year < self.year:
+            return self.before.advise(data)
+        return self.after.advise(_taking_over(data, self.year))
+
+    def _advise_by_status(self, data: Data) -> Limits:
+        """Return, in each replicate, the advice of the rule for its side of the level, or NaN if that is unknown."""
+        ratio = self._stock_over_level(data)
+        above = reaches(ratio, 1)
+        # Each side has a past of its own only where it has been in force. Advice from before the start counts for both.
+        at_first = np.zeros((2, data.replicates), dtype=bool) | data._advised
+        before_was_used, after_was_used = data._memory.setdefault(id(self), at_first)
+
+        def advice_of(rule: Rule, was_used: Array) -> Limits:
+            return data._by_gear(rule.advise(data._for_inner(_own_past=was_used & data._advised)))
+
+        before = advice_of(self.before, before_was_used)
+        after = advice_of(self.after, after_was_used)
+        before_was_used |= ~above  # These are rows of the array in the memory, which they change in place.
+        after_was_used |= above
+
         chosen = after.where(above, before)
-        return unknown.where(np.isnan(height), chosen) if np.isnan(height).any() else chosen
+        is_unknown = np.isnan(ratio)
+        if not is_unknown.any():
+            return chosen
+        no_advice = Limits(tac=np.full((len(data.gears), data.replicates), np.nan), pooled=True)
+        return no_advice.where(is_unknown, chosen)
 
     def _cap(self, data: Data) -> Array | float:
+        """Return the cap on the TAC of whichever rule is in force."""
         if self.year is not None:
-            return (self.before if data.year < self.year else self.after)._cap(data)
-        return np.where(reaches(self._height(data), 1), self.after._cap(data), self.before._cap(data))
+            in_force = self.before if data.year < self.year else self.after
+            return in_force._cap(data)
+        above = reaches(self._stock_over_level(data), 1)
+        return np.where(above, self.after._cap(data), self.before._cap(data))
 
     def _laid_down_for(self, year: int) -> bool:
+        """Return whether a year is that of the switch, or one whose advice the rule then in force has laid down."""
         if self.year is None:
             return super()._laid_down_for(year)
-        return year == self.year or (self.before if year < self.year else self.after)._laid_down_for(year)
+        in_force = self.before if year < self.year else self.after
+        return year == self.year or in_force._laid_down_for(year)
 
     def describe(self) -> str:
         if self.year is not None:
@@ -173,6 +201,7 @@ class Switch(_Wrapper):
         return f"While the stock is below {level}: {self.before.describe()} Otherwise: {self.after.describe()}"
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
+        """Return the inner rules' problems, and any with the year of the switch on these models' calendars."""
         found = super()._problems(models)
         if self.year is None:
             return found
@@ -180,16 +209,21 @@ class Switch(_Wrapper):
         starts = [date for date in dates.values() if date is not None]
         if starts and self.year < min(starts):
             found.append(f"year is {self.year}, but the projection starts in {min(starts)}. Give a calendar year.")
-        if self.year > MAX_YEARS and (undated := [name for name, date in dates.items() if date is None]):
+        undated = [name for name, date in dates.items() if date is None]
+        if undated and self.year > MAX_YEARS:
             found.append(f"year is {self.year}, but the model {undated[0]} counts years from 1. Give it a first_year.")
         return found
 
 
-def _from(data: Data, year: int) -> Data:
-    """The data as a rule sees them that takes over in that year: its clock and its baselines start there."""
-    if (late := year - data.first_year) > 0:
-        data = data._for_inner(first_year=year, reference_year=data.reference_year + late)
-    return data._for_inner(_own_past=False) if data.year == year and late >= 0 and data._previous else data
+def _taking_over(data: Data, year: int) -> Data:
+    """Return the data as a rule sees them that takes over in that year: its clock and its baselines start there."""
+    delay = year - data.first_year
+    if delay > 0:
+        data = data._for_inner(first_year=year, reference_year=data.reference_year + delay)
+    takes_over_this_year = data.year == year and delay >= 0
+    if takes_over_this_year and data._previous is not None:
+        return data._for_inner(_own_past=False)  # The advice in force is another rule's.
+    return data
 
 
 class OpenAccess(_Wrapper):
@@ -204,9 +238,12 @@ class OpenAccess(_Wrapper):
         return replace(limits, open_access=True, pooled=False)
 
     def describe(self) -> str:
-        return super().describe() + (f" The fleet stops at a limit. {self.rule.describe()}" if self.rule else "")
+        if self.rule is None:
+            return super().describe()
+        return f"{super().describe()} The fleet stops at a limit. {self.rule.describe()}"
 
     def _problems(self, models: Mapping[str, Model]) -> list[str]:
+        """Return the inner rule's problems, and one for each model that has no price or no fleet to start with."""
         found = super()._problems(models)
         for name, model in models.items():
             if model.price is None:
