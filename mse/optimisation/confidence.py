@@ -1,4 +1,9 @@
-"""Limits that hold afterwards: each is tightened by the Monte Carlo error of the training and the fresh replicates."""
+"""Limits that hold afterwards: each is tightened by the Monte Carlo error of the training and the fresh replicates.
+
+A search presses against its limits, so on fresh replicates it would miss each about half the time. A metric's values
+on the two sets of replicates differ with a standard error of s sqrt(1/training + 1/fresh), where s is the standard
+deviation of one replicate. Each threshold is moved inwards by that error, times the normal quantile of the confidence.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -8,9 +13,11 @@ from typing import Annotated, TypeVar
 import numpy as np
 from pydantic import Field
 
+from mse._base.cautions import Caution
 from mse._base.words import counted, listed
 from mse.loop.plan import Plan
-from mse.optimisation.goal import Floor, Goal, Limit
+from mse.optimisation.goal import Goal
+from mse.optimisation.limits import Floor, Limit, Side
 from mse.optimisation.scores import Scores, Yearly
 
 Confidence = Annotated[
@@ -18,101 +25,147 @@ Confidence = Annotated[
     Field(ge=0.5, lt=1, description="Chance that each limit holds on fresh futures; 0.95 for feedback, else no margin"),
 ]
 T = TypeVar("T")
-_FEWEST = 10
-"""Replicates from which an error can be told."""
+_FEWEST_REPLICATES = 10
+"""With fewer of each model, an error cannot be told."""
+_FEWEST_EVENTS = 5
+"""With fewer replicates in which an event happens, or does not, its observed variance is not trusted."""
 
 
 @dataclass(frozen=True)
-class Margins:
-    """How a goal's limits are tightened, for a search on so many replicates of each model."""
+class SafetyMargins:
+    """How a goal's limits are tightened.
+
+    The methods take `scores` of a single point near the answer, which must hold the metric of every limit.
+    """
 
     goal: Goal
     confidence: float | None
     training: int
+    """The number of replicates of each model that the search trains on."""
     waived: Collection[int] = ()
-    """The positions of limits that cannot be met with their margins."""
+    """The positions of limits that cannot be met with their margins, and are left as they were stated."""
 
-    def wanted(self, plan: Plan) -> bool:
+    def are_wanted(self, plan: Plan) -> bool:
+        """Return whether there is anything to tighten. A confidence of a half needs no margin."""
         return bool(self.goal.limits) and (self.confidence or 0) > 0.5 and not plan.deterministic
 
-    def again(
-        self, plain: T, scores: Scores, solve: Callable[[Goal], T], solved: Callable[[T], bool]
-    ) -> tuple[T, list[str]]:
-        """From the answer under the plain limits and its scores, that under the tightened ones, and cautions."""
-        waived = self.waiving(tight := self.tightened(scores), scores)
-        if waived and not solved(found := solve(tight)):
-            return plain, waived.cautions(scores)
-        return found if waived else plain, self.cautions(scores)
+    def solve_again(
+        self, plain: T, scores: Scores, solve: Callable[[Goal], T], is_solved: Callable[[T], bool]
+    ) -> tuple[T, list[Caution]]:
+        """Return the answer under the tightened limits, and cautions, given the `plain` answer and its scores.
+
+        The plain answer stands if it meets the tightened limits already, or if `solve` finds nothing that does.
+        """
+        tight_goal = self.tightened(scores)
+        waived = self.waiving_missed(tight_goal, scores)
+        if waived is None:
+            return plain, self.cautions(scores)
+        tight = solve(tight_goal)
+        if is_solved(tight):
+            return tight, self.cautions(scores)
+        return plain, waived.cautions(scores)
 
     def tightened(self, scores: Scores) -> Goal:
-        """`scores` are those of a single point near the answer, with the metric of every limit."""
-        limits = [
-            limit if at in self.waived else self._tight(limit, scores) or limit
-            for at, limit in enumerate(self.goal.limits)
-        ]
+        """Return the goal with a margin on each limit that can have one."""
+        limits = []
+        for position, limit in enumerate(self.goal.limits):
+            tight = None if position in self.waived else self._tightened_limit(limit, scores)
+            limits.append(tight or limit)
         return replace(self.goal, limits=limits)
 
-    def waiving(self, tight: Goal, nearest: Scores) -> "Margins | None":
-        """After a search that failed: without the margins that its nearest point misses, if there are any."""
-        pairs = enumerate(zip(tight.limits, self.goal.limits, strict=True))
-        missed = [at for at, (held, plain) in pairs if held is not plain and not held.margins(nearest).min() >= 0]
+    def waiving_missed(self, tight_goal: Goal, scores: Scores) -> "SafetyMargins | None":
+        """Return these margins without those that a point misses, or None if it misses none of them."""
+        missed = []
+        for position, (tight, plain) in enumerate(zip(tight_goal.limits, self.goal.limits, strict=True)):
+            has_margin = tight is not plain
+            if has_margin and not tight.margins(scores).min() >= 0:
+                missed.append(position)
         return replace(self, waived=[*self.waived, *missed]) if missed else None
 
-    def cautions(self, scores: Scores) -> list[str]:
-        limits, found = self.goal.limits, []
-        risk = "so fresh futures may well miss it."
-        plain = [limit for limit in limits if not self._tight(limit, scores)]
-        if certain := [limit.name for limit in plain if _is_certain(limit)]:
-            found.append(
+    def cautions(self, scores: Scores) -> list[Caution]:
+        """Return a caution for each reason why some limits have no margin."""
+        cautions = []
+        consequence = "The plain limit is used, so fresh futures may well miss it."
+        untightened = [limit for limit in self.goal.limits if self._tightened_limit(limit, scores) is None]
+
+        certain = [limit.name for limit in untightened if _allows_no_exception(limit)]
+        if certain:
+            text = (
                 f"No number of futures can give confidence in {listed(certain)}, which allows no exception. It holds "
                 "in every training future, but fresh ones may miss it."
             )
-        if few := [limit.name for limit in plain if not _is_certain(limit)]:
-            sizes = f"{counted(self.training, 'training future')} and {scores.plan.size:,} fresh"
-            found.append(
-                f"{sizes} are too few to hold {listed(few)} with a confidence of {self.confidence:g}. The plain limit "
-                f"is used, {risk} Raise replicates and training, or ease the limit."
+            cautions.append(Caution("limit without exceptions", text))
+
+        unmeasured = [limit.name for limit in untightened if not _allows_no_exception(limit)]
+        if unmeasured:
+            text = (
+                f"{counted(self.training, 'training future')} and {scores.plan.size:,} fresh are too few to hold "
+                f"{listed(unmeasured)} with a confidence of {self.confidence:g}. {consequence} Raise replicates and "
+                "training, or ease the limit."
             )
+            cautions.append(Caution("too few for a margin", text))
+
         if self.waived:
-            names = listed(limits[at].name for at in self.waived)
-            found.append(f"There is no room for a margin of error on {names}. The plain limit is used, {risk}")
-        return found
+            names = listed(self.goal.limits[position].name for position in self.waived)
+            text = f"There is no room for a margin of error on {names}. {consequence}"
+            cautions.append(Caution("no room for a margin", text))
+        return cautions
 
-    def _tight(self, limit: Limit, scores: Scores) -> Limit | None:
-        """None where the replicates are too few."""
-        if not self.wanted(scores.plan):
+    def _tightened_limit(self, limit: Limit, scores: Scores) -> Limit | None:
+        """Return a limit with its thresholds moved inwards, or None if the replicates are too few for that."""
+        if not self.are_wanted(scores.plan):
             return limit
-        if min(self.training, scores.plan.size, len(scores.weights) // len(scores.shares)) < _FEWEST:
+        if min(self.training, scores.plan.size, scores.replicates_per_model) < _FEWEST_REPLICATES:
             return None
-        reach = NormalDist().inv_cdf(self.confidence or 0.5) * (1 / self.training + 1 / scores.plan.size) ** 0.5
-        chance, moved = limit.metric.unit == "probability", {}
-        for bound, sign in limit.sides:
-            idle = chance and bound == (sign < 0)
-            tight = bound if idle else bound + sign * reach * _spread(limit, bound, scores)
-            if not (idle or (0 < tight < 1 if chance else np.isfinite(tight))):
+        thresholds = {}
+        for side in limit.sides:
+            threshold = self._tightened_threshold(limit, side, scores)
+            if threshold is None:
                 return None
-            moved[sign] = tight
-        low, high = moved.get(1), moved.get(-1)
-        if low is not None and high is not None and low > high:
+            thresholds[side.sign] = threshold
+
+        at_least = thresholds.get(1)
+        at_most = thresholds.get(-1)
+        if at_least is not None and at_most is not None and at_least > at_most:
             return None
-        limit = replace(limit, at_least=low, at_most=high)
-        return replace(limit, share=moved[-1] if low is None else 1 - low) if isinstance(limit, Floor) else limit
+        tight = replace(limit, at_least=at_least, at_most=at_most)
+        if isinstance(tight, Floor):
+            return replace(tight, share=thresholds[-1] if at_least is None else 1 - at_least)
+        return tight
+
+    def _tightened_threshold(self, limit: Limit, side: Side, scores: Scores) -> float | None:
+        """Return one threshold of a limit moved inwards by its margin, or None if no value could then meet it."""
+        is_probability = limit.metric.unit == "probability"
+        always_met = 0 if side.sign > 0 else 1
+        if is_probability and side.threshold == always_met:
+            return side.threshold
+        z = NormalDist().inv_cdf(self.confidence or 0.5)
+        deviations = z * (1 / self.training + 1 / scores.plan.size) ** 0.5
+        threshold = side.threshold + side.sign * deviations * _replicate_sd(limit, side.threshold, scores)
+        possible = 0 < threshold < 1 if is_probability else np.isfinite(threshold)
+        return threshold if possible else None
 
 
-def _is_certain(limit: Limit) -> bool:
+def _allows_no_exception(limit: Limit) -> bool:
     return limit.metric.unit == "probability" and (limit.at_most == 0 or limit.at_least == 1)
 
 
-def _spread(limit: Limit, bound: float, scores: Scores) -> float:
-    """The standard deviation of one replicate's part in the metric, when the metric is at this bound."""
-    size = len(scores.weights) // len(scores.shares)
+def _replicate_sd(limit: Limit, threshold: float, scores: Scores) -> float:
+    """Return the standard deviation of one replicate's part in a limit's metric, when that is at the threshold."""
+    replicates = scores.replicates_per_model
     if isinstance(limit.metric, Yearly):
-        leanest = scores[limit.metric][scores.figure(limit.metric).argmin()]
-        return float((scores.shares @ leanest.reshape(-1, size)).std(ddof=1))
-    found = scores.estimate(limit.metric)
+        lowest_year = scores.figure(limit.metric).argmin()
+        by_model = scores[limit.metric][lowest_year].reshape(-1, replicates)
+        return float((scores.shares @ by_model).std(ddof=1))
+    estimate = scores.estimate(limit.metric)
     if limit.metric.unit != "probability":
-        return found.se * size**0.5
-    # A mean over years or models varies less than a coin. By how much can be told only where events are not rare.
-    here, there = found.value * (1 - found.value), bound * (1 - bound)
-    told = here > there / 4 and here * len(scores.weights) >= 5
-    return (there * (min(found.se**2 * size / here, 1.0) if told else 1.0)) ** 0.5
+        return estimate.se * replicates**0.5
+
+    # A single event has the binomial variance p (1 - p), and a mean over years or models has less. By how much can be
+    # told only where events are not rare.
+    binomial_here = estimate.value * (1 - estimate.value)
+    binomial_at_threshold = threshold * (1 - threshold)
+    reduction = 1.0
+    if binomial_here > binomial_at_threshold / 4 and binomial_here * len(scores.weights) >= _FEWEST_EVENTS:
+        reduction = min(estimate.se**2 * replicates / binomial_here, 1.0)
+    return (binomial_at_threshold * reduction) ** 0.5

@@ -24,6 +24,7 @@ Given = Any
 Tables = Mapping[str, Given]
 
 OBJECTIVES = "objectives"
+"""The value of `subject_to` that stands for the study's own objectives."""
 SubjectTo = Annotated[
     Annotated[dict[str, Given], Tag(branch("table"))] | Annotated[Literal["objectives"], Tag(branch("name"))],
     Discriminator(lambda value: branch("name" if isinstance(value, str) else "table")),
@@ -32,16 +33,20 @@ SubjectTo = Annotated[
 S = TypeVar("S", bound=Settings)
 
 OPTIMA_COLUMNS = ["model", "problem", "control", "year", "value", "unit", "objective", "objective_fresh", "status"]
+NO_OPTIMUM = "no optimum"
+"""The kind of caution which says that a solve gave no answer."""
 _QUESTIONS = ("policy.table", "tuning.frontier", "rebuilding.table", "foresight.tables", "feedback.monitoring")
-"""Importing these defines every built-in kind."""
+"""Importing these modules defines every built-in kind."""
 
 
 @dataclass
 class Finding:
+    """What one optimisation adds to a study."""
+
     rules: dict[str, Rule] = field(default_factory=dict)
-    """Join the comparison. A failed solve gives none."""
+    """The rules that join the comparison. A failed solve gives none."""
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
-    """Joined end to end with other problems' tables of the same name, saved, and written as NAME.csv."""
+    """Each is joined end to end with other problems' tables of the same name, saved, and written as NAME.csv."""
     cautions: list[Caution] = field(default_factory=list)
     """Those on solves that failed or were infeasible have the gravity of a failure."""
 
@@ -53,12 +58,15 @@ class Finding:
     def notes(self) -> list[Caution]:
         return [caution for caution in self.cautions if caution.gravity is not Gravity.FAILURE]
 
-    def fail(self, problem: str, text: str) -> None:
-        """Record that a solve gave no answer."""
-        self.cautions.append(Caution("no optimum", text, Gravity.FAILURE, problem=problem))
+    def fail(self, problem: str, text: str, models: tuple[str, ...] = ()) -> None:
+        """Record that a solve gave no answer, naming the models if it was for some of them alone."""
+        self.cautions.append(Caution(NO_OPTIMUM, text, Gravity.FAILURE, models, problem=problem))
 
     def excused(self) -> "Finding":
-        """That nothing meets the study's own objectives is an answer to its question, and no failure."""
+        """Return the finding with its failures as notes.
+
+        That nothing meets the study's own objectives is an answer to its question, and no failure.
+        """
         excused = [replace(failure, gravity=Gravity.NOTE) for failure in self.failures]
         return replace(self, cautions=[*excused, *self.notes])
 
@@ -73,29 +81,34 @@ class Problem(Settings):
 
     @classmethod
     def from_call(cls, arguments: Tables) -> tuple[Self, Study]:
-        """From the `locals()` of a public function, whose arguments are the table's keys and the study's."""
+        """Return the problem and the study in a public function's `locals()`, which hold the keys of both."""
         given = {key: value for key, value in arguments.items() if value is not None}
-        own, plan = ({key: given[key] for key in kind.model_fields if key in given} for kind in (cls, Plan))
-        return cls(**own), build_study(arguments["models"], arguments.get("rules", {}), Plan(**plan))
+        own_keys = {key: given[key] for key in cls.model_fields if key in given}
+        plan_keys = {key: given[key] for key in Plan.model_fields if key in given}
+        problem = cls(**own_keys)
+        study = build_study(arguments["models"], arguments.get("rules", {}), Plan(**plan_keys))
+        return problem, study
 
     def prepare(self, study: Study) -> object:
-        """What `solve` starts from, found quickly. Bad keys raise `InputError`."""
+        """Return what `solve` starts from, which is quick to find. Raise `InputError` if a key is bad."""
 
     def problems(self, study: Study) -> list[str]:
-        """Why it cannot be solved in this study. Each line starts with the key at fault."""
-        found = Problems()
-        found.attempt("", self.prepare, study)
-        return found
+        """Return the reasons why it cannot be solved in this study. Each starts with the key at fault."""
+        problems = Problems()
+        problems.attempt("", self.prepare, study)
+        return problems
 
     def metrics(self, study: Study) -> list[Metric]:
-        """Further metrics on which the study should score every rule."""
+        """Return further metrics on which the study should score every rule."""
         return []
 
     @abstractmethod
-    def solve(self, name: str, study: Study, pool: Pool) -> Finding: ...
+    def solve(self, name: str, study: Study, pool: Pool) -> Finding:
+        """Solve the problem that the scenario calls `name`, and return its rules, tables and cautions."""
 
 
 def limits_in(study: Study, subject_to: Tables | str) -> Tables:
+    """Return `subject_to` as a table of limits, which are the study's objectives if it asks for those."""
     if not isinstance(subject_to, str):
         return subject_to
     if not study.objectives:
@@ -107,17 +120,19 @@ def limits_in(study: Study, subject_to: Tables | str) -> Tables:
 
 
 def resolved(keys: S, study: Study) -> S:
-    """With its limits as a table."""
+    """Return a copy of some keys in which `subject_to` is a table of limits."""
     return keys.replace(subject_to=dict(limits_in(study, vars(keys)["subject_to"])))
 
 
 def problem_kinds() -> dict[str, type[Problem]]:
+    """Return every kind of problem by its name."""
     for module in _QUESTIONS:
         importlib.import_module(f"mse.optimisation.{module}")
     return kinds(Problem)  # type: ignore[type-abstract]
 
 
 def as_problem(table: Tables) -> Problem:
-    """Without a `kind`, a table that names a rule tunes it, and any other finds the best policy."""
+    """Return the problem in a table. Without a `kind`, one that names a rule tunes it, and any other is a policy."""
     problem_kinds()
-    return from_table(Problem, {"kind": "tune" if "rule" in table else "policy", **table})  # type: ignore[type-abstract]
+    default_kind = "tune" if "rule" in table else "policy"
+    return from_table(Problem, {"kind": default_kind, **table})  # type: ignore[type-abstract]

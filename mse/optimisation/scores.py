@@ -1,6 +1,6 @@
 """What a trial gives: the values of metrics in each replicate, and the figures that sum them up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,27 +41,43 @@ class Standing(Probe):
         return standing(self.share, in_window(self.share, series))
 
 
-class _Held(Probe):
+class _AtCeiling(Probe):
+    """Whether a replicate ever met one of the model's ceilings: its cap on F or effort, or the whole stock."""
+
     def values(self, series: Series) -> Array:
         return (events_in(series) & int(Event.CEILING | Event.STOCK_OUT)).any(axis=0)
 
 
-HELD = _Held()
-"""Whether a replicate met one of the model's ceilings."""
-STOCK = Yearly(variable="b_ratio")
+AT_CEILING = _AtCeiling()
+B_RATIO = Yearly(variable="b_ratio")
 
 
 def is_linear(metric: Metric) -> bool:
-    """Whether it is a weighted sum of catch or profit, which has slopes and can be written in algebra."""
-    sums = Npv.values, NpvCarriedOn.values, MeanCatch.values, Yearly.values
-    return type(metric).values in sums and (metric.statistic, metric.better) == ("mean", "higher")
+    """Return whether a metric is a weighted sum of catch or profit, which can be differentiated and put in algebra.
+
+    It is told by its method, so that a subclass which scores in its own way is not taken for one.
+    """
+    linear_methods = (Npv.values, NpvCarriedOn.values, MeanCatch.values, Yearly.values)
+    return type(metric).values in linear_methods and metric.statistic == "mean" and metric.better == "higher"
 
 
-def values_of(metric: Metric, series: Series, replicates: int) -> Array:
-    """Probes and sums are our own, so they need no checks, and may hold a solver's expressions."""
+def values_of(metric: Metric, series: Series, replicates: int = 0) -> Array:
+    """Return a metric's value in each replicate. Those of a user's metric are checked to be so many `replicates`.
+
+    Probes and sums are our own, so they need no checks, and may hold a solver's expressions.
+    """
     if isinstance(metric, Probe) or is_linear(metric):
         return metric.values(in_window(metric, series))
     return score(metric, series, replicates)
+
+
+def distinct(metrics: Iterable[Metric]) -> list[Metric]:
+    """Return the metrics in their order, each once. They are compared for equality, since not all can be hashed."""
+    kept: list[Metric] = []
+    for metric in metrics:
+        if metric not in kept:
+            kept.append(metric)
+    return kept
 
 
 @dataclass(frozen=True)
@@ -72,27 +88,37 @@ class Scores:
     arrays: Sequence[Array]
     plan: Plan
     shares: Array
-    """Of the models."""
+    """The weight of each model."""
     weights: Array
-    """Of the replicates."""
+    """The weight of each replicate."""
 
     def __getitem__(self, metric: Metric) -> Array:
         return self.arrays[self.metrics.index(metric)]
 
+    @property
+    def replicates_per_model(self) -> int:
+        return len(self.weights) // len(self.shares)
+
     def at(self, point: int) -> "Scores":
+        """Return the scores of the point at this position, without an axis for points."""
         return replace(self, arrays=[array[..., point, :] for array in self.arrays])
 
     def estimate(self, metric: Metric) -> Estimate:
-        """At a single point."""
-        values = self[metric]
-        by_model = np.moveaxis(values.reshape(*values.shape[:-1], len(self.shares), -1), -2, 0)
-        return estimate(info_of(metric, self.plan.years), by_model, self.shares, exact=self.plan.deterministic)
+        """Return a metric's figure with its Monte Carlo error, from the scores of a single point."""
+        return weighted_estimate(metric, self[metric], self.shares, self.plan)
 
     def figure(self, metric: Metric) -> Array:
-        """The metric for the weighted models together, at each point."""
+        """Return the metric for the weighted models together, at each point."""
         values = self[metric]
         if is_linear(metric):
             return values @ self.weights
-        if values.ndim == 1 + (metric.statistic == "worst_year"):
+        axes_of_one_point = 2 if metric.statistic == "worst_year" else 1
+        if values.ndim == axes_of_one_point:
             return np.array(self.estimate(metric).value)
         return np.array([self.at(point).figure(metric) for point in range(values.shape[-2])])
+
+
+def weighted_estimate(metric: Metric, values: Array, shares: Array, plan: Plan) -> Estimate:
+    """Return a metric's figure and error from values that run model after model, where the models have `shares`."""
+    by_model = np.moveaxis(values.reshape(*values.shape[:-1], len(shares), -1), -2, 0)
+    return estimate(info_of(metric, plan.years), by_model, shares, exact=plan.deterministic)

@@ -1,61 +1,93 @@
-"""Sequential quadratic steps on a black box that is dear to run and a little rough.
+"""Sequential quadratic programming (SQP) on a black box that is costly to run and a little rough.
 
-A black box is as in `search`. IPOPT asks for slopes at every point that it tries, and for more digits than a
-simulation has. Here an iteration costs one batch for the slopes and one for a few steps of different lengths, the
-slopes may come from a cheaper box than the values, and the search ends when the gains are no longer worth having.
+Each iteration maximises a quadratic model of the objective under linearised constraints, and keeps the step if it
+raises a penalty function. The model's curvature is a damped BFGS estimate (Nocedal and Wright 2006, Numerical
+Optimization, chapter 18).
+
+IPOPT asks for a Jacobian at every point that it tries, and for more digits than a simulation has. Here an iteration
+costs one batch for the Jacobian and one for a few steps of different lengths. The Jacobian may come from a cheaper
+black box than the values, and the search ends when the gains are no longer worth having.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mse_solvers.search import BlackBox
+from mse_solvers.black_box import BlackBox
 from mse_solvers.types import Array
 
-_LENGTHS = np.array([3, 1, 1 / 3, 1 / 9])
-"""Of the steps that are tried, as multiples of the quadratic model's own."""
+_STEP_LENGTHS = np.array([3, 1, 1 / 3, 1 / 9])
+"""The steps that an iteration tries in one batch, as multiples of the quadratic model's own."""
 _RADIUS = 0.25
+"""The furthest that a step of length 1 may move any variable."""
 _DAMPING = 0.01
-"""Keeps short steps out of directions that seem flat, in which the slopes soon cease to hold."""
-_ELASTIC = 50.0
+"""Curvature that is added to keep short steps out of directions that seem flat, where the gradient soon changes."""
+_SLACK_PRICE = 50.0
 """The price of a missed constraint where no step can meet them all."""
 _CUSHION = 3e-4
+"""A step aims this far inside each constraint, since the linearised constraints are not exact."""
+_MOST_IDLE = 3
+"""The search has converged after so many iterations in a row with a gain below the tolerance."""
+_LEAST_REACH = 0.1
+"""The search has also converged once failed iterations have shrunk its steps below this share of their full length."""
+_SETTLING_ROUNDS = 4
+"""The most batches that `settle` spends."""
+_SETTLING_MULTIPLES = (0.6, 1, 1.6, 3, 8)
+"""`settle` tries to make up these multiples of each miss, since the Jacobian is only roughly right."""
+_CURVATURE_RANGE = (1e-3, 1e3)
+"""The eigenvalues of the estimated Hessian are held in this range, so that noise cannot make it singular."""
 
 
 @dataclass(frozen=True)
 class Region:
-    """The points with `rows @ x >= bounds`. A black box must also take points a difference step outside it."""
+    """The points with `rows @ x >= bounds`. A black box must also take points a difference step outside it.
+
+    The methods take the black box's values, as (1 + constraints, points) or for a single point.
+    """
 
     rows: Array
     bounds: Array
     groups: Sequence[int] = ()
     """The sizes of the groups into which the black box's constraints fall, in order."""
 
-    def miss(self, values: Array) -> Array:
-        """The sum of each group's worst, so that a hopeless group does not excuse the others."""
+    def violation(self, values: Array) -> Array:
+        """Return the sum of each group's worst miss, so that a hopeless group does not excuse the others."""
         groups = np.split(values[1:], np.cumsum(self.groups, dtype=int)[:-1])
         return np.sum([-group.min(axis=0, initial=0.0) for group in groups], axis=0)
 
-    def merit(self, values: Array, price: float) -> Array:
-        return np.nan_to_num(values[0] - price * self.miss(values), nan=-np.inf)
+    def merit(self, values: Array, penalty: float) -> Array:
+        """Return the objective less `penalty` times the violation, or minus infinity where that is NaN."""
+        return np.nan_to_num(values[0] - penalty * self.violation(values), nan=-np.inf)
 
     def ranked(self, values: Array) -> Array:
-        """Positions from the best: by the objective where every constraint is met, and then by the least miss."""
-        miss = np.nan_to_num(np.where(np.isnan(values[0]), np.nan, self.miss(values)), nan=np.inf)
-        return np.lexsort((-np.nan_to_num(values[0], nan=-np.inf), miss))
+        """Return the points' positions from the best: by the least violation, and then by the objective."""
+        objective = values[0]
+        violation = np.where(np.isnan(objective), np.nan, self.violation(values))
+        return np.lexsort((-np.nan_to_num(objective, nan=-np.inf), np.nan_to_num(violation, nan=np.inf)))
 
 
 @dataclass(frozen=True)
 class Ascent:
+    """Where a search ended, and what it had learnt of the black box there."""
+
     x: Array
     values: Array
     """The objective, and then the constraints."""
-    slopes: Array
-    curvature: Array
+    jacobian: Array
+    """The last that was taken, as (1 + constraints, variables)."""
+    hessian: Array
+    """The estimate of minus the Lagrangian's Hessian, from which another search may go on."""
     multipliers: Array
+    """The objective that would be gained by easing each constraint by a unit."""
     gain: float
-    """Of the last iteration, or 0 if the search converged."""
+    """The gain of the last iteration, or 0 if the search converged."""
+
+
+class _Step(NamedTuple):
+    move: Array
+    multipliers: Array
 
 
 def ascend(
@@ -67,98 +99,164 @@ def ascend(
     step: float,
     tolerance: float,
     cheaper: BlackBox | None = None,
-    curvature: Array | None = None,
+    hessian: Array | None = None,
     tick: Callable[[], object] = lambda: None,
 ) -> Ascent:
-    """Towards a local maximum, or else the point that misses the constraints least. It may end just outside them."""
-    x, values = start, function(start[:, None])[:, 0]
-    hessian = np.eye(len(x)) / 2 if curvature is None else curvature
-    slopes, moved, multipliers = np.zeros((len(values), len(x))), None, np.zeros(len(values) - 1)
-    price, reach, idle, gain = 0.0, 1.0, 0, 0.0
+    """Climb towards a local maximum, or else to the point that misses the constraints least.
+
+    The result may lie just outside the constraints, which `settle` mends. `step` is that of the finite differences,
+    which are taken on `cheaper` if it is given. A gain below `tolerance` counts as none. `hessian` is that of an
+    earlier `Ascent`, and `tick` is called after each iteration.
+    """
+    x = start
+    values = function(start[:, None])[:, 0]
+    if hessian is None:
+        hessian = np.eye(len(x)) / 2
+    jacobian = np.zeros((len(values), len(x)))
+    multipliers = np.zeros(len(values) - 1)
+    last_move = None
+    penalty = 0.0
+    reach = 1.0
+    idle_iterations = 0
+    gain = 0.0
     for _ in range(iterations):
-        # After a failure, slopes over a wider span see past a corner or a flat.
-        before, slopes = slopes, _slopes(cheaper or function, x, step * (1 if reach == 1 else 4))
-        if moved is not None:
-            hessian = _updated(hessian, moved, np.append(1, multipliers) @ (before - slopes))
-        models = ((hessian / t + _DAMPING / t**2 * np.eye(len(x)), _RADIUS * min(t, 2)) for t in reach * _LENGTHS)
-        steps = [_step(x, values, slopes, model, region, radius) for model, radius in models]
-        multipliers = steps[0][1]
-        price = max(1.5 * multipliers.sum() + 0.02, price / 3)
-        points = x[:, None] + np.column_stack([move for move, _ in steps])
+        last_jacobian = jacobian
+        # After a failed iteration, differences over a wider span see past a corner or a flat.
+        span = step if reach == 1 else step * 4
+        jacobian = _forward_differences(cheaper or function, x, span)
+        if last_move is not None:
+            gradient_change = np.append(1, multipliers) @ (last_jacobian - jacobian)
+            hessian = _bfgs_update(hessian, last_move, gradient_change)
+
+        steps = [_step_of_length(length, x, values, jacobian, hessian, region) for length in reach * _STEP_LENGTHS]
+        multipliers = steps[0].multipliers
+        # The penalty must exceed the multipliers, or it would pay to break the constraints. It falls only slowly.
+        penalty = max(1.5 * multipliers.sum() + 0.02, penalty / 3)
+        points = x[:, None] + np.column_stack([each.move for each in steps])
         tried = function(points)
-        best = int(region.merit(tried, price).argmax())
-        gain = float(region.merit(tried[:, best], price) - region.merit(values, price))
+        best = int(region.merit(tried, penalty).argmax())
+        gain = float(region.merit(tried[:, best], penalty) - region.merit(values, penalty))
         tick()
+
         if gain > 0:
-            x, values, moved, reach = points[:, best], tried[:, best], points[:, best] - x, 1.0
+            last_move = points[:, best] - x
+            x = points[:, best]
+            values = tried[:, best]
+            reach = 1.0
         else:
-            moved, reach = None, reach / 4
-        idle = idle + 1 if gain < tolerance * max(price / 10, 1) else 0
-        if idle == 3 or reach < 0.1:
-            return Ascent(x, values, slopes, hessian, multipliers, 0.0)
-    return Ascent(x, values, slopes, hessian, multipliers, max(gain, 0.0) / max(price, 1))
+            last_move = None
+            reach = reach / 4
+        if gain < tolerance * max(penalty / 10, 1):
+            idle_iterations += 1
+        else:
+            idle_iterations = 0
+        if idle_iterations == _MOST_IDLE or reach < _LEAST_REACH:
+            return Ascent(x, values, jacobian, hessian, multipliers, gain=0.0)
+    return Ascent(x, values, jacobian, hessian, multipliers, gain=max(gain, 0.0) / max(penalty, 1))
 
 
-def settle(function: BlackBox, found: Ascent, region: Region, tidy: Callable[[Array], Array]) -> Ascent:
-    """The least move that meets every constraint exactly, by the last slopes. `tidy` rounds points that are tried."""
-    x = tidy(found.x[:, None])
-    found = replace(found, x=x[:, 0], values=function(x)[:, 0])
-    slopes = np.vstack([0 * found.x, found.slopes[1:]])
-    for _ in range(4):
-        if not (miss := region.miss(found.values)) > 0:
+def settle(function: BlackBox, ascent: Ascent, region: Region, tidy: Callable[[Array], Array]) -> Ascent:
+    """Return the ascent after the least move that meets every constraint exactly, or as nearly as a few tries can.
+
+    The moves come from the ascent's last Jacobian. `tidy` rounds each batch of points before it is tried.
+    """
+    rounded = tidy(ascent.x[:, None])
+    ascent = replace(ascent, x=rounded[:, 0], values=function(rounded)[:, 0])
+    # With a flat objective and a unit Hessian, the best step is the shortest.
+    jacobian = np.vstack([0 * ascent.x, ascent.jacobian[1:]])
+    identity = np.eye(len(ascent.x))
+    for _ in range(_SETTLING_ROUNDS):
+        violation = region.violation(ascent.values)
+        if not violation > 0:
             break
-        asked = (np.where(found.values < 0, t * found.values, found.values) for t in (0.6, 1, 1.6, 3, 8))
-        moves = [_step(found.x, values, slopes, np.eye(len(found.x)), region, _RADIUS)[0] for values in asked]
-        points = tidy(found.x[:, None] + np.column_stack(moves))
-        best = region.ranked(tried := function(points))[0]
-        if not region.miss(tried[:, best]) < miss:
+        moves = []
+        for multiple in _SETTLING_MULTIPLES:
+            values = np.where(ascent.values < 0, multiple * ascent.values, ascent.values)
+            moves.append(_quadratic_step(ascent.x, values, jacobian, identity, region, _RADIUS).move)
+        points = tidy(ascent.x[:, None] + np.column_stack(moves))
+        tried = function(points)
+        best = region.ranked(tried)[0]
+        if not region.violation(tried[:, best]) < violation:
             break
-        found = replace(found, x=points[:, best], values=tried[:, best])
-    return found
+        ascent = replace(ascent, x=points[:, best], values=tried[:, best])
+    return ascent
 
 
-def _slopes(function: BlackBox, x: Array, step: float) -> Array:
+def _forward_differences(function: BlackBox, x: Array, step: float) -> Array:
+    """Return the Jacobian at `x` from one batch of points, with 0 wherever it is not finite."""
+    # The last column is x itself.
     values = function(x[:, None] + step * np.eye(len(x), len(x) + 1))
     return np.nan_to_num((values[:, :-1] - values[:, -1:]) / step, posinf=0, neginf=0)
 
 
-def _updated(hessian: Array, moved: Array, change: Array) -> Array:
-    """BFGS, with Powell's damping to keep it positive definite."""
-    expected = hessian @ moved
-    if (bend := moved @ expected) < 1e-12:
+def _bfgs_update(hessian: Array, move: Array, gradient_change: Array) -> Array:
+    """Return the Hessian after a BFGS update, with Powell's damping to keep it positive definite."""
+    expected_change = hessian @ move
+    expected_curvature = move @ expected_change
+    if expected_curvature < 1e-12:
         return hessian
-    if moved @ change < 0.2 * bend:
-        share = 0.8 * bend / (bend - moved @ change)
-        change = share * change + (1 - share) * expected
-    updated = hessian + np.outer(change, change) / (moved @ change) - np.outer(expected, expected) / bend
-    sizes, axes = np.linalg.eigh(updated)
-    return (axes * sizes.clip(1e-3, 1e3)) @ axes.T
+    if move @ gradient_change < 0.2 * expected_curvature:
+        share = 0.8 * expected_curvature / (expected_curvature - move @ gradient_change)
+        gradient_change = share * gradient_change + (1 - share) * expected_change
+    added = np.outer(gradient_change, gradient_change) / (move @ gradient_change)
+    removed = np.outer(expected_change, expected_change) / expected_curvature
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian + added - removed)
+    return (eigenvectors * eigenvalues.clip(*_CURVATURE_RANGE)) @ eigenvectors.T
 
 
-def _step(x: Array, values: Array, slopes: Array, hessian: Array, region: Region, radius: float) -> tuple[Array, Array]:
-    """The best move on the quadratic model, and the constraints' multipliers.
+def _step_of_length(length: float, x: Array, values: Array, jacobian: Array, hessian: Array, region: Region) -> _Step:
+    """Return a step of about `length` times the quadratic model's own, by scaling its curvature and its radius."""
+    scaled_hessian = hessian / length + _DAMPING / length**2 * np.eye(len(x))
+    return _quadratic_step(x, values, jacobian, scaled_hessian, region, _RADIUS * min(length, 2))
 
-    A further variable for each group takes up what it must miss by. The programme is solved as one of least
-    distance, through non-negative least squares.
+
+def _quadratic_step(x: Array, values: Array, jacobian: Array, hessian: Array, region: Region, radius: float) -> _Step:
+    """Return the best move on the quadratic model, within the region and `radius`, and the constraints' multipliers.
+
+    Each group of constraints has a slack variable, which takes up at a high price what the group must miss by. If
+    the quadratic programme cannot be solved, the move is zero.
+    """
+    variables = len(x)
+    constraints = len(values) - 1
+    slacks = len(region.groups)
+
+    # The unknowns are the move and then the slacks. The inequalities are, in order: the linearised constraints,
+    # slacks of at least 0, the region, and the radius on either side.
+    on_move = np.vstack(
+        [jacobian[1:], np.zeros((slacks, variables)), region.rows, np.eye(variables), -np.eye(variables)]
+    )
+    rows = np.hstack([on_move, np.zeros((len(on_move), slacks))])
+    slack_of_constraint = np.repeat(np.eye(slacks), np.array(region.groups, int), axis=0)
+    rows[: constraints + slacks, variables:] = np.vstack([slack_of_constraint, np.eye(slacks)])
+    to_region = region.bounds - region.rows @ x
+    bounds = np.concatenate([_CUSHION - values[1:], np.zeros(slacks), to_region, np.full(2 * variables, -radius)])
+
+    full_hessian = _SLACK_PRICE * np.eye(variables + slacks)
+    full_hessian[:variables, :variables] = hessian
+    gradient = np.append(jacobian[0], np.full(slacks, -_SLACK_PRICE))
+    solution = _solve_quadratic_programme(gradient, full_hessian, rows, bounds)
+    if solution is None:
+        return _Step(np.zeros(variables), np.zeros(constraints))
+    return _Step(solution.move[:variables], solution.multipliers[:constraints])
+
+
+def _solve_quadratic_programme(gradient: Array, hessian: Array, rows: Array, bounds: Array) -> _Step | None:
+    """Return the z that maximises `gradient @ z - z @ hessian @ z / 2` with `rows @ z >= bounds`, or None.
+
+    A change of variables makes this a problem of least distance, which non-negative least squares solves (Lawson and
+    Hanson 1974, Solving Least Squares Problems, chapter 23).
     """
     from scipy.optimize import nnls
 
-    size, count, slacks = len(x), len(values) - 1, np.eye(len(region.groups))
-    linear = np.vstack([slopes[1:], np.zeros((len(slacks), size)), region.rows, np.eye(size), -np.eye(size)])
-    rows = np.hstack([linear, np.zeros((len(linear), len(slacks)))])
-    rows[: count + len(slacks), size:] = np.vstack([np.repeat(slacks, np.array(region.groups, int), axis=0), slacks])
-    inside = region.bounds - region.rows @ x
-    bounds = np.concatenate([_CUSHION - values[1:], np.zeros(len(slacks)), inside, np.full(2 * size, -radius)])
-    whole = _ELASTIC * np.eye(rows.shape[1])
-    whole[:size, :size] = hessian
-    back = np.linalg.inv(np.linalg.cholesky(whole)).T
-    free = back @ back.T @ np.append(slopes[0], np.full(len(slacks), -_ELASTIC))
-    system, target = np.vstack([(rows @ back).T, bounds - rows @ free]), np.eye(len(whole) + 1)[-1]
+    inverse_factor = np.linalg.inv(np.linalg.cholesky(hessian)).T
+    unconstrained = inverse_factor @ inverse_factor.T @ gradient
+    system = np.vstack([(rows @ inverse_factor).T, bounds - rows @ unconstrained])
+    target = np.eye(len(hessian) + 1)[-1]
     try:
-        weights = nnls(system, target, maxiter=30 * len(rows))[0]
+        weights, _ = nnls(system, target, maxiter=30 * len(rows))
     except (RuntimeError, ValueError):
-        return np.zeros(size), np.zeros(count)
+        return None
     residual = system @ weights - target
-    if not residual[-1] < -1e-14:
-        return np.zeros(size), np.zeros(count)
-    return (free - back @ residual[:-1] / residual[-1])[:size], -weights[:count] / residual[-1]
+    if not residual[-1] < -1e-14:  # A residual of zero means that the inequalities contradict each other.
+        return None
+    return _Step(unconstrained - inverse_factor @ residual[:-1] / residual[-1], -weights / residual[-1])

@@ -1,4 +1,4 @@
-"""Ctrl-C in compiled code."""
+"""Letting Ctrl-C stop a solve that runs in compiled code."""
 
 import io
 import signal
@@ -19,6 +19,7 @@ def interruptible() -> Iterator[None]:
     with ExitStack() as stack:
 
         def remember(number: int, frame: FrameType | None) -> None:
+            """Call the usual handler, and keep what it raises."""
             try:
                 handler(number, frame)
             except BaseException as error:

@@ -2,6 +2,8 @@
 
 `maximise` solves a dense black-box problem, such as a simulator. `run_cyipopt` and `run_casadi` are the two drivers
 that it shares with the algebraic route. Nothing is printed unless asked.
+
+IPOPT is an interior-point method for smooth problems (Wächter and Biegler 2006, Mathematical Programming 106: 25-57).
 """
 
 import importlib
@@ -9,6 +11,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from types import TracebackType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,19 +25,28 @@ BACKENDS = ("cyipopt", "casadi")
 BACKEND_VARIABLE = "MSE_IPOPT"
 """The environment variable that picks one of `BACKENDS`."""
 
-_OUTCOMES = {
-    0: ("Solve_Succeeded", "optimal", "converged"),
-    1: ("Solved_To_Acceptable_Level", "optimal", "converged to the looser of its two tolerances"),
-    2: ("Infeasible_Problem_Detected", "infeasible", "found no point that meets the constraints"),
-    3: ("Search_Direction_Becomes_Too_Small", "stalled", "could make no more progress"),
-    4: ("Diverging_Iterates", "unbounded", "found that the controls grow without bound"),
-    -1: ("Maximum_Iterations_Exceeded", "iteration-limit", "reached its limit on iterations"),
-    -2: ("Restoration_Failed", "stalled", "could not get back to the constraints"),
-    -3: ("Error_In_Step_Computation", "failed", "could not compute a step"),
-    -10: ("Not_Enough_Degrees_Of_Freedom", "failed", "was given more equations than variables"),
-    -13: ("Invalid_Number_Detected", "failed", "met a value that is infinite or not a number"),
-}
-"""By IPOPT's return code: its name, our status, and what happened."""
+
+class _Ending(NamedTuple):
+    """One way in which IPOPT can stop. cyipopt reports its code, and CasADi its name."""
+
+    code: int
+    name: str
+    status: str
+    what_happened: str
+
+
+_ENDINGS = (
+    _Ending(0, "Solve_Succeeded", "optimal", "converged"),
+    _Ending(1, "Solved_To_Acceptable_Level", "optimal", "converged to the looser of its two tolerances"),
+    _Ending(2, "Infeasible_Problem_Detected", "infeasible", "found no point that meets the constraints"),
+    _Ending(3, "Search_Direction_Becomes_Too_Small", "stalled", "could make no more progress"),
+    _Ending(4, "Diverging_Iterates", "unbounded", "found that the controls grow without bound"),
+    _Ending(-1, "Maximum_Iterations_Exceeded", "iteration-limit", "reached its limit on iterations"),
+    _Ending(-2, "Restoration_Failed", "stalled", "could not get back to the constraints"),
+    _Ending(-3, "Error_In_Step_Computation", "failed", "could not compute a step"),
+    _Ending(-10, "Not_Enough_Degrees_Of_Freedom", "failed", "was given more equations than variables"),
+    _Ending(-13, "Invalid_Number_Detected", "failed", "met a value that is infinite or not a number"),
+)
 
 
 @dataclass(frozen=True)
@@ -66,8 +78,9 @@ class Solution:
 
 
 def backend() -> str:
-    """The IPOPT that will run."""
-    if chosen := os.environ.get(BACKEND_VARIABLE):
+    """Return which of `BACKENDS` will run: the one that the environment names, or else cyipopt if it is installed."""
+    chosen = os.environ.get(BACKEND_VARIABLE)
+    if chosen:
         if chosen not in BACKENDS:
             raise ValueError(f"{BACKEND_VARIABLE} is {chosen!r}. Set it to {' or '.join(BACKENDS)}, or unset it.")
         return chosen
@@ -78,21 +91,23 @@ def backend() -> str:
     return "cyipopt"
 
 
-def _settings(options: Options, verbose: bool) -> Options:
+def _all_options(options: Options, verbose: bool) -> Options:
+    """Return the options with those that every run has."""
     # An empty file name keeps a stray ipopt.opt in the working folder from changing the answer.
     return {"print_level": 5 if verbose else 0, "sb": "yes", "option_file_name": "", **options}
 
 
-def _verdict(outcome: int | str) -> tuple[str, str]:
-    for code, (name, status, words) in _OUTCOMES.items():
-        if outcome in (code, name):
-            return status, f"IPOPT {words}"
-    return "failed", f"IPOPT stopped with the code {outcome}"
+def _status_and_message(code_or_name: int | str) -> tuple[str, str]:
+    """Return our status for the way in which IPOPT stopped, and a sentence on it."""
+    for ending in _ENDINGS:
+        if code_or_name in (ending.code, ending.name):
+            return ending.status, f"IPOPT {ending.what_happened}"
+    return "failed", f"IPOPT stopped with the code {code_or_name}"
 
 
 @interruptible()
 def run_cyipopt(callbacks: object, bounds: Bounds, options: Options, verbose: bool) -> Solution:
-    """Minimise, given cyipopt's callbacks."""
+    """Minimise a problem that is given as an object with cyipopt's callbacks, and return the last point."""
     import cyipopt
 
     problem = cyipopt.Problem(
@@ -105,28 +120,45 @@ def run_cyipopt(callbacks: object, bounds: Bounds, options: Options, verbose: bo
         cu=bounds.constraint_upper,
     )
     try:
-        for key, value in _settings(options, verbose).items():
+        for key, value in _all_options(options, verbose).items():
             problem.add_option(key, value)
         x, info = problem.solve(bounds.start)
     finally:
         problem.close()
-    verdict, at_bounds = _verdict(info["status"]), info["mult_x_L"] - info["mult_x_U"]
-    return Solution(x, float(info["obj_val"]), info["g"], -info["mult_g"], *verdict, "cyipopt", at_bounds)
+    status, message = _status_and_message(info["status"])
+    return Solution(
+        x=x,
+        objective=float(info["obj_val"]),
+        constraints=info["g"],
+        multipliers=-info["mult_g"],
+        status=status,
+        message=message,
+        solver="cyipopt",
+        bound_multipliers=info["mult_x_L"] - info["mult_x_U"],
+    )
 
 
 @interruptible()
 def run_casadi(problem: Mapping[str, Symbolic], bounds: Bounds, options: Options, verbose: bool) -> Solution:
-    """Minimise, given CasADi expressions under the keys x, f and g."""
+    """Minimise the CasADi expression f over x, with the constraints g, and return the last point."""
     import casadi
 
     quiet = {"print_time": False, "show_eval_warnings": verbose, "calc_lam_p": False, "no_nlp_grad": True}
-    solver = casadi.nlpsol("ipopt", "ipopt", dict(problem), {**quiet, "ipopt": _settings(options, verbose)})
+    solver = casadi.nlpsol("ipopt", "ipopt", dict(problem), {**quiet, "ipopt": _all_options(options, verbose)})
     found = solver(
         x0=bounds.start, lbx=bounds.lower, ubx=bounds.upper, lbg=bounds.constraint_lower, ubg=bounds.constraint_upper
     )
-    x, constraints, multipliers, at_bounds = (found[key].full().ravel() for key in ("x", "g", "lam_g", "lam_x"))
-    verdict = _verdict(solver.stats()["return_status"])
-    return Solution(x, float(found["f"]), constraints, -multipliers, *verdict, "casadi", -at_bounds)
+    status, message = _status_and_message(solver.stats()["return_status"])
+    return Solution(
+        x=found["x"].full().ravel(),
+        objective=float(found["f"]),
+        constraints=found["g"].full().ravel(),
+        multipliers=-found["lam_g"].full().ravel(),
+        status=status,
+        message=message,
+        solver="casadi",
+        bound_multipliers=-found["lam_x"].full().ravel(),
+    )
 
 
 @interruptible()
@@ -136,8 +168,8 @@ def maximise(
     lower: Array | float,
     upper: Array | float,
     *,
-    slopes: Callable[[Array], Array] | None = None,
-    pattern: Array | None = None,
+    jacobian: Callable[[Array], Array] | None = None,
+    sparsity: Array | None = None,
     step: float = 1e-6,
     central: bool = False,
     tolerance: float = 1e-5,
@@ -152,17 +184,41 @@ def maximise(
     lies outside the bounds. Scale variables, objective and constraints to about 1. A noisy function needs `central`
     differences, a wider step and a looser tolerance. `options` go to IPOPT, and errors in `function` pass through.
 
-    `slopes` gives the exact Jacobian at a point, as (1 + constraints, variables). Points then come one at a time.
-    `pattern` is true where a constraint may depend on a variable, which spares IPOPT a dense matrix.
+    `jacobian` gives the exact Jacobian at a point, as (1 + constraints, variables). Points then come one at a time.
+    `sparsity` is true where a constraint may depend on a variable, which spares IPOPT a dense matrix.
     """
     start = np.atleast_1d(np.asarray(start, dtype=float))
-    lower, upper = lower + np.zeros(len(start)), upper + np.zeros(len(start))
+    lower = lower + np.zeros(len(start))
+    upper = upper + np.zeros(len(start))
     start = np.clip(start, lower, upper)
-    box = _Differences(function, lower, upper, step, central, slopes)
-    count = len(box.constraints(start))
-    box.pattern = np.ones((count, len(start)), dtype=bool) if pattern is None else pattern
-    bounds = Bounds(start, lower, upper, np.zeros(count), np.full(count, np.inf))
-    settings: Options = {
+    callbacks = _BlackBoxCallbacks(function, lower, upper, step, central, jacobian)
+    constraint_count = len(callbacks.constraints(start))
+    callbacks.sparsity = np.ones((constraint_count, len(start)), dtype=bool) if sparsity is None else sparsity
+    bounds = Bounds(start, lower, upper, np.zeros(constraint_count), np.full(constraint_count, np.inf))
+    settings = {**_black_box_options(tolerance, max_iterations), **(options or {})}
+    if backend() == "cyipopt":
+        minimum = run_cyipopt(callbacks, bounds, settings, verbose)
+    else:
+        from mse_solvers.callback import as_casadi
+
+        with as_casadi(callbacks.at, len(start), constraint_count) as problem:
+            minimum = run_casadi(problem, bounds, settings, verbose)
+
+    # IPOPT minimised the negated objective, so the signs are turned back.
+    x = np.clip(minimum.x, lower, upper)
+    return replace(
+        minimum,
+        x=x,
+        objective=-callbacks.objective(x),
+        constraints=callbacks.constraints(x),
+        multipliers=-minimum.multipliers,
+        bound_multipliers=-minimum.bound_multipliers,
+    )
+
+
+def _black_box_options(tolerance: float, max_iterations: int) -> Options:
+    """Return IPOPT's options for a function that is already scaled, has no Hessian, and must stay in its bounds."""
+    return {
         "hessian_approximation": "limited-memory",
         "limited_memory_max_history": 30,
         "nlp_scaling_method": "none",
@@ -177,30 +233,16 @@ def maximise(
         "bound_push": 1e-3,
         "bound_frac": 1e-3,
         "bound_mult_init_val": 1e-2,
-        **(options or {}),
     }
-    if backend() == "cyipopt":
-        found = run_cyipopt(box, bounds, settings, verbose)
-    else:
-        from mse_solvers.callback import as_casadi
-
-        with as_casadi(box.at, len(start), count) as problem:
-            found = run_casadi(problem, bounds, settings, verbose)
-    x = np.clip(found.x, lower, upper)
-    return replace(
-        found,
-        x=x,
-        objective=-box.objective(x),
-        constraints=box.constraints(x),
-        multipliers=-found.multipliers,
-        bound_multipliers=-found.bound_multipliers,
-    )
 
 
-class _Differences:
-    """Values and slopes of a black box as cyipopt asks for them, with the objective negated."""
+class _BlackBoxCallbacks:
+    """A black box's values and derivatives as cyipopt asks for them, with the objective negated.
 
-    pattern: Array
+    Those of the latest point are kept, since IPOPT asks for the objective and the constraints separately.
+    """
+
+    sparsity: Array
 
     def __init__(
         self,
@@ -209,47 +251,78 @@ class _Differences:
         upper: Array,
         step: float,
         central: bool,
-        slopes: Callable[[Array], Array] | None,
+        exact_jacobian: Callable[[Array], Array] | None,
     ):
-        self._function, self._lower, self._upper, self._step, self._central = function, lower, upper, step, central
-        self._slopes, self._point, self._known = slopes, b"", list[Array]()
+        self._function = function
+        self._lower = lower
+        self._upper = upper
+        self._step = step
+        self._central = central
+        self._exact_jacobian = exact_jacobian
+        self._latest_point = b""
+        self._by_order: list[Array] = []
+        """The values at the latest point, and then its Jacobian, as far as they are known."""
         self._error: BaseException | None = None
         self._traceback: TracebackType | None = None
 
     def at(self, x: Array, order: int) -> Array:
-        """The values for order 0, and their slopes for 1."""
+        """Return the objective and the constraints for order 0, and their Jacobian for order 1."""
         if self._error is not None:
             # cyipopt holds an error back until the iteration ends, which can be a thousand calls later.
             raise self._error.with_traceback(self._traceback)
         x = np.clip(x, self._lower, self._upper)
-        if self._point != x.tobytes():
-            self._point, self._known = x.tobytes(), []
+        if self._latest_point != x.tobytes():
+            self._latest_point = x.tobytes()
+            self._by_order = []
         try:
-            while len(self._known) <= order:
-                self._known += self._exact(x, self._slopes) if self._slopes else self._evaluate(x)
+            while len(self._by_order) <= order:
+                self._by_order += self._next_orders(x)
         except BaseException as error:
-            self._error, self._traceback = error, error.__traceback__
+            self._error = error
+            self._traceback = error.__traceback__
             raise
-        return self._known[order]
+        return self._by_order[order]
 
-    def _exact(self, x: Array, slopes: Callable[[Array], Array]) -> list[Array]:
-        """The values, and on the next call their slopes, which a step that is rejected never needs."""
-        found = np.array(slopes(x) if self._known else self._function(x[:, None])[:, 0])
-        found[0] *= -1
-        return [found]
+    def _next_orders(self, x: Array) -> list[Array]:
+        """Return what `_by_order` lacks next.
 
-    def _evaluate(self, x: Array) -> tuple[Array, Array]:
-        high, low = np.minimum(x + self._step, self._upper), np.maximum(x - self._step, self._lower)
-        forward = (x + self._step <= self._upper) | (high - x >= x - low)
-        sides = [high, low] if self._central else [np.where(forward, high, low)]
-        moved = np.eye(len(x), dtype=bool)
-        points = np.hstack([x[:, None], *(np.where(moved, side[:, None], x[:, None]) for side in sides)])
-        values = np.array(self._function(points), dtype=float, ndmin=2)
+        Finite differences come in the same batch as the values. An exact Jacobian waits until it is asked for, since
+        a step that is rejected never needs it.
+        """
+        if self._exact_jacobian is None:
+            return self._values_and_differences(x)
+        values_are_known = bool(self._by_order)
+        rows = np.array(self._exact_jacobian(x) if values_are_known else self._function(x[:, None])[:, 0])
+        rows[0] *= -1
+        return [rows]
+
+    def _values_and_differences(self, x: Array) -> list[Array]:
+        """Return the values at `x` and their Jacobian by finite differences, from one batch within the bounds."""
+        high = np.minimum(x + self._step, self._upper)
+        low = np.maximum(x - self._step, self._lower)
+        if self._central:
+            sides = [high, low]
+        else:
+            has_room_ahead = (x + self._step <= self._upper) | (high - x >= x - low)
+            sides = [np.where(has_room_ahead, high, low)]
+        # The batch is x, and then for each side a point for each variable, in which only that variable has moved.
+        diagonal = np.eye(len(x), dtype=bool)
+        moved_points = [np.where(diagonal, side[:, None], x[:, None]) for side in sides]
+        values = np.array(self._function(np.hstack([x[:, None], *moved_points])), dtype=float, ndmin=2)
         values[0] *= -1
-        other, base = (values[:, len(x) + 1 :], low) if self._central else (values[:, :1], x)
-        width = sides[0] - base
+
+        on_first_side = values[:, 1 : len(x) + 1]
+        if self._central:
+            base_values = values[:, len(x) + 1 :]
+            width = high - low
+        else:
+            base_values = values[:, :1]
+            width = sides[0] - x
         with np.errstate(invalid="ignore"):
-            return values[:, 0], (values[:, 1 : len(x) + 1] - other) / np.where(width == 0, 1, width)
+            jacobian = (on_first_side - base_values) / np.where(width == 0, 1, width)
+        return [values[:, 0], jacobian]
+
+    # cyipopt calls the following by name.
 
     def objective(self, x: Array) -> float:
         return float(self.at(x, 0)[0])
@@ -261,7 +334,9 @@ class _Differences:
         return self.at(x, 0)[1:]
 
     def jacobian(self, x: Array) -> Array:
-        return self.at(x, 1)[1:][self.pattern]
+        """Return the constraints' derivatives at the places that `jacobianstructure` lists."""
+        return self.at(x, 1)[1:][self.sparsity]
 
     def jacobianstructure(self) -> tuple[Array, ...]:
-        return self.pattern.nonzero()
+        """Return the rows and the columns at which the constraints' Jacobian may be other than 0."""
+        return self.sparsity.nonzero()

@@ -1,4 +1,7 @@
-"""Local quadratics through simulated points, and evenly spread points to fit them to."""
+"""Local quadratics through simulated points, and evenly spread points to fit them to.
+
+The quadratics pass through the centre exactly, and are fitted to the nearest other points by weighted least squares.
+"""
 
 import warnings
 
@@ -6,62 +9,98 @@ import numpy as np
 
 from mse_solvers.types import Array
 
+_LINEAR_RIDGE = 1e-4
+_QUADRATIC_RIDGE = 1e-2
+"""A slight ridge keeps the fit flat in directions that no point has explored. It favours a plane over a curve."""
+_SLACK_PRICE = 30
+"""The price of a missed limit, which is high beside an objective that changes by about 1 across the box."""
+_LEAST_ERROR = 0.01
+"""It is added to the error of each fit, since a fit to few points can seem exact."""
+_MARGIN_RANGE = (-10, 1e3)
+"""A margin at the centre is held in this range. Beyond it, no step in the box could change whether it is met."""
 
-def spread_out(size: int, count: int, skip: int = 0) -> Array:
-    """Points in the unit cube, as columns. Any run of this Kronecker sequence covers the cube evenly."""
-    ratio = 2.0
+
+def spread_out(dimensions: int, count: int, skip: int = 0) -> Array:
+    """Return `count` points that cover the unit cube evenly, as columns, after the first `skip` of their sequence.
+
+    This is a Kronecker sequence, whose steps are the inverse powers of the root of x^(dimensions + 1) = x + 1. In one
+    dimension that is the golden ratio.
+    """
+    root = 2.0
     for _ in range(40):
-        ratio = (1 + ratio) ** (1 / (size + 1))
-    return (0.5 + np.outer(ratio ** -np.arange(1.0, size + 1), np.arange(skip, skip + count))) % 1
+        root = (1 + root) ** (1 / (dimensions + 1))
+    steps = root ** -np.arange(1.0, dimensions + 1)
+    return (0.5 + np.outer(steps, np.arange(skip, skip + count))) % 1
 
 
 class Surface:
-    """An objective, and margins that must be at least 0, about a centre at the origin of a box of half-width 1."""
+    """Quadratics for an objective and for margins that must be at least 0, in a box of half-width 1 about a centre.
+
+    `offsets` are the points' distances from the centre, as (dimensions, points). `values` are the objective and then
+    the margins, as (rows, points), with NaN for a point that cannot be used. `centre` is the centre's position.
+    """
 
     def __init__(self, offsets: Array, values: Array, centre: int) -> None:
-        size = len(offsets)
-        self._pairs = np.triu_indices(size)
-        distance = np.linalg.norm(offsets, axis=0) / np.sqrt(size)
-        usable = np.flatnonzero(~np.isnan(values).any(axis=0))
-        near = usable[np.argsort(distance[usable], kind="stable")[: 3 * (size + len(self._pairs[0])) + 4]]
-        weights = 1 / (0.3 + distance[near]) ** 3
-        terms = self._terms(offsets[:, near]).T * weights[:, None]
-        rises = (values[:, near] - values[:, [centre]]).T * weights[:, None]
-        # A slight ridge keeps the fit flat in directions that no point has explored.
-        ridge = np.diag(np.repeat([1e-4, 1e-2], [size, len(self._pairs[0])]))
-        padded = np.vstack([rises, np.zeros((len(ridge), len(values)))])
-        fitted = np.linalg.lstsq(np.vstack([terms, ridge]), padded, rcond=None)[0]
-        scale = np.linalg.norm(fitted, axis=0) + 1e-9 * np.abs(values[:, centre]) + 1e-100
-        self._fitted, self._level = (fitted / scale).T, values[:, centre] / scale
-        self._error = np.linalg.norm(terms @ fitted - rises, axis=0) / np.linalg.norm(weights) / scale
+        dimensions = len(offsets)
+        self._pairs = np.triu_indices(dimensions)
+        pair_count = len(self._pairs[0])
 
-    def peak(self, low: Array, high: Array, caution: float = 0.0) -> Array:
-        """The best step within the bounds. `caution` keeps so many errors of the fit clear of each limit."""
+        distance = np.linalg.norm(offsets, axis=0) / np.sqrt(dimensions)
+        usable = np.flatnonzero(~np.isnan(values).any(axis=0))
+        most_points = 3 * (dimensions + pair_count) + 4  # About three for each coefficient.
+        nearest = usable[np.argsort(distance[usable], kind="stable")[:most_points]]
+        weights = 1 / (0.3 + distance[nearest]) ** 3
+
+        design = self._terms(offsets[:, nearest]).T * weights[:, None]
+        rises = (values[:, nearest] - values[:, [centre]]).T * weights[:, None]
+        ridge = np.diag(np.repeat([_LINEAR_RIDGE, _QUADRATIC_RIDGE], [dimensions, pair_count]))
+        padded_rises = np.vstack([rises, np.zeros((len(ridge), len(values)))])
+        coefficients = np.linalg.lstsq(np.vstack([design, ridge]), padded_rises, rcond=None)[0]
+
+        # Each row is scaled so that it changes by about 1 across the box.
+        scale = np.linalg.norm(coefficients, axis=0) + 1e-9 * np.abs(values[:, centre]) + 1e-100
+        self._coefficients = (coefficients / scale).T
+        self._at_centre = values[:, centre] / scale
+        self._error = np.linalg.norm(design @ coefficients - rises, axis=0) / np.linalg.norm(weights) / scale
+
+    def peak(self, low: Array, high: Array, clearance: float = 0.0) -> Array:
+        """Return the best step between `low` and `high`, which keeps `clearance` errors of the fit from each limit."""
         from scipy.optimize import minimize
 
-        level = np.minimum(self._level - caution * (self._error + 0.01) - 1e-7, 1e3)[1:]
-        level = np.maximum(level, -10)
+        guarded = self._at_centre - clearance * (self._error + _LEAST_ERROR) - 1e-7
+        margins = np.clip(guarded[1:], *_MARGIN_RANGE)
 
-        # The last variable is a slack at a high price, so that there is an answer when the limits cannot be met.
-        def cost(x: Array) -> tuple[float, Array]:
-            return 30 * x[-1] - self._fitted[0] @ self._terms(x[:-1]), np.append(-self._slopes(x[:-1])[0], 30)
+        # x is the step and then a slack, so that there is an answer even when the limits cannot be met.
+        def cost_and_gradient(x: Array) -> tuple[float, Array]:
+            cost = _SLACK_PRICE * x[-1] - self._coefficients[0] @ self._terms(x[:-1])
+            return cost, np.append(-self._jacobian(x[:-1])[0], _SLACK_PRICE)
 
-        limits = {
-            "type": "ineq",
-            "fun": lambda x: level + self._fitted[1:] @ self._terms(x[:-1]) + x[-1],
-            "jac": lambda x: np.column_stack([self._slopes(x[:-1])[1:], np.ones(len(level))]),
-        }
-        start, bounds = np.append(0 * low, -level.min(initial=0)), [*zip(low, high, strict=True), (0, None)]
+        def relaxed_margins(x: Array) -> Array:
+            return margins + self._coefficients[1:] @ self._terms(x[:-1]) + x[-1]
+
+        def relaxed_jacobian(x: Array) -> Array:
+            return np.column_stack([self._jacobian(x[:-1])[1:], np.ones(len(margins))])
+
+        constraints = []
+        if margins.size:
+            constraints.append({"type": "ineq", "fun": relaxed_margins, "jac": relaxed_jacobian})
+        start = np.append(0 * low, -margins.min(initial=0))
+        bounds = [*zip(low, high, strict=True), (0, None)]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = minimize(
-                cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=[limits] * bool(level.size), tol=1e-9
+                cost_and_gradient, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, tol=1e-9
             )
         return np.clip(np.nan_to_num(found.x[:-1]), low, high)
 
     def _terms(self, x: Array) -> Array:
-        return np.concatenate([x, x[self._pairs[0]] * x[self._pairs[1]]])
+        """Return what the coefficients multiply: each variable, and then the product of each pair."""
+        first, second = self._pairs
+        return np.concatenate([x, x[first] * x[second]])
 
-    def _slopes(self, x: Array) -> Array:
-        unit, (first, second) = np.eye(len(x)), self._pairs
-        return self._fitted @ np.vstack([unit, unit[first] * x[second, None] + unit[second] * x[first, None]])
+    def _jacobian(self, x: Array) -> Array:
+        """Return the derivatives of the quadratics at a step, as (rows, dimensions)."""
+        identity = np.eye(len(x))
+        first, second = self._pairs
+        of_products = identity[first] * x[second, None] + identity[second] * x[first, None]
+        return self._coefficients @ np.vstack([identity, of_products])

@@ -1,6 +1,8 @@
 """The operations with which a model's `step` is written on a tape.
 
-The values are the simulator's own, ceilings and all, and the slopes are those of the branch that each replicate takes.
+The values are the simulator's own, ceilings and all, and the derivatives are those of the branch that each replicate
+takes. A root is not differentiated through its iterations, but by the implicit function theorem: where
+residual(x, inputs) = 0, dx/d(inputs) is minus the inverse of d(residual)/dx, times d(residual)/d(inputs).
 """
 
 from collections.abc import Callable
@@ -9,83 +11,113 @@ from typing import Any
 
 import numpy as np
 
-from mse_solvers.tape import Slopes, Tape, Traced, value_of
+from mse_solvers.tape import Adjoints, Tape, Traced, value_of
 from mse_solvers.types import Array, Term
 
 _NEAR_ZERO = 1e-4
-"""Within this, the slope of `exprel` comes from its series."""
+"""Within this, the derivative of `exprel` comes from its series."""
 _ABOUT_PEAK = 1e-4
 """The relative distance to either side of a peak at which a residual is equally high."""
 
 
 class TapeOps:
-    """Passes calls on to the simulator's own operations, which NumPy in turn hands to the traced arrays."""
+    """Operations that pass calls on to the simulator's own, which NumPy in turn hands to the traced arrays."""
 
     def __init__(self, ops: Any, tape: Tape) -> None:
-        self._ops, self._tape = ops, tape
+        self._ops = ops
+        self._tape = tape
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._ops, name)
 
     def exprel(self, x: Term) -> Term:
-        y = self._ops.exprel(at := value_of(x))
+        """Return (exp(x) - 1) / x, noted on the tape with a derivative that holds at 0 too."""
+        plain_x = value_of(x)
+        y = self._ops.exprel(plain_x)
         if not (isinstance(x, Traced) and self._tape.recording):
             return y
 
         @cache
-        def slope() -> Array:
-            exact, near = y + (1 - y) / at, np.abs(at) < _NEAR_ZERO
-            return np.where(near, 0.5 + at / 3, exact) if near.any() else exact
+        def derivative() -> Array:
+            exact = y + (1 - y) / plain_x
+            near_zero = np.abs(plain_x) < _NEAR_ZERO
+            return np.where(near_zero, 0.5 + plain_x / 3, exact) if near_zero.any() else exact
 
-        return self._tape.note(y, (x, lambda g: g * slope()))
+        return self._tape.note(y, (x, lambda adjoint: adjoint * derivative()))
 
-    def solve(self, name: str, residual: Callable[[Term], Term], **how: Term) -> tuple[Term, Term]:
-        """The root is found on plain numbers, and its slopes come from the implicit function theorem."""
-        tape, upper = self._tape, how.get("upper")
+    def solve(self, name: str, residual: Callable[[Term], Term], **options: Term) -> tuple[Term, Term]:
+        """Return the root of a residual, and where there is one. It is found on plain numbers, and then traced."""
+        tape = self._tape
         with tape.paused():
-            value, solved = self._ops.solve(name, residual, **{key: value_of(each) for key, each in how.items()})
+            plain_options = {key: value_of(option) for key, option in options.items()}
+            plain_root, solved = self._ops.solve(name, residual, **plain_options)
         if not tape.recording:
-            return value, solved
-        root, otherwise = tape.note(value), None
-        if not np.all(solved):
-            # Without a root, x rests on its ceiling, or else on the peak of the residual.
-            otherwise = root - (value if upper is None else upper)
-            if upper is not None and (peaked := ~solved & (value > 0) & (value < value_of(upper))).any():
-                level = residual(root * (1 - _ABOUT_PEAK)) - residual(root * (1 + _ABOUT_PEAK))
-                otherwise = np.where(peaked, level, otherwise)
-        gap = residual(root)  # This call comes last, since a step may use what it worked out on the way.
-        gap = gap if otherwise is None else np.where(solved, gap, otherwise)
-        tape.bind(root, _implicit(tape, root.copy(), gap))
+            return plain_root, solved
+
+        root = tape.note(plain_root)
+        # The call at the root itself comes last, since a step may use what the residual worked out on the way.
+        if np.all(solved):
+            equation = residual(root)
+        else:
+            without_root = _equation_without_root(root, solved, residual, options.get("upper"))
+            equation = np.where(solved, residual(root), without_root)
+        tape.bind(root, _implicit_vjp(tape, root.copy(), equation))
         return root, solved
 
 
-def _implicit(tape: Tape, root: Traced, gap: Traced) -> Callable[[Array], Slopes]:
-    """Each replicate, along the last axis, has its own system of equations."""
+def _equation_without_root(x: Traced, solved: Array, residual: Callable[[Term], Term], upper: Term) -> Term:
+    """Return what is 0 at `x` where the residual has no root: x rests on its ceiling, or on the residual's peak."""
+    if upper is None:
+        return x - x.value
+    on_ceiling = x - upper
+    peaked = ~solved & (x.value > 0) & (x.value < value_of(upper))
+    if not peaked.any():
+        return on_ceiling
+    on_peak = residual(x * (1 - _ABOUT_PEAK)) - residual(x * (1 + _ABOUT_PEAK))
+    return np.where(peaked, on_peak, on_ceiling)
+
+
+def _implicit_vjp(tape: Tape, root: Traced, equation: Traced) -> Callable[[Array], Adjoints]:
+    """Return the function from a root's adjoint to those of everything else that its `equation` depends on.
+
+    Each replicate, along the last axis, has its own system of equations.
+    """
     replicates = root.shape[-1]
-    count = root.size // replicates
+    unknowns = root.size // replicates
 
     @cache
-    def inverse() -> Array:
-        seeds = np.repeat(np.eye(count), replicates, axis=1).reshape(count, *gap.shape)
-        return _inverted(tape.sweep({gap.place: seeds}, root.place, only=True)[root.place].reshape(count, count, -1))
+    def inverse_jacobian() -> Array:
+        """Return the inverse of d(equation)/d(root), as (unknowns, equations, replicates)."""
+        seeds = np.repeat(np.eye(unknowns), replicates, axis=1).reshape(unknowns, *equation.shape)
+        jacobian = tape.sweep({equation.place: seeds}, root.place, only_end=True)[root.place]
+        return _inverted(jacobian.reshape(unknowns, unknowns, -1))
 
-    def pull(g: Array) -> Slopes:
-        weights = np.einsum("ruf,uef->ref", -g.reshape(len(g), count, replicates), inverse())
-        found = tape.sweep({gap.place: weights.reshape(g.shape)}, root.place)
-        del found[root.place]
-        return found
+    def vjp(adjoint: Array) -> Adjoints:
+        """Turn the root's adjoint into the equation's, and sweep that back to the equation's other inputs."""
+        negated = -adjoint.reshape(len(adjoint), unknowns, replicates)
+        # The axes are r for the rows of the adjoint, u for unknowns, e for equations and n for replicates.
+        of_equation = np.einsum("run,uen->ren", negated, inverse_jacobian())
+        adjoints = tape.sweep({equation.place: of_equation.reshape(adjoint.shape)}, root.place)
+        del adjoints[root.place]
+        return adjoints
 
-    return pull
+    return vjp
 
 
 def _inverted(matrices: Array) -> Array:
-    """Gauss-Jordan on (rows, columns, replicates). Each residual rises with its own unknown, so it needs no pivots."""
+    """Return the inverse of each matrix in (rows, columns, replicates), by Gauss-Jordan elimination.
+
+    Each residual rises with its own unknown, so no rows need to be exchanged.
+    """
     matrices = matrices.copy()
     for k in range(len(matrices)):
-        # Once a stock is gone, nothing depends on the root.
-        scale = np.where(np.abs(matrices[k, k]) > 1e-150, 1 / matrices[k, k], 0.0)
-        column, matrices[:, k], matrices[k, k] = matrices[:, k].copy(), 0.0, 1.0
-        matrices[k] *= scale
-        column[k] = 0.0
-        matrices -= column[:, None] * matrices[k]
+        # Once a stock is gone, nothing depends on the root, and the pivot is 0.
+        inverse_pivot = np.where(np.abs(matrices[k, k]) > 1e-150, 1 / matrices[k, k], 0.0)
+        factors = matrices[:, k].copy()
+        factors[k] = 0.0
+        # Column k is no longer needed, so it takes that of the identity, which grows into the inverse.
+        matrices[:, k] = 0.0
+        matrices[k, k] = 1.0
+        matrices[k] *= inverse_pivot
+        matrices -= factors[:, None] * matrices[k]
     return matrices

@@ -1,9 +1,9 @@
 """Maximising a simulator over a few parameters, under limits and targets, without derivatives.
 
 Shares, medians and whole-number parameters make steps, so finite differences would mislead. A scan of the unit cube
-gives several starts, and each is improved within a shrinking box. Quadratics fitted to the points nearby propose where
-to look; only simulated values decide which point is best. One parameter with one target needs only the scan, and
-bisection wherever that crosses the target.
+gives several starts, and each is improved within a shrinking box, as in a trust-region method. Quadratics fitted to the
+points nearby propose where to look; only simulated values decide which point is best. One parameter with one target
+needs only the scan, and bisection wherever that crosses the target.
 """
 
 import itertools
@@ -15,172 +15,300 @@ import numpy as np
 from mse_solvers.surface import Surface, spread_out
 from mse_solvers.types import Array
 
+_SCAN_POINTS = 16
+"""The points of the first scan, for each parameter."""
+_MOST_FOR_CORNERS = 4
+"""The scan takes the cube's corners too for up to so many parameters. Each further one would double their number."""
 _STARTS = 3
-_FIRST_RADIUS, _COARSE_RADIUS = 0.25, 0.06
-_ROUNDS = 200
+"""The most points of the scan that are improved, in case the objective has several local maxima."""
+_FIRST_RADIUS = 0.25
+"""The half-width of the first box about a start. Starts are further apart than this."""
+_COARSE_RADIUS = 0.06
+"""Each start is improved until its box is this small. Only the best goes on from there."""
+_MOST_ROUNDS = 200
+"""If a box has not shrunk to its last size after so many moves, the search has not converged."""
+_NARROW_BAND = 0.02
+"""A search that must stay on a target is held to this share of its tolerance."""
+_SAME_POINT = 1e-9
+"""Points that are no further apart than this on any axis are not both tried."""
 
 
 @dataclass(frozen=True)
-class Limit:
-    """A row of the function's values must be at least (`sign` 1) or at most (`sign` -1) the bound."""
+class RowLimit:
+    """A row of the function's values must be at least (`sign` 1) or at most (`sign` -1) the threshold."""
 
     row: int
-    bound: float
+    threshold: float
     sign: int
     guide: int | None = None
     """A smoother row, which is at least 0 just where the limit is met."""
 
 
 @dataclass(frozen=True)
-class Target:
+class RowTarget:
+    """A row of the function's values must be within `tolerance` of `value`."""
+
     row: int
     value: float
     tolerance: float
 
-    def band(self, width: float = 1.0) -> list[Limit]:
-        return [Limit(self.row, self.value - sign * width * self.tolerance, sign) for sign in (1, -1)]
+    def band(self, width: float = 1.0) -> list[RowLimit]:
+        """Return the two limits that hold the row within `width` tolerances of the target."""
+        reach = width * self.tolerance
+        return [RowLimit(self.row, self.value - reach, 1), RowLimit(self.row, self.value + reach, -1)]
 
 
 @dataclass(frozen=True)
-class Best:
-    """An optimum only if `status` is "optimal". If it is "infeasible", this is the closest point."""
+class BestPoint:
+    """A search's answer, which is an optimum only if `status` is "optimal". If "infeasible", it is the closest."""
 
     point: Array
     values: Array
     status: str
 
 
-class Search:
-    """Remembers every point, so that a problem with other limits starts from all that is known.
+class CubeSearch:
+    """A search of the unit cube that remembers every point, so that other limits start from all that is known.
 
-    `function` takes points in the unit cube, as the columns of a (parameters, points) array. It returns (rows, points),
-    with the objective first, and NaN for a point that cannot be used. `resolution` is the last width of the box.
+    `function` takes points as the columns of a (parameters, points) array. It returns (rows, points), with the
+    objective first, and NaN for a point that cannot be used. `resolution` is the half-width of the last box. The first
+    scan, which includes `start`, is made at once. Inside, a point is known by its position in `points` and `values`.
     """
 
     def __init__(self, function: Callable[[Array], Array], start: Array, resolution: float) -> None:
-        self._function, self._resolution, self._size = function, resolution, len(start)
-        size = self._size
-        corners = np.array(list(itertools.product((0.0, 1.0), repeat=size)) if size <= 4 else np.empty((0, size))).T
-        inside = spread_out(size, 16 * size) if size > 1 else np.arange(1, 16)[None] / 16
-        self.points = np.hstack([start[:, None], corners, inside])
+        self._function = function
+        self._resolution = resolution
+        self._dimensions = len(start)
+        inside = _scan_points(self._dimensions)
+        self.points = np.hstack([start[:, None], _corners(self._dimensions), inside])
         self.values = function(self.points)
-        self._drawn = inside.shape[1]
-        finite = [row[np.isfinite(row)] for row in self.values]
-        self._scale = np.array([np.ptp(row) or abs(row[0]) or 1.0 if row.size else 1.0 for row in finite])
-        # An infinite value, such as the years to a recovery that never comes, counts as far beyond the others.
-        self._far = 3 * self._scale + [np.abs(row).max(initial=0) for row in finite]
+        self._spread_count = inside.shape[1]
+        """How many points of the evenly spread sequence have been used."""
 
-    def maximise(self, limits: Sequence[Limit] = (), targets: Sequence[Target] = ()) -> Best:
+        finite_rows = [row[np.isfinite(row)] for row in self.values]
+        self._scales = np.array([_scale_of(row) for row in finite_rows])
+        self._far = 3 * self._scales + [np.abs(row).max(initial=0) for row in finite_rows]
+        """For each row, what stands for an infinite value, such as the years to a recovery that never comes."""
+
+    def maximise(self, limits: Sequence[RowLimit] = (), targets: Sequence[RowTarget] = ()) -> BestPoint:
+        """Search for the best point that meets the limits and the targets, and return it or else the closest."""
         if not targets:
-            return self.best(limits, converged=self._climb(limits))
+            return self._climb_to_best(limits)
+        bands = _with_bands(limits, targets)
+
         # The objective presses against a target from one side. As a limit on that side, it is met to the last step.
-        free = self.values[:, self._order(limits)[0]]
-        sides = [1 if free[target.row] < target.value else -1 for target in targets]
-        bands = [*limits, *(limit for target in targets for limit in target.band())]
-        if self._size == len(targets) == 1 and (ends := self._crossings(targets[0], sides[0])):
-            met = [at for at in self._order(bands) if at in ends and not self._shortfall(self.values[:, [at]], bands)]
-            if met:
-                return Best(self.points[:, met[0]], self.values[:, met[0]], "optimal")
+        untargeted = self.values[:, self._ranked(limits)[0]]
+        signs = [1 if untargeted[target.row] < target.value else -1 for target in targets]
+        if self._dimensions == len(targets) == 1:
+            crossing = self._best_crossing(targets[0], signs[0], bands)
+            if crossing is not None:
+                return crossing
         for flip in (1, -1):
-            walls = [Limit(t.row, t.value, side * flip) for t, side in zip(targets, sides, strict=True)]
-            found = self.best([*limits, *walls], converged=self._climb([*limits, *walls]))
-            if not self._shortfall(found.values[:, None], bands)[0] and found.status != "infeasible":
-                return found
-        narrow = [*limits, *(limit for target in targets for limit in target.band(0.02))]
-        converged = self._climb(narrow)
-        found = self.best(narrow)
-        if self._shortfall(found.values[:, None], bands)[0]:
+            one_sided = [
+                RowLimit(target.row, target.value, sign * flip) for target, sign in zip(targets, signs, strict=True)
+            ]
+            best = self._climb_to_best([*limits, *one_sided])
+            if self._meets(best.values, bands) and best.status != "infeasible":
+                return best
+
+        # The objective presses from neither side, so the search is held to the targets from both.
+        narrow_bands = _with_bands(limits, targets, _NARROW_BAND)
+        converged = self._climb(narrow_bands)
+        best = self.best(narrow_bands)
+        if not self._meets(best.values, bands):
             return self.best(bands, converged=converged)
-        return Best(found.point, found.values, "optimal" if converged else "iteration-limit")
+        return BestPoint(best.point, best.values, "optimal" if converged else "iteration-limit")
 
-    def trace(self, levels: Sequence[Limit], others: Sequence[Limit] = ()) -> list[Best]:
-        """A frontier. Each level takes the best of the points tried at any level, so a looser one never does worse."""
-        stalled = [self.maximise([level, *others]).status == "iteration-limit" for level in levels]
-        return [self.best([level, *others], converged=not late) for level, late in zip(levels, stalled, strict=True)]
+    def trace(self, levels: Sequence[RowLimit], others: Sequence[RowLimit] = ()) -> list[BestPoint]:
+        """Return a frontier: the best point under each of the `levels` in turn, and under all the `others`.
 
-    def best(self, limits: Sequence[Limit], *, converged: bool = True) -> Best:
-        """The best of the points tried so far."""
-        at = self._order(limits)[0]
-        status = "optimal" if converged else "iteration-limit"
-        missed = self._shortfall(self.values[:, [at]], limits)[0]
-        return Best(self.points[:, at], self.values[:, at], "infeasible" if missed else status)
+        Each level takes the best of the points tried at any level, so a looser one never does worse.
+        """
+        statuses = [self.maximise([level, *others]).status for level in levels]
+        return [
+            self.best([level, *others], converged=status != "iteration-limit")
+            for level, status in zip(levels, statuses, strict=True)
+        ]
 
-    def _crossings(self, target: Target, side: int) -> list[int]:
-        """Where a single parameter takes a row across its target, by bisection: the last points on that side of it."""
+    def best(self, limits: Sequence[RowLimit], *, converged: bool = True) -> BestPoint:
+        """Return the best of the points tried so far."""
+        position = self._ranked(limits)[0]
+        values = self.values[:, position]
+        if not self._meets(values, limits):
+            status = "infeasible"
+        elif converged:
+            status = "optimal"
+        else:
+            status = "iteration-limit"
+        return BestPoint(self.points[:, position], values, status)
+
+    # One parameter with one target
+
+    def _best_crossing(self, target: RowTarget, sign: int, bands: Sequence[RowLimit]) -> BestPoint | None:
+        """Return the best point at which a single parameter crosses its target within the `bands`, if there is one."""
+        crossings = self._crossings(target, sign)
+        for position in self._ranked(bands):
+            if position in crossings and self._meets(self.values[:, position], bands):
+                return BestPoint(self.points[:, position], self.values[:, position], "optimal")
+        return None
+
+    def _crossings(self, target: RowTarget, sign: int) -> list[int]:
+        """Bisect wherever the row crosses its target, and return the last point above it (`sign` 1) or below (-1)."""
         while True:
             order = np.argsort(self.points[0])
-            gaps = side * (self.values[target.row, order] - target.value)
-            pairs = np.flatnonzero(((gaps[:-1] >= 0) & (gaps[1:] < 0)) | ((gaps[:-1] < 0) & (gaps[1:] >= 0)))
-            low, high = self.points[0, order[pairs]], self.points[0, order[pairs + 1]]
-            if not (wide := high - low > self._resolution / 16).any():
-                return [int(at) for at in order[pairs + (gaps[pairs] < 0)]]
+            gaps = sign * (self.values[target.row, order] - target.value)
+            # A NaN is on neither side.
+            inside = gaps >= 0
+            outside = gaps < 0
+            lefts = np.flatnonzero((inside[:-1] & outside[1:]) | (outside[:-1] & inside[1:]))
+            low = self.points[0, order[lefts]]
+            high = self.points[0, order[lefts + 1]]
+            wide = high - low > self._resolution / 16
+            if not wide.any():
+                inner_ends = np.where(inside[lefts], lefts, lefts + 1)
+                return order[inner_ends].tolist()
             self._try((low + high)[None, wide] / 2)
 
-    def _climb(self, limits: Sequence[Limit]) -> bool:
-        order, starts = self._order(limits), list[int]()
-        for at in order[: max(len(order) // 4, 1)]:
-            if len(starts) < _STARTS and all(self._distances(start)[at] > _FIRST_RADIUS for start in starts):
-                starts.append(at)
-        for start in starts:
-            self._improve(start, limits, _FIRST_RADIUS, _COARSE_RADIUS)
-        return self._improve(self._order(limits)[0], limits, 2 * _COARSE_RADIUS, self._resolution)
+    # Shrinking boxes
 
-    def _improve(self, centre: int, limits: Sequence[Limit], radius: float, smallest: float) -> bool:
-        for _ in range(_ROUNDS):
-            if radius < smallest or np.isnan(self.values[:, centre]).any():
+    def _climb_to_best(self, limits: Sequence[RowLimit]) -> BestPoint:
+        converged = self._climb(limits)
+        return self.best(limits, converged=converged)
+
+    def _climb(self, limits: Sequence[RowLimit]) -> bool:
+        """Improve several starts coarsely and then the best point finely, and return whether that converged."""
+        for start in self._starts(limits):
+            self._improve(start, limits, _FIRST_RADIUS, _COARSE_RADIUS)
+        return self._improve(self._ranked(limits)[0], limits, 2 * _COARSE_RADIUS, self._resolution)
+
+    def _starts(self, limits: Sequence[RowLimit]) -> list[int]:
+        """Return a few points from the best quarter of those tried, each outside the first box of any better one."""
+        ranked = self._ranked(limits)
+        starts: list[int] = []
+        for position in ranked[: max(len(ranked) // 4, 1)]:
+            if all(self._distances(start)[position] > _FIRST_RADIUS for start in starts):
+                starts.append(position)
+            if len(starts) == _STARTS:
+                break
+        return starts
+
+    def _improve(self, centre: int, limits: Sequence[RowLimit], radius: float, last_radius: float) -> bool:
+        """Move a box to the best point within it until it has shrunk to `last_radius`, and return whether it did.
+
+        The box is halved after a small gain or a short move, and grows after a move to its edge.
+        """
+        for _ in range(_MOST_ROUNDS):
+            if radius < last_radius or np.isnan(self.values[:, centre]).any():
                 return True
             self._try(self._proposals(centre, limits, radius))
-            order, distances = self._order(limits), self._distances(centre)
-            best = order[distances[order] <= radius * (1 + 1e-9)][0]
-            pair = self._bounded(self.values[:, [centre, best]])
-            before, after = self._shortfall(pair, limits)
-            gain = before - after if before else (pair[0, 1] - pair[0, 0]) / self._scale[0]
-            if gain < 0.01 * max(radius**2, self._resolution) or distances[best] < 0.2 * radius:
+            ranked = self._ranked(limits)
+            distances = self._distances(centre)
+            best = ranked[distances[ranked] <= radius * (1 + 1e-9)][0]
+            least_gain = 0.01 * max(radius**2, self._resolution)
+            if self._gain(centre, best, limits) < least_gain or distances[best] < 0.2 * radius:
                 radius *= 0.5
             elif distances[best] > 0.9 * radius:
                 radius = min(1.5 * radius, _FIRST_RADIUS)
             centre = best
         return False
 
-    def _proposals(self, centre: int, limits: Sequence[Limit], radius: float) -> Array:
-        here, values = self.points[:, [centre]], self._bounded(self.values)
+    def _gain(self, old: int, new: int, limits: Sequence[RowLimit]) -> float:
+        """Return a move's scaled rise in the objective or, from outside the limits, its fall in violation."""
+        values = self._finite(self.values[:, [old, new]])
+        old_violation, new_violation = self._violation(values, limits)
+        if old_violation:
+            return old_violation - new_violation
+        old_objective, new_objective = values[0]
+        return (new_objective - old_objective) / self._scales[0]
+
+    def _proposals(self, centre: int, limits: Sequence[RowLimit], radius: float) -> Array:
+        """Return the points to try next in a box, as columns: the peaks of fitted quadratics, and a few spread out."""
+        here = self.points[:, [centre]]
+        values = self._finite(self.values)
         margins = [self._margin(values, limit) if limit.guide is None else values[limit.guide] for limit in limits]
         surface = Surface((self.points - here) / radius, np.array([values[0], *margins]), centre)
-        low, high = np.maximum(-here[:, 0] / radius, -1), np.minimum((1 - here[:, 0]) / radius, 1)
-        steps = [surface.peak(low, high), surface.peak(low / 2, high / 2, caution=0.2)]
+
+        # Steps are in units of the radius, and stay in the cube.
+        low = np.maximum(-here[:, 0] / radius, -1)
+        high = np.minimum((1 - here[:, 0]) / radius, 1)
+        peaks = [surface.peak(low, high), surface.peak(low / 2, high / 2, clearance=0.2)]
         if limits:
-            steps.append(surface.peak(low, high, caution=1.0))
+            peaks.append(surface.peak(low, high, clearance=1.0))
+
         # Further points keep the fit well spread, and find what a quadratic cannot show.
-        others = spread_out(self._size, self._size + 1, self._drawn)
-        self._drawn += self._size + 1
-        return here + radius * np.column_stack([*steps, low[:, None] + (high - low)[:, None] * others])
+        count = self._dimensions + 1
+        spread = low[:, None] + (high - low)[:, None] * spread_out(self._dimensions, count, self._spread_count)
+        self._spread_count += count
+        return here + radius * np.column_stack([*peaks, spread])
 
     def _try(self, points: Array) -> None:
+        """Evaluate those of the points that are new, and remember them."""
         points = np.unique(np.clip(points, 0, 1).round(10), axis=1)
-        gaps = np.abs(points[:, :, None] - self.points[:, None]).max(axis=0).min(axis=1)
-        if (points := points[:, gaps > 1e-9]).size:
-            self.values = np.hstack([self.values, self._function(points)])
-            self.points = np.hstack([self.points, points])
+        distance_to_known = np.abs(points[:, :, None] - self.points[:, None]).max(axis=0).min(axis=1)
+        new_points = points[:, distance_to_known > _SAME_POINT]
+        if new_points.size:
+            self.values = np.hstack([self.values, self._function(new_points)])
+            self.points = np.hstack([self.points, new_points])
 
-    def _distances(self, at: int) -> Array:
-        return np.abs(self.points - self.points[:, [at]]).max(axis=0)
+    # Ranking points
 
-    def _bounded(self, values: Array) -> Array:
+    def _distances(self, position: int) -> Array:
+        """Return each point's distance from one of them, on the axis where it is greatest."""
+        return np.abs(self.points - self.points[:, [position]]).max(axis=0)
+
+    def _finite(self, values: Array) -> Array:
+        """Return the values with each infinity replaced by a number far beyond those of the scan."""
         return np.where(np.isinf(values), np.copysign(self._far[:, None], values), values)
 
-    def _margin(self, values: Array, limit: Limit) -> Array:
-        return limit.sign * (values[limit.row] - limit.bound) / self._scale[limit.row]
+    def _margin(self, values: Array, limit: RowLimit) -> Array:
+        """Return by how much each point meets a limit, as a share of the row's range in the scan."""
+        return limit.sign * (values[limit.row] - limit.threshold) / self._scales[limit.row]
 
-    def _shortfall(self, values: Array, limits: Sequence[Limit]) -> Array:
-        """How far each point is from meeting the limits, each measured against its range in the scan."""
+    def _violation(self, values: Array, limits: Sequence[RowLimit]) -> Array:
+        """Return the sum of each point's scaled misses of the limits. It is infinite for a point with a NaN."""
         total = np.where(np.isnan(values).any(axis=0), np.inf, 0.0)
         for limit in limits:
-            missed = -self._margin(self._bounded(values), limit)
-            missed = np.where(limit.sign * values[limit.row] == -np.inf, np.maximum(missed, 1), missed)
-            depth = 0 if limit.guide is None else np.maximum(-values[limit.guide], 0)
-            total += np.where(missed > 1e-12, missed + 1e-3 * depth, 0)
+            miss = -self._margin(self._finite(values), limit)
+            infinitely_bad = limit.sign * values[limit.row] == -np.inf
+            miss = np.where(infinitely_bad, np.maximum(miss, 1), miss)
+            # A guide breaks ties between points whose row is on the same step.
+            guide_miss = 0 if limit.guide is None else np.maximum(-values[limit.guide], 0)
+            total += np.where(miss > 1e-12, miss + 1e-3 * guide_miss, 0)
         return total.round(12)
 
-    def _order(self, limits: Sequence[Limit]) -> Array:
-        """Best first: by the shortfall, then by the objective, and then by age."""
-        return np.lexsort((-self.values[0], self._shortfall(self.values, limits)))
+    def _meets(self, values: Array, limits: Sequence[RowLimit]) -> bool:
+        """Return whether a single point with these values meets every limit."""
+        return not self._violation(values[:, None], limits)[0]
+
+    def _ranked(self, limits: Sequence[RowLimit]) -> Array:
+        """Return the points' positions from the best: by violation, then by the objective, and then the oldest."""
+        return np.lexsort((-self.values[0], self._violation(self.values, limits)))
+
+
+def _scan_points(dimensions: int) -> Array:
+    """Return points that cover the inside of the unit cube evenly, as columns."""
+    if dimensions == 1:
+        return np.arange(1, _SCAN_POINTS)[None] / _SCAN_POINTS
+    return spread_out(dimensions, _SCAN_POINTS * dimensions)
+
+
+def _corners(dimensions: int) -> Array:
+    """Return the corners of the unit cube as columns, or none if there would be too many."""
+    if dimensions > _MOST_FOR_CORNERS:
+        return np.empty((dimensions, 0))
+    return np.array(list(itertools.product((0.0, 1.0), repeat=dimensions))).T
+
+
+def _scale_of(values: Array) -> float:
+    """Return the range of a row's finite values. If they are all alike it is their size, and failing that 1."""
+    if not values.size:
+        return 1.0
+    return np.ptp(values) or abs(values[0]) or 1.0
+
+
+def _with_bands(limits: Sequence[RowLimit], targets: Sequence[RowTarget], width: float = 1.0) -> list[RowLimit]:
+    """Return the limits, followed by those that hold each target within `width` tolerances."""
+    combined = list(limits)
+    for target in targets:
+        combined += target.band(width)
+    return combined

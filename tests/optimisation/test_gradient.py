@@ -1,4 +1,4 @@
-"""Exact slopes against finite differences of the simulator, and the route that climbs by them."""
+"""Exact derivatives against finite differences of the simulator, and the route that climbs by them."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,12 @@ import mse
 from mse.evaluation.study import build_study
 from mse.loop.plan import Plan
 from mse.models import AgeStructured, Model, Outcome, Schaefer, shipped
-from mse.optimisation.climbing import Box
-from mse.optimisation.policy import slopes
-from mse.optimisation.policy.by_simulation import box_for
+from mse.optimisation.climbing import ScaledTrials
+from mse.optimisation.policy import jacobian
 from mse.optimisation.policy.routes import trials_for
+from mse.optimisation.policy.scaling import scaled_policy
 from mse.optimisation.policy.table import Policy
-from mse.optimisation.scores import HELD
+from mse.optimisation.scores import AT_CEILING
 
 YEARS = 4
 LIFE = {"weight_at_age": [0.1, 0.6, 1.3, 2], "maturity": [0, 0.3, 1, 1], "natural_mortality": 0.3, "r0": 100}
@@ -37,7 +37,7 @@ STRUCTURES = {
 def box_of(models, replicates=3, management=None, **keys):
     plan = Plan(years=YEARS, replicates=replicates, management=management or {"implementation_cv": 0.1})
     trials = trials_for(Policy(controls="yearly", route="gradient", **keys), build_study(models, {}, plan))
-    return box_for(trials, YEARS, kind=slopes.SlopedBox)
+    return scaled_policy(trials, YEARS, kind=jacobian.TapedTrials)
 
 
 def agree(box, level=0.6):
@@ -45,50 +45,50 @@ def agree(box, level=0.6):
     point = level * np.tile(box.trials.variables.mix, YEARS) * (1 + 0.3 * np.sin(np.arange(len(box.upper))))
     box.align(point)
     steps = 1e-4 * np.diag(point)
-    high, low = np.split(Box.smooth(box, point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
+    high, low = np.split(ScaledTrials.smooth(box, point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
     expected = (high - low) / (2e-4 * point)
     assert np.abs(expected[0]).max() > 1e-4
-    assert box.slopes(point) == pytest.approx(expected, rel=1e-3, abs=1e-5 * np.abs(expected).max())
-    return box.score(point[:, None])[HELD].any()
+    assert box.jacobian(point) == pytest.approx(expected, rel=1e-3, abs=1e-5 * np.abs(expected).max())
+    return box.score(point[:, None])[AT_CEILING].any()
 
 
 @pytest.mark.parametrize("instrument", ["tac", "effort"])
-def test_slopes_match_finite_differences_for_every_kind_of_model(model, instrument):
+def test_derivatives_match_finite_differences_for_every_kind_of_model(model, instrument):
     stock = model.replace(process_sd=0.15, max_catch={}, max_effort_multiple={})
     agree(box_of(stock, instrument=instrument, gears="unrestricted", min_b_ratio=0.1))
 
 
 @pytest.mark.parametrize("instrument", ["tac", "effort"])
-def test_slopes_hold_where_a_ceiling_sets_the_catch(model, instrument):
+def test_derivatives_hold_where_a_ceiling_sets_the_catch(model, instrument):
     box = box_of(model.replace(process_sd=0.15), instrument=instrument, objective="mean_catch", min_b_ratio=0.1)
     point = np.array([0.5, 0.7, 60, 0.4])
     steps = 1e-3 * np.diag(point)
     high, low = np.split(box.exact(point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
-    assert box.score(point[:, None])[HELD].any()
-    assert box.slopes(point) == pytest.approx((high - low) / (2e-3 * point), rel=2e-3, abs=1e-4)
+    assert box.score(point[:, None])[AT_CEILING].any()
+    assert box.jacobian(point) == pytest.approx((high - low) / (2e-3 * point), rel=2e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("gears", ["restricted", "unrestricted"])
 @pytest.mark.parametrize("instrument", ["tac", "effort"])
 @pytest.mark.parametrize("name", STRUCTURES)
-def test_slopes_match_for_every_structure_of_an_age_model(name, instrument, gears):
+def test_derivatives_match_for_every_structure_of_an_age_model(name, instrument, gears):
     agree(box_of(AgeStructured(**LIFE | STRUCTURES[name]), instrument=instrument, gears=gears, min_b_ratio=0.1))
 
 
-def test_slopes_hold_where_some_futures_are_fished_out():
+def test_derivatives_hold_where_some_futures_are_fished_out():
     assert agree(box_of(shipped("bluefin-east"), replicates=8, instrument="tac"), level=3)
 
 
 @pytest.mark.parametrize("taped", [10**6, 30])
-def test_slopes_match_for_every_limit_on_weighted_models_however_much_fits_on_tape(cod, monkeypatch, taped):
-    monkeypatch.setattr(slopes, "_TAPED", taped)
+def test_derivatives_match_for_every_limit_on_weighted_models_however_much_fits_on_tape(cod, monkeypatch, taped):
+    monkeypatch.setattr(jacobian, "_MOST_ON_TAPE", taped)
     risks = {name: {"at_most": 0.2, "limit": 0.9} for name in ("risk_ever", "risk_mean", "risk_worst_year")}
     limits = {"subject_to": risks | {"mean_catch": {"at_least": 1}}, "min_catch": {"all": 5}, "max_change": 0.2}
     models = {"a": cod.replace(uncertainty={"r": {"cv": 0.2}}), "b": cod.replace(k=1200, weight=3)}
     agree(box_of(models, 12, {"first_tacs": [50]}, objective="cvar", tail=0.3, instrument="tac", **limits))
 
 
-def test_slopes_run_through_the_terminal_value(cod):
+def test_derivatives_run_through_the_terminal_value(cod):
     agree(box_of(cod, terminal_value=True))
 
 
@@ -154,13 +154,13 @@ def test_a_step_that_cannot_be_traced_falls_back_to_finite_differences_and_says_
 
 
 def test_ctrl_c_during_a_sweep_stops_the_search(monkeypatch, backend):
-    calls, sweep = iter(range(4)), slopes.SlopedBox.slopes
+    calls, sweep = iter(range(4)), jacobian.TapedTrials.jacobian
 
     def interrupted(box, point):
         if next(calls, None) is None:
             raise KeyboardInterrupt
         return sweep(box, point)
 
-    monkeypatch.setattr(slopes.SlopedBox, "slopes", interrupted)
+    monkeypatch.setattr(jacobian.TapedTrials, "jacobian", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mse.optimise(Schaefer(r=0.4, k=1000, price=1), route="gradient", controls="yearly", years=5, replicates=2)

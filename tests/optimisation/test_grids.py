@@ -5,8 +5,8 @@ import pytest
 
 import mse
 from mse.models import Fox, shipped
+from mse.optimisation.answer import Answer
 from mse.optimisation.foresight import tables as foresight
-from mse.optimisation.policy.answer import Answer
 from mse.optimisation.policy.by_model import ByModel
 from mse.study.shipped import catalogue
 
@@ -61,7 +61,7 @@ def test_a_failed_solve_leaves_the_count_of_wins_empty(cod, monkeypatch):
     solve = foresight.solved_alone
 
     def failing(task):
-        return Answer("failed", "No") if task[0].replicates == range(1, 2) else solve(task)
+        return Answer("failed", "No") if task.trials.replicates == range(1, 2) else solve(task)
 
     monkeypatch.setattr(foresight, "solved_alone", failing)
     assert mse.hindsight(cod, subsample=2, replicates=4, years=5).information.wins.isna().all()

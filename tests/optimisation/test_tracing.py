@@ -82,7 +82,7 @@ def test_the_traced_step_agrees_with_the_simulator(name, instrument):
     wanted = np.random.default_rng(1).uniform(0.2, 0.9, (5, 1)) * trials.variables.mix * trials.variables.sizes
     # The Pyomo model starts from other controls, so it has to solve its own equations to agree.
     programme = Programme(trials, wanted[::-1] / 2)
-    for variable, value in zip(programme.variables.flat, wanted.flat, strict=True):
+    for variable, value in zip(programme.controls.flat, wanted.flat, strict=True):
         variable.bounds = value, value
     assert programme.solve().status == "optimal"
 

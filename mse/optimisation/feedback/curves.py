@@ -1,181 +1,198 @@
-"""A feedback rule as a point that a search can move, and the shapes that it starts from."""
+"""A feedback rule as a point that a search can move.
+
+The rule is a curve from a signal to a TAC or an effort, which is linear between a few *knots*. Each knot has a *level*
+of the signal, and a *value* for each control. Levels are scaled by the signal of a stock at BMSY, and values by the
+control that takes MSY, so that all are of about size 1.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.numbers import to_digits
 from mse._base.settings import Table, unchecked
-from mse.evaluation.study import WHOLE
 from mse.loop.record import Record
+from mse.optimisation.blocks import TrialBlock, Variables
 from mse.optimisation.policy.controls import Controls
-from mse.optimisation.trials import Block, Variables
 from mse.rules.feedback import Feedback
 from mse_solvers.ascent import Region
 
-_GAP = 0.04
-"""The least distance between two points, as a fraction of the signal at BMSY."""
+LEAST_GAP = 0.04
+"""The least distance between two knots, as a fraction of the signal at BMSY."""
 _MOST_SMOOTHING = 0.8
-_RAMPS = ((0, 2.5), (0.1, 0.6), (0.4, 1), (0.75, 1.15), (0.5, 2), (0.9, 1.6), (0.9, 2.8), (1.3, 2.2))
-"""Where a starting shape leaves zero and where it levels off, in BMSY."""
+"""The most weight that a rule may give to the past. Near 1 it would hardly respond to the signal."""
+_LEAST_SMOOTHING = 5e-3
+"""Less smoothing than this is written as none."""
+_LEAST_VALUE = 2e-3
+"""A value below this share of its curve's highest is written as 0, so that the fishery is closed outright."""
+_ROUND_OFF = 1e-6
+"""A scaled value or level below this is written as 0."""
+_WRITTEN_DIGITS = 4
+"""The significant digits of a rule's levels and values, so that it can be copied from a report."""
+_EXACT_DIGITS = 12
+"""Rounding to so many digits clears the round-off of scaling a number and scaling it back."""
+
+
+class CurveParts(NamedTuple):
+    """A batch of points, taken apart."""
+
+    values: Array
+    """As (open controls, knots, points)."""
+    levels: Array
+    """As (knots, points)."""
+    smoothing: Array
+    """For each point."""
 
 
 @dataclass(frozen=True)
 class Curves(Variables):
-    """A point is each control's values, then the levels, then the smoothing, all of about size 1.
+    """The curves of one form. A point is each open control's values, then the levels, and then the smoothing.
 
-    A curve of a single point is a constant policy, which has values alone.
+    A curve with a single knot is a constant policy, whose point has the values alone.
     """
 
     controls: Controls
     fixed: Table
     """The rule's keys that are not searched."""
-    count: int = 1
-    """Of the points on a curve."""
-    at_msy: float = 1.0
+    knots: int = 1
+    signal_at_msy: float = 1.0
     """The signal of a stock at BMSY, roughly."""
     relative: bool = False
-    """Whether the values are F/FMSY."""
+    """Whether the values are F/FMSY, and not amounts."""
+
+    @property
+    def is_constant(self) -> bool:
+        return self.knots == 1
 
     @property
     def sizes(self) -> Array:
+        """What each control's values are scaled by."""
         return np.ones(1) if self.relative else self.controls.sizes
 
     @cached_property
     def caps(self) -> Array:
+        """The cap on each control, scaled."""
         return self.controls.caps / self.sizes
 
     @cached_property
     def open(self) -> Array:
-        """The controls that may be above zero. The others have no place in a point."""
+        """The positions of the controls that may be above zero. The others have no place in a point."""
         return np.flatnonzero(self.caps > 0)
 
-    def parts(self, points: Array) -> tuple[Array, Array, Array]:
-        """The values as (open controls, count, points), the levels, and the smoothing."""
-        values, rest = np.split(points, [len(self.open) * self.count])
-        rest = rest if self.count > 1 else np.zeros((2, points.shape[-1]))
-        return values.reshape(len(self.open), self.count, points.shape[-1]), rest[:-1], rest[-1]
+    @property
+    def dimensions(self) -> int:
+        """The length of a point."""
+        value_count = len(self.open) * self.knots
+        return value_count if self.is_constant else value_count + self.knots + 1
+
+    def with_knots(self, knots: int, signal_at_msy: float, *, relative: bool) -> "Curves":
+        """Return curves of another form, for the same controls."""
+        return replace(self, knots=knots, signal_at_msy=signal_at_msy, relative=relative)
+
+    # Points
+
+    def parts(self, points: Array) -> CurveParts:
+        """Take points apart. A constant policy gets a level and a smoothing of 0."""
+        count = points.shape[-1]
+        value_count = len(self.open) * self.knots
+        values = points[:value_count].reshape(len(self.open), self.knots, count)
+        if self.is_constant:
+            return CurveParts(values, np.zeros((1, count)), np.zeros(count))
+        return CurveParts(values, points[value_count:-1], points[-1])
 
     def joined(self, values: Array, levels: Array, smoothing: Array) -> Array:
-        return np.vstack([*values, *([levels, smoothing] if self.count > 1 else [])])
+        """Return the points that have these parts."""
+        if self.is_constant:
+            return np.vstack(list(values))
+        return np.vstack([*values, levels, smoothing])
+
+    def flat(self, constants: Array) -> Array:
+        """Return level curves at these values, which are (open controls, points), with knots spread around BMSY."""
+        count = constants.shape[-1]
+        values = np.repeat(constants[:, None], self.knots, axis=1)
+        levels = np.linspace(0.3, 1.8, self.knots)[:, None] * np.ones(count)
+        return self.joined(values, levels, np.zeros(count))
+
+    def multiples(self, point: Array, factors: Array) -> Array:
+        """Return, for each factor, the tidy point of the same curve with that many times the fishing."""
+        values, levels, smoothing = self.parts(np.repeat(point[:, None], len(factors), axis=1))
+        return self.tidy(self.joined(values * factors, levels, smoothing))
 
     @cached_property
     def region(self) -> Region:
-        """Curves that never fall and keep to the caps, at levels that are in order."""
-        size = len(self.open) * self.count + (self.count + 1) * (self.count > 1)
-        values, levels, smoothing = self.parts(np.eye(size))
-        pairs = [(row, 0.0) for curve in values for row in np.diff(curve, axis=0, prepend=0)]
-        pairs += [(-curve[-1], -cap) for curve, cap in zip(values, self.caps[self.open], strict=True) if cap < np.inf]
-        if self.count > 1:
-            pairs += [(levels[0], 0.0), *((row, _GAP) for row in np.diff(levels, axis=0))]
-            pairs += [(smoothing, 0.0), (-smoothing, -_MOST_SMOOTHING)]
-        return Region(np.array([row for row, _ in pairs]), np.array([bound for _, bound in pairs]))
+        """The points that make a rule: curves that never fall and keep to the caps, with their knots in order."""
+        # Taken apart, the identity matrix gives the row of coefficients that picks out each variable.
+        values, levels, smoothing = self.parts(np.eye(self.dimensions))
+        at_least: list[tuple[Array, float]] = []
+        for curve in values:
+            at_least += [(rise, 0.0) for rise in np.diff(curve, axis=0, prepend=0)]
+        for curve, cap in zip(values, self.caps[self.open], strict=True):
+            if cap < np.inf:
+                at_least.append((-curve[-1], -cap))
+        if not self.is_constant:
+            at_least.append((levels[0], 0.0))
+            at_least += [(gap, LEAST_GAP) for gap in np.diff(levels, axis=0)]
+            at_least.append((smoothing, 0.0))
+            at_least.append((-smoothing, -_MOST_SMOOTHING))
+        rows, bounds = zip(*at_least, strict=True)
+        return Region(np.array(rows), np.array(bounds))
 
     def tidy(self, points: Array) -> Array:
-        """With round-off cleared from the bounds, and to the digits in which the rule is written."""
+        """Return the points with round-off cleared from their bounds, and to the digits in which a rule is written."""
         values, levels, smoothing = self.parts(points)
-        sizes, caps = (each[self.open, None, None] for each in (self.sizes, self.caps))
-        least = np.maximum(2e-3 * values[:, -1:], 1e-6)
-        values = np.maximum.accumulate(np.where(values < least, 0, _rounded(values * sizes) / sizes), axis=1)
-        levels = _rounded(np.where(levels < 1e-6, 0, levels) * self.at_msy) / self.at_msy
-        smoothing = np.where(smoothing < 5e-3, 0, np.minimum(smoothing, _MOST_SMOOTHING))
-        return self.joined(np.minimum(values, caps), levels, smoothing.round(3))
 
-    def _keys(self, points: Array, *, plain: bool) -> Table:
-        values, levels, smoothing = self.parts(points)
-        amounts = np.zeros((len(self.caps), *values.shape[1:]))
-        amounts[self.open] = np.maximum(values, 0) * self.sizes[self.open, None, None]
-        levels, smoothing = levels * self.at_msy, np.maximum(smoothing, 0)
-        if plain:
-            amounts = np.minimum(_rounded(amounts[..., 0], 12), self.controls.caps[:, None]).tolist()
-            levels, smoothing = _rounded(levels[:, 0], 12).tolist(), smoothing[0].item()
-        by_gear = dict(zip(self.controls.names, amounts, strict=True))
-        key = self.controls.keys.instrument if self.relative else self.controls.key
-        keys = {"levels": levels, key: by_gear.get(WHOLE, by_gear), "smoothing": smoothing}
-        return keys | ({key: amounts[0], "relative_to": "fmsy"} if self.relative else {})
+        sizes = self.sizes[self.open, None, None]
+        negligible = values < np.maximum(_LEAST_VALUE * values[:, -1:], _ROUND_OFF)
+        values = np.where(negligible, 0, _rounded(values * sizes, _WRITTEN_DIGITS) / sizes)
+        never_falling = np.maximum.accumulate(values, axis=1)
+        values = np.minimum(never_falling, self.caps[self.open, None, None])
+
+        levels = np.where(levels < _ROUND_OFF, 0, levels)
+        levels = _rounded(levels * self.signal_at_msy, _WRITTEN_DIGITS) / self.signal_at_msy
+
+        smoothing = np.where(smoothing < _LEAST_SMOOTHING, 0, np.minimum(smoothing, _MOST_SMOOTHING))
+        return self.joined(values, levels, smoothing.round(3))
+
+    # Rules
 
     def rule(self, point: Array) -> Feedback:
-        return Feedback(**self.fixed | self._keys(self.tidy(point[:, None]), plain=True))
+        """Return the rule at the tidy form of a point, in plain numbers."""
+        amounts, levels, smoothing = self._in_real_units(self.tidy(point[:, None]))
+        amounts = np.minimum(_rounded(amounts[..., 0], _EXACT_DIGITS), self.controls.caps[:, None])
+        levels = _rounded(levels[:, 0], _EXACT_DIGITS)
+        return Feedback(**self.fixed | self._rule_keys(amounts.tolist(), levels.tolist(), smoothing[0].item()))
 
     @cached_property
     def example(self) -> Feedback:
+        """A valid rule of this form, which closes the fishery."""
         return self.rule(self.flat(np.zeros((len(self.open), 1)))[:, 0])
 
     def rule_over(self, points: Array, width: int) -> Feedback:
-        return unchecked(self.example, **self._keys(np.repeat(points, width, axis=-1), plain=False))
+        amounts, levels, smoothing = self._in_real_units(np.repeat(points, width, axis=-1))
+        return unchecked(self.example, **self._rule_keys(amounts, levels, smoothing))
 
-    def record(self, block: Block, points: Array) -> Record:
-        """A single point is not rounded either, since it may be one of a finite difference."""
+    def record(self, block: TrialBlock, points: Array) -> Record:
+        """Simulate the points as they are. Not even a single one is tidied, since it may be of a finite difference."""
         return block.run(self.rule_over(points, block.width), points.shape[-1])
 
-    # Starts
+    def _in_real_units(self, points: Array) -> CurveParts:
+        """Return the parts of points in real units, with a row of values for every control, and none negative."""
+        values, levels, smoothing = self.parts(points)
+        amounts = np.zeros((len(self.caps), *values.shape[1:]))
+        amounts[self.open] = np.maximum(values, 0) * self.sizes[self.open, None, None]
+        return CurveParts(amounts, levels * self.signal_at_msy, np.maximum(smoothing, 0))
 
-    def flat(self, constants: Array) -> Array:
-        """From values by open control and point."""
-        levels = np.linspace(0.3, 1.8, self.count)[:, None] * np.ones(constants.shape[-1])
-        return self.joined(np.repeat(constants[:, None], self.count, axis=1), levels, 0 * levels[0])
-
-    def constants(self) -> list[Array]:
-        """For each of several mixes of gears, its multiples."""
-        count, caps = len(self.open), self.caps[self.open, None]
-        mixes = [self.controls.mix[self.open], *([np.full(count, 1 / count), *np.eye(count)] if count > 1 else [])]
-        near = np.linspace(0.1, 1.5, 22 if count == 1 else 8)
-        heights = np.concatenate([[0, 0.03], near, np.geomspace(1.8, 12, 6 if count == 1 else 3)])
-        return [self.flat(np.minimum(np.outer(mix, heights), caps)) for mix in mixes]
-
-    def shapes(self, constant: Array) -> list[Array]:
-        """For each of several ramps, its multiples. They keep the mix of gears of a constant policy that fishes.
-
-        A TAC also gets shapes that go on rising with the stock, as a ramp of F and an escapement do.
-        """
-        used = constant if constant.sum() > 0.05 else self.controls.mix[self.open]
-        caps, found = self.caps[self.open], []
-        # A gear at its cap would take more if it could, so its share says little.
-        mix = used / max(used.sum(), 1e-9) if len(used) == 1 else used / min(used.sum(), 1.0)
-        rising = [False, True] if self.controls.key == "tac" and not self.relative else [False]
-        for (low, high), grows in ((ramp, grows) for ramp in _RAMPS for grows in rising):
-            if grows and high > 2:
-                continue
-            beyond = self.count > 2 and high < 2.5
-            levels = np.linspace(low, max(high, low + _GAP * self.count), self.count - beyond)
-            levels = np.append(levels, [high + 1.2] * beyond)
-            shape = np.minimum((levels - low) / (high - low), 1) * (levels if grows else 1)
-            heights = np.geomspace(0.3, 4, 8)
-            values = np.minimum(mix[:, None, None] * shape[:, None] * heights, caps[:, None, None])
-            found.append(self.joined(values, levels[:, None] + 0 * heights, 0 * heights))
-        return found
-
-    def respaced(self, point: Array) -> Array | None:
-        """Much the same curve, with points that huddle to no purpose moved to its longest stretches, if any do."""
-        values, levels, smoothing = (part[..., 0] for part in self.parts(point[:, None]))
-
-        def through(kept: Array, x: Array) -> Array:
-            return np.array([np.interp(x, kept, np.interp(kept, levels, curve)) for curve in values])
-
-        kept = levels
-        for level in levels[1:-1]:
-            rest = kept[kept != level]
-            same = np.abs(through(rest, levels) - values) <= 0.05 * values[:, -1:] + 1e-9
-            kept = rest if same.all() and np.abs(rest - level).min() < 3 * _GAP else kept
-        if len(kept) == self.count:
-            return None
-        while len(kept) < self.count:
-            at = int(np.diff(kept).argmax())
-            # With no room between the points, the curve gets one beyond its end.
-            roomy = kept[at + 1] - kept[at] > 6 * _GAP
-            kept = np.sort(np.append(kept, kept[at : at + 2].mean() if roomy else kept[-1] + 0.5))
-        return self.joined(through(levels, kept)[..., None], kept[:, None], smoothing[None])[:, 0]
-
-    def scaled(self, point: Array, factors: Array) -> Array:
-        """The same curve with so many times the fishing."""
-        values, levels, smoothing = self.parts(point[:, None] + 0 * factors)
-        return self.tidy(self.joined(values * factors, levels, smoothing))
-
-    def curved(self, count: int, at_msy: float, *, relative: bool) -> "Curves":
-        return replace(self, count=count, at_msy=at_msy, relative=relative)
+    def _rule_keys(self, amounts: Array | list, levels: Array | list, smoothing: Array | float) -> Table:
+        """Return the keys of a `Feedback` rule that are searched, given its amounts by control and knot."""
+        keys: Table = {"levels": levels, "smoothing": smoothing}
+        if self.relative:
+            return keys | {self.controls.keys.instrument: amounts[0], "relative_to": "fmsy"}
+        return keys | {self.controls.key: self.controls.for_rule(amounts)}
 
 
-def _rounded(values: Array, digits: int = 4) -> Array:
+def _rounded(values: Array, digits: int) -> Array:
+    """Return each value to so many significant digits."""
     return np.array([to_digits(value, digits) for value in values.flat]).reshape(values.shape)

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse._base.errors import InputError
+from mse._base.errors import InputError, Problems
 from mse._base.settings import given_keys
 from mse.optimisation.confidence import Confidence
 from mse.optimisation.policy.keys import PolicyKeys
@@ -12,7 +12,7 @@ from mse.rules.feedback import Signal
 from mse.rules.following import Choice
 
 Controlled = Literal["constant", "yearly", "feedback"]
-_OWN = ("signal", "index", "points", "ladder", "foresight")
+_FEEDBACK_ONLY = ("signal", "index", "points", "ladder", "foresight")
 
 
 class FeedbackKeys(PolicyKeys):
@@ -26,16 +26,15 @@ class FeedbackKeys(PolicyKeys):
 
     @model_validator(mode="after")
     def _suit_the_controls(self) -> Self:
-        found = []
+        """Refuse keys that have no part with these controls, or with this signal."""
         if self.controls != "feedback":
-            idle = (key for key in _OWN if given_keys(self).get(key) is not None)
-            found += [f'{key} has no part with {self.controls} controls. Set controls = "feedback".' for key in idle]
+            idle = [key for key in _FEEDBACK_ONLY if given_keys(self).get(key) is not None]
+            problems = [f'{key} has no part with {self.controls} controls. Set controls = "feedback".' for key in idle]
+            Problems(problems).refuse()
         elif self.route is not None:
-            found.append("route has no part with feedback controls, which are found in the closed loop. Remove it.")
+            raise InputError("route has no part with feedback controls, which are found in the closed loop. Remove it.")
         elif self.index is not None and self.signal != "index":
-            found.append('index is given, but the signal is the status. Set signal = "index".')
-        if found:
-            raise InputError(*found)
+            raise InputError('index is given, but the signal is the status. Set signal = "index".')
         return self
 
 

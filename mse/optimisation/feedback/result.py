@@ -1,6 +1,7 @@
 """What the search for a feedback rule gives back, and its rows in a study's tables."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,38 +11,53 @@ from mse._base.progress import Tick
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
 from mse.metrics.objectives import meets
-from mse.optimisation.feedback.best import Outcome, outcome_of, search_for
+from mse.optimisation.feedback.best import answer_of, search_for
 from mse.optimisation.feedback.keys import LadderKeys
 from mse.optimisation.feedback.ladder import ladder
-from mse.optimisation.policy.answer import Answer
+from mse.optimisation.limits import Limit
 from mse.optimisation.policy.optimum import Optimum
-from mse.optimisation.problem import OPTIMA_COLUMNS, Finding
-from mse.optimisation.scores import Yearly
+from mse.optimisation.problem import OPTIMA_COLUMNS
+from mse.optimisation.scores import Scores, Yearly
 from mse.optimisation.trials import Trials
+from mse.rules.feedback import Feedback
 
-_LIMITS = ["limit", "metric", "at_least", "at_most", "held_to", "value", "value_fresh", "se_fresh", "met"]
+
+class _LimitRow(NamedTuple):
+    """A row of the table of limits. For a limit on yearly means, the values are those of the lowest year."""
+
+    limit: str
+    metric: str
+    at_least: float | None
+    at_most: float | None
+    held_to: float
+    """The threshold with its safety margin. Of two, it is the nearer to `value`."""
+    value: float
+    value_fresh: float
+    se_fresh: float
+    met: bool
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BestRule(Optimum):
     """An `Optimum` whose controls are a curve."""
 
-    _outcome: Outcome = field(kw_only=True)
+    rule: Feedback | None = None
     _ladder: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     def message(self) -> str:
-        return self._outcome.message
+        return f"{self._answer.message}."
 
     @property
     def unit(self) -> str:
-        found = self._outcome.found
-        return "F/FMSY" if self.rule and found and found.curves.relative else super().unit
+        curve = self._answer.curve
+        return "F/FMSY" if self.rule and curve and curve.curves.relative else super().unit
 
     @property
     def controls(self) -> pd.DataFrame:
         """A row for each point of the curve, under its signal, and a column for each gear."""
-        names, rule = list(self._trials.variables.names), self._outcome.rule
+        names = list(self._trials.variables.names)
+        rule = self.rule
         if rule is None:
             return pd.DataFrame(np.nan, index=pd.Index([np.nan], name="signal"), columns=names)
         values = rule.tac or rule.effort or rule.multiple
@@ -50,62 +66,96 @@ class BestRule(Optimum):
 
     @property
     def limits(self) -> pd.DataFrame:
-        found, check, rows = self._outcome.found, self._outcome.check, []
-        if found and check:
-            trained = found.trials.replay(found.rule)
-            for plain, held in zip(self._trials.goal.limits, found.trials.goal.limits, strict=True):
-                metric = plain.metric
-                value, fresh = (float(scores.figure(metric).min()) for scores in (trained, check.scores))
-                yearly = isinstance(metric, Yearly)
-                se = np.nan if yearly else check.scores.estimate(metric).se
-                nearer = min((bound for bound, _ in held.sides), key=lambda bound: abs(bound - value))
-                asked, name = (plain.at_least, plain.at_most), plain.variable if yearly else metric.name
-                rows.append((plain.name, name, *asked, nearer, value, fresh, se, meets(fresh, *asked)))
-        return pd.DataFrame(rows, columns=_LIMITS).astype({"at_least": float, "at_most": float})
+        curve = self._answer.curve
+        check = self._answer.check
+        rows = []
+        if curve and check:
+            in_training = curve.held.replay(curve.rule)
+            for stated, held in zip(self._trials.goal.limits, curve.held.goal.limits, strict=True):
+                rows.append(_limit_row(stated, held, in_training, check.fresh.scores))
+        columns = list(_LimitRow.__annotations__)  # There may be no row to take them from.
+        return pd.DataFrame(rows, columns=columns).astype({"at_least": float, "at_most": float})
 
     @property
     def ladder(self) -> pd.DataFrame | None:
         return self._ladder
 
     def _optima(self, model: str, problem: str) -> pd.DataFrame:
-        scores, rule = (self.objective, self.objective_fresh, self.status), self._outcome.rule
-        rows = [
-            (model, problem, f"{gear} at {level:g}" if rule else gear, None, value, self.unit, *scores)
-            for gear, curve in self.controls.items()
-            for level, value in curve.items()
-        ]
-        rows += [(model, problem, "smoothing", None, rule.smoothing, "", *scores)] if rule else []
+        """Return its rows of a study's table of optima: one for each gear at each knot, and one for the smoothing."""
+        outcome = (self.objective, self.objective_fresh, self.status)
+        rows = []
+        for gear, curve in self.controls.items():
+            for level, value in curve.items():
+                control = f"{gear} at {level:g}" if self.rule else gear
+                rows.append((model, problem, control, None, value, self.unit, *outcome))
+        if self.rule:
+            rows.append((model, problem, "smoothing", None, self.rule.smoothing, "", *outcome))
         return pd.DataFrame(rows, columns=OPTIMA_COLUMNS)
 
-    def _finding(self, model: str, problem: str, rule: str, label: str) -> Finding:
-        finding, tables = super()._finding(model, problem, rule, label), {"limits": self.limits, "ladder": self.ladder}
+    def _tables(self, model: str, problem: str, rule: str) -> dict[str, pd.DataFrame]:
+        """Return the tables of any optimum, with those of its limits, its ladder and its curve."""
+        tables = super()._tables(model, problem, rule)
+        own = {"limits": self.limits}
+        if self.ladder is not None:
+            own["ladder"] = self.ladder
         if self.rule:
-            points = self.controls.melt(var_name="gear", ignore_index=False).reset_index()
-            tables["curves"] = points[["gear", "signal", "value"]].assign(unit=self.unit)
-        for name, table in tables.items():
-            if table is not None and len(table):
-                finding.tables[name] = table.assign(problem=problem)[["problem", *table.columns]]
-        return finding
+            knots = self.controls.melt(var_name="gear", ignore_index=False).reset_index()
+            own["curves"] = knots[["gear", "signal", "value"]].assign(unit=self.unit)
+        for name, table in own.items():
+            tables[name] = table.assign(problem=problem)[["problem", *table.columns]]
+        return tables
 
     @property
     def _heading(self) -> list[str]:
-        lines, rule = super()._heading, self._outcome.rule
-        rungs = [] if self.ladder is None else self.ladder[self.ladder.value.notna()].itertuples()
-        if steps := "; ".join(f"{row.rung}, {number(row.value)}" for row in rungs):
-            lines.insert(2, f"Ladder: {steps}")
-        return [lines[0], rule.describe(), *lines[1:]] if rule else lines
+        """The lines of any optimum, with the ladder after the objective, and the rule in words after the status."""
+        lines = super()._heading
+        if self.ladder is not None:
+            reached = self.ladder[self.ladder.value.notna()]
+            rungs = "; ".join(f"{row.rung}, {number(row.value)}" for row in reached.itertuples())
+            if rungs:
+                lines.insert(2, f"Ladder: {rungs}")
+        if self.rule:
+            lines.insert(1, self.rule.describe())
+        return lines
 
 
-def best_rule(keys: LadderKeys, study: Study, pool: Pool, tick: Tick, *, rungs: bool) -> BestRule:
-    """`rungs` asks for the ladder, unless the keys say."""
+def _limit_row(stated: Limit, held: Limit, in_training: Scores, fresh: Scores) -> _LimitRow:
+    """Return a limit as the user `stated` it and as the search `held` it, beside what the rule reaches."""
+    metric = stated.metric
+    is_yearly = isinstance(metric, Yearly)
+    value = float(in_training.figure(metric).min())
+    value_fresh = float(fresh.figure(metric).min())
+    return _LimitRow(
+        limit=stated.name,
+        metric=stated.variable if is_yearly else metric.name,
+        at_least=stated.at_least,
+        at_most=stated.at_most,
+        held_to=min((side.threshold for side in held.sides), key=lambda threshold: abs(threshold - value)),
+        value=value,
+        value_fresh=value_fresh,
+        se_fresh=np.nan if is_yearly else fresh.estimate(metric).se,
+        met=meets(value_fresh, stated.at_least, stated.at_most),
+    )
+
+
+def best_rule(keys: LadderKeys, study: Study, pool: Pool, tick: Tick, *, ladder_by_default: bool) -> BestRule:
+    """Search for the best feedback rule, and return it checked, with its ladder if that is wanted."""
     search = search_for(keys, study, pool, tick)
-    best, table, doubts = outcome_of(search, search.best), None, list[str]()
-    if best.found and (rungs or keys.foresight if keys.ladder is None else keys.ladder):
-        table, doubts = ladder(keys, study, search, best, pool, tick)
-    own = search.trials
-    trials = Trials(own.goal, own.variables.controls, own.metrics, own.models, own.plan, own.replicates)
-    if best.found:
-        best = replace(best, found=replace(best.found, trials=replace(best.found.trials, pool=None)))
-    scores, cautions = (best.objective, best.objective_fresh), best.cautions + doubts
-    answer = Answer(best.status, best.message)
-    return BestRule(trials, answer, best.rule, *scores, cautions, _outcome=best, _ladder=table)
+    answer = answer_of(search, search.best_curve)
+
+    wants_ladder = keys.ladder
+    if wants_ladder is None:
+        wants_ladder = ladder_by_default or bool(keys.foresight)
+    table = None
+    if answer.curve and wants_ladder:
+        table, cautions = ladder(keys, study, search, answer, pool, tick)
+        answer = replace(answer, cautions=[*answer.cautions, *cautions])
+
+    # The result outlives the pool, so it must not refer to it.
+    if answer.curve:
+        answer = replace(answer, curve=replace(answer.curve, held=replace(answer.curve.held, pool=None)))
+    trials = search.trials
+    of_controls = Trials(
+        trials.goal, trials.variables.controls, trials.metrics, trials.models, trials.plan, trials.replicates
+    )
+    return replace(BestRule._of(of_controls, answer), _ladder=table)

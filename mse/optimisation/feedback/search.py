@@ -1,49 +1,67 @@
-"""The search for the best curve: scan shapes and climb from the best on a few replicates, then finish on them all."""
+"""The search for the best curve, in the closed loop.
+
+1. On a few replicates, constant policies are scanned, and the best is climbed by `mse_solvers.ascent`.
+2. On the same few, ramps of each form are scanned and the best are climbed. One more climb starts from the winner with
+   its idle knots moved or, if no curve beat the constant policy, from that.
+3. On all the training replicates, the most promising curve is climbed again, rounded, and moved inside the limits.
+
+Throughout, the limits are tightened by safety margins. One that cannot be met is waived, and the last step is repeated.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.cautions import Caution
 from mse._base.errors import RunError
 from mse._base.progress import Tick
-from mse.loop.engine import simulate
-from mse.optimisation.climbing import Box
-from mse.optimisation.confidence import Margins
+from mse.optimisation.climbing import ScaledTrials
+from mse.optimisation.confidence import SafetyMargins
 from mse.optimisation.feedback.curves import Curves
-from mse.optimisation.goal import Goal, Limit
+from mse.optimisation.feedback.starts import constant_rays, curve_forms, ramp_rays, respaced
+from mse.optimisation.goal import Goal
+from mse.optimisation.limits import Limit
 from mse.optimisation.scores import Scores, is_linear
-from mse.optimisation.trials import Block, Trials
-from mse.rules.advice import Tac
-from mse.rules.base import FunctionRule
-from mse.rules.data import Data
-from mse.rules.feedback import Feedback, signal_of
+from mse.optimisation.trials import Trials
+from mse.rules.feedback import Feedback
 from mse_solvers.ascent import Ascent, Region, ascend, settle
 
-_SCOUTS, _LEAST_SCOUTS = 200, 32
-"""Replicates for the scans and the first climbs: in all, and at least so many of each model."""
+_SCOUTING_REPLICATES = 200
+"""The replicates, over all the models, on which the scans and the first climbs are run."""
+_LEAST_SCOUTING_REPLICATES = 32
+"""Each model has at least so many of those."""
 _GRADIENT_RUNS = 12_000
-"""Points times replicates in a gradient of the last climb."""
-_SCOUTING, _FINISHING = 20, 7
-"""Iterations. Without noise they are cheap, and there are several times as many."""
-_FACTORS = np.array([0.997, 0.99, 0.97, 0.93, 0.86, 0.75, 0.55, 0.3, 0.0])
+"""Points times replicates in a Jacobian of the last climb. Where that needs fewer replicates, it is taken on fewer."""
 
+_CONSTANT_ITERATIONS = 10
+_SCOUTING_ITERATIONS = 20
+_FINISHING_ITERATIONS = 7
+"""The most iterations of each kind of climb. Those on all the replicates cost most, but start near the maximum."""
+_DETERMINISTIC_FACTOR = 4
+"""Without noise an iteration is cheap, so a climb may take this many times as many."""
 
-@dataclass
-class CurveTrials(Trials[Curves]):
-    """Its copies keep their replicates in common, since a search goes back and forth between them."""
+_STEP_DETERMINISTIC = 1e-3
+_STEP_SMOOTH = 4e-3
+_STEP_IN_STEPS = 0.02
+"""The steps of the finite differences. On a metric that moves in steps, one must span several of those."""
+_TOLERANCE_DETERMINISTIC = 2e-5
+_TOLERANCE_NOISY = 3e-4
+"""A gain in the scaled objective that is too small to be worth another iteration."""
 
-    token: int = field(default_factory=lambda: hash(np.random.SeedSequence().entropy))
-
-    @cached_property
-    def blocks(self) -> list[Block]:
-        return [replace(block, trials=hash((self.token, self.purpose))) for block in super().blocks]
+_LESS_FISHING = np.array([0.997, 0.99, 0.97, 0.93, 0.86, 0.75, 0.55, 0.3, 0.0])
+"""The multiples of a curve that are tried when it misses its limits."""
+_MOST_SPARE_MARGIN = 0.02
+"""No more room on a limit than this counts towards a curve's promise, since its multiplier holds only nearby."""
+_MISS_PENALTY = 0.3
+"""A curve's promise also falls by this much of its worst miss, since a missed limit may have no multiplier."""
 
 
 @dataclass(frozen=True)
-class Climbed:
+class ClimbedCurve:
+    """Where a climb among some curves ended."""
+
     curves: Curves
     ascent: Ascent
 
@@ -53,209 +71,278 @@ class Climbed:
 
 
 @dataclass(frozen=True)
-class Found(Climbed):
+class FoundCurve(ClimbedCurve):
     """The best curve that meets the limits, or else the nearest to them."""
 
-    trials: CurveTrials
-    """With the limits as they were held."""
-    cautions: list[str]
+    held: Trials[Curves]
+    """The trials of these curves, with the limits as they were held."""
+    cautions: list[Caution]
+    """On the limits that have no safety margin."""
 
     @property
     def feasible(self) -> bool:
-        return _meets(self.ascent)
+        return _meets_limits(self.ascent)
 
 
-class Search:
-    """`trials` are of a constant policy, on all the training replicates."""
+class CurveSearch:
+    """A search for curves with so many `knots`. `trials` are of a constant policy, on all the training replicates."""
 
-    def __init__(self, trials: CurveTrials, confidence: float, points: int, tick: Tick) -> None:
-        self.trials, self.points, self._tick = trials, points, tick
-        self._margins = Margins(trials.goal, confidence, len(trials.replicates))
-        self._few = trials.replicates[: max(_SCOUTS // len(trials.models), _LEAST_SCOUTS)]
-        self._goal, self._size = trials.goal, trials.size
+    def __init__(self, trials: Trials[Curves], confidence: float, knots: int, tick: Tick) -> None:
+        self.trials = trials
+        self._knots = knots
+        self._tick = tick
+        self._margins = SafetyMargins(trials.goal, confidence, len(trials.replicates))
+        scouting_count = max(_SCOUTING_REPLICATES // len(trials.models), _LEAST_SCOUTING_REPLICATES)
+        self._few = trials.replicates[:scouting_count]
 
-    def after(self, other: "Search") -> "Search":
-        """With the constant policy of a search that differs only in what managers know."""
-        steady = other._steady
-        self._steady = replace(steady, curves=self.trials.variables)
-        self._goal, self._size = other._goal, other._size
-        return self
+        # The first step sets these three.
+        self._constant: ClimbedCurve | None = None
+        self._scouting_goal = trials.goal
+        """The goal with a first estimate of the safety margins."""
+        self._objective_size = trials.objective_size
 
-    def constant(self) -> Found:
-        return self._finished([self._steady])
+    def take_constant_from(self, other: "CurveSearch") -> None:
+        """Skip the first step, by taking its result from a search that differs only in what managers know."""
+        self._constant = replace(other._scouted_constant(), curves=self.trials.variables)
+        self._scouting_goal = other._scouting_goal
+        self._objective_size = other._objective_size
 
-    def best(self, *hints: Climbed) -> Found:
-        """`hints` are curves that were found under other conditions."""
-        steady, at_msy = self._steady, self._signal_at_msy()
-        forms = [steady.curves.curved(self.points, at_msy, relative=relative) for relative in self._scales()]
-        climbs = []
-        for curves in forms:
-            starts = self._scan(curves, curves.shapes(np.ones(1) if curves.relative else steady.ascent.x))
-            most = 4 if self.trials.plan.deterministic else 1 if len(forms) > 1 or len(curves.open) > 1 else 2
-            climbs.append(self._climb(curves, starts[:most]))
-        flat = forms[0].flat(steady.ascent.x[:, None])
-        if (top := max(steady, *climbs, key=lambda climb: _promise(climb.ascent, climb.ascent.values))) is steady:
-            climbs.append(self._climb(forms[0], flat.T))
-        elif (spread := top.curves.respaced(top.ascent.x)) is not None:
-            climbs.append(self._climb(top.curves, spread[None]))
-        return self._finished([*climbs, *hints])
+    def best_constant(self) -> FoundCurve:
+        """Return the best constant policy."""
+        return self._finish([self._scouted_constant()])
 
-    def _scales(self) -> list[bool]:
-        """Whether the curve is in F/FMSY. That lets it use an estimate's size too, as a ramp does."""
-        curves = self.trials.variables
-        if curves.fixed["signal"] == "index" or len(curves.caps) > 1 or curves.caps[0] < np.inf:
-            return [False]
-        if curves.controls.key == "tac":
-            return [False, True]
-        replicates = [block.drawn() for block in self.trials.on(self._few).blocks]
-        known = len({e for each in replicates for e in np.ravel(each.dynamics.references.effort_msy)}) == 1
-        return [False] if known and not any(each.model.changes for each in replicates) else [False, True]
-
-    def _signal_at_msy(self) -> float:
-        """From a closed fishery, in which the signal is read beside the true stock."""
-        curves = self.trials.variables
-        if curves.fixed["signal"] == "status":
-            return 1.0
-        reader, ratios = curves.example.replace(smoothing=0.3), []
-        for block in self.trials.on(self._few).blocks:
-            read: dict[int, Array] = {}
-
-            def closed(data: Data, read: dict[int, Array] = read) -> Tac:
-                read[data.year - data.first_year] = signal_of(reader, data)
-                return Tac(0.0)
-
-            stock = simulate(block.drawn(), FunctionRule(function=closed))["b_ratio"]
-            with np.errstate(all="ignore"):
-                ratios += [signal / stock[year] for year, signal in read.items()]
-        usable = (every := np.concatenate(ratios))[np.isfinite(every) & (every > 0)]
-        if not usable.size:
-            raise RunError("the index is never above zero, so it gives no signal")
-        return float(np.median(usable))
+    def best_curve(self, hints: Sequence[ClimbedCurve] = ()) -> FoundCurve:
+        """Return the best curve. `hints` are curves that were found under other conditions, and compete at the end."""
+        return self._finish([*self._scouted_curves(), *hints])
 
     # On a few replicates
 
-    @cached_property
-    def _steady(self) -> Climbed:
-        """The best constant policy. Its scan also sets the objective's size and a first margin on each limit."""
-        curves = self.trials.variables
-        lines = curves.constants()
-        box = self._box(curves, self._few)
-        scores = box.score(points := np.hstack(lines))
-        top, objective = int(_region(box).ranked(box.stacked(points, scores))[0]), np.abs(self._goal.value(scores))
-        if (seen := objective[np.isfinite(objective) & (objective > 0)]).size:
-            typical = float(np.median(seen))
-            self._size = min(typical, self._size) if is_linear(self._goal.objective) else typical
-            self._size = max(self._size, objective[top] if np.isfinite(objective[top]) else 0)
-        self._goal = self._margins.tightened(scores.at(top))
-        return self._climb(curves, self._scan(curves, lines, scores)[: 1 if len(lines) == 1 else 3])
+    def _scouted_constant(self) -> ClimbedCurve:
+        """Return the best constant policy on a few replicates, which is found only once.
 
-    def _scan(self, curves: Curves, lines: Sequence[Array], scores: Scores | None = None) -> Array:
-        """The best point of each line, from the best."""
-        box, points = self._box(curves, self._few), np.hstack(lines)
-        values = box.stacked(points, scores or box.score(points))
-        if not np.isfinite(values[0]).any():
-            raise RunError(f"{self._goal.objective.name} has no finite value under any curve that was tried")
-        self._tick(1)
-        order = _region(box).ranked(values)
-        firsts = np.unique(order // lines[0].shape[-1], return_index=True)[1]
-        return points[:, order[np.sort(firsts)]].T
+        Its scan also sets the objective's size, and a first safety margin on each limit.
+        """
+        if self._constant is None:
+            curves = self.trials.variables
+            rays = constant_rays(curves)
+            points = np.hstack(rays)
+            scaled = self._scaled(curves, self._few)
+            scores = scaled.score(points)
+            best = int(_region(scaled).ranked(scaled.rows(points, scores))[0])
+            self._objective_size = self._size_from_scan(scores, best)
+            self._scouting_goal = self._margins.tightened(scores.at(best))
+            start_count = 1 if len(rays) == 1 else 3
+            self._constant = self._climb(curves, self._scan(curves, rays, scores)[:start_count])
+        return self._constant
 
-    def _climb(self, curves: Curves, starts: Array) -> Climbed:
+    def _size_from_scan(self, scores: Scores, best: int) -> float:
+        """Return a size for the objective: its median in a scan, but no less than at the scan's `best` point."""
+        goal = self.trials.goal
+        sizes = np.abs(goal.value(scores))
+        usable = sizes[np.isfinite(sizes) & (sizes > 0)]
+        if not usable.size:
+            return self._objective_size
+        typical = float(np.median(usable))
+        if is_linear(goal.objective):  # Far too much fishing can lose far more than MSY could earn.
+            typical = min(typical, self._objective_size)
+        return max(typical, sizes[best]) if np.isfinite(sizes[best]) else typical
+
+    def _scouted_curves(self) -> list[ClimbedCurve]:
+        """Return the best climb of each form of curve on a few replicates, and perhaps one more from the winner."""
+        constant = self._scouted_constant()
+        forms = curve_forms(self.trials.on(self._few), self._knots)
         climbs = []
+        for curves in forms:
+            rays = ramp_rays(curves, np.ones(1) if curves.relative else constant.ascent.x)
+            starts = self._scan(curves, rays)
+            climbs.append(self._climb(curves, starts[: self._start_count(curves, len(forms))]))
+
+        winner = max(constant, *climbs, key=lambda climb: _promise(climb.ascent))
+        if winner is constant:
+            flat = forms[0].flat(constant.ascent.x[:, None])
+            climbs.append(self._climb(forms[0], flat.T))
+        else:
+            start = respaced(winner.curves, winner.ascent.x)
+            if start is not None:
+                climbs.append(self._climb(winner.curves, start[None]))
+        return climbs
+
+    def _start_count(self, curves: Curves, form_count: int) -> int:
+        """Return from how many ramps to climb. The cheaper the climbs are together, the more there may be."""
+        if self.trials.plan.deterministic:
+            return 4
+        return 2 if form_count == 1 and len(curves.open) == 1 else 1
+
+    def _scan(self, curves: Curves, rays: Sequence[Array], scores: Scores | None = None) -> Array:
+        """Return the best point of each ray as a row, from the best. `scores` are the rays', if they are known."""
+        scaled = self._scaled(curves, self._few)
+        points = np.hstack(rays)
+        rows = scaled.rows(points, scores or scaled.score(points))
+        if not np.isfinite(rows[0]).any():
+            raise RunError(f"{self.trials.goal.objective.name} has no finite value under any curve that was tried")
+        self._tick(1)
+        ranked = _region(scaled).ranked(rows)
+        ray_of_ranked = ranked // rays[0].shape[-1]
+        _, first_of_each_ray = np.unique(ray_of_ranked, return_index=True)
+        return points[:, ranked[np.sort(first_of_each_ray)]].T
+
+    def _climb(self, curves: Curves, starts: Array) -> ClimbedCurve:
+        """Climb on a few replicates from each row of `starts`, and return the most promising end."""
+        iterations = _CONSTANT_ITERATIONS if curves.is_constant else _SCOUTING_ITERATIONS
+        ascents = []
         for start in starts:
-            box = self._box(curves, self._few)
-            box.align(start)
-            climbs.append(self._ascend(box, start, _SCOUTING // (1 + (curves.count == 1))))
-        return Climbed(curves, max(climbs, key=lambda climb: _promise(climb, climb.values)))
+            scaled = self._scaled(curves, self._few)
+            scaled.align(start)
+            ascents.append(self._ascend(scaled, start, iterations))
+        return ClimbedCurve(curves, max(ascents, key=_promise))
 
     # On all of them
 
-    def _finished(self, climbs: Sequence[Climbed]) -> Found:
-        everyone = self.trials.replicates
-        scored = [self._box(c.curves, everyone).score(c.ascent.x[:, None]) for c in climbs]
-        promises = [
-            _promise(c.ascent, self._box(c.curves, everyone).stacked(c.ascent.x[:, None], scores)[:, 0])
-            for c, scores in zip(climbs, scored, strict=True)
-        ]
-        at = int(np.argmax(promises))
-        curves, found, scores = climbs[at].curves, climbs[at].ascent, scored[at].at(0)
-        margins: Margins | None = self._margins
-        while margins:
-            held = margins
-            found = self._polished(curves, found, held.tightened(scores))
-            # The errors were told at the start, and a limit may have come to bind since.
-            scores = self._box(curves, everyone).score(found.x[:, None]).at(0)
-            box = self._box(curves, everyone, goal := held.tightened(scores))
-            found = self._inside(box, found)
-            scores = box.score(found.x[:, None]).at(0)
-            margins = held.waiving(goal, scores) if not _meets(found) else None
-        found = found if _meets(found) else self._nearest(box, found)
-        return Found(curves, found, replace(self.trials, variables=curves, goal=goal), held.cautions(scores))
+    def _finish(self, climbs: Sequence[ClimbedCurve]) -> FoundCurve:
+        """Return the most promising of the climbs once it has been finished on all the training replicates."""
+        chosen, scores = self._most_promising(climbs)
+        curves = chosen.curves
+        ascent = chosen.ascent
+        margins = self._margins
+        while True:
+            ascent = self._climb_on_all(curves, ascent, margins.tightened(scores))
+            # The margins were set before the climb, and a limit may have come to bind since.
+            scores = self._scores_on_all(curves, ascent.x)
+            goal = margins.tightened(scores)
+            scaled = self._scaled(curves, self.trials.replicates, goal)
+            ascent = _inside_limits(scaled, ascent)
+            scores = scaled.score(ascent.x[:, None]).at(0)
+            if _meets_limits(ascent):
+                break
+            fewer_margins = margins.waiving_missed(goal, scores)
+            if fewer_margins is None:
+                ascent = _nearest_to_limits(scaled, ascent, self.trials.goal.limits)
+                break
+            margins = fewer_margins
+        held = replace(self.trials, variables=curves, goal=goal)
+        return FoundCurve(curves, ascent, held, margins.cautions(scores))
 
-    def _polished(self, curves: Curves, found: Ascent, goal: Goal) -> Ascent:
-        everyone, start = self.trials.replicates, found.x
-        some = everyone[: max(_GRADIENT_RUNS // (len(start) + 1) // len(self.trials.models), len(self._few))]
-        box = self._box(curves, everyone, goal)
-        cheaper = box if some == everyone else self._box(curves, some, goal)
-        for each in {box, cheaper}:
-            each.align(start)
-        return self._ascend(box, start, _FINISHING, cheaper, found.curvature)
+    def _most_promising(self, climbs: Sequence[ClimbedCurve]) -> tuple[ClimbedCurve, Scores]:
+        """Return the climb that promises most on all the training replicates, and its scores there."""
+        all_scores = []
+        promises = []
+        for climb in climbs:
+            scaled = self._scaled(climb.curves, self.trials.replicates)
+            points = climb.ascent.x[:, None]
+            scores = scaled.score(points)
+            all_scores.append(scores)
+            promises.append(_promise(replace(climb.ascent, values=scaled.rows(points, scores)[:, 0])))
+        best = int(np.argmax(promises))
+        return climbs[best], all_scores[best].at(0)
 
-    def _inside(self, box: Box, found: Ascent) -> Ascent:
-        """Within the exact limits: by the least move, or else by fishing less."""
-        curves, region = box.trials.variables, _region(box)
-        found = settle(box.exact, found, region, curves.tidy)
-        if not _meets(found):
-            points = curves.scaled(found.x, _FACTORS)
-            best = region.ranked(values := box.exact(points))[0]
-            if region.miss(values[:, best]) < region.miss(found.values):
-                return replace(found, x=points[:, best], values=values[:, best])
-        return found
+    def _scores_on_all(self, curves: Curves, point: Array) -> Scores:
+        return self._scaled(curves, self.trials.replicates).score(point[:, None]).at(0)
 
-    def _nearest(self, box: Box, found: Ascent) -> Ascent:
-        """A far quantile ignores most replicates, so less fishing may bring the metrics themselves nearer."""
-        points = box.trials.variables.scaled(found.x, np.append(1, _FACTORS))
-        scores, limits = box.score(points), self.trials.goal.limits
-        misses = [-Limit.margins(limit, scores).min(axis=0, initial=0.0) / _size(limit) for limit in limits]
-        best = int(np.nan_to_num(np.sum(misses, axis=0), nan=np.inf).argmin())
-        return replace(found, x=points[:, best], values=box.stacked(points, scores)[:, best])
+    def _climb_on_all(self, curves: Curves, ascent: Ascent, goal: Goal) -> Ascent:
+        """Go on from an ascent on all the training replicates, taking the Jacobians on as many as are affordable."""
+        start = ascent.x
+        on_all = self._scaled(curves, self.trials.replicates, goal)
+        on_all.align(start)
+        affordable = _GRADIENT_RUNS // (len(start) + 1) // len(self.trials.models)
+        some = self.trials.replicates[: max(affordable, len(self._few))]
+        on_some = None
+        if some != self.trials.replicates:
+            on_some = self._scaled(curves, some, goal)
+            on_some.align(start)
+        return self._ascend(on_all, start, _FINISHING_ITERATIONS, on_some, ascent.hessian)
+
+    # On either
 
     def _ascend(
-        self, box: Box, start: Array, iterations: int, cheaper: Box | None = None, curvature: Array | None = None
+        self,
+        scaled: ScaledTrials,
+        start: Array,
+        iterations: int,
+        cheaper: ScaledTrials | None = None,
+        hessian: Array | None = None,
     ) -> Ascent:
-        exact = self.trials.plan.deterministic
+        """Return the ascent from a start under the smooth limits, with steps and a tolerance that suit the noise."""
+        if self.trials.plan.deterministic:
+            iterations *= _DETERMINISTIC_FACTOR
+            step = _STEP_DETERMINISTIC
+            tolerance = _TOLERANCE_DETERMINISTIC
+        else:
+            step = _STEP_IN_STEPS if scaled.trials.goal.beyond_algebra else _STEP_SMOOTH
+            tolerance = _TOLERANCE_NOISY
         return ascend(
-            box.smooth,
+            scaled.smooth,
             start,
-            _region(box),
-            iterations=iterations * (4 if exact else 1),
-            step=0.02 if box.trials.goal.beyond_algebra and not exact else 1e-3 if exact else 4e-3,
-            tolerance=2e-5 if exact else 3e-4,
+            _region(scaled),
+            iterations=iterations,
+            step=step,
+            tolerance=tolerance,
             cheaper=cheaper.smooth if cheaper else None,
-            curvature=curvature,
+            hessian=hessian,
             tick=lambda: self._tick(1),
         )
 
-    def _box(self, curves: Curves, replicates: range, goal: Goal | None = None) -> Box:
-        trials = replace(self.trials, variables=curves, replicates=replicates, goal=goal or self._goal)
-        each = np.ones(curves.region.rows.shape[1])
-        return Box(trials, each, np.inf * each, self._size, lambda points: [])
+    def _scaled(self, curves: Curves, replicates: range, goal: Goal | None = None) -> ScaledTrials:
+        """Return the black box of some curves on some replicates, by default under the first safety margins.
+
+        The points of curves are scaled already, and their caps are part of their region.
+        """
+        trials = replace(self.trials, variables=curves, replicates=replicates, goal=goal or self._scouting_goal)
+        return ScaledTrials(
+            trials, np.ones(curves.dimensions), np.full(curves.dimensions, np.inf), self._objective_size
+        )
 
 
-def _region(box: Box) -> Region:
-    return replace(box.trials.variables.region, groups=[len(limit.row_years) for limit in box.trials.limits])
+def _region(scaled: ScaledTrials) -> Region:
+    """Return the region of the curves, with the constraints of each limit as a group."""
+    groups = [len(limit.row_years) for limit in scaled.trials.limits]
+    return replace(scaled.trials.variables.region, groups=groups)
 
 
-def _size(limit: Limit) -> float:
-    return 1.0 if limit.metric.unit == "probability" else limit.size or 1.0
+def _meets_limits(ascent: Ascent) -> bool:
+    return bool(ascent.values[1:].min(initial=0.0) >= -1e-9)
 
 
-def _meets(found: Ascent) -> bool:
-    return bool(found.values[1:].min(initial=0.0) >= -1e-9)
+def _promise(ascent: Ascent) -> float:
+    """Return the scaled objective that an ascent would have once it just met the limits, going by its multipliers.
+
+    Climbs end a little inside or outside the limits, so their objectives alone cannot be compared.
+    """
+    margins = np.minimum(ascent.values[1:], _MOST_SPARE_MARGIN)
+    # A limit can have another number of constraints on other replicates, and the multipliers then do not apply.
+    multipliers = ascent.multipliers if len(ascent.multipliers) == len(margins) else 0 * margins
+    promise = ascent.values[0] + multipliers @ margins + _MISS_PENALTY * margins.min(initial=0)
+    return float(np.nan_to_num(promise, nan=-np.inf))
 
 
-def _promise(climb: Ascent, values: Array) -> float:
-    """The objective that a point with these values would have once it just met the limits."""
-    margins = np.minimum(values[1:], 0.02)
-    prices = climb.multipliers if len(climb.multipliers) == len(margins) else 0 * margins
-    return float(np.nan_to_num(values[0] + prices @ margins + 0.3 * margins.min(initial=0), nan=-np.inf))
+def _inside_limits(scaled: ScaledTrials, ascent: Ascent) -> Ascent:
+    """Return the ascent at a tidy point within the exact limits: by the least move, or else by fishing less.
+
+    If neither gets there, it is at whichever misses them less.
+    """
+    curves = scaled.trials.variables
+    region = _region(scaled)
+    ascent = settle(scaled.exact, ascent, region, curves.tidy)
+    if _meets_limits(ascent):
+        return ascent
+    points = curves.multiples(ascent.x, _LESS_FISHING)
+    rows = scaled.exact(points)
+    best = region.ranked(rows)[0]
+    if region.violation(rows[:, best]) < region.violation(ascent.values):
+        return replace(ascent, x=points[:, best], values=rows[:, best])
+    return ascent
+
+
+def _nearest_to_limits(scaled: ScaledTrials, ascent: Ascent, limits: Sequence[Limit]) -> Ascent:
+    """Return an infeasible ascent at the multiple of its curve whose metrics come nearest to the stated `limits`.
+
+    The search followed quantiles. One far in the tail ignores most replicates, so less fishing may bring the metrics
+    themselves nearer.
+    """
+    points = scaled.trials.variables.multiples(ascent.x, np.append(1, _LESS_FISHING))
+    scores = scaled.score(points)
+    misses = []
+    for limit in limits:
+        size = 1.0 if limit.metric.unit == "probability" else limit.size
+        misses.append(-limit.metric_margins(scores).min(axis=0, initial=0.0) / (size or 1.0))
+    best = int(np.nan_to_num(np.sum(misses, axis=0), nan=np.inf).argmin())
+    return replace(ascent, x=points[:, best], values=scaled.rows(points, scores)[:, best])

@@ -59,7 +59,8 @@ def hindsight(
 
     The value of perfect information is the gain over the policy that `mse.optimise` finds, on the same replicates.
     """
-    tables = _tables(*Hindsight.from_call(locals()), Pool(workers, executor))
+    problem, study = Hindsight.from_call(locals())
+    tables = _tables(problem, study, Pool(workers, executor))
     return WithHindsight(tables["hindsight"], tables["information"])
 
 
@@ -90,6 +91,7 @@ def regret(
 
 
 def _tables(problem: Problem, study: Study, pool: Pool) -> dict[str, pd.DataFrame]:
+    """Solve a problem, warn of its cautions, and return its tables without the column that names it."""
     with pool:
         finding = problem.solve(problem.kind, study, pool)
     for line in sentences(finding.failures + finding.notes):

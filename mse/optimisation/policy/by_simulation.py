@@ -1,189 +1,170 @@
-"""The simulation route: scan coarsely, climb from several starts on a few replicates, and finish on them all."""
+"""The two routes that run the simulator: "simulation", by finite differences, and "gradient", by exact derivatives.
 
-from typing import TypeVar
+Both scan coarsely, climb with IPOPT from several starts on a few replicates, and finish from the best on them all.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from mse._base.arrays import Array
-from mse.optimisation.climbing import Box
-from mse.optimisation.policy.answer import Answer, Cost, out_of_reach
+from mse._base.cautions import Caution
+from mse._base.progress import Tick, progress
+from mse.optimisation.answer import Answer
+from mse.optimisation.climbing import ScaledTrials
 from mse.optimisation.policy.controls import PolicyTrials
-from mse.optimisation.policy.slopes import SlopedBox, untraceable
-from mse.optimisation.scores import HELD, Scores, is_linear
-from mse_solvers import search
+from mse.optimisation.policy.jacobian import TapedTrials, why_untraceable
+from mse.optimisation.policy.scaling import answer_at, scaled_policy
+from mse.optimisation.policy.starts import (
+    START_UNDER_CAP,
+    are_several_maxima,
+    best_scanned_constant,
+    scan_constants,
+    scouting,
+    starting_paths,
+)
+from mse.optimisation.scores import AT_CEILING
+from mse_solvers.black_box import is_feasible, merit, merit_of
 from mse_solvers.ipopt import Solution
+from mse_solvers.polishing import along_ray
 
-B = TypeVar("B", bound=Box)
-
-_SCOUTS = 48
-"""Replicates on which the scan and the several starts are run."""
-_STARTS = 3
-_MANY = 200
-"""Replicates from which a run's time depends on their number, and exact slopes can save any."""
+_MOST_STARTS = 3
+"""The best points of the scan from which a constant policy is climbed."""
+_CONVERGED_BONUS = 1e-6
+"""Starts that reach the same maximum differ by round-off. This much more merit picks one that converged."""
+_LOWER_LEVELS = np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3])
+"""The multiples of the best policy on a few replicates that are tried as a start on them all."""
+_MANY_REPLICATES = 200
+"""From so many replicates a run's time depends on their number, and only then can exact derivatives save any."""
 _RAY_RUNS = 24_000
-"""Points times replicates in the last scan. The more replicates there are, the smaller the teeth of the saw."""
+"""Points times replicates in the last scan. The more replicates there are, the smaller each drop in the objective."""
 
 
-def box_for(trials: PolicyTrials, years: int = 1, size: float | None = None, *, kind: type[B]) -> B:
-    """A point is the controls over their sizes, year after year."""
-    controls, change = trials.variables, trials.variables.keys.max_change
+def solve_by_simulation(
+    trials: PolicyTrials, hint: Array | None = None, kind: type[ScaledTrials] = ScaledTrials
+) -> Answer:
+    """Return the best constant policy or, for yearly controls, the best path that can be climbed to from it.
 
-    def steady(points: Array) -> list[Array]:
-        before, after = points[: -len(controls.names)], points[len(controls.names) :]
-        return [(1 + change) * before - after, after - (1 - change) * before] if change else []
-
-    sizes, caps = np.tile(controls.sizes, (years, 1)), np.tile(controls.caps, (years, 1))
-    return kind(trials, sizes, caps, size or trials.size, steady)
-
-
-def scan(trials: PolicyTrials, *, clear: bool = False) -> tuple[Array, float]:
-    """The best constant point on each of several mixes of gears, best first, and the size of the objective.
-
-    With `clear`, points that meet one of the model's ceilings rank last.
+    `hint` is a good constant policy in real units, which takes the place of all but the scan's best start. `kind` is
+    the black box on which the constant policy is climbed.
     """
-    box, count = box_for(trials, kind=Box), len(trials.variables.names)
-    mixes = np.array([trials.variables.mix, *([np.full(count, 1 / count), *np.eye(count)] if count > 1 else [])])
-    near = np.linspace(0.1, 1.5, 57 if count == 1 else 15)
-    levels = np.concatenate([[0, 0.01, 0.03], near, np.geomspace(1.7, 200, 36 if count == 1 else 8)])
-    points = np.minimum(mixes.T[:, :, None] * levels, box.upper[:, None, None])
-    scores = box.score(points.reshape(count, -1))
-    objective, linear = trials.goal.value(scores), is_linear(trials.goal.objective)
-    if not linear and (seen := np.abs(objective[np.isfinite(objective) & (objective != 0)])).size:
-        box.size = float(np.median(seen))  # Nothing else tells the scale of a user's metric.
-    merit = _merit(box, points.reshape(count, -1), scores, clear=clear).reshape(len(mixes), -1)
-    best = merit.argmax(axis=1)
-    order = np.argsort(-merit.max(axis=1), kind="stable")
-    starts = points[:, order, best[order]].T
-    if count == 1:
-        # With a single mix, the other starts are the next best teeth of the saw.
-        peaks = np.flatnonzero(
-            (merit[0] > np.append(-np.inf, merit[0, :-1])) & (merit[0] >= np.append(merit[0, 1:], -np.inf))
+    few = scouting(trials)
+    scan = scan_constants(few)
+    scaled = scaled_policy(few, 1, scan.objective_size, kind=kind)
+    climbs = _rough_climbs(scaled, _constant_starts(scaled, scan.starts, hint))
+    solution = max(climbs, key=_merit_favouring_convergence)
+
+    if few is not trials:
+        scaled = scaled_policy(trials, 1, scan.objective_size, kind=TapedTrials if _taping_pays(trials) else kind)
+        solution = scaled.optimum(_start_on_more_replicates(scaled, solution.x))
+    elif solution.status != "optimal" or trials.limits:
+        solution = scaled.optimum(solution.x)
+
+    years = trials.plan.years
+    if trials.variables.yearly and years > 1:
+        scaled = scaled_policy(trials, years, scan.objective_size / years, kind=ScaledTrials)
+        solution = scaled.optimum(np.tile(solution.x, years))
+    elif solution.status == "optimal" and _is_rough(scaled, solution.x):
+        count = int(np.clip(_RAY_RUNS // len(trials.weights), 18, 400))
+        solution = along_ray(scaled.exact, solution, scaled.upper, count)
+    return answer_at(scaled, solution)
+
+
+def solve_by_gradient(trials: PolicyTrials) -> Answer:
+    """Return the best policy by exact derivatives or, if a model cannot be traced, by finite differences."""
+    years = trials.plan.years if trials.variables.yearly else 1
+    fault = _tracing_fault(trials, years)
+    if fault:
+        text = (
+            f"A model's step cannot be traced ({fault}), so the slopes came from finite differences, which is slower. "
+            "Use only arithmetic and ops in it."
         )
-        starts = points[:, 0, peaks[np.argsort(-merit[0, peaks], kind="stable")]].T
-    return starts, box.size * (max(float(np.nanmax(objective / box.size)), 0.01) if linear else 1)
+        return replace(solve_by_simulation(trials), cautions=[Caution("untraceable", text)])
+    if years == 1:
+        return solve_by_simulation(trials, kind=TapedTrials)
+    with progress("Climbing to the best path", None) as tick:
+        return replace(_path_by_gradient(trials, tick), rival=best_scanned_constant(trials))
 
 
-def best_scanned(trials: PolicyTrials) -> Array | None:
-    """The scan's best constant policy in real units, ceilings allowed, if it meets the limits."""
-    box, point = box_for(trials, kind=Box), scan(scouts(trials))[0][0][:, None]
-    return box.values(point)[..., 0] if box.exact(point)[1:].min(initial=0.0) >= 0 else None
+def _path_by_gradient(trials: PolicyTrials, tick: Tick) -> Answer:
+    """Return the best yearly path. Several starts are first compared on a few replicates."""
+    controls = trials.variables
+    years = trials.plan.years
+    few = scouting(trials)
+    scan = scan_constants(few, avoid_ceilings=True)
+    on_few = scaled_policy(few, years, scan.objective_size / years, kind=TapedTrials)
+    on_all = scaled_policy(trials, years, scan.objective_size / years, kind=TapedTrials)
+    on_few.tick = tick
+    on_all.tick = tick
+
+    with_pulses = len(controls.names) == 1 and not controls.keys.max_change
+    highest = START_UNDER_CAP * controls.caps / controls.sizes
+    paths = starting_paths(few, scan.starts[0], with_pulses=with_pulses)
+    starts = np.array([np.minimum(path, highest).ravel() for path in paths])
+    if len(starts) == 1:
+        return answer_at(on_all, on_all.optimum(starts[0]))
+
+    climbs = _rough_climbs(on_few, starts)
+    answer = answer_at(on_all, on_all.optimum(max(climbs, key=merit_of).x))
+    maxima = [climb.objective for climb in climbs if is_feasible(climb)]
+    return replace(answer, several_maxima=are_several_maxima(maxima))
 
 
-def pulses(trials: PolicyTrials, steady: Array) -> list[Array]:
-    """Paths that fish hard every few years and do better than a constant point. The best of each period, best first.
-
-    Where effort is cheap or the gear takes young fish, such paths lie on other hills than the smooth ones.
-    """
-    years, few = trials.plan.years, trials.on(trials.replicates[:4])
-    box, year = box_for(few, years, kind=Box), np.arange(years)
-    beats = [(period, last) for period in range(2, min(years, 13) + 1) for last in range(min(period, 3))]
-    if not beats:
-        return []
-    strengths = np.geomspace(0.6, 5, 12)
-    shapes = [((years - 1 - last - year) % period == 0) * period * s for period, last in beats for s in strengths]
-    points = np.minimum(np.kron([np.ones(years), *shapes], steady).T, box.upper[:, None])
-    merit = _merit(box, points, box.score(points), clear=True)
-    best: dict[int, Array] = {}
-    for place in np.argsort(-merit, kind="stable"):
-        if not merit[place] > merit[0]:
-            break
-        best.setdefault(beats[(place - 1) // len(strengths)][0], points[:, place].reshape(years, -1))
-    return list(best.values())
-
-
-def _merit(box: Box, points: Array, scores: Scores, *, clear: bool) -> Array:
-    values = box.stacked(points, scores)
-    # A user's metric may have no value at the first point, which is no fishing.
-    usable = np.isfinite(values).all(axis=0)
-    if not (usable.any() if box.trials.goal.beyond_algebra else usable[0]):
-        raise ValueError("the model gives values that are infinite or not a number")
-    return search.merit(values) - 1e9 * clear * scores[HELD].any(axis=-1)
-
-
-def scouts(trials: PolicyTrials) -> PolicyTrials:
-    few = trials.replicates[: max(_SCOUTS // len(trials.models), 4)]
-    return trials if few == trials.replicates else trials.on(few)
-
-
-def solve(trials: PolicyTrials, hint: Array | None = None, kind: type[Box] = Box) -> Answer:
-    """`hint` is a good constant policy in real units, which takes the place of all but the best start.
-
-    `kind` is the box in which to climb.
-    """
-    few = scouts(trials)
-    starts, size = scan(few)
-    starts = starts[:_STARTS] if hint is None else np.vstack([hint / trials.variables.sizes, starts[:1]])
-    box = box_for(few, 1, size, kind=kind)
-    if hint is None and starts.shape[1] > 1 and box.score(starts.T)[HELD].any():
+def _constant_starts(scaled: ScaledTrials, scanned: Array, hint: Array | None) -> Array:
+    """Return the constant policies to climb from, as (starts, controls), given the best that were `scanned`."""
+    controls = scaled.trials.variables
+    if hint is not None:
+        return np.vstack([hint / controls.sizes, scanned[:1]])
+    starts = scanned[:_MOST_STARTS]
+    if len(controls.names) > 1 and scaled.score(starts.T)[AT_CEILING].any():
         # Mixes that empty the stock can crowd out one that would climb higher without doing so.
-        starts = np.unique(np.vstack([starts, scan(few, clear=True)[0][:2]]), axis=0)
+        clear_of_ceilings = scan_constants(scaled.trials, avoid_ceilings=True).starts[:2]
+        return np.unique(np.vstack([starts, clear_of_ceilings]), axis=0)
+    return starts
+
+
+def _rough_climbs(scaled: ScaledTrials, starts: Array) -> list[Solution]:
+    """Return where IPOPT alone gets to from each start."""
     climbs = []
     for start in starts:
-        box.align(start)
-        climbs.append(box.climb(start, rough=True))
-    # Starts that reach the same top differ by round-off, and one that converged is then the one to keep.
-    found = max(climbs, key=lambda climb: search.rank(climb)[1] + 1e-6 * (climb.status == "optimal"))
-    if few is not trials:
-        box, start = box_for(trials, 1, size, kind=SlopedBox if _slopes_pay(trials) else kind), found.x
-        if trials.limits or trials.goal.tail or _rough(box, start):
-            # More replicates hold worse ones, so the best level may be lower.
-            along = np.minimum(start[:, None] * np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3]), box.upper[:, None])
-            start = along[:, search.merit(box.exact(along)).argmax()]
-        found = box.optimum(start)
-    elif found.status != "optimal" or trials.limits:
-        found = box.optimum(found.x)
-    if trials.variables.yearly and trials.plan.years > 1:
-        box = box_for(trials, trials.plan.years, size / trials.plan.years, kind=Box)
-        found = box.optimum(np.tile(found.x, trials.plan.years))
-    elif found.status == "optimal" and _rough(box, found.x):
-        count = int(np.clip(_RAY_RUNS // len(trials.weights), 18, 400))
-        found = search.along_ray(box.exact, found, box.upper, count)
-    return answer_at(box, found)
+        scaled.align(start)
+        climbs.append(scaled.climb(start, rough=True))
+    return climbs
 
 
-def answer_at(box: Box, found: Solution) -> Answer:
-    trials, values = box.trials, box.values(found.x[:, None])[..., 0]
-    if found.status == "infeasible":
-        return out_of_reach(trials, values, found.solver)
-    costs = _costs(box, found) if found.status == "optimal" else []
-    objective = trials.goal.value(trials.at(values)) if trials.goal.beyond_algebra else found.objective * box.size
-    return Answer(found.status, found.message, found.solver, values, float(objective), costs)
+def _merit_favouring_convergence(climb: Solution) -> float:
+    return merit_of(climb) + (_CONVERGED_BONUS if climb.status == "optimal" else 0.0)
 
 
-def _slopes_pay(trials: PolicyTrials) -> bool:
-    """A run on tape costs about two plain ones, and each row of slopes one more. Differences cost one a control."""
-    rows = 1 + sum(len(limit.row_years) for limit in trials.limits)
-    if trials.goal.beyond_algebra or len(trials.weights) < _MANY or rows + 2 > len(trials.variables.names):
+def _start_on_more_replicates(scaled: ScaledTrials, best_on_few: Array) -> Array:
+    """Return the start on all the replicates. They hold worse ones than a few do, so the best level may be lower."""
+    trials = scaled.trials
+    if not (trials.limits or trials.goal.tail or _is_rough(scaled, best_on_few)):
+        return best_on_few
+    points = np.minimum(best_on_few[:, None] * _LOWER_LEVELS, scaled.upper[:, None])
+    return points[:, merit(scaled.exact(points)).argmax()]
+
+
+def _is_rough(scaled: ScaledTrials, point: Array) -> bool:
+    """Return whether steps, counts of replicates, or ceilings nearby can have hidden a better point from IPOPT."""
+    if scaled.trials.goal.beyond_algebra or scaled.counts_replicates:
+        return True
+    return bool(scaled.score(1.01 * point[:, None])[AT_CEILING].any())
+
+
+def _taping_pays(trials: PolicyTrials) -> bool:
+    """Return whether a constant policy's Jacobian can be had from a tape, and sooner than by finite differences.
+
+    A run on tape costs about two plain ones, and each row of the Jacobian one more. Differences cost one a control.
+    """
+    if trials.goal.beyond_algebra or len(trials.weights) < _MANY_REPLICATES:
         return False
-    return not untraceable(box_for(trials.on(trials.replicates[:2]), kind=SlopedBox))
+    rows = 1 + sum(len(limit.row_years) for limit in trials.limits)
+    if rows + 2 > len(trials.variables.names):
+        return False
+    return not _tracing_fault(trials, years=1)
 
 
-def _rough(box: Box, point: Array) -> bool:
-    """Whether steps, counts of replicates, or ceilings nearby can have hidden a better point from IPOPT."""
-    return bool(box.trials.goal.beyond_algebra or box.counts_replicates or box.score(1.01 * point[:, None])[HELD].any())
-
-
-def _costs(box: Box, found: Solution) -> list[Cost]:
-    trials, controls = box.trials, box.trials.variables
-    years = len(found.x) // len(controls.names)
-    rows: list[Cost] = [
-        (limit.name, limit.gear, year, 1 / trials.margin_size(limit), limit.variable)
-        for limit in trials.limits
-        for year in limit.row_years
-    ]
-    places = [(year, number) for year in range(years) for number in range(len(controls.names))]
-    if len(found.multipliers) > len(rows):
-        rows += 2 * [
-            ("max_change", controls.names[n], year, 1 / controls.sizes[n], "control") for year, n in places if year
-        ]
-    binding = -found.multipliers > np.maximum(found.constraints, 1e-5)
-    costs = [
-        (*row[:3], -price * box.size * row[3], row[4])
-        for row, price, binds in zip(rows, found.multipliers, binding, strict=True)
-        if binds
-    ]
-    for (year, n), price, capped in zip(places, found.bound_multipliers, found.x > box.upper - 1e-4, strict=True):
-        if capped and price > 0:
-            cost = price * box.size / controls.sizes[n]
-            costs.append((controls.cap_key, controls.names[n], year if years > 1 else None, cost, "control"))
-    return costs
+def _tracing_fault(trials: PolicyTrials, years: int) -> str:
+    """Return why the models cannot be traced, from a test on two replicates, or nothing if they can."""
+    return why_untraceable(scaled_policy(trials.on(trials.replicates[:2]), years, kind=TapedTrials))

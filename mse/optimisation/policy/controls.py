@@ -1,12 +1,14 @@
 """The controls of a policy: their names, units, sizes and caps, and the rule that they make."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
 from mse._base.arrays import Array
+from mse._base.cautions import Caution
 from mse._base.settings import unchecked
 from mse._base.words import listed
 from mse.evaluation.study import WHOLE
@@ -18,22 +20,29 @@ from mse.models.conditions import catch_over_tac
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.numerics.ops import NumpyOps, Ops
+from mse.optimisation.blocks import TrialBlock, Variables
+from mse.optimisation.golden_rule import Carry
 from mse.optimisation.policy.keys import PolicyKeys
-from mse.optimisation.terminal import Carry
-from mse.optimisation.trials import Block, Trials, Variables
+from mse.optimisation.trials import Trials
 from mse.rules.base import Rule
 from mse.rules.fixed import ConstantEffort, ConstantTac, Schedule, absolute_effort_problems
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Controls(Variables):
-    """A point has the shape (years, controls), with a single row if they are constant."""
+    """The TACs or efforts that a policy sets.
+
+    A point has the shape (years, controls), with a single row if they are constant.
+    """
 
     keys: PolicyKeys
-    """With the route filled in."""
+    """The policy's keys, with the route filled in."""
     key: str
     """The rule's key: tac, effort, or multiple for effort as a multiple of the base year."""
     names: tuple[str, ...]
+    """The gears, or `WHOLE` alone for a total that is split by the base year's shares."""
     unit: str
     sizes: Array
     """The value at which each control alone would take about MSY. Solvers work in these units."""
@@ -48,157 +57,207 @@ class Controls(Variables):
 
     @property
     def cap_key(self) -> str:
+        """The key of a model that caps these controls."""
         return "max_catch" if self.key == "tac" else "max_effort_multiple"
 
     @property
     def closed(self) -> Array:
+        """The point at which nothing is fished."""
         return np.zeros((1, len(self.names)))
 
+    def for_rule(self, amounts: Iterable[T]) -> T | dict[str, T]:
+        """Return an amount for each control as a rule takes them: by gear, or a total on its own."""
+        by_name = dict(zip(self.names, amounts, strict=True))
+        return by_name.get(WHOLE, by_name)
+
     def rule(self, point: Array) -> Rule:
-        amounts = dict(zip(self.names, (point.T if self.yearly else point[0]).tolist(), strict=True))
-        kind: type[Rule] = Schedule if self.yearly else ConstantTac if self.key == "tac" else ConstantEffort
-        return kind(**{self.key: amounts.get(WHOLE, amounts)})
+        """Return the schedule, the constant TAC or the constant effort that sets these controls."""
+        kind: type[Rule]
+        if self.yearly:
+            kind = Schedule
+            amounts = point.T
+        else:
+            kind = ConstantTac if self.key == "tac" else ConstantEffort
+            amounts = point[0]
+        return kind(**{self.key: self.for_rule(amounts.tolist())})
 
     def rule_over(self, points: Array, width: int) -> Rule:
-        columns = np.repeat(points, width, axis=-1)
-        amounts = dict(zip(self.names, columns.swapaxes(0, 1) if self.yearly else columns[0], strict=True))
-        return unchecked(self.rule(self.closed), **{self.key: amounts.get(WHOLE, amounts)})
+        by_replicate = np.repeat(points, width, axis=-1)
+        amounts = by_replicate.swapaxes(0, 1) if self.yearly else by_replicate[0]
+        return unchecked(self.rule(self.closed), **{self.key: self.for_rule(amounts)})
 
-    def record(self, block: Block, points: Array) -> Record:
+    def record(self, block: TrialBlock, points: Array) -> Record:
+        """Simulate the points. A lean record comes from `project`, with one row of events that marks any ceiling."""
         if not self.lean:
             return super().record(block, points)
-        record = self.project(block, points, ops := NumpyOps())
-        held = sum(ops.bound.values(), np.zeros((1, points.shape[-1] * block.width))) > 0
-        return record | {"events": held * int(Event.CEILING)}
+        ops = NumpyOps()
+        record = self.project(block, points, ops)
+        times_at_ceiling = sum(ops.bound.values(), np.zeros((1, points.shape[-1] * block.width)))
+        return record | {"events": np.where(times_at_ceiling > 0, int(Event.CEILING), 0)}
 
-    def project(self, block: Block, points: Array, ops: Ops, carry: Carry = lambda x: x, years: int = 0) -> Record:
-        """Catch, effort, profit and the stock, with no observer or manager. It also runs on a solver's arrays.
+    def project(
+        self, block: TrialBlock, points: Array, ops: Ops, carry: Carry = lambda state: state, years: int | None = None
+    ) -> Record:
+        """Return a record of catch, effort, profit and the stock under the points, with no observer or manager.
 
-        Each year's opening state passes through `carry`. `years` stops it early.
+        It also runs on a solver's arrays. Each year's opening state passes through `carry`. `years` stops it early.
         """
-        once, replicates = block.drawn(), block.drawn(points.shape[-1])
-        amounts = (points[..., None] * self._per_unit(once)[:, :, None]).reshape(once.years, -1, replicates.size)
+        once = block.drawn()
+        replicates = block.drawn(points.shape[-1])
+        by_point = points[..., None] * self._per_unit(once)[:, :, None]
+        amounts = by_point.reshape(once.years, -1, replicates.size)  # By year, gear and replicate.
 
         def control_in(year: int, state: Array) -> Control:
             control = Control(**{self.keys.instrument: amounts[year]})
             return replicates.dynamics.baseline.pooled(control) if self.names == (WHOLE,) else control
 
+        catches = []
+        efforts = []
+        profits = []
         opening = replicates.start
-        fishing = forward(replicates, control_in, ops, carry)
-        flows, stock = [], [replicates.dynamics.in_year(0).model.spawning_biomass(replicates.start)]
+        spawners = [replicates.dynamics.in_year(0).model.spawning_biomass(opening)]
+        steps = islice(forward(replicates, control_in, ops, carry), years)
         with np.errstate(all="ignore"):
-            for year, (dynamics, _, outcome, state) in enumerate(islice(fishing, years or None)):
-                profit = 0 * amounts[year] if dynamics.model.price is None else dynamics.profit(outcome)
-                flows.append((outcome.catch, outcome.effort, profit))
-                if dynamics.spawns_late:
-                    stock[year] = dynamics.spawned(opening, state)
-                stock.append(replicates.dynamics.in_year(year + 1).model.spawning_biomass(state))
+            for year, (dynamics, _, outcome, state) in enumerate(steps):
+                catches.append(outcome.catch)
+                efforts.append(outcome.effort)
+                profits.append(0 * amounts[year] if dynamics.model.price is None else dynamics.profit(outcome))
+                if dynamics.spawns_late:  # The year's spawners are known only once it has been fished.
+                    spawners[year] = dynamics.spawned(opening, state)
+                spawners.append(replicates.dynamics.in_year(year + 1).model.spawning_biomass(state))
                 opening = state
-            record = dict(zip(("catch", "effort", "profit"), map(np.stack, zip(*flows, strict=True)), strict=True))
-            record |= {f"total_{name}": record[name].sum(axis=1) for name in ("catch", "profit")}
-            spawners = record["spawning_biomass"] = np.stack(stock)
-            for name, levels in yardsticks(once).items():
-                ratios = spawners.reshape(len(stock), -1, once.size) / levels[: len(stock), None]
-                record[name] = ratios.reshape(spawners.shape)
+
+            record = {"catch": np.stack(catches), "effort": np.stack(efforts), "profit": np.stack(profits)}
+            record["total_catch"] = record["catch"].sum(axis=1)
+            record["total_profit"] = record["profit"].sum(axis=1)
+            record |= _stock_series(np.stack(spawners), once)
         return record | {"state": state}
 
     def _per_unit(self, replicates: Replicates) -> Array:
-        """The TAC or effort that the fleet goes for under controls of 1, by year, gear and replicate."""
-        baseline, each = (
-            replicates.dynamics.baseline,
-            np.ones((replicates.years, len(replicates.model.gears), replicates.size)),
-        )
+        """Return the TAC or effort that the fleet goes for under controls of 1, by year, gear and replicate."""
+        baseline = replicates.dynamics.baseline
+        amounts = np.ones((replicates.years, len(replicates.model.gears), replicates.size))
         if self.key == "multiple":
-            each *= baseline.effort
+            amounts *= baseline.effort
         elif self.key == "tac":
-            each *= (baseline.shares if self.names == (WHOLE,) else 1) * catch_over_tac(replicates.management)
+            shares = baseline.shares if self.names == (WHOLE,) else 1
+            amounts *= shares * catch_over_tac(replicates.management)
         errors = replicates.errors.get("implementation")
-        return each if errors is None else each * errors[:, None]
+        return amounts if errors is None else amounts * errors[:, None]
 
 
 PolicyTrials = Trials[Controls]
 
 
-def yardsticks(replicates: Replicates) -> dict[str, Array]:
-    """What spawning biomass is divided by for each ratio, as (years + 1, replicates), or one column if alike."""
-    points = [replicates.dynamics.in_year(year).references for year in range(replicates.years + 1)]
-    levels = np.empty((2, len(points), replicates.dynamics.width))
-    for year, each in enumerate(points):
-        levels[0, year], levels[1, year] = each.b_msy, each.b0
-    return {"b_ratio": levels[0], "depletion": levels[1]}
+def _stock_series(spawners: Array, once: Replicates) -> Record:
+    """Return spawning biomass and its ratios, as (years + 1, replicates), where the replicates `once` are repeated."""
+    series = {"spawning_biomass": spawners}
+    for name, levels in reference_levels(once).items():
+        by_point = spawners.reshape(len(spawners), -1, once.size)
+        series[name] = (by_point / levels[: len(spawners), None]).reshape(spawners.shape)
+    return series
 
 
-def _key(keys: PolicyKeys, models: Mapping[str, Model]) -> str:
+def reference_levels(replicates: Replicates) -> dict[str, Array]:
+    """Return what spawning biomass is divided by for each ratio, as (years + 1, replicates), or one column if alike."""
+    b_msy = np.empty((replicates.years + 1, replicates.dynamics.width))
+    unfished = np.empty_like(b_msy)
+    for year in range(replicates.years + 1):
+        points = replicates.dynamics.in_year(year).references
+        b_msy[year] = points.b_msy
+        unfished[year] = points.b0
+    return {"b_ratio": b_msy, "depletion": unfished}
+
+
+def _rule_key(keys: PolicyKeys, models: Mapping[str, Model]) -> str:
+    """Return the key of the policy's rule. Effort is a multiple of the base year unless one amount suits all models."""
     if keys.instrument == "tac":
         return "tac"
     return "multiple" if absolute_effort_problems("effort", models, total=True) else "effort"
 
 
 def control_problems(keys: PolicyKeys, models: Mapping[str, Model]) -> list[str]:
-    """One policy must suit all of these models."""
-    found = []
+    """Return the reasons why no one policy with these keys can suit all of these models."""
+    problems = []
     if keys.gears == "unrestricted" and len({model.gears for model in models.values()}) > 1:
-        found.append(
+        problems.append(
             f"gears is unrestricted, but {listed(models, most=4)} do not have the same gears in the same order. "
             "Make them alike, or use restricted."
         )
-    if _key(keys, models) == "multiple":
-        found += [
+    if _rule_key(keys, models) == "multiple":
+        problems += [
             f"instrument is effort, set as a multiple of the base year, in which the model {name} has no fishing. "
             "Give it a base_effort, or use tac."
             for name, model in models.items()
             if not np.all(Dynamics.of(model).baseline.effort)
         ]
-    return found
+    return problems
 
 
 def controls_for(keys: PolicyKeys, models: Mapping[str, Model], *, lean: bool) -> Controls:
-    key, first = _key(keys, models), next(iter(models.values()))
+    """Return the controls that the keys ask for. Their caps are the tightest that any of the models has."""
+    key = _rule_key(keys, models)
+    first = next(iter(models.values()))
     names = first.gears if keys.gears == "unrestricted" else (WHOLE,)
-
-    def size(dynamics: Dynamics) -> float:
-        if key == "tac":
-            return dynamics.references.msy
-        alone = key == "multiple" and len(dynamics.gears) == 1
-        return dynamics.references.effort_msy / (dynamics.baseline.effort.item() if alone else 1)
-
-    def cap(model: Model, gear: str) -> float:
-        most = (model.max_catch if key == "tac" else model.max_effort_multiple).get(gear, np.inf)
-        return most * Dynamics.of(model).baseline.effort.item() if key == "effort" and most < np.inf else most
-
     with np.errstate(all="ignore"):
         mix = Dynamics.of(first).baseline.shares[:, 0] if len(names) > 1 else np.ones(1)
-        typical = np.median([size(Dynamics.of(model)) for model in models.values()])
-        sizes = typical / (np.ones(len(mix)) if key == "tac" else mix)
-    caps = np.array([min(cap(model, gear) for model in models.values()) for gear in names])
-    unit = {
+        total_at_msy = np.median([_total_at_msy(key, Dynamics.of(model)) for model in models.values()])
+        # To take MSY alone, a gear needs the whole TAC, or its own effort divided by its share of the catch.
+        sizes = np.full(len(mix), total_at_msy) if key == "tac" else total_at_msy / mix
+    caps = np.array([min(_cap(key, model, gear) for model in models.values()) for gear in names])
+    units = {
         "tac": first.catch_unit or "catch",
         "effort": "".join(first.effort_unit or "effort"),
         "multiple": "multiple of base-year effort",
-    }[key]
-    return Controls(keys, key, names, unit, sizes, caps, mix, lean)
+    }
+    return Controls(keys, key, names, units[key], sizes, caps, mix, lean)
 
 
-def unbinding_caps(controls: Controls, models: Mapping[str, Model]) -> list[str]:
+def _total_at_msy(key: str, dynamics: Dynamics) -> float:
+    """Return the value of a rule's `key` that takes MSY with the base year's mix of gears."""
+    if key == "tac":
+        return dynamics.references.msy
+    if key == "multiple" and len(dynamics.gears) == 1:  # With several gears, the effort of MSY is a multiple already.
+        return dynamics.references.effort_msy / dynamics.baseline.effort.item()
+    return dynamics.references.effort_msy
+
+
+def _cap(key: str, model: Model, gear: str) -> float:
+    """Return a model's cap on a gear in the unit of a rule's `key`, or infinity if it has none."""
+    if key == "tac":
+        return model.max_catch.get(gear, np.inf)
+    multiple = model.max_effort_multiple.get(gear, np.inf)
+    if key == "effort" and multiple < np.inf:
+        return multiple * Dynamics.of(model).baseline.effort.item()
+    return multiple
+
+
+def unbinding_caps(controls: Controls, models: Mapping[str, Model]) -> list[Caution]:
     """Return a caution if the models cap their gears, but these controls are not held to the caps."""
-    capped = {key: _capped_gears(key, models) for key in ("max_catch", "max_effort_multiple")}
-    if gears := capped.pop(controls.cap_key):
-        if controls.names != (WHOLE,):
-            return []
-        return [
-            f"The caps in {controls.cap_key} on {listed(gears, most=5)} do not bind here, since a restricted policy "
+    own_key = controls.cap_key
+    other_key = "max_effort_multiple" if own_key == "max_catch" else "max_catch"
+    capped = _capped_gears(own_key, models)
+    capped_otherwise = _capped_gears(other_key, models)
+    if capped and controls.names == (WHOLE,):
+        text = (
+            f"The caps in {own_key} on {listed(capped, most=5)} do not bind here, since a restricted policy "
             'keeps the base year\'s mix of gears and sets only the total. Set gears = "unrestricted" to hold to them.'
-        ]
-    return [
-        f"The caps in {key} on {listed(gears, most=5)} do not bind here, since the instrument is "
-        f"{controls.keys.instrument}. Give them as {controls.cap_key}."
-        for key, gears in capped.items()
-        if gears
-    ]
+        )
+    elif capped_otherwise and not capped:
+        text = (
+            f"The caps in {other_key} on {listed(capped_otherwise, most=5)} do not bind here, since the instrument is "
+            f"{controls.keys.instrument}. Give them as {own_key}."
+        )
+    else:
+        return []
+    return [Caution("unbinding caps", text)]
 
 
 def _capped_gears(key: str, models: Mapping[str, Model]) -> list[str]:
-    """A gear that is capped at 0 and did not fish in the base year is closed anyway, and is left out."""
+    """Return the gears that any model caps under this key.
+
+    A gear that is capped at 0 and did not fish in the base year is closed anyway, and is left out.
+    """
     gears = []
     for model in models.values():
         caps = getattr(model, key)

@@ -1,13 +1,15 @@
 """The sole owner's best TAC or effort: the default `[optimise.NAME]` table, and `mse.optimise`."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import pandas as pd
 from pydantic import Field
 
+from mse._base.cautions import Caution
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
 from mse._base.progress import progress, unseen
@@ -18,17 +20,19 @@ from mse.loop.plan import Plan
 from mse.metrics.base import Metric
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
-from mse.optimisation.confidence import Margins
-from mse.optimisation.feedback import best
+from mse.optimisation.answer import Answer
+from mse.optimisation.confidence import SafetyMargins
+from mse.optimisation.feedback.best import curve_trials_for
 from mse.optimisation.feedback.keys import Controlled, LadderKeys
 from mse.optimisation.feedback.ladder import foresight_trials
 from mse.optimisation.feedback.result import best_rule
-from mse.optimisation.goal import Goal, MetricLike, is_risk
-from mse.optimisation.policy.answer import Answer, Edit
+from mse.optimisation.goal import Goal, MetricLike
+from mse.optimisation.limits import is_risk
 from mse.optimisation.policy.by_model import ByModel
+from mse.optimisation.policy.cautions import checked_policy
 from mse.optimisation.policy.controls import PolicyTrials
-from mse.optimisation.policy.keys import Gears, Instrument, Route
-from mse.optimisation.policy.optimum import Optimum, checked
+from mse.optimisation.policy.keys import Edit, Gears, Instrument, Route
+from mse.optimisation.policy.optimum import Optimum
 from mse.optimisation.policy.routes import by_route, solve, trials_for
 from mse.optimisation.problem import OBJECTIVES, Finding, Problem, Tables, resolved
 from mse.rules.feedback import Signal
@@ -42,68 +46,89 @@ class Policy(Problem, LadderKeys):
     per_model: bool = Field(False, description="Find a policy for each model, as if managers knew which is true")
 
     def prepare(self, study: Study) -> dict[str, PolicyTrials]:
+        """Return the trials by model, or under `WHOLE`. For a feedback rule they are only those of its foresight."""
         keys = resolved(self, study)
         if self.controls == "feedback":
             if self.per_model:
                 raise InputError("per_model has no part with feedback controls. Give each model a study of its own.")
-            best.trials_for(keys, study)
+            curve_trials_for(keys, study)  # This refuses bad keys.
             return foresight_trials(keys, study) if self.foresight else {}
         if self.per_model:
             return {name: trials_for(keys, study, name) for name in study.models}
         return {WHOLE: trials_for(keys, study)}
 
     def metrics(self, study: Study) -> list[Metric]:
+        """Return the objective and the metrics in `subject_to`, with the risks only for a feedback rule."""
         keys = resolved(self, study)
         goal = keys.goal({name: study.models[name] for name in study.weights}, study.plan.years)
-        stated = (limit for limit in goal.limits if limit.name in keys.subject_to)
-        limits = (limit for limit in stated if self.controls == "feedback" or not is_risk(limit))
+        limits = [limit for limit in goal.limits if limit.name in keys.subject_to]
+        if self.controls != "feedback":
+            limits = [limit for limit in limits if not is_risk(limit)]
         return [goal.objective, *(limit.metric for limit in limits)]
 
     def solve(self, name: str, study: Study, pool: Pool) -> Finding:
-        finding = self._solved(name, study, pool)
-        unmet = set(finding.tables["policies"].status) <= {"optimal", "infeasible"}
-        return finding.excused() if unmet and self.subject_to == OBJECTIVES else finding
-
-    def _solved(self, name: str, study: Study, pool: Pool) -> Finding:
-        each = self.prepare(study)
+        """Find the feedback rule, the policy of each model, or the one policy for all, and return what it adds."""
+        trials_by_model = self.prepare(study)
         if self.controls == "feedback":
             with progress(f"Finding {name}", None) as tick:
-                return best_rule(resolved(self, study), study, pool, tick, rungs=True)._finding(WHOLE, name, name, name)
-        if not self.per_model:
-            return _solve((each[WHOLE], self.confidence, WHOLE, name, name))
-        rule, whole = f"{name} (knowing the truth)", Finding()
-        findings = pool.map(_solve, [(trials, self.confidence, model, name, rule) for model, trials in each.items()])
-        for key in dict.fromkeys(key for finding in findings for key in finding.tables):
-            whole.tables[key] = pd.concat([f.tables[key] for f in findings if key in f.tables], ignore_index=True)
+                finding = best_rule(resolved(self, study), study, pool, tick, ladder_by_default=True)._finding(name)
+        elif self.per_model:
+            finding = self._solve_per_model(name, trials_by_model, pool)
+        else:
+            finding = _optimum(trials_by_model[WHOLE], self.confidence)._finding(name)
+        no_solve_failed = set(finding.tables["policies"].status) <= {"optimal", "infeasible"}
+        return finding.excused() if no_solve_failed and self.subject_to == OBJECTIVES else finding
+
+    def _solve_per_model(self, name: str, trials_by_model: dict[str, PolicyTrials], pool: Pool) -> Finding:
+        """Return the findings of all the models as one. It has a rule only if every model has an optimum."""
+        rule = f"{name} (knowing the truth)"
+        tasks = [_ModelTask(trials, self.confidence, name, model, rule) for model, trials in trials_by_model.items()]
+        findings = pool.map(_solve_for_model, tasks)
+
+        parts = defaultdict(list)
+        whole = Finding()
         for finding in findings:
             whole.cautions += finding.cautions
+            for key, table in finding.tables.items():
+                parts[key].append(table)
+        whole.tables = {key: pd.concat(tables, ignore_index=True) for key, tables in parts.items()}
         if whole.failures:
             whole.tables["policies"]["rule"] = ""
+            whole.cautions = [replace(caution, rules=()) for caution in whole.cautions]
         else:
-            whole.rules[rule] = ByModel(rules={model: f.rules[rule] for model, f in zip(each, findings, strict=True)})
+            by_model = {task.model: finding.rules[rule] for task, finding in zip(tasks, findings, strict=True)}
+            whole.rules[rule] = ByModel(rules=by_model)
         return whole
 
 
-def _solve(task: tuple[PolicyTrials, float | None, str, str, str]) -> Finding:
-    trials, confidence, model, problem, rule = task
-    label = problem if model == WHOLE else f"{problem}, on {model}"
-    return _optimum(trials, confidence)._finding(model, problem, rule, label)
+class _ModelTask(NamedTuple):
+    """The solve for one model, which a worker can take."""
+
+    trials: PolicyTrials
+    confidence: float | None
+    problem: str
+    model: str
+    rule: str
+
+
+def _solve_for_model(task: _ModelTask) -> Finding:
+    return _optimum(task.trials, task.confidence)._finding(task.problem, task.model, task.rule)
 
 
 def _optimum(trials: PolicyTrials, confidence: float | None, edit: Edit | None = None) -> Optimum:
-    def solved(goal: Goal) -> Answer:
+    """Return the checked optimum. With a `confidence`, it is solved again if it leaves too little room on a limit."""
+
+    def solve_for(goal: Goal) -> Answer:
         return solve(replace(trials, goal=goal), partial(by_route, edit=edit))
 
-    answer, margins, cautions = (
-        solved(trials.goal),
-        Margins(trials.goal, confidence, len(trials.replicates)),
-        list[str](),
-    )
-    if answer.status == "optimal" and margins.wanted(trials.plan):
-        scores = trials.replay(trials.variables.rule(answer.values), *trials.goal.metrics)
-        answer, cautions = margins.again(answer, scores, solved, lambda found: found.status == "optimal")
-    optimum = checked(trials, answer)
-    return replace(optimum, cautions=[*optimum.cautions, *cautions])
+    answer = solve_for(trials.goal)
+    margins = SafetyMargins(trials.goal, confidence, len(trials.replicates))
+    on_margins: list[Caution] = []
+    if answer.rule and margins.are_wanted(trials.plan):
+        scores = trials.replay(answer.rule, *trials.goal.metrics)
+        answer, on_margins = margins.solve_again(answer, scores, solve_for, lambda tight: tight.status == "optimal")
+    answer = checked_policy(trials, answer)
+    return Optimum._of(trials, replace(answer, cautions=[*answer.cautions, *on_margins]))
 
 
 @documented(Policy, Plan, STUDY_ARGUMENTS)
@@ -165,19 +190,20 @@ def optimise(
     """
     if edit is not None and (route in ("simulation", "gradient") or not callable(edit)):
         raise InputError("edit must be a function of the Pyomo model, which only the algebraic route has.")
-    route = route or ("algebraic" if edit else None)
+    if edit and not route:
+        route = "algebraic"
     if edit is not None and controls == "feedback":
         raise InputError("edit has no part with feedback controls, which have no Pyomo model. Remove it.")
     keys, study = Policy.from_call(locals())
-    each = keys.prepare(study)
+    trials_by_model = keys.prepare(study)
     optimum: Optimum
     with Pool() as pool:
         if controls == "feedback":
             with progress("Finding the best rule", None) as tick:
-                optimum = best_rule(keys, study, pool, tick, rungs=False)
+                optimum = best_rule(keys, study, pool, tick, ladder_by_default=False)
         else:
             with unseen() if verbose else progress("Optimising", None):
-                optimum = _optimum(replace(each[WHOLE], verbose=verbose), confidence, edit)
+                optimum = _optimum(replace(trials_by_model[WHOLE], verbose=verbose), confidence, edit)
     for line in optimum._warnings:
         warn(line)
     return optimum

@@ -1,9 +1,8 @@
 """Tracing a frontier: the `[optimise.NAME]` table, and `mse.frontier`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,15 +25,35 @@ from mse.metrics.base import Metric
 from mse.metrics.stock import Risk
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
-from mse.optimisation.goal import Goal, MetricLike, limit_on, metric_of
+from mse.optimisation.check import shared_errors
+from mse.optimisation.goal import Goal, MetricLike, metric_of
+from mse.optimisation.limits import Limit, limit_on
 from mse.optimisation.problem import Finding, Given, Tables
-from mse.optimisation.tuning.search import OUT_OF_STEPS, Tuner, broken_line
+from mse.optimisation.tuning.search import WORDING, Tuner, out_of_steps
 from mse.optimisation.tuning.space import Space, in_words, space_of
 from mse.optimisation.tuning.tune import Searching, rule_in
-from mse_solvers.tuning import Search
+from mse_solvers.tuning import BestPoint
 
-_COLUMNS = ["problem", "rule", "level", "x_metric", "x", "x_se", "y_metric", "y", "y_se", "settings", "status"]
 _RISK_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.4)
+"""The default levels of a risk, which about double from each to the next."""
+_LEVEL_COUNT = 6
+"""The number of default levels of any other metric."""
+_WORDING = replace(WORDING, mining="", fallback="{fallback}.")
+"""A frontier is meant to show the settings that take risks with the stock, so it does not call them mining."""
+
+
+class _FrontierPoint(NamedTuple):
+    """A row of the frontier's table, on fresh replicates. x is the metric that is held, and y the objective."""
+
+    level: float
+    x_metric: str
+    x: float
+    x_se: float
+    y_metric: str
+    y: float
+    y_se: float
+    settings: str
+    status: str
 
 
 class Frontier(Searching):
@@ -55,22 +74,25 @@ class Frontier(Searching):
         return [*goal.metrics, against]
 
     def prepare(self, study: Study) -> tuple[dict[str, Space], Goal, Metric]:
-        found = Problems()
-        spaces = found.attempt("", self._spaces, study) or {}
-        goal = self._goal(study, found, spaces.values(), {})
-        against = found.attempt("against.", metric_of, study.models, study.plan.years, self.against)
+        """Return the settings that may be tried for each rule, the goal, and the metric that is held to each level."""
+        problems = Problems()
+        spaces = problems.attempt("", self._spaces, study) or {}
+        goal = self._goal(study, problems, spaces.values(), {})
+        against = problems.attempt("against.", metric_of, study.models, study.plan.years, self.against)
         if against and against.unit == "probability" and not all(0 <= level <= 1 for level in self.levels or ()):
-            found.append(f"levels must be from 0 to 1, as {against.kind} is a probability.")
+            problems.append(f"levels must be from 0 to 1, as {against.kind} is a probability.")
         if against and goal and against.name == goal.objective.name:
-            found.append(f"against is {against.name}, as the objective is. Choose two metrics that pull apart.")
-        found.refuse()
+            problems.append(f"against is {against.name}, as the objective is. Choose two metrics that pull apart.")
+        problems.refuse()
         assert goal and against
         return spaces, goal, against
 
     def _spaces(self, study: Study) -> dict[str, Space]:
+        """Return the settings that may be tried for each rule to trace, by the rule's name."""
         if self.rule is not None:
             rule = rule_in(study, "rule", self.rule)
-            return {self.rule if isinstance(self.rule, str) else rule.kind: space_of(rule, self.vary)}
+            name = self.rule if isinstance(self.rule, str) else rule.kind
+            return {name: space_of(rule, self.vary)}
         if not isinstance(self.vary, Mapping) or not self.vary.keys() & study.rules.keys():
             raise InputError(
                 "rule is missing. Add it, or give vary by rule, as in vary.hockey = { target = [0.2, 1] }."
@@ -85,58 +107,109 @@ class Frontier(Searching):
         return spaces
 
     def solve(self, name: str, study: Study, pool: Pool) -> Finding:
+        """Tune each rule to each level, and return the table of the frontier. It adds no rule to the study."""
         spaces, goal, against = self.prepare(study)
-        known = sorted(set(self.levels or (_RISK_LEVELS if isinstance(against, Risk) else ())))
+        stated_levels = self._stated_levels(against)
         # Levels that must wait for the scans have a stand-in, so that the metric is scored.
-        sides = [(None, level) if against.better == "lower" else (level, None) for level in known or [0.0]]
-        held = [limit_on(against, low, high, "against", study.plan.years) for low, high in sides]
-        whole, first = replace(goal, limits=[*goal.limits, *held]), len(goal.limits)
-        tuners = {rule: Tuner(study, space, whole, pool, self.training) for rule, space in spaces.items()}
-        levels = known or _spanning(list(tuners.values()), 1 + first, against)
-        finding, rows = Finding(), list[tuple[object, ...]]()
+        level_limits = [_held_to(against, level, study.plan.years) for level in stated_levels or [0.0]]
+        whole_goal = replace(goal, limits=[*goal.limits, *level_limits])
+        tuners = {rule: Tuner(study, space, whole_goal, pool, self.training) for rule, space in spaces.items()}
+        against_row = 1 + len(goal.limits)
+        levels = stated_levels or _levels_from_scans(list(tuners.values()), against_row, against)
+
+        finding = Finding()
+        rows = []
+        rule_of_row = []
         for rule, tuner in tuners.items():
-            others, walls = tuner.limits(goal.limits), tuner.limits(held)
-            walls = walls if known else [replace(walls[0], bound=level) for level in levels]
-            found = dict(zip(levels, tuner.solved(partial(Search.trace, levels=walls, others=others)), strict=True))
-            settings = {level: tuner.space.setting(b.point) for level, b in found.items() if b.status != "infeasible"}
-            lines = tuner.cautions()
-            for level, best in found.items():
-                x = y = np.nan, np.nan
-                if level in settings:
-                    check = tuner.check(best)
-                    x, y = ((each.value, each.se) for each in map(check.scores.estimate, (against, goal.objective)))
-                    remarks = [broken_line(check, limit) for limit in goal.limits if check.breaks(limit)]
-                    remarks += [f"{fallback}." for fallback in check.fallbacks]
-                    remarks += [OUT_OF_STEPS] * (best.status == "iteration-limit")
-                    lines += [f"at the level {number(level)}, {remark}" for remark in remarks]
-                    lines += tuner.space.edges(settings[level])
-                words = in_words(settings.get(level, {}))
-                rows.append((name, rule, level, against.name, *x, goal.objective.name, *y, words, best.status))
-            if missed := [number(level) for level in levels if level not in settings]:
-                closest = found[levels[0] if against.better == "lower" else levels[-1]]
-                lines.append(
-                    f"no setting holds {against.name} to {listed(missed)}{' within the limits' if others else ''}. "
-                    f"The closest, {in_words(tuner.space.setting(closest.point))}, gives "
-                    f"{number(closest.values[1 + first])}."
-                )
-            finding.cautions += [
-                Caution("search", line, problem=name, heading=f"Frontier {name}, rule {rule}")
-                for line in dict.fromkeys(lines)
-            ]
-        finding.tables["frontier"] = pd.DataFrame(rows, columns=_COLUMNS)
-        if all(row[-1] == "infeasible" for row in rows):
+            row_limits = tuner.row_limits(level_limits)
+            if not stated_levels:
+                row_limits = [replace(row_limits[0], threshold=level) for level in levels]
+            best_points = tuner.frontier(row_limits, tuner.row_limits(goal.limits))
+            points, cautions = _checked_points(tuner, goal, against, dict(zip(levels, best_points, strict=True)))
+            rows += points
+            rule_of_row += [rule] * len(points)
+            rules = (rule,) if rule in study.rules else ()
+            heading = f"Frontier {name}, rule {rule}"
+            finding.cautions += [replace(caution, rules=rules, problem=name, heading=heading) for caution in cautions]
+
+        table = pd.DataFrame(rows)
+        table.insert(0, "problem", name)
+        table.insert(1, "rule", rule_of_row)
+        finding.tables["frontier"] = table
+        if (table.status == "infeasible").all():
             finding.fail(name, f"The frontier {name} has no point. Widen the ranges, or ease the levels.")
         return finding
 
+    def _stated_levels(self, against: Metric) -> list[float]:
+        """Return the levels in rising order, if they are given or the metric is a risk, and otherwise none."""
+        if self.levels:
+            return sorted(set(self.levels))
+        return list(_RISK_LEVELS) if isinstance(against, Risk) else []
 
-def _spanning(tuners: list[Tuner], row: int, against: Metric) -> list[float]:
-    """Six levels, from near the best value that the scans saw to that which goes with the best objective."""
-    values = np.hstack([tuner.search.values[[0, row]] for tuner in tuners])
-    objective, seen = values[:, np.isfinite(values).all(axis=0)]
-    if not seen.size:
+
+def _held_to(metric: Metric, level: float, years: int) -> Limit:
+    """Return the limit that a metric be no worse than a level."""
+    if metric.better == "lower":
+        return limit_on(metric, None, level, "against", years)
+    return limit_on(metric, level, None, "against", years)
+
+
+def _levels_from_scans(tuners: list[Tuner], row: int, against: Metric) -> list[float]:
+    """Return levels for the metric in a `row`, from near the best that the scans saw to that at the best objective."""
+    scanned = np.hstack([tuner.search.values[[0, row]] for tuner in tuners])
+    objectives, values = scanned[:, np.isfinite(scanned).all(axis=0)]
+    if not values.size:
         raise InputError(f"levels is missing, and {against.name} has no finite value to choose them by. Add it.")
-    best = seen.min() if against.better == "lower" else seen.max()
-    return sorted({to_digits(level, 3) for level in np.linspace(best, seen[objective.argmax()], 7)[1:]})
+    best = values.min() if against.better == "lower" else values.max()
+    levels = np.linspace(best, values[objectives.argmax()], _LEVEL_COUNT + 1)[1:]
+    return sorted({to_digits(level, 3) for level in levels})
+
+
+def _checked_points(
+    tuner: Tuner, goal: Goal, against: Metric, best_by_level: dict[float, BestPoint]
+) -> tuple[list[_FrontierPoint], list[Caution]]:
+    """Check one rule's best setting at each level, and return the points of its frontier and its cautions, each once.
+
+    `goal` is the user's own, without the limits that hold `against` to the levels.
+    """
+    points = []
+    cautions = [*tuner.cautions(), *shared_errors(tuner.trials, _WORDING)]
+    x_name = against.name
+    y_name = goal.objective.name
+    for level, best in best_by_level.items():
+        if best.status == "infeasible":
+            points.append(_FrontierPoint(level, x_name, np.nan, np.nan, y_name, np.nan, np.nan, "", best.status))
+            continue
+        setting = tuner.space.setting(best.point)
+        check = tuner.check(best, goal.limits, _WORDING)
+        x = check.fresh.scores.estimate(against)
+        y = check.fresh.scores.estimate(goal.objective)
+        points.append(
+            _FrontierPoint(level, x_name, x.value, x.se, y_name, y.value, y.se, in_words(setting), best.status)
+        )
+        for caution in (*check.broken_limits, *check.fallbacks, *out_of_steps(best)):
+            cautions.append(replace(caution, text=f"at the level {number(level)}, {caution.text}"))
+        cautions += tuner.space.edge_cautions(setting)
+    cautions += _missed_levels(tuner, goal, against, best_by_level)
+    return points, list(dict.fromkeys(cautions))
+
+
+def _missed_levels(
+    tuner: Tuner, goal: Goal, against: Metric, best_by_level: dict[float, BestPoint]
+) -> Iterator[Caution]:
+    """Yield a caution if no setting reaches some of the levels, with the closest to the strictest of them."""
+    missed = [number(level) for level, best in best_by_level.items() if best.status == "infeasible"]
+    if not missed:
+        return
+    strictest = min(best_by_level) if against.better == "lower" else max(best_by_level)
+    closest = best_by_level[strictest]
+    reached = closest.values[1 + len(goal.limits)]
+    within = " within the limits" if goal.limits else ""
+    yield Caution(
+        "level out of reach",
+        f"no setting holds {against.name} to {listed(missed)}{within}. "
+        f"The closest, {in_words(tuner.space.setting(closest.point))}, gives {number(reached)}.",
+    )
 
 
 @documented(Frontier, Plan, STUDY_ARGUMENTS)
@@ -168,7 +241,8 @@ def frontier(
     All the rules are also evaluated as they were given, so that they can be shown beside the frontier.
     """
     problem, study = Frontier.from_call(locals())
-    problem = problem.replace(rule=None if isinstance(rules, Mapping) else next(iter(study.rules)))
+    lone_rule = None if isinstance(rules, Mapping) else next(iter(study.rules))
+    problem = problem.replace(rule=lone_rule)
     study = replace(study, metrics=study.metrics | {metric.name: metric for metric in problem.metrics(study)})
     with Pool(workers, executor) as pool:
         with progress("Tracing the frontier", None):

@@ -1,128 +1,212 @@
-"""The method without slopes: a scan and shrinking boxes, on trials of a rule's settings."""
+"""The method without derivatives: a scan and shrinking boxes, on trials of a rule's settings.
 
-from collections.abc import Callable, Sequence
+`mse_solvers.tuning` does the searching. It sees each setting as a column of *rows*: the objective, the metric of each
+limit and of each target, and then a *guide* to each limit on a risk. A risk moves in steps, whereas its guide, which is
+made from a quantile of the stock, is continuous and is at least 0 just where the limit is met.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mse._base.arrays import ROUND_OFF, Array
+from mse._base.cautions import Caution
 from mse._base.errors import RunError
-from mse._base.words import counted, listed
+from mse._base.words import counted
 from mse.evaluation.backends.pool import Pool
 from mse.evaluation.study import Study
-from mse.optimisation.check import Check
-from mse.optimisation.goal import Floor, Goal, Limit
+from mse.optimisation.answer import Answer
+from mse.optimisation.check import Check, Wording, checked
+from mse.optimisation.goal import Goal
+from mse.optimisation.limits import Floor, Limit
 from mse.optimisation.scores import Scores
 from mse.optimisation.trials import Trials
 from mse.optimisation.tuning.space import Space, in_words
-from mse_solvers import tuning
-from mse_solvers.tuning import Best, Search, Target
+from mse_solvers.tuning import BestPoint, CubeSearch, RowLimit, RowTarget
 
 _REPLICATES_AT_ONCE = 300_000
-OUT_OF_STEPS = "the search ran out of steps while it was still improving, so this may not be the best."
+"""Settings times replicates whose scores are held in memory together."""
+_RESOLUTION_DETERMINISTIC = 1e-6
+_RESOLUTION_NOISY = 1e-3
+"""How finely a parameter is searched, as a share of its range. With noise, further digits would only fit that."""
+_TARGET_TOLERANCE = 1e-3
+"""A target is met within this share of its value, or for a probability within this much."""
+_WIDEST_TARGET_TOLERANCE = 0.02
+"""A probability moves in steps of up to a replicate, so its tolerance is widened to that, but not beyond this."""
+
+WORDING = Wording(
+    broken_limit=(
+        "on fresh futures {miss}. That is beyond Monte Carlo error: tune on more replicates, or leave a margin."
+    ),
+    mining="at this setting the rule {mines}. Give a limit on risk under subject_to.",
+    fallback="at this setting, {fallback}.",
+    shared_errors="the errors of {models} come from a table, so the fresh futures share them.",
+)
+"""The tuner's cautions follow a heading, so they start in lower case."""
 
 
 class Tuner:
-    """The solver's rows are the objective, the metric of each limit and target, and then the guides to the risks."""
+    """A search over a rule's settings for a goal. Making one runs its first scan."""
 
     def __init__(self, study: Study, space: Space, goal: Goal, pool: Pool, training: int | None) -> None:
-        self.space, self.goal, plan = space, goal, study.plan
+        self.space = space
+        self.goal = goal
         self._guided = [limit for limit in goal.limits if isinstance(limit, Floor) and limit.scale]
+        plan = study.plan
         metrics = [*goal.metrics, *(limit.scored for limit in self._guided)]
-        models, size = {name: study.models[name] for name in study.weights}, 1 if plan.deterministic else training
-        self._trials = Trials(goal, space, metrics, models, plan, range(size or plan.size), pool=pool)
-        self._scan()
+        models = {name: study.models[name] for name in study.weights}
+        replicates = range(1) if plan.deterministic else range(training or plan.size)
+        self.trials = Trials(goal, space, metrics, models, plan, replicates, pool=pool)
+        self._unscored_rows = np.full(len(metrics), np.nan)
+        self._start_afresh()
 
-    def limits(self, limits: Sequence[Limit]) -> list[tuning.Limit]:
-        """Some of the goal's, as the solver takes them."""
-        found = []
+    # The goal, as the solver takes it
+
+    def row_limits(self, limits: Sequence[Limit]) -> list[RowLimit]:
+        """Return some of the goal's limits as limits on rows, with one for each of their thresholds."""
+        first_guide = len(self.goal.metrics)
+        row_limits = []
         for limit in limits:
-            guides = [row for row, each in enumerate(self._guided, len(self.goal.metrics)) if each is limit]
-            found += [tuning.Limit(1 + self.goal.limits.index(limit), *side, *guides) for side in limit.sides]
-        return found
+            row = 1 + self.goal.limits.index(limit)
+            guide = next((row for row, guided in enumerate(self._guided, first_guide) if guided is limit), None)
+            row_limits += [RowLimit(row, side.threshold, side.sign, guide) for side in limit.sides]
+        return row_limits
 
-    def targets(self) -> list[Target]:
-        found = []
-        for row, target in enumerate(self.goal.targets, 1 + len(self.goal.limits)):
-            tolerance, trials = max(1e-3 * target.size, 1e-9), self._trials
-            if target.metric.unit == "probability":
-                # A share moves in steps, which may be a whole replicate wide.
-                tolerance = 1e-3 if trials.plan.deterministic else min(max(1e-3, 1 / len(trials.replicates)), 0.02)
-            found.append(Target(row, target.sides[0][0], tolerance))
-        return found
+    @property
+    def targets(self) -> list[Limit]:
+        """The goal's targets, each with the tolerance within which it can be met on these replicates."""
+        return [replace(target, tolerance=self._tolerance(target)) for target in self.goal.targets]
 
-    def solved(self, solve: Callable[[Search], list[Best]]) -> list[Best]:
-        """What `solve` finds, once each answer has scored alone as it did beside others. Else it is solved singly."""
-        found, trials = solve(self.search), self._trials
-        if not trials.side_by_side:
+    def _tolerance(self, target: Limit) -> float:
+        """Return how near a target its metric must come, in the metric's own unit."""
+        if target.metric.unit != "probability":
+            return max(_TARGET_TOLERANCE * target.size, 1e-9)
+        if self.trials.plan.deterministic:
+            return _TARGET_TOLERANCE
+        one_replicate = 1 / len(self.trials.replicates)
+        return min(max(_TARGET_TOLERANCE, one_replicate), _WIDEST_TARGET_TOLERANCE)
+
+    # Answers
+
+    def best(self) -> BestPoint:
+        """Return the best setting under all the goal's limits and targets, or else the closest."""
+        limits = self.row_limits(self.goal.limits)
+        targets = [
+            RowTarget(row, target.sides[0].threshold, target.tolerance)
+            for row, target in enumerate(self.targets, 1 + len(self.goal.limits))
+        ]
+        (best,) = self._confirmed(lambda: [self.search.maximise(limits, targets)])
+        return best
+
+    def frontier(self, levels: Sequence[RowLimit], others: Sequence[RowLimit]) -> list[BestPoint]:
+        """Return the best setting under each of the `levels` in turn, and under all the `others`."""
+        return self._confirmed(lambda: self.search.trace(levels, others))
+
+    def _confirmed(self, solve: Callable[[], list[BestPoint]]) -> list[BestPoint]:
+        """Return what `solve` finds, once each point has scored alone as it did beside others.
+
+        If one does not, the rule cannot run side by side, and the whole search is repeated a setting at a time.
+        """
+        found = solve()
+        if not self.trials.side_by_side:
             return found
-        trials.side_by_side = False
-        alone = self._rows(np.column_stack([best.point for best in found]))
+        self.trials.side_by_side = False
+        alone = self._simulated_rows(np.column_stack([best.point for best in found]))
         if np.allclose(alone, [best.values for best in found], rtol=1e-6):
             return found
-        self._scan()
-        return solve(self.search)
+        self._start_afresh()
+        return solve()
 
-    def scores(self, best: Best) -> Scores:
-        """On the training replicates."""
-        return self._trials.replay(self.space.rule(best.point), *(limit.scored for limit in self.goal.limits))
+    def training_scores(self, best: BestPoint) -> Scores:
+        """Return a setting's scores on the training replicates, with all that the margins of its limits need."""
+        return self.trials.replay(self.space.rule(best.point), *(limit.scored for limit in self.goal.limits))
 
-    def check(self, best: Best) -> Check:
+    def check(self, best: BestPoint, limits: Sequence[Limit], wording: Wording = WORDING) -> Check:
+        """Return the check of a setting against some limits. If the rule fails there, raise `RunError`."""
+        answer = Answer(
+            best.status,
+            message="",
+            point=best.point,
+            objective=self.goal.sign * float(best.values[0]),
+            candidate=self.space.rule(best.point),
+            replayed=True,  # `_confirmed` has run it alone, and has mended any fault that a replay would refuse.
+        )
         try:
-            return Check(self._trials, self.space.rule(best.point))
+            check = checked(self.trials, answer, wording, limits=limits).check
         except RunError as error:
             setting = in_words(self.space.setting(best.point))
             raise RunError(f"With {setting}, on fresh futures, the rule {error}.") from error
+        assert check is not None
+        return check
 
-    def cautions(self) -> list[str]:
-        """What is wrong with the search as a whole, as clauses."""
-        found, values = [], self.search.values
+    def cautions(self) -> Iterator[Caution]:
+        """Yield what is wrong with the search as a whole."""
         if self._failures:
-            found.append(f"{counted(len(self._failures), 'setting')} could not be scored. {self._failures[0]}")
-        if len(np.unique(values[0, ~np.isnan(values[0])])) == 1:
-            found.append(f"{self.goal.objective.name} is the same at every setting that was tried.")
-        given = [name for name, model in self._trials.models.items() if model.errors]
-        if given and not self._trials.plan.deterministic:
-            found.append(f"the errors of {listed(given, most=3)} come from a table, so the fresh futures share them.")
-        return found
+            text = f"{counted(len(self._failures), 'setting')} could not be scored. {self._failures[0]}"
+            yield Caution("unscored settings", text)
+        objectives = self.search.values[0]
+        if len(np.unique(objectives[~np.isnan(objectives)])) == 1:
+            yield Caution("flat objective", f"{self.goal.objective.name} is the same at every setting that was tried.")
 
-    def _scan(self) -> None:
-        self._known, self._failures = dict[tuple[float, ...], Array](), list[str]()
-        self._nothing = np.full(len(self._trials.metrics), np.nan)
-        self.search = Search(self._evaluate, self.space.start, 1e-6 if self._trials.plan.deterministic else 1e-3)
+    # The solver's function
+
+    def _start_afresh(self) -> None:
+        """Forget every setting that has been tried, and run the first scan."""
+        self._rows_by_setting: dict[tuple[float, ...], Array] = {}
+        self._failures: list[str] = []
+        resolution = _RESOLUTION_DETERMINISTIC if self.trials.plan.deterministic else _RESOLUTION_NOISY
+        self.search = CubeSearch(self._rows, self.space.start, resolution)
         if np.isnan(self.search.values).any(axis=0).all():
-            raise RunError(f"No setting could be scored. {''.join(self._failures[:1])}")
+            cause = self._failures[0] if self._failures else ""
+            raise RunError(f"No setting could be scored. {cause}")
 
-    def _evaluate(self, points: Array) -> Array:
-        settings, new = [self.space.setting(point) for point in points.T], []
+    def _rows(self, points: Array) -> Array:
+        """Return the solver's values, as (rows, points). They are NaN for a setting that makes no rule, or fails.
+
+        Several points may round to the same setting, which is simulated only once.
+        """
+        settings = [self.space.setting(point) for point in points.T]
         keys = [tuple(setting.values()) for setting in settings]
+        new = []
         for position, key in enumerate(keys):
-            if key not in self._known:
-                self._known[key] = self._nothing
-                new += [position] * self.space.allows(settings[position])
-        most = max(_REPLICATES_AT_ONCE // len(self._trials.weights), 1)
-        for some in (new[first : first + most] for first in range(0, len(new), most)):
-            self._known.update(zip((keys[position] for position in some), self._rows(points[:, some]), strict=True))
-        return np.array([self._known[key] for key in keys]).T
+            if key not in self._rows_by_setting:
+                self._rows_by_setting[key] = self._unscored_rows
+                if self.space.allows(settings[position]):
+                    new.append(position)
 
-    def _rows(self, points: Array) -> list[Array]:
-        """For each point. Those of one that fails are NaN, and its failure is noted."""
-        (scores, failures), found = self._trials.attempt(points), []
+        most = max(_REPLICATES_AT_ONCE // len(self.trials.weights), 1)
+        for first in range(0, len(new), most):
+            positions = new[first : first + most]
+            for position, rows in zip(positions, self._simulated_rows(points[:, positions]), strict=True):
+                self._rows_by_setting[keys[position]] = rows
+        return np.array([self._rows_by_setting[key] for key in keys]).T
+
+    def _simulated_rows(self, points: Array) -> list[Array]:
+        """Simulate the points, and return the rows of each. Those of one that fails are NaN, and the cause is noted."""
+        scores, failures = self.trials.score_allowing_failures(points)
+        by_point = []
         for position, point in enumerate(points.T):
-            failure = f"the rule {failures[position]}" if position in failures else ""
-            if not failure and any(np.isnan(values).any() for values in scores.at(position).arrays):
+            if position in failures:
+                failure = f"the rule {failures[position]}"
+            elif any(np.isnan(values).any() for values in scores.at(position).arrays):
                 failure = "a metric is not a number"
-            self._failures += [f"With {in_words(self.space.setting(point))}, {failure}."] * bool(failure)
-            found.append(self._nothing if failure else self._summed(scores.at(position)))
-        return found
+            else:
+                by_point.append(self._rows_of(scores.at(position)))
+                continue
+            self._failures.append(f"With {in_words(self.space.setting(point))}, {failure}.")
+            by_point.append(self._unscored_rows)
+        return by_point
 
-    def _summed(self, scores: Scores) -> Array:
+    def _rows_of(self, scores: Scores) -> Array:
+        """Return the rows of a single setting from its scores."""
         objective, *others = (scores.estimate(metric).value for metric in self.goal.metrics)
-        guides = (floor.reached(scores).min() / floor.level - (1 - ROUND_OFF) for floor in self._guided)
+        guides = [floor.reached(scores).min() / floor.level - (1 - ROUND_OFF) for floor in self._guided]
         return np.array([self.goal.sign * objective, *others, *guides])
 
 
-def broken_line(check: Check, limit: Limit) -> str:
-    return (
-        f"on fresh futures {check.against(limit)}. That is beyond Monte Carlo error: tune on more replicates, or leave "
-        "a margin."
-    )
+def out_of_steps(best: BestPoint) -> Iterator[Caution]:
+    """Yield a caution if the search for a setting did not converge."""
+    if best.status == "iteration-limit":
+        text = "the search ran out of steps while it was still improving, so this may not be the best."
+        yield Caution("out of steps", text)

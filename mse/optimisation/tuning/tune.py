@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import pandas as pd
 from pydantic import Field
 
-from mse._base.cautions import Caution
+from mse._base.cautions import Caution, Gravity
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, Problems, located, suggest, warn
 from mse._base.notebook import as_html
@@ -21,9 +21,12 @@ from mse.loop.plan import MAX_REPLICATES, Plan
 from mse.metrics.base import Metric
 from mse.models.base import Model
 from mse.models.conditions import Management, Observation
-from mse.optimisation.confidence import Confidence, Margins
+from mse.optimisation.confidence import Confidence, SafetyMargins
+from mse.optimisation.fresh import FreshScores
 from mse.optimisation.goal import Goal, MetricLike, goal_of
+from mse.optimisation.limits import Limit
 from mse.optimisation.problem import (
+    NO_OPTIMUM,
     OBJECTIVES,
     OPTIMA_COLUMNS,
     Finding,
@@ -34,13 +37,25 @@ from mse.optimisation.problem import (
     limits_in,
 )
 from mse.optimisation.terminal import TERMINAL_VALUE, carried_on, require_discounting
-from mse.optimisation.tuning.search import OUT_OF_STEPS, Tuner, broken_line
+from mse.optimisation.tuning.search import Tuner, out_of_steps
 from mse.optimisation.tuning.space import Setting, Space, in_words, space_of
 from mse.rules.base import Rule, as_rule
 from mse.rules.procedure import rule_problems
-from mse_solvers.tuning import Best
+from mse_solvers.tuning import BestPoint
 
-_COLUMNS = ["metric", "role", "at_least", "at_most", "target", "value", "value_fresh", "se_fresh", "broken"]
+
+class _MetricRow(NamedTuple):
+    """A row of `Tuned.metrics`."""
+
+    metric: str
+    role: str
+    at_least: float | None
+    at_most: float | None
+    target: float | None
+    value: float
+    value_fresh: float
+    se_fresh: float
+    broken: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,29 +108,40 @@ class Searching(Problem):
     )
     terminal_value: bool = Field(False, description=TERMINAL_VALUE)
 
-    def _goal(self, study: Study, found: Problems, spaces: Iterable[Space], target: Tables) -> Goal | None:
-        """It adds what is wrong with the goal, the training replicates or the rules to `found`."""
-        limits = found.attempt("", limits_in, study, self.subject_to) or {}
-        goal = found.attempt("", goal_of, study.models, study.plan.years, self.objective, limits, target)
-        if goal and self.terminal_value and (metric := found.attempt("", carried_on, goal.objective, study.plan.years)):
-            found.attempt("", require_discounting, metric, study.plan)
-            goal = replace(goal, objective=metric)
-        plan = study.plan.replace(replicates=self.training or study.plan.replicates)
+    def _goal(self, study: Study, problems: Problems, spaces: Iterable[Space], target: Tables) -> Goal | None:
+        """Return the goal, and add to `problems` what is wrong with it, the training replicates or the rules."""
+        years = study.plan.years
+        limits = problems.attempt("", limits_in, study, self.subject_to) or {}
+        goal = problems.attempt("", goal_of, study.models, years, self.objective, limits, target)
+        if goal and self.terminal_value:
+            objective = problems.attempt("", carried_on, goal.objective, years)
+            if objective:
+                problems.attempt("", require_discounting, objective, study.plan)
+                goal = replace(goal, objective=objective)
+
+        training_plan = study.plan.replace(replicates=self.training or study.plan.replicates)
         for name in study.weights:
-            found.add(f"training, on {name}: ", plan.problems(study.models[name]))
+            problems.add(f"training, on {name}: ", training_plan.problems(study.models[name]))
         for space in spaces:
-            found.add("rule.", rule_problems(space.given, study.models))
+            problems.add("rule.", rule_problems(space.given, study.models))
         return goal
 
 
 def rule_in(study: Study, key: str, value: Given) -> Rule:
-    """One of the study's rules by its name, or a rule that is given in full."""
+    """Return one of the study's rules by its name, or a rule that is given in full. Errors name the `key`."""
     if isinstance(value, str):
         if value not in study.rules:
             raise InputError(f"{key} is {value}, which is not a rule of this study. {suggest(value, study.rules)}")
         return study.rules[value]
     with located(f"{key}."):
         return as_rule(value)
+
+
+class _Solve(NamedTuple):
+    """A search under one set of limits, and the point at which it ended."""
+
+    tuner: Tuner
+    best: BestPoint
 
 
 class Tune(Searching):
@@ -128,76 +154,108 @@ class Tune(Searching):
     confidence: Confidence = None
 
     def metrics(self, study: Study) -> list[Metric]:
-        return self.prepare(study)[1].metrics
+        _, goal = self.prepare(study)
+        return goal.metrics
 
     def prepare(self, study: Study) -> tuple[Space, Goal]:
-        found = Problems()
-        space = found.attempt("", lambda: space_of(rule_in(study, "rule", self.rule), self.vary))
-        goal = self._goal(study, found, [space] if space else [], self.target)
-        found.refuse()
+        """Return the settings that may be tried, and the goal."""
+        problems = Problems()
+        space = problems.attempt("", lambda: space_of(rule_in(study, "rule", self.rule), self.vary))
+        goal = self._goal(study, problems, [space] if space else [], self.target)
+        problems.refuse()
         assert space and goal
         return space, goal
 
     def solve(self, name: str, study: Study, pool: Pool) -> Finding:
-        tuned = self.tuned(f"Tuning {name}", study, pool)
-        outcome = tuned.objective, tuned.objective_fresh, tuned.status
+        """Tune the rule, and return it under the problem's name, with the tables of its setting and its metrics."""
+        tuned, cautions = self.tuned(f"Tuning {name}", study, pool)
+        outcome = (tuned.objective, tuned.objective_fresh, tuned.status)
         rows = [(WHOLE, name, key, None, float(value), "", *outcome) for key, value in tuned.settings.items()]
         tables = {
             "optima": pd.DataFrame(rows, columns=OPTIMA_COLUMNS).astype({"year": "Int64"}),
-            "tuning": tuned.metrics.assign(problem=name, rule=name)[["problem", "rule", *_COLUMNS]],
+            "tuning": tuned.metrics.assign(problem=name, rule=name)[["problem", "rule", *tuned.metrics.columns]],
         }
-        cautions = [Caution("search", line, problem=name) for line in tuned.cautions]
-        if tuned.rule is None:
-            finding = Finding({}, tables, cautions[1:])
-            finding.fail(name, tuned.cautions[0])
-            return finding.excused() if self.subject_to == OBJECTIVES else finding
-        return Finding({name: tuned.rule}, tables, cautions)
+        rules = {} if tuned.rule is None else {name: tuned.rule}
+        finding = Finding(rules, tables, [replace(caution, problem=name, rules=tuple(rules)) for caution in cautions])
+        return finding.excused() if self.subject_to == OBJECTIVES else finding
 
-    def tuned(self, heading: str, study: Study, pool: Pool) -> Tuned:
+    def tuned(self, heading: str, study: Study, pool: Pool) -> tuple[Tuned, list[Caution]]:
+        """Tune the rule, and return the result as users see it, with its cautions under this heading."""
         space, goal = self.prepare(study)
-
-        def solved(held: Goal) -> tuple[Tuner, Best]:
-            tuner = Tuner(study, space, held, pool, self.training)
-            return tuner, tuner.solved(lambda search: [search.maximise(tuner.limits(held.limits), tuner.targets())])[0]
-
-        (tuner, best), doubts = solved(goal), list[str]()
-        margins = Margins(goal, self.confidence, self.training or study.plan.size)
-        if best.status != "infeasible" and margins.wanted(study.plan):
-            (tuner, best), doubts = margins.again(
-                (tuner, best), tuner.scores(best), solved, lambda found: found[1].status != "infeasible"
-            )
-        setting, check, demands = space.setting(best.point), tuner.check(best), [*goal.limits, *goal.targets]
-        values = [goal.sign * float(best.values[0]), *best.values[1 : 1 + len(demands)].tolist()]
-        slack = [0.0] * len(goal.limits) + [target.tolerance for target in tuner.targets()]
-        broken = list(map(check.breaks, demands, slack))
+        (tuner, best), on_margins = self._solve_with_margins(space, goal, study, pool)
+        setting = space.setting(best.point)
+        demands = [*goal.limits, *tuner.targets]
+        check = tuner.check(best, demands)
 
         if best.status == "infeasible":
-            reached = zip(demands, values[1:], strict=True)
-            gives = listed(f"{limit.metric.name} {number(value)} (wanted: {limit.demand})" for limit, value in reached)
-            lines = [
-                f"no setting meets what was asked. The closest, {in_words(setting)}, gives {gives}. "
-                "Widen the ranges, ease the limits, or try another rule."
-            ]
+            rule = None
+            cautions = [_no_setting(setting, best, demands)]
         else:
-            lines = [broken_line(check, limit) for limit, bad in zip(demands, broken, strict=True) if bad]
-            if check.mining:
-                lines.append(f"at this setting the rule {check.mining}. Give a limit on risk under subject_to.")
-            lines += space.edges(setting) + [f"at this setting, {fallback}." for fallback in check.fallbacks]
-        lines += [OUT_OF_STEPS] * (best.status == "iteration-limit") + tuner.cautions() + doubts
+            rule = space.rule(best.point)
+            cautions = [*check.broken_limits, *check.mining, *space.edge_cautions(setting), *check.fallbacks]
+        cautions += [*out_of_steps(best), *tuner.cautions(), *check.shared_errors, *on_margins]
+        cautions = [replace(caution, heading=heading) for caution in cautions]
 
-        roles = [
-            ("objective", None, None, None),
-            *(("limit", limit.at_least, limit.at_most, None) for limit in goal.limits),
-            *(("target", None, None, target.at_least) for target in goal.targets),
-        ]
-        fresh, flags = [check.scores.estimate(metric) for metric in goal.metrics], [False, *broken]
-        rows = [
-            (metric.name, *role, value, found.value, found.se, bad)
-            for metric, role, value, found, bad in zip(goal.metrics, roles, values, fresh, flags, strict=True)
-        ]
-        table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[2:5], float))
-        rule = None if best.status == "infeasible" else space.rule(best.point)
-        return Tuned(rule, setting, values[0], fresh[0].value, best.status, table, [f"{heading}: {n}" for n in lines])
+        rows = _metric_rows(goal, tuner.targets, best, check.fresh)
+        table = pd.DataFrame(rows).astype({"at_least": float, "at_most": float, "target": float})
+        objective = rows[0]
+        sentences = [str(caution) for caution in cautions]
+        return Tuned(rule, setting, objective.value, objective.value_fresh, best.status, table, sentences), cautions
+
+    def _solve_with_margins(self, space: Space, goal: Goal, study: Study, pool: Pool) -> tuple[_Solve, list[Caution]]:
+        """Return the search, and cautions on its safety margins. With a confidence it may be run a second time."""
+
+        def solve_for(held: Goal) -> _Solve:
+            tuner = Tuner(study, space, held, pool, self.training)
+            return _Solve(tuner, tuner.best())
+
+        def is_feasible(solve: _Solve) -> bool:
+            return solve.best.status != "infeasible"
+
+        plain = solve_for(goal)
+        margins = SafetyMargins(goal, self.confidence, self.training or study.plan.size)
+        if is_feasible(plain) and margins.are_wanted(study.plan):
+            return margins.solve_again(plain, plain.tuner.training_scores(plain.best), solve_for, is_feasible)
+        return plain, []
+
+
+def _no_setting(closest: Setting, best: BestPoint, demands: Sequence[Limit]) -> Caution:
+    """Return the failure which says what the closest setting gives for each limit and target."""
+    gives = listed(
+        f"{demand.metric.name} {number(float(best.values[row]))} (wanted: {demand.demand})"
+        for row, demand in enumerate(demands, 1)
+    )
+    text = (
+        f"no setting meets what was asked. The closest, {in_words(closest)}, gives {gives}. "
+        "Widen the ranges, ease the limits, or try another rule."
+    )
+    return Caution(NO_OPTIMUM, text, Gravity.FAILURE)
+
+
+def _metric_rows(goal: Goal, targets: Sequence[Limit], best: BestPoint, fresh: FreshScores) -> list[_MetricRow]:
+    """Return a row for the objective, each limit and each of the `targets`, in training and on fresh replicates."""
+    estimate = fresh.scores.estimate(goal.objective)
+    objective = goal.sign * float(best.values[0])
+    rows = [
+        _MetricRow(goal.objective.name, "objective", None, None, None, objective, estimate.value, estimate.se, False)
+    ]
+    for row, demand in enumerate([*goal.limits, *targets], 1):
+        is_limit = row <= len(goal.limits)
+        estimate = fresh.scores.estimate(demand.metric)
+        rows.append(
+            _MetricRow(
+                metric=demand.metric.name,
+                role="limit" if is_limit else "target",
+                at_least=demand.at_least if is_limit else None,
+                at_most=demand.at_most if is_limit else None,
+                target=None if is_limit else demand.at_least,
+                value=float(best.values[row]),
+                value_fresh=estimate.value,
+                se_fresh=estimate.se,
+                broken=fresh.breaks(demand),
+            )
+        )
+    return rows
 
 
 @documented(Tune, Plan, STUDY_ARGUMENTS)
@@ -244,7 +302,7 @@ def tune(
     """
     problem, study = Tune.from_call(locals())
     with Pool(workers, executor) as pool, progress("Tuning", None):
-        tuned = problem.tuned("Tuning", study, pool)
+        tuned, _ = problem.tuned("Tuning", study, pool)
     for line in tuned.cautions:
         warn(line)
     return tuned
