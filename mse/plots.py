@@ -14,6 +14,7 @@ from mse._base.figures import house_style
 from mse._base.settings import as_table, labels_of
 from mse.evaluation.results.results import Results
 from mse.evaluation.study import WHOLE
+from mse.fitting.estimate import Findings
 from mse.fitting.result import Fit
 from mse.report.evidence import Evidence
 from mse.report.figures import curves as rule_curves
@@ -33,6 +34,7 @@ _ARGUMENTS = {
 
 
 def _drawn(draw: Callable[..., Sheet | None], *arguments: object, lacking: str = _NO_RUN) -> Figure:
+    """Return the figure of `draw(*arguments)`. If it draws nothing, raise an error with `lacking` as the reason."""
     with house_style():
         sheet = draw(*arguments)
     if sheet is None:
@@ -41,23 +43,27 @@ def _drawn(draw: Callable[..., Sheet | None], *arguments: object, lacking: str =
 
 
 def _known(name: str, noun: str, names: Collection[str]) -> str:
+    """Return a name that a user gave, or raise an error with suggestions if it is not among the names."""
     if name not in list(names):
         raise InputError(f"{name} is not a {noun} of this study. {suggest(name, names)}")
     return name
 
 
-def _on(results: Results, model: str) -> tuple[Evidence, str]:
+def _evidence(results: Results, model: str) -> Evidence:
+    """Return the evidence of a study, after checking that it has the model."""
     evidence = Evidence(results)
-    return evidence, _known(model, "model", evidence.archive.groups)
+    _known(model, "model", evidence.archive.groups)
+    return evidence
 
 
 def _metric(evidence: Evidence, name: str | None, default: str) -> str:
+    """Return the metric that a user named, after checking that the study has it, or else the default."""
     return default if name is None else _known(name, "metric", evidence.about.metrics)
 
 
 def quilt(results: Results, *, model: str = WHOLE) -> Figure:
     """Rules by metrics, shaded within each column, with pass and fail marks."""
-    return _drawn(scores.quilt, *_on(results, model))
+    return _drawn(scores.quilt, _evidence(results, model), model)
 
 
 def trade_off(results: Results, *, x: str | None = None, y: str | None = None, model: str = WHOLE) -> Figure:
@@ -70,14 +76,16 @@ def trade_off(results: Results, *, x: str | None = None, y: str | None = None, m
     y
         The metric up; by default NPV, or else mean catch.
     """
-    evidence, model = _on(results, model)
-    return _drawn(scores.trade_off, evidence, model, _metric(evidence, x, ""), _metric(evidence, y, evidence.prize))
+    evidence = _evidence(results, model)
+    x_metric = _metric(evidence, x, default="")
+    y_metric = _metric(evidence, y, default=evidence.metrics.ranking_metric)
+    return _drawn(scores.trade_off, evidence, model, x_metric, y_metric)
 
 
 def spread(results: Results, *, metric: str | None = None, model: str = WHOLE) -> Figure:
     """How a metric varies over futures."""
-    evidence, model = _on(results, model)
-    metric = _metric(evidence, metric, evidence.prize)
+    evidence = _evidence(results, model)
+    metric = _metric(evidence, metric, default=evidence.metrics.ranking_metric)
     info = evidence.about.metrics[metric]
     if info.statistic == "worst_year" or info.unit == "years":
         raise InputError(f"{metric} does not have a finite value in each future, so it has no spread. Choose another.")
@@ -86,43 +94,46 @@ def spread(results: Results, *, metric: str | None = None, model: str = WHOLE) -
 
 def stock(results: Results, *, model: str = WHOLE) -> Figure:
     """B/BMSY by year, a panel for each rule, with the past, bands and single futures."""
-    return _drawn(series.over_time, *_on(results, model), "b_ratio")
+    return _drawn(series.over_time, _evidence(results, model), model, "b_ratio")
 
 
 def fishing(results: Results, *, model: str = WHOLE) -> Figure:
     """F/FMSY by year, in the manner of `stock`."""
-    return _drawn(series.over_time, *_on(results, model), "f_ratio")
+    return _drawn(series.over_time, _evidence(results, model), model, "f_ratio")
 
 
 def catch(results: Results, *, model: str = WHOLE) -> Figure:
     """Total catch by year, in the manner of `stock`."""
-    return _drawn(series.over_time, *_on(results, model), "total_catch")
+    return _drawn(series.over_time, _evidence(results, model), model, "total_catch")
 
 
 def medians(results: Results, *, model: str = WHOLE) -> Figure:
     """The median stock and catch of all the rules together."""
-    return _drawn(series.medians, *_on(results, model))
+    return _drawn(series.medians, _evidence(results, model), model)
 
 
 def kobe(results: Results, *, model: str = WHOLE) -> Figure:
     """Stock against fishing in the last year."""
-    return _drawn(status.kobe, *_on(results, model))
+    return _drawn(status.kobe, _evidence(results, model), model)
 
 
 def kobe_shares(results: Results, *, model: str = WHOLE) -> Figure:
     """The share of futures in each zone of the Kobe plot, by year."""
-    return _drawn(status.kobe_shares, *_on(results, model))
+    return _drawn(status.kobe_shares, _evidence(results, model), model)
 
 
 def recovery(results: Results, *, model: str = WHOLE) -> Figure:
     """The chance that the stock has reached its target by each year."""
-    return _drawn(status.recovery, *_on(results, model), lacking="no run starts below the target")
+    return _drawn(status.recovery, _evidence(results, model), model, lacking="no run starts below the target")
 
 
 def by_model(results: Results, *, metric: str | None = None) -> Figure:
     """A metric for each rule on each model. The default metric has risk beside it."""
     evidence = Evidence(results)
-    metrics = [evidence.prize, evidence.risk] if metric is None else [_metric(evidence, metric, "")]
+    if metric is None:
+        metrics = [evidence.metrics.ranking_metric, evidence.metrics.risk]
+    else:
+        metrics = [_known(metric, "metric", evidence.about.metrics)]
     return _drawn(scores.by_model, evidence, metrics, list(evidence.about.models)[:MOST_LISTED])
 
 
@@ -141,9 +152,10 @@ def gains(results: Results, *, rule: str | None = None, baseline: str | None = N
     baseline
         That of the rule that it is set against. Give both, or neither.
     """
-    evidence, pairs = Evidence(results), None
+    evidence = Evidence(results)
     if (rule is None) != (baseline is None):
         raise InputError("rule and baseline go together. Give both, or neither.")
+    pairs = None
     if rule is not None and baseline is not None:
         pairs = [(_known(rule, "rule", evidence.about.rules), _known(baseline, "rule", evidence.about.rules))]
     return _drawn(economics.gains, evidence, pairs, lacking="the study has no two rules with NPV by gear or nation")
@@ -167,7 +179,7 @@ def regret(results: Results) -> Figure:
 def curves(results: Results) -> Figure:
     """How each of a study's rules responds to what it sees, for those that have a curve."""
     evidence = Evidence(results)
-    return _drawn(rule_curves.curves, evidence, evidence.drawn(), lacking="none of the rules has a curve")
+    return _drawn(rule_curves.curves, evidence, evidence.marks.drawn(), lacking="none of the rules has a curve")
 
 
 def curve(rule: Rule) -> Figure:
@@ -178,12 +190,14 @@ def curve(rule: Rule) -> Figure:
     rule
         A rule that has a curve, such as a `Ramp`.
     """
-    found = None
+    table = None
     if isinstance(rule, Rule):
-        found = asdict(response) if (response := rule.response()) else rule_curves.flat_curve(as_table(rule))
-    if found is None:
+        response = rule.response()
+        table = asdict(response) if response else rule_curves.flat_curve(as_table(rule))
+    if table is None:
         raise InputError("There is nothing to draw, as this is not a rule with a curve, such as a Ramp.")
-    return _drawn(rule_curves.curve_sheet, {labels_of(rule).get("label") or rule.kind: found}, [mark(0)], HALF)
+    label = labels_of(rule).get("label") or rule.kind
+    return _drawn(rule_curves.curve_sheet, {label: table}, [mark(0)], HALF)
 
 
 def fit(source: Fit | Results, *, model: str | None = None) -> dict[str, Figure]:
@@ -196,17 +210,42 @@ def fit(source: Fit | Results, *, model: str | None = None) -> dict[str, Figure]
     model
         The name of the model, if several were fitted.
     """
-    if isinstance(source, Fit):
-        found = source.diagnostics()
-    elif fits := Evidence(source).about.details.get("fits"):
-        if model is None and len(fits) > 1:
-            raise InputError(f"model is missing, and several were fitted. Choose from: {', '.join(fits)}.")
-        found = fits[_known(model or next(iter(fits)), "fitted model", fits)]
-    else:
+    diagnostics = source.diagnostics() if isinstance(source, Fit) else _saved_diagnostics(source, model)
+    return {drawn.name: drawn.figure for drawn in fit_figures(diagnostics)}
+
+
+def _saved_diagnostics(results: Results, model: str | None) -> Findings:
+    """Return the diagnostics of one of a study's fitted models. It need not be named if it is the only one."""
+    fits = Evidence(results).about.details.get("fits")
+    if not fits:
         raise InputError("There is nothing to draw, as none of the study's models was fitted in a scenario.")
-    return {name: figure for name, _, _, figure in fit_figures(found)}
+    if model is None and len(fits) > 1:
+        raise InputError(f"model is missing, and several were fitted. Choose from: {', '.join(fits)}.")
+    return fits[_known(model or next(iter(fits)), "fitted model", fits)]
 
 
-__all__ = sorted(n for n, value in globals().items() if n[0] != "_" and getattr(value, "__module__", "") == __name__)
+__all__ = [
+    "by_model",
+    "catch",
+    "curve",
+    "curves",
+    "fishing",
+    "fit",
+    "frontier",
+    "gains",
+    "kobe",
+    "kobe_shares",
+    "medians",
+    "optimal_paths",
+    "quilt",
+    "recovery",
+    "regret",
+    "shadow_prices",
+    "spread",
+    "stock",
+    "trade_off",
+]
+
+# The arguments that the functions share are described once, and added to each docstring here.
 for _name in __all__:
     documented(_ARGUMENTS)(globals()[_name])

@@ -7,8 +7,11 @@ from mse.report.marks import Mark
 
 
 class Block:
+    """A part of a section."""
+
     @property
     def kind(self) -> str:
+        """The name by which the template picks the block's macro."""
         return type(self).__name__.lower()
 
 
@@ -16,7 +19,7 @@ class Block:
 class Text(Block):
     text: str
     style: str = "text"
-    """Or heading, note or code."""
+    """One of "text", "heading", "note" and "code"."""
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,21 @@ class Terms(Block):
 
 @dataclass(frozen=True)
 class Cell:
+    """A cell of a table that has more than plain text."""
+
     text: str
     small: str = ""
     """A quieter second part, such as an error or a unit."""
     mark: Mark | None = None
     met: bool | None = None
+    """True for a tick, False for a cross, and None for neither."""
     close: bool = False
+    """Whether Monte Carlo error could turn the tick into a cross, or the cross into a tick."""
     shade: float | None = None
     """From 0 for the worst in a column to 1 for the best."""
     metric: str = ""
     hint: str = ""
+    """What a browser shows when the pointer rests on the cell."""
 
 
 Row = list[Cell | str]
@@ -65,11 +73,13 @@ class Picture(Block):
     """SVG elements."""
     key: list[tuple[str, Mark]] = field(default_factory=list)
     size: str = "half"
-    """Or small or wide."""
+    """The width of a panel on the page: "half", "small" or "wide"."""
 
 
 @dataclass(frozen=True)
 class Card(Block):
+    """A candidate's name and description, with its curve as an SVG element if it has one."""
+
     name: Cell
     lines: list[str]
     panel: str = ""
@@ -79,7 +89,7 @@ class Card(Block):
 class Group(Block):
     blocks: Sequence[Block]
     style: str
-    """pair or cards for a layout; fold for what opens on a click, or aside if it is not printed either."""
+    """A layout, "pair" or "cards"; "fold" for what opens on a click; or "aside" for a fold that is not printed."""
     title: str = ""
 
 
@@ -92,11 +102,15 @@ class Replotted(Block):
 
 @dataclass(frozen=True)
 class Switch(Block):
+    """A view for each operating model, by its label, among which a reader chooses from a menu."""
+
     views: dict[str, list[Block]]
 
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of the page. One that has no blocks is left out."""
+
     anchor: str
     title: str
     blocks: Sequence[Block]

@@ -12,15 +12,23 @@ from mse.evaluation.results.archive import About
 
 T = TypeVar("T")
 _IDENTIFIER = re.compile(r"(?<![\w$])[^\W_]+(?:_[^\W_]+)+(?![\w$])")
+"""Words that are joined by underscores."""
 _GRID_LEVELS = re.compile(r"\([^()]*\)$")
+"""The brackets that end the name of a member of a grid, and hold its levels."""
 
 
 def readable(name: str) -> str:
-    """The default label: purse_seine is purse seine."""
+    """Return a name's default label, in which purse_seine becomes purse seine."""
     return _IDENTIFIER.sub(lambda found: found[0].replace("_", " "), name)
 
 
+def capitalised(text: str) -> str:
+    """Return a text with a capital first letter, and the rest as it is."""
+    return text[0].upper() + text[1:]
+
+
 def named(labels: Iterable[str], most: int = 4) -> str:
+    """Return labels in quotes, as a list for a sentence."""
     return listed((f"“{label}”" for label in labels), most=most)
 
 
@@ -28,12 +36,14 @@ class Lookup(dict[str, str]):
     """A label for each name, and no two alike."""
 
     def __init__(self, given: Mapping[str, str]) -> None:
+        """Take the label that was given for each name, which is empty if none was."""
         super().__init__({name: label.strip() or readable(name) for name, label in given.items()})
         counts = Counter(self.values())
         for name, label in given.items():
             if label.strip() and counts[self[name]] > 1:  # The members of a grid share one label.
                 levels = _GRID_LEVELS.search(name)
                 self[name] += " " + readable(levels[0] if levels else f"({name})")
+        # Labels that are still alike give way to their names, which may in turn match another label.
         while twins := {label for label, count in Counter(self.values()).items() if count > 1}:
             self.update({name: name for name, label in self.items() if label in twins})
 
@@ -41,33 +51,49 @@ class Lookup(dict[str, str]):
         return readable(name)
 
     def of(self, names: Iterable[str]) -> list[str]:
+        """Return the label of each name."""
         return [self[name] for name in names]
 
     def named(self, names: Iterable[str], most: int = 4) -> str:
-        """In quotes, for a sentence."""
+        """Return the names' labels in quotes, as a list for a sentence."""
         return named(self.of(names), most)
 
     def keyed(self, table: Mapping[str, T]) -> dict[str, T]:
+        """Return a table with labels for keys, in place of names."""
         return {self[name]: value for name, value in table.items()}
 
 
 class Labels:
+    """The labels of a study's optimisation problems, rules, models, gears and nations."""
+
     def __init__(self, about: About) -> None:
-        self._about, infos = about, about.models.values()
-        stated = about.scenario.get("optimise", {})
-        self.problems = Lookup({name: table.get("label", "") for name, table in stated.items()})
-        # A rule that was tuned from another would otherwise take that one's label.
-        found = {
-            name: name.replace(info.problem, self.problems[info.problem], 1) * ("label" in stated.get(info.problem, ()))
-            for name, info in about.rules.items()
-            if info.problem
-        }
-        self.rules = Lookup({name: found.get(name, info.label) for name, info in about.rules.items()})
+        self._about = about
+        problems = about.scenario.get("optimise", {})
+        self.problems = Lookup({name: table.get("label", "") for name, table in problems.items()})
+        self.rules = Lookup({name: self._given_label_of_rule(name) for name in about.rules})
         self.models = Lookup({name: info.label for name, info in about.models.items()})
-        gears = {name: label for info in infos for name, label in info.labels.get("gear_labels", {}).items()}
-        self.gears = Lookup(dict.fromkeys(about.gears, "") | gears)
-        nations = {name: "" for info in infos for shares in info.nations.values() for name in shares}
-        self.nations = Lookup(nations | {n: t for i in infos for n, t in i.labels.get("nation_labels", {}).items()})
+
+        gears = dict.fromkeys(about.gears, "")
+        nations: dict[str, str] = {}
+        for info in about.models.values():
+            for shares in info.nations.values():
+                nations |= dict.fromkeys(shares, "")
+        for info in about.models.values():
+            gears |= info.labels.get("gear_labels", {})
+            nations |= info.labels.get("nation_labels", {})
+        self.gears = Lookup(gears)
+        self.nations = Lookup(nations)
+
+    def _given_label_of_rule(self, rule: str) -> str:
+        """Return the label that was given for a rule, or for the problem that found it. It may be empty."""
+        info = self._about.rules[rule]
+        if not info.problem:
+            return info.label
+        # A tuned rule's own label is that of the rule that it was tuned from, so it is not used.
+        problem = self._about.scenario.get("optimise", {}).get(info.problem, {})
+        if "label" not in problem:
+            return ""
+        return rule.replace(info.problem, self.problems[info.problem], 1)
 
     def reworded(self, caution: Caution) -> Caution:
         """Return a saved caution in the reader's words. Its problem keeps its name, by which it is found."""
@@ -83,6 +109,7 @@ class Labels:
 
     def prose(self, text: str) -> str:
         """Return a saved sentence, with labels wherever a name cannot be mistaken for an ordinary word."""
+        # A gear's name is known by its place after an amount, as in "120 for longline".
         gears = "|".join(map(re.escape, sorted(self.gears, key=len, reverse=True)))
         text = re.sub(rf"(?<=\d for )(?:{gears})(?!\w)", lambda found: self.gears[found[0]], text)
         surveys = Lookup(dict.fromkeys(self._about.surveys, ""))
@@ -90,10 +117,15 @@ class Labels:
         return _IDENTIFIER.sub(lambda found: known.get(found[0], found[0]), text)
 
     def in_place_of_names(self) -> About:
-        """The study with its models and rules renamed, from which its cautions come in the reader's words."""
-        about, models = self._about, self.models
+        """Return the study with its models and rules renamed, so that its cautions come in the reader's words."""
+        about = self._about
+        models = self.models
         rules = Lookup({name: named([label]) for name, label in self.rules.items()})
-        by_model = {k: v for k, v in about.details.items() if isinstance(v, dict) and v.keys() <= models.keys()}
+        details = dict(about.details)
+        for key, value in about.details.items():
+            is_by_model = isinstance(value, dict) and value.keys() <= models.keys()
+            if is_by_model:
+                details[key] = models.keyed(value)
         return replace(
             about,
             models=models.keyed(about.models),
@@ -101,5 +133,5 @@ class Labels:
             events={models[model]: rules.keyed(runs) for model, runs in about.events.items()},
             failed_runs={models[model]: rules.keyed(runs) for model, runs in about.failed_runs.items()},
             cautions=[self.reworded(caution) for caution in about.cautions],
-            details=about.details | {key: models.keyed(value) for key, value in by_model.items()},
+            details=details,
         )

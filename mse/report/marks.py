@@ -9,14 +9,20 @@ from mse._base.figures import COLOURS, MUTED
 Style = dict[str, Any]
 """Matplotlib's keywords."""
 Outline = tuple[tuple[float, float], ...]
+"""The corners of a shape, about the origin."""
 
 
 def _polygon(corners: int, *radii: float, turn: float = 0.0) -> Outline:
-    angles = (2 * math.pi * (n + turn) / corners for n in range(corners))
-    return tuple(
-        (round(radii[n % len(radii)] * math.sin(a), 2), round(radii[n % len(radii)] * math.cos(a), 2))
-        for n, a in enumerate(angles)
-    )
+    """Return a regular polygon, or a star if its corners take several radii in turn.
+
+    The first corner is at the top, or is moved clockwise by `turn` of the angle between two corners.
+    """
+    outline = []
+    for corner in range(corners):
+        angle = 2 * math.pi * (corner + turn) / corners
+        radius = radii[corner % len(radii)]
+        outline.append((round(radius * math.sin(angle), 2), round(radius * math.cos(angle), 2)))
+    return tuple(outline)
 
 
 _HALF_PLUS = ((-0.33, 0.95), (0.33, 0.95), (0.33, 0.33), (0.95, 0.33), (0.95, -0.33), (0.33, -0.33))
@@ -38,6 +44,8 @@ MOST_MARKS = 2 * len(_SHAPES)
 
 @dataclass(frozen=True)
 class Mark:
+    """How something is drawn in a figure, and in its key."""
+
     colour: str
     form: Literal["point", "line", "dashed", "dotted", "area"] = "point"
     outline: Outline = CIRCLE
@@ -45,10 +53,12 @@ class Mark:
     opacity: float = 1.0
 
     def point(self, size: float = 8) -> Style:
-        """Matplotlib's keywords for its marker."""
+        """Return Matplotlib's keywords for the mark as a marker, whose size is in points."""
+        # Matplotlib scales every outline to the same reach, which this undoes.
+        reach = max(abs(value) for corner in self.outline for value in corner)
         return {
             "marker": [*self.outline, self.outline[0]],
-            "markersize": size * max(abs(value) for corner in self.outline for value in corner) * 1.15,
+            "markersize": size * reach * 1.15,
             "markerfacecolor": "white" if self.hollow else self.colour,
             "markeredgecolor": self.colour,
             "markeredgewidth": 1.2 if self.hollow else 0.5,
@@ -56,6 +66,7 @@ class Mark:
         }
 
     def line(self, width: float = 1.0) -> Style:
+        """Return Matplotlib's keywords for the mark as a line."""
         style = {"dashed": (0, (4, 2)), "dotted": (0, (1, 1.5))}.get(self.form, "-")
         return {"color": self.colour, "linestyle": style, "linewidth": width, "alpha": self.opacity}
 
@@ -65,7 +76,9 @@ OTHER = Mark(MUTED, outline=_polygon(8, 0.35))
 
 
 def mark(position: int) -> Mark:
-    second = position >= len(_SHAPES)
+    """Return the mark of the rule at a position. The shapes are used first filled, and then hollow."""
+    hollow = position >= len(_SHAPES)
     # The second round pairs each colour with another shape.
-    shape = _SHAPES[(position + 3 * second) % len(_SHAPES)]
-    return Mark(COLOURS[position % len(COLOURS)], outline=shape, hollow=second)
+    shift = 3 if hollow else 0
+    shape = _SHAPES[(position + shift) % len(_SHAPES)]
+    return Mark(COLOURS[position % len(COLOURS)], outline=shape, hollow=hollow)

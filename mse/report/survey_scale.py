@@ -1,6 +1,7 @@
 """A feedback rule's signal in the units of the real survey, so that a reader can look up a new value."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from mse._base.arrays import Array
 from mse._base.settings import Table
 from mse.advice.context import Context
 from mse.report.evidence import Evidence
+from mse.report.labels import readable
 from mse.rules.feedback import Feedback
 
 
@@ -21,6 +23,17 @@ class SurveyScale:
     last_year: int
     last_value: float
 
+    @property
+    def label(self) -> str:
+        """The index's name for an axis or a table."""
+        return "Index" if self.name == "index" else f"Index: {readable(self.name)}"
+
+
+class _RealIndex(NamedTuple):
+    name: str
+    years: Array
+    values: Array
+
 
 def survey_scale(evidence: Evidence, rule: str) -> SurveyScale | None:
     """Return the real index of a feedback rule, or None if it follows the status, a weighted set, or no real series."""
@@ -28,32 +41,39 @@ def survey_scale(evidence: Evidence, rule: str) -> SurveyScale | None:
     context = Context.of_results(evidence.archive)
     if table.get("signal") != "index" or isinstance(table.get("index"), dict) or context.start is None:
         return None
-    found = _real_series(context, table.get("index"))
-    if found is None:
+    index = _real_index(context, table.get("index"))
+    if index is None:
         return None
-    name, years, values = found
+    name, years, values = index
     known = np.isfinite(values)
     reference_year = context.start - max(context.observation.lag, 1)
     count = table.get("baseline_years", Feedback.model_fields["baseline_years"].default)
     in_baseline = known & (years <= reference_year) & (years > reference_year - count)
     if not (values[in_baseline] > 0).any():
         return None
-    baseline = float(values[in_baseline].mean())
-    return SurveyScale(name, baseline, years[in_baseline], int(years[known][-1]), float(values[known][-1]))
+    return SurveyScale(
+        name,
+        baseline=float(values[in_baseline].mean()),
+        baseline_years=years[in_baseline],
+        last_year=int(years[known][-1]),
+        last_value=float(values[known][-1]),
+    )
 
 
-def _real_series(context: Context, survey: str | None) -> tuple[str, Array, Array] | None:
-    """Return the name, years and values of a survey, or else of the index of the model with the most weight."""
+def _real_index(context: Context, survey: str | None) -> _RealIndex | None:
+    """Return a survey's real series, or else the index of the model with the most weight, if it has one."""
     assert context.info
     if survey:
         real = context.surveys[survey]
-        return survey, np.array(real.years), np.array(real.values, dtype=float)
+        return _RealIndex(survey, np.array(real.years), np.array(real.values, dtype=float))
     fitted: list[Table] = context.fit.get("series", [])
     if len(fitted) == 1 and context.info.has_biomass:
         values = np.array(fitted[0]["observed"], dtype=float)
-        return fitted[0]["name"], context.fit["years"][0] + np.arange(len(values)), values
+        years = context.fit["years"][0] + np.arange(len(values))
+        return _RealIndex(fitted[0]["name"], years, values)
     history = context.info.table.get("history") or {}
     if not history.get("index"):
         return None
     years = history["last_year"] - np.arange(len(history["index"]))[::-1]
-    return "combined index" if fitted else "index", years, np.array(history["index"], dtype=float)
+    name = "combined index" if fitted else "index"
+    return _RealIndex(name, years, np.array(history["index"], dtype=float))

@@ -10,7 +10,7 @@ from mse._base.cautions import Gravity
 from mse.evaluation.results import cautions
 from mse.evaluation.results.results import archive_of
 from mse.report.evidence import Evidence
-from mse.report.sections.winner import own_notes
+from mse.report.sections.winner import search_cautions
 
 STUDY = """
 format = 1
@@ -71,8 +71,8 @@ def test_the_file_also_holds_the_sentences_for_other_programs(results, tmp_path)
 def test_each_rule_has_its_own_searchs_cautions_though_one_name_starts_the_other(results, tmp_path, saved_by_a_release):
     shown = as_a_release_saved(results, tmp_path) if saved_by_a_release else results
     evidence = Evidence(shown)
-    (low,) = own_notes(evidence, "cap")
-    (high,) = own_notes(evidence, "cap: higher")
+    (low,) = search_cautions(evidence, "cap")
+    (high,) = search_cautions(evidence, "cap: higher")
     assert low.startswith("Tuning cap: tac is") and high.startswith("Tuning cap: higher: tac is")
     assert shown.cautions == results.cautions
     assert evidence.undefended() == {"stock": ["The index is flat."]}

@@ -72,7 +72,7 @@ def test_gains_by_gear_and_by_nation_each_add_up_to_the_whole(bluefin):
 
 def test_the_first_screen_names_the_gears_that_the_best_closes(bluefin):
     optima = bluefin[0].tables["optima"].query("problem == 'apart' and value < 1e-9")
-    assert Evidence(bluefin[0]).standing().passing[0] == "apart"
+    assert Evidence(bluefin[0]).standings.on().passing[0] == "apart"
     assert list(optima.control) == ["purse_seine", "bait_boat"]
     assert "<dt>Who loses</dt><dd>It leaves no catch for purse seine and bait boat." in bluefin[1]
 
@@ -82,7 +82,7 @@ def test_each_finding_has_its_part_and_a_failed_solve_is_no_optimum(bluefin):
     parts = ["Who gains", "by nation", "Optimal paths", "shadow prices", "What the limits cost", "foresight", "Regret"]
     assert [part for part in parts if part not in economics] == []
     assert "no optimum: infeasible" in economics
-    assert "impossible" not in Evidence(bluefin[0]).standing().order
+    assert "impossible" not in Evidence(bluefin[0]).standings.on().order
 
 
 def test_the_path_that_is_drawn_is_the_optimum(bluefin):
@@ -92,8 +92,10 @@ def test_the_path_that_is_drawn_is_the_optimum(bluefin):
 
 def test_a_policy_that_knows_the_truth_is_shown_but_not_ranked(rivals):
     evidence, oracle = Evidence(rivals[0]), "oracle (knowing the truth)"
-    assert evidence.value("mean_catch", "all", oracle) > evidence.value("mean_catch", "all", "tuned")
-    assert evidence.standing().benchmarks == [oracle]
+    assert evidence.estimates.value("mean_catch", "all", oracle) > evidence.estimates.value(
+        "mean_catch", "all", "tuned"
+    )
+    assert evidence.standings.on().benchmarks == [oracle]
     assert oracle not in " ".join(verdict(evidence).points.values())
     assert "not ranked" in rivals[1]
 
@@ -132,7 +134,7 @@ def mining(tmp_path_factory):
 
 
 def test_the_first_screen_doubts_a_winning_optimum_and_failures_do_not_crowd_out_warnings(mining):
-    assert Evidence(mining[0]).standing().passing[0] == "path"
+    assert Evidence(mining[0]).standings.on().passing[0] == "path"
     said = mining[1].partition("Bear in mind")[2].partition("</dd>")[0]
     assert [part for part in ("mines the stock", "1 more failure", "made up") if part not in said] == []
 

@@ -20,7 +20,7 @@ CHROMIUM = shutil.which("chromium")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
 
 HOSTILE = '</script><img src=x onerror="alert(1)"> {{ 7 }}'
-WEIGHTS, AIMS = (3, 1, 0), (50, 10, 0.5)
+WEIGHTS, THRESHOLDS = (3, 1, 0), (50, 10, 0.5)
 SHOWN = """() => {
     const seen = selector => [...document.querySelectorAll(selector)].filter(each => each.checkVisibility());
     const text = (cell, part) => cell.querySelector(part)?.textContent ?? "";
@@ -47,15 +47,15 @@ ESTIMATES = """async weights => {
 
 @pytest.fixture(scope="module")
 def run(stock, study):
-    def run(weights=WEIGHTS, aims=AIMS, **keys):
+    def run(weights=WEIGHTS, thresholds=THRESHOLDS, **keys):
         money = {"price": 1e5, "effort_cost": 2e4, "currency": "EUR", "process_sd": 0.15}
         growth = {"fast": 0.5, HOSTILE: 0.38, "shock": 0.25}
         models = {name: stock(r=r, weight=w, **money) for (name, r), w in zip(growth.items(), weights, strict=True)}
         rules = {HOSTILE: mse.rules.Ramp(target=0.7), "light": 60, "firm": 150, "heavy": 230}
         objectives = {
-            "p_green": {"at_least": aims[0] / 100, "window": [8, 12]},
-            "risk_worst_year": {"at_most": aims[1] / 100, "window": [4, 12]},
-            "lowest_biomass": {"at_least": aims[2]},
+            "p_green": {"at_least": thresholds[0] / 100, "window": [8, 12]},
+            "risk_worst_year": {"at_most": thresholds[1] / 100, "window": [4, 12]},
+            "lowest_biomass": {"at_least": thresholds[2]},
         }
         return study(models, rules | {"quota": mse.rules.ConstantTac(tac=330)}, objectives=objectives, **keys)
 
@@ -97,19 +97,19 @@ def visit(browser, tmp_path):
     assert events == []
 
 
-def choose(page, weights=(), aims=(), prize=None):
-    for place, values in (("weights", weights), ("thresholds", aims)):
+def choose(page, weights=(), thresholds=(), ranking_metric=None):
+    for place, values in (("weights", weights), ("thresholds", thresholds)):
         for position, value in enumerate(values):
             page.locator(f"#live-{place} [type=number]").nth(position).fill(str(value))
-    if prize:
-        page.get_by_label("Rank by").select_option(prize)
+    if ranking_metric:
+        page.get_by_label("Rank by").select_option(ranking_metric)
 
 
-def in_python(results, prize=None):
+def in_python(results, ranking_metric=None):
     evidence = Evidence(results)
-    evidence.prize = prize or evidence.prize
+    evidence.metrics.ranking_metric = ranking_metric or evidence.metrics.ranking_metric
     found = verdicts.verdict(evidence, "all", Outlook(evidence))
-    table = quilt(evidence, "all", evidence.standing().order)
+    table = quilt(evidence, "all", evidence.standings.on().order)
 
     def cell(each):
         return [each.text, each.small, {True: "✓", False: "✗", None: ""}[each.met], "?" * each.close]
@@ -132,14 +132,14 @@ def shown(page):
 
 def test_any_settings_give_the_words_and_figures_that_python_gives(visit, usual, run):
     page, random, questions = visit(usual), np.random.default_rng(1), set()
-    prizes = page.get_by_label("Rank by").locator("option").evaluate_all("all => all.map(each => each.value)")
+    ranking_metrics = page.get_by_label("Rank by").locator("option").evaluate_all("all => all.map(each => each.value)")
     special = [WEIGHTS, (0, 0, 1), (1, 1, 1), (1, 0, 0), (6, 2, 0)]
-    for turn, prize in enumerate([*prizes, *["npv"] * 8]):
+    for turn, ranking_metric in enumerate([*ranking_metrics, *["npv"] * 8]):
         weights = special[turn // 2 % 5] if turn % 2 else tuple(random.uniform(0, 5, 3).round(2).tolist())
-        aims = int(random.integers(0, 95)), int(random.integers(1, 40)), round(random.uniform(0.1, 0.6), 2)
-        choose(page, weights, aims, prize)
-        expected = in_python(run(weights, aims), prize)
-        assert shown(page) == expected, (weights, aims, prize)
+        thresholds = int(random.integers(0, 95)), int(random.integers(1, 40)), round(random.uniform(0.1, 0.6), 2)
+        choose(page, weights, thresholds, ranking_metric)
+        expected = in_python(run(weights, thresholds), ranking_metric)
+        assert shown(page) == expected, (weights, thresholds, ranking_metric)
         questions |= set(expected["points"])
     assert {"Too close to call", "Which comes nearest", "Price of the objectives", "Its worst tenth"} <= questions
 
@@ -165,8 +165,8 @@ def test_errors_and_gaps_are_exact_or_not_given(room, replicates, forms, visit, 
 def test_what_cannot_be_recomputed_is_greyed_out(visit, run, monkeypatch):
     monkeypatch.setattr(statistics, "MOST_VALUES", 2000)
     page = visit(run())
-    choose(page, aims=(70, 10, 0.3))
-    assert shown(page) == in_python(run(aims=(70, 10, 0.3)))
+    choose(page, thresholds=(70, 10, 0.3))
+    assert shown(page) == in_python(run(thresholds=(70, 10, 0.3)))
     choose(page, weights=(1, 1, 1))
     assert page.locator("#live-headline.unknown").inner_text().startswith("There is no verdict")
     assert {row[4][0] for row in shown(page)["rows"]} == {"not known"}
@@ -194,10 +194,10 @@ def test_gears_failures_and_a_model_without_prices_follow_python_too(visit, stud
         for weights in ((1, 4, 0), (1, 1, 1)):
             choose(page, weights)
             assert shown(page) == in_python(run(weights, **keys))
-    choose(page, prize="final_biomass")
+    choose(page, ranking_metric="final_biomass")
     assert shown(page) == in_python(run(weights, **keys), "final_biomass")
     assert shown(page)["points"]["Who loses"].startswith("Everyone")
-    choose(page, prize="npv")
+    choose(page, ranking_metric="npv")
     assert shown(page)["headline"].startswith("No candidate can be ranked")
 
 
@@ -213,7 +213,7 @@ def test_the_keyboard_alone_changes_and_restores(visit, usual, run):
     assert page.locator(":focus").bounding_box() == pytest.approx(slider, abs=3)
     for key in (*["Tab"] * 6, "ArrowDown"):
         page.keyboard.press(key)
-    assert shown(page) == in_python(run(aims=(70, 10, 0.5)), "mean_catch")
+    assert shown(page) == in_python(run(thresholds=(70, 10, 0.5)), "mean_catch")
     assert "at least 70% (was 50%)" in page.inner_text("#live-changes")
     assert page.locator(".flag:visible").count() == 3
     for key in (*["Tab"] * 7, "Enter"):
@@ -225,7 +225,7 @@ def test_the_keyboard_alone_changes_and_restores(visit, usual, run):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [({"weights": (0, 0, 0)}, "Every model has a weight of 0"), ({"weights": (-1,)}, "needs a number from 0"),
-     ({"aims": ("",)}, "needs a number"), ({"aims": (140,)}, "from 0 to 100")],
+     ({"thresholds": ("",)}, "needs a number"), ({"thresholds": (140,)}, "from 0 to 100")],
 )  # fmt: skip
 def test_senseless_settings_get_a_reason_and_no_figures(settings, words, visit, usual):
     choose(page := visit(usual), **settings)
@@ -240,7 +240,9 @@ def test_the_plot_takes_any_axes_and_names_what_is_off_its_scale(visit, usual, r
     assert not page.is_visible(".own-plot") and page.locator(".flag:visible").count() == 1
     choose(page, (1, 1, 0))
     evidence = Evidence(run((1, 1, 0)))
-    said = " at ".join(evidence.said(metric, "all", HOSTILE) for metric in ("mean_catch", "final_biomass"))
+    said = " at ".join(
+        evidence.wording.figure_with_unit(metric, "all", HOSTILE) for metric in ("mean_catch", "final_biomass")
+    )
     assert f"{HOSTILE}: {said}" in page.locator("#live-plot .spot title").all_text_contents()
     assert "quota (collapses; off the scale" in page.inner_text("#live-plot .key")
     assert page.locator("#live-plot .spot").count() == 4 and not page.locator("img").count()
@@ -279,7 +281,7 @@ def test_what_is_embedded_stays_small(models, rules, replicates, stock, study):
 def test_a_saved_copy_and_a_return_to_the_page_keep_controls_and_verdict_together(visit, usual, tmp_path):
     page = visit(usual)
     controls = page.locator(".dial, .menu").count()
-    choose(page, aims=[90])
+    choose(page, thresholds=[90])
     (copy := tmp_path / "saved" / "report.html").parent.mkdir()
     copy.write_text(page.content(), encoding="utf-8")
 
@@ -290,7 +292,7 @@ def test_a_saved_copy_and_a_return_to_the_page_keep_controls_and_verdict_togethe
     page.go_back()
     page.wait_for_selector(".is-live")
     page.wait_for_timeout(200)
-    is_moved = page.locator("#live-thresholds [type=number]").first.input_value() != str(AIMS[0])
+    is_moved = page.locator("#live-thresholds [type=number]").first.input_value() != str(THRESHOLDS[0])
     assert is_moved == bool(page.locator(".is-changed").count())
 
 
@@ -301,5 +303,5 @@ def test_a_note_on_unequal_terms_stays_when_a_threshold_moves(visit, stock, stud
     about.rules["found"] = replace(about.rules["found"], problem="found")
     page = visit(results)
     before = shown(page)["points"]["Not on equal terms"]
-    choose(page, aims=[80])
+    choose(page, thresholds=[80])
     assert shown(page)["points"]["Not on equal terms"] == before and page.locator(".is-changed").count()

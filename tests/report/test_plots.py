@@ -40,7 +40,7 @@ def test_rules_can_be_told_apart_without_colour():
 
 
 def test_the_lines_are_the_past_and_the_median_of_the_trajectories(results):
-    axes, first = mse.plots.catch(results).axes[0], Evidence(results).drawn()[0]
+    axes, first = mse.plots.catch(results).axes[0], Evidence(results).marks.drawn()[0]
     table = results.trajectories().query("model == 'all' and variable == 'catch'").groupby("rule").get_group(first)
     lines = [line.get_xydata() for line in axes.lines]
     for expected in (table[["year", "q50"]].to_numpy(), np.array([[2027, 300], [2028, 280], [2029, 260]])):
@@ -49,12 +49,12 @@ def test_the_lines_are_the_past_and_the_median_of_the_trajectories(results):
 
 def test_kobe_shares_and_recovery_agree_with_the_metrics(results):
     evidence = Evidence(results)
-    for rule in evidence.drawn():
+    for rule in evidence.marks.drawn():
         green, yellow, orange, red, black = status.zone_shares(evidence, "all", rule).mean(axis=1)
         drawn = green, yellow + red + black, status.recovered(evidence, "all", rule)[-1]
         metrics = ("p_green", "p_overfished", "p_recovered")
-        assert drawn == pytest.approx([evidence.value(metric, "all", rule) for metric in metrics])
-        assert -1e-9 < evidence.value("p_overfishing", "all", rule) - orange - red < black + 1e-9
+        assert drawn == pytest.approx([evidence.estimates.value(metric, "all", rule) for metric in metrics])
+        assert -1e-9 < evidence.estimates.value("p_overfishing", "all", rule) - orange - red < black + 1e-9
 
 
 def test_a_stock_held_at_msy_is_green_despite_round_off(stock, study):

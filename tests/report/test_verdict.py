@@ -60,8 +60,8 @@ def test_equal_rules_share_the_lead(stock, study):
 
 def test_a_failed_run_is_never_ranked(stock, study):
     evidence = Evidence(study(stock(), {"broken": lambda data: 1 / 0, "sound": 100}))
-    assert (evidence.standing().passing, evidence.standing().failed) == (["sound"], ["broken"])
-    assert evidence.drawn() == ["sound"]
+    assert (evidence.standings.on().passing, evidence.standings.on().failed) == (["sound"], ["broken"])
+    assert evidence.marks.drawn() == ["sound"]
     assert "“broken”" in verdict(evidence).points["Not ranked"]
 
 
@@ -83,8 +83,8 @@ def test_a_deadline_for_recovery_is_not_taken_for_the_limit(stock, study):
     evidence = Evidence(
         study(stock(), {"a": 100}, objectives={"in time": rebuilt, "risk_ever": {"limit": 0.3, "at_most": 1}})
     )
-    assert evidence.limit.value == 0.3
-    assert evidence.label(evidence.about.objectives["in time"].metric) == "Risk of being below BMSY (year 6)"
+    assert evidence.metrics.limit.value == 0.3
+    assert evidence.names.label(evidence.about.objectives["in time"].metric) == "Risk of being below BMSY (year 6)"
 
 
 def test_the_first_year_is_set_beside_todays_catch(stock, study):
@@ -190,7 +190,8 @@ def test_a_loss_says_how_deep_it_is_and_how_often_the_fishery_closes(stock, stud
 def test_a_lead_is_what_a_reader_gets_by_subtracting(stock, study, efforts):
     evidence = Evidence(study(stock(k=1.3e6), dict(zip("ab", efforts, strict=True)), replicates=30))
     best, second = (
-        float(evidence.figure("mean_catch", "all", rule).replace(",", "")) for rule in evidence.standing().order
+        float(evidence.wording.figure("mean_catch", "all", rule).replace(",", ""))
+        for rule in evidence.standings.on().order
     )
     said = re.search(r": ([\d,.]+) t \((.*?)\) more", verdict(evidence).points["Which does best"])
     assert float(said[1].replace(",", "")) == best - second or said[2].endswith("before rounding")
@@ -203,8 +204,8 @@ def test_a_window_is_dated_as_the_trajectory_dates_the_stock(stock, study):
     results = study(model, {"closed": mse.rules.NoFishing()}, objectives={"risk_worst_year": aim}, deterministic=True)
     evidence = Evidence(results)
     under = results.data.year.values[results.data.spawning_biomass.values[0, 0, 0] < 400]
-    assert (list(under), evidence.value(evidence.risk, "all", "closed")) == ([2021, 2022], 0)
-    assert evidence.label(evidence.risk).endswith("(2023–2027)") and "2023-2027" in str(results)
+    assert (list(under), evidence.estimates.value(evidence.metrics.risk, "all", "closed")) == ([2021, 2022], 0)
+    assert evidence.names.label(evidence.metrics.risk).endswith("(2023–2027)") and "2023-2027" in str(results)
 
 
 def test_a_tuned_winner_at_the_edge_of_its_range_is_shown_so(scenario):

@@ -1,1 +1,4 @@
-"""The report's figures. Each function gives a `Sheet`, or None when the study has nothing of the kind to show."""
+"""The report's figures.
+
+A function that draws one returns a `Sheet`, or None if the study has nothing of the kind to show.
+"""

@@ -1,204 +1,344 @@
 """What the optimisations found, and who gains from it."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from mse._base.figures import INK, MUTED
 from mse._base.numbers import number
 from mse._base.words import counted
 from mse.evaluation.study import WHOLE
 from mse.report.evidence import Evidence
-from mse.report.figures.scores import RULED_OUT, contenders, key_with_collapses, metric_axis, placed, scatter
-from mse.report.figures.sheet import HALF, Sheet, multiples, name_points, rows_sheet, ruled, span, with_unit, yearly
+from mse.report.figures.scores import contenders, key_with_collapses, metric_axis, objectives_key, scatter, within_axes
+from mse.report.figures.sheet import (
+    HALF,
+    Sheet,
+    axis_limits,
+    name_points,
+    rows_sheet,
+    scale_axis,
+    small_multiples,
+    with_unit,
+    year_axis,
+)
 from mse.report.marks import Mark
 from mse.report.sections.contrasts import contrasts, shares_of_npv
 
-_MOST_PANELS = 24
-_LINES = [mark for ink in (INK, "#9aa5b1") for mark in (Mark(ink, "line"), Mark(ink, "dashed"), Mark(ink, "dotted"))]
+_MOST_PATHS = 24
+_MOST_FRONTIERS = 8
+_MOST_COMPARISONS = 4
+"""The most optima, or pairs of them, in a figure of gains, shadow prices or regret."""
+_MOST_AGE_TICKS = 12
+_LEAST_PATH_SCALE = 0.02
+"""A path's axis reaches this share of its problem's largest control, so that a closed gear shows no round-off."""
+_GREY = "#9aa5b1"
+_LINES = [
+    Mark(INK, "line"),
+    Mark(INK, "dashed"),
+    Mark(INK, "dotted"),
+    Mark(_GREY, "line"),
+    Mark(_GREY, "dashed"),
+    Mark(_GREY, "dotted"),
+]
+"""Lines that cannot be mistaken for a rule's own colour."""
 
 
-def _first(groups: "pd.api.typing.DataFrameGroupBy", most: int) -> tuple[dict, str]:
-    """The first groups of a table, and a sentence if some are left out."""
-    found = dict(list(groups)[:most])
-    return found, f" The first {most} of {len(groups)} are drawn; tables.xlsx has them all." * (len(groups) > most)
+class _ShadowPricePanel(NamedTuple):
+    problem: str
+    heading: str
+    prices: pd.DataFrame
+    is_by_age: bool
+
+
+def _first_groups(table: pd.DataFrame, by: str | list[str], most: int) -> tuple[dict[Any, pd.DataFrame], str]:
+    """Return a table's first groups by their keys, and a sentence that starts with a space if some are left out."""
+    groups = list(table.groupby(by, sort=False))
+    if len(groups) <= most:
+        return dict(groups), ""
+    return dict(groups[:most]), f" The first {most} of {len(groups)} are drawn; tables.xlsx has them all."
 
 
 def frontier(evidence: Evidence) -> Sheet | None:
-    """A panel for each frontier, with the study's candidates beside it."""
-    if (table := evidence.table("frontier")) is None:
+    """Draw a panel for each frontier, with a line for each rule that was tuned, and the study's candidates."""
+    table = evidence.table("frontier")
+    if table is None:
         return None
     table = table[np.isfinite(table.x + table.y) & table.rule.isin(table.rule.unique()[: len(_LINES)])]
     table = table[table.x_metric.isin(evidence.about.metrics) & table.y_metric.isin(evidence.about.metrics)]
     if table.empty:
         return None
-    problems, rest = _first(table.groupby("problem", sort=False), 8)
-    lines, rules = dict(zip(table.rule.unique(), _LINES, strict=False)), evidence.drawn()
-    labels, setting = evidence.labels, contenders(evidence, WHOLE)
-    key, collapses = key_with_collapses(evidence, WHOLE, rules)
-    key = [(f"the best settings of {labels.rules[rule]}", mark) for rule, mark in lines.items()] + key
-    key += [("misses an objective", RULED_OUT)] * any(map(evidence.goals, {*table.x_metric, *table.y_metric}))
-    caption = "A line joins the best that a rule can be tuned to do at each level of the other measure. A candidate "
-    caption += "on the worse side of it gives up something for nothing." + collapses + rest
-    sheet = Sheet("The frontier", labels.problems.of(problems) if len(problems) > 1 else [""], caption=caption, key=key)
-    for at, (axes, rows) in enumerate(zip(sheet.axes, problems.values(), strict=True)):
-        x, y = rows.x_metric.iloc[0], rows.y_metric.iloc[0]
+    problems, on_the_rest = _first_groups(table, "problem", _MOST_FRONTIERS)
+    labels = evidence.labels
+    rules = evidence.marks.drawn()
+    line_marks = dict(zip(table.rule.unique(), _LINES, strict=False))
+    rules_key, on_collapses = key_with_collapses(evidence, WHOLE, rules)
+    key = [(f"the best settings of {labels.rules[rule]}", mark) for rule, mark in line_marks.items()]
+    key += rules_key + objectives_key(evidence, [*table.x_metric, *table.y_metric])
+    caption = (
+        "A line joins the best that a rule can be tuned to do at each level of the other measure. A candidate "
+        f"on the worse side of it gives up something for nothing.{on_collapses}{on_the_rest}"
+    )
+    headings = labels.problems.of(problems) if len(problems) > 1 else [""]
+    sheet = Sheet("The frontier", headings, caption=caption, key=key)
+
+    setting_axes = contenders(evidence, WHOLE)
+    for position, (axes, rows) in enumerate(zip(sheet.axes, problems.values(), strict=True)):
+        x_metric = rows.x_metric.iloc[0]
+        y_metric = rows.y_metric.iloc[0]
         for rule, line in rows.sort_values("x").groupby("rule"):
-            axes.plot(line.x, line.y, marker="o", markersize=3, **lines[rule].line(1.3))
-        points = scatter(evidence, axes, WHOLE, x, y, rules)
-        xs, ys = np.vstack([rows[["x", "y"]].to_numpy(), *(points[rule] for rule in setting if rule in points)]).T
-        sheet.label(axes, metric_axis(evidence, axes.xaxis, x, xs), metric_axis(evidence, axes.yaxis, y, ys))
-        name_points(sheet, axes, {labels.rules[rule]: points[rule] for rule in placed(axes, points)})
-        said = (f"{evidence.loosely(y, r.y, r.y_se)} at {evidence.loosely(x, r.x, r.x_se)}" for r in rows.itertuples())
-        sheet.alts[at] = f"Frontier of {evidence.phrase(y)} against {evidence.phrase(x)}: {'; '.join(said)}."
+            axes.plot(line.x, line.y, marker="o", markersize=3, **line_marks[rule].line(1.3))
+        points = scatter(evidence, axes, WHOLE, x_metric, y_metric, rules)
+        points_to_hold = [points[rule] for rule in setting_axes if rule in points]
+        xs, ys = np.vstack([rows[["x", "y"]].to_numpy(), *points_to_hold]).T
+        x_label = metric_axis(evidence, axes.xaxis, x_metric, xs)
+        y_label = metric_axis(evidence, axes.yaxis, y_metric, ys)
+        sheet.label(axes, x_label, y_label)
+        name_points(sheet, axes, {labels.rules[rule]: points[rule] for rule in within_axes(axes, points)})
+        sheet.alts[position] = _frontier_in_words(evidence, rows, x_metric, y_metric)
     return sheet
+
+
+def _frontier_in_words(evidence: Evidence, rows: pd.DataFrame, x_metric: str, y_metric: str) -> str:
+    """Return a frontier's alternative text, with both figures of each point."""
+    points = []
+    for row in rows.itertuples():
+        x = evidence.wording.to_digits(x_metric, row.x, row.x_se)
+        y = evidence.wording.to_digits(y_metric, row.y, row.y_se)
+        points.append(f"{y} at {x}")
+    names = evidence.names
+    return f"Frontier of {names.phrase(y_metric)} against {names.phrase(x_metric)}: {'; '.join(points)}."
 
 
 def gains(evidence: Evidence, pairs: list[tuple[str, str]] | None = None) -> Sheet | None:
-    """By default, of freeing the gears; failing that, of the best candidate against the next."""
+    """Draw the change in NPV of each gear and nation, with a panel for each pair of a rule and its baseline."""
     labels = evidence.labels
-    parts = {f"gear: {labels.gears[name]}": metric for name, metric in shares_of_npv(evidence, "gear").items()}
-    parts |= {f"nation: {labels.nations[name]}": metric for name, metric in shares_of_npv(evidence, "nation").items()}
+    gears = {f"gear: {labels.gears[name]}": metric for name, metric in shares_of_npv(evidence, "gear").items()}
+    nations = {f"nation: {labels.nations[name]}": metric for name, metric in shares_of_npv(evidence, "nation").items()}
     if pairs is None:
-        pairs = [(c.rule, c.baseline) for c in contrasts(evidence) if c.respect == "gears" and c.model == WHOLE]
-        ranked = evidence.standing().passing + evidence.standing().missing
-        pairs = pairs[:4] or [(ranked[0], other) for other in ranked[1:2]]
-    if not (parts and pairs):
+        pairs = _default_pairs(evidence)
+    if not pairs or not (gears or nations):
         return None
-    parts["in all"] = "npv"
-    found = [[evidence.archive.difference(metric, WHOLE, *pair) for metric in parts.values()] for pair in pairs]
-    changes = np.array([[gap.value if gap else np.nan for gap in gaps] for gaps in found])
-    headings = [", in place of ".join(labels.rules.of(pair)) for pair in pairs]
-    sheet = rows_sheet(
-        "Who gains and who loses",
-        list(parts),
-        headings,
-        caption="Bars to the right are gains, and bars to the left losses. Gears and nations each add up to the whole.",
-        marks=[evidence.mark(rule) for rule, _ in pairs],
-    )
-    for at, (axes, (rule, _), values) in enumerate(zip(sheet.axes, pairs, changes, strict=True)):
-        axes.barh(range(len(parts)), np.nan_to_num(values), 0.62, color=evidence.mark(rule).colour)
+    metrics = gears | nations | {"in all": "npv"}
+    changes = np.array([[_change(evidence, metric, *pair) for metric in metrics.values()] for pair in pairs])
+    # A line is drawn under the gears, and another under the nations.
+    group_ends = np.cumsum([len(group) for group in (gears, nations) if group])
+
+    headings = [f"{labels.rules[rule]}, in place of {labels.rules[baseline]}" for rule, baseline in pairs]
+    marks = [evidence.marks.of(rule) for rule, _ in pairs]
+    caption = "Bars to the right are gains, and bars to the left losses. Gears and nations each add up to the whole."
+    sheet = rows_sheet("Who gains and who loses", list(metrics), headings, caption=caption, marks=marks)
+    for position, (axes, values) in enumerate(zip(sheet.axes, changes, strict=True)):
+        axes.barh(range(len(metrics)), np.nan_to_num(values), 0.62, color=marks[position].colour)
         axes.axvline(0, color=INK, linewidth=0.8)
-        kinds = [name.partition(":")[0] for name in parts]
-        for row in np.flatnonzero(np.array(kinds[1:]) != kinds[:-1]):
-            axes.axhline(row + 0.5, color=MUTED, linewidth=0.5)
-        unit = ruled(axes.xaxis, span(changes), evidence.about.currency)
+        for end in group_ends:
+            axes.axhline(end - 0.5, color=MUTED, linewidth=0.5)
+        unit = scale_axis(axes.xaxis, axis_limits(changes), evidence.about.currency)
         sheet.label(axes, with_unit("Change in net present value", unit))
-        said = "; ".join(f"{name} {evidence.loosely('npv', value)}" for name, value in zip(parts, values, strict=True))
-        sheet.alts[at] = f"Change in net present value with {headings[at]}: {said}."
+        amounts = [evidence.wording.to_digits("npv", value) for value in values]
+        bars = "; ".join(f"{name} {amount}" for name, amount in zip(metrics, amounts, strict=True))
+        sheet.alts[position] = f"Change in net present value with {headings[position]}: {bars}."
     return sheet
 
 
-def _problem(evidence: Evidence, problem: str, model: str) -> str:
+def _default_pairs(evidence: Evidence) -> list[tuple[str, str]]:
+    """Return unrestricted optima paired with restricted ones, or failing that the best candidate with the next."""
+    pairs = [
+        (contrast.rule, contrast.baseline)
+        for contrast in contrasts(evidence)
+        if contrast.respect == "gears" and contrast.model == WHOLE
+    ]
+    if pairs:
+        return pairs[:_MOST_COMPARISONS]
+    standing = evidence.standings.on(WHOLE)
+    ranked = standing.passing + standing.missing
+    return [(ranked[0], ranked[1])] if len(ranked) > 1 else []
+
+
+def _change(evidence: Evidence, metric: str, rule: str, baseline: str) -> float:
+    """Return a rule's value less the baseline's, or NaN if either has none."""
+    difference = evidence.archive.difference(metric, WHOLE, rule, baseline)
+    return difference.value if difference else np.nan
+
+
+def _problem_heading(evidence: Evidence, problem: str, model: str) -> str:
+    """Return a problem's label, with the model that it was solved on if that is one of several."""
     label = evidence.labels.problems[problem]
-    return label if model == WHOLE or len(evidence.about.models) == 1 else f"{label}, {evidence.where(model)}"
+    if model == WHOLE or len(evidence.about.models) == 1:
+        return label
+    return f"{label}, {evidence.where(model)}"
 
 
 def _mark_of(evidence: Evidence, problem: str) -> Mark:
-    return evidence.mark(next((rule for rule, info in evidence.about.rules.items() if info.problem == problem), ""))
+    """Return the mark of the first rule that a problem found."""
+    rule = next((rule for rule, info in evidence.about.rules.items() if info.problem == problem), "")
+    return evidence.marks.of(rule)
 
 
 def paths(evidence: Evidence) -> Sheet | None:
-    """A panel for each gear of each yearly optimum."""
+    """Draw each yearly optimum's controls by year, with a panel for each gear."""
     table = evidence.table("optima")
-    if table is None or (table := table[table.year.notna() & (table.status == "optimal")]).empty:
+    if table is None:
         return None
-    found, rest = _first(table.groupby(["problem", "model", "control"], sort=False), _MOST_PANELS)
-    gears = evidence.labels.gears
-    names = [_problem(evidence, p, model) + f": {gears[gear]}" * (gear != WHOLE) for p, model, gear in found]
-    marks = [_mark_of(evidence, problem) for problem, _, _ in found]
+    table = table[table.year.notna() & (table.status == "optimal")]
+    if table.empty:
+        return None
+    groups, on_the_rest = _first_groups(table, ["problem", "model", "control"], _MOST_PATHS)
+    headings = []
+    marks = []
+    for problem, model, gear in groups:
+        heading = _problem_heading(evidence, problem, model)
+        headings.append(heading if gear == WHOLE else f"{heading}: {evidence.labels.gears[gear]}")
+        marks.append(_mark_of(evidence, problem))
     caption = "The best plan that can be laid down in advance, year by year."
-    sheet = multiples("Optimal paths", names, marks, caption + " Each has its own scale." * (len(names) > 1) + rest)
-    for at, (axes, ((problem, _, _), rows)) in enumerate(zip(sheet.axes, found.items(), strict=True)):
-        years, values, unit = rows.year.to_numpy(int), rows.value.to_numpy(float), rows.unit.iloc[0]
+    if len(groups) > 1:
+        caption += " Each has its own scale."
+    sheet = small_multiples("Optimal paths", headings, marks, caption + on_the_rest)
+
+    for position, (axes, rows) in enumerate(zip(sheet.axes, groups.values(), strict=True)):
+        problem = rows.problem.iloc[0]
+        years = rows.year.to_numpy(int)
+        values = rows.value.to_numpy(float)
+        colour = marks[position].colour
         edges = np.append(years, years[-1] + 1) - 0.5
-        axes.stairs(values, edges, color=marks[at].colour, fill=True, alpha=0.2)
-        axes.stairs(values, edges, baseline=None, color=marks[at].colour, linewidth=1.6, clip_on=False)
-        least = 0.02 * table.value[table.problem == problem].max()  # A closed gear shows no round-off.
-        words, unit = control_words(evidence, problem, unit)
-        sheet.label(axes, "Year", with_unit(words, ruled(axes.yaxis, span([*values, least]), unit)))
-        yearly(axes, edges[0], edges[-1], count=4)
-        ends = (f"{number(values[n], 3)} in {years[n]}" for n in (0, len(years) // 2, -1))
-        sheet.alts[at] = f"{with_unit(words, unit)} of {names[at]}: {', '.join(ends)}."
+        axes.stairs(values, edges, color=colour, fill=True, alpha=0.2)
+        axes.stairs(values, edges, baseline=None, color=colour, linewidth=1.6, clip_on=False)
+
+        instrument = _instrument(evidence, problem)
+        unit = short_unit(rows.unit.iloc[0])
+        least_reach = _LEAST_PATH_SCALE * table.value[table.problem == problem].max()
+        tick_unit = scale_axis(axes.yaxis, axis_limits([*values, least_reach]), unit)
+        sheet.label(axes, "Year", with_unit(instrument, tick_unit))
+        year_axis(axes, edges[0], edges[-1], count=4)
+        samples = [f"{number(values[year], 3)} in {years[year]}" for year in (0, len(years) // 2, -1)]
+        sheet.alts[position] = f"{with_unit(instrument, unit)} of {headings[position]}: {', '.join(samples)}."
     return sheet
 
 
-def control_words(evidence: Evidence, problem: str, unit: str) -> tuple[str, str]:
-    """What an optimum sets, and its unit in short."""
+def _instrument(evidence: Evidence, problem: str) -> str:
+    """Return what a problem's optimum sets, for an axis: "TAC", "Effort", or "Level" if that was not saved."""
     table = evidence.table("policies")
     instruments = [] if table is None else table.instrument[table.problem == problem].tolist()
-    words = {"tac": "TAC", "effort": "Effort"}[instruments[0]] if instruments else "Level"
-    return words, "× base year" if "multiple" in unit else unit
+    return {"tac": "TAC", "effort": "Effort"}[instruments[0]] if instruments else "Level"
+
+
+def short_unit(unit: str) -> str:
+    """Return the unit of an optimum's controls in short."""
+    return "× base year" if "multiple" in unit else unit
 
 
 def shadow_prices(evidence: Evidence) -> Sheet | None:
-    """For each optimum, by year; and by age in the first year, where the model has ages."""
-    if (table := evidence.table("shadow_prices")) is None:
+    """Draw each optimum's shadow prices by year, and where the model has ages, also by age in the first year."""
+    table = evidence.table("shadow_prices")
+    if table is None:
         return None
-    found, rest = _first(table.groupby(["problem", "model"], sort=False), 4)
-    panels = [(key, rows, False) for key, rows in found.items()]
-    panels += [(key, rows, True) for key, rows in found.items() if rows.state.nunique() > 1]
-    panels.sort(key=lambda panel: list(found).index(panel[0]))
+    groups, on_the_rest = _first_groups(table, ["problem", "model"], _MOST_COMPARISONS)
+    panels = []
+    for (problem, model), prices in groups.items():
+        heading = _problem_heading(evidence, problem, model)
+        panels.append(_ShadowPricePanel(problem, heading, prices, is_by_age=False))
+        if prices.state.nunique() > 1:
+            first_year = prices.year.min()
+            first_prices = prices[prices.year == first_year]
+            panels.append(_ShadowPricePanel(problem, f"{heading}, in {first_year}", first_prices, is_by_age=True))
+
+    # The panels by year show the oldest, a middle and the youngest age.
     states = list(table.state.unique())
-    lines = dict(zip(dict.fromkeys([states[-1], states[len(states) // 2], states[0]]), _LINES, strict=False))
-    caption = "What one more fish, or one more unit of stock, left in the sea at the start of a year would add to the "
-    caption += "result that the policy aims at. Money is discounted to the start of the study." + rest
+    shown_states = dict.fromkeys([states[-1], states[len(states) // 2], states[0]])
+    line_marks = dict(zip(shown_states, _LINES, strict=False))
+    caption = (
+        "What one more fish, or one more unit of stock, left in the sea at the start of a year would add to the "
+        f"result that the policy aims at. Money is discounted to the start of the study.{on_the_rest}"
+    )
+    marks = [_mark_of(evidence, panel.problem) for panel in panels]
     sheet = Sheet(
         "The value of fish left in the sea (shadow prices)",
-        [_problem(evidence, *key) + f", in {rows.year.min()}" * by_state for key, rows, by_state in panels],
+        [panel.heading for panel in panels],
         caption=caption,
-        key=list(lines.items()) if len(lines) > 1 else [],
-        marks=[_mark_of(evidence, problem) for (problem, _), _, _ in panels],
+        key=list(line_marks.items()) if len(line_marks) > 1 else [],
+        marks=marks,
         size=(HALF[0], 2.7),
     )
-    for at, (axes, ((problem, _), rows, by_state)) in enumerate(zip(sheet.axes, panels, strict=True)):
-        if by_state:
-            rows = rows[rows.year == rows.year.min()]
-            axes.bar(range(len(rows)), rows.value, color=_mark_of(evidence, problem).colour)
-            every = -(-len(rows) // 12)
-            axes.set_xticks(range(0, len(rows), every), [state.split()[-1] for state in rows.state[::every]])
-            axes.xaxis.grid(False)
+    for position, (axes, panel) in enumerate(zip(sheet.axes, panels, strict=True)):
+        if panel.is_by_age:
+            prices = panel.prices
+            x_label = _draw_prices_by_age(axes, prices, marks[position].colour)
         else:
-            rows = rows[rows.state.isin(lines if rows.state.isin(lines).any() else rows.state.iloc[:1])]
-            for state, line in rows.groupby("state"):
-                axes.plot(line.year, line.value, **lines.get(state, _LINES[0]).line(1.4))
-            yearly(axes, rows.year.min(), rows.year.max(), count=6)
-        first, last = rows.iloc[0], rows.iloc[-1]
-        across = first.state.split()[0].capitalize() if by_state else "Year"
-        sheet.label(axes, across, ruled(axes.yaxis, span(rows.value), first.unit))
-        ends = (f"{number(row.value, 3)} for {row.state} in {row.year}" for row in (first, last))
-        sheet.alts[at] = (
-            f"Shadow prices of {evidence.labels.problems[problem]}, in {first.unit}: from {' to '.join(ends)}."
-        )
+            prices = _draw_prices_by_year(axes, panel.prices, line_marks)
+            x_label = "Year"
+        unit = prices.unit.iloc[0]
+        sheet.label(axes, x_label, scale_axis(axes.yaxis, axis_limits(prices.value), unit))
+        ends = [f"{number(row.value, 3)} for {row.state} in {row.year}" for row in (prices.iloc[0], prices.iloc[-1])]
+        label = evidence.labels.problems[panel.problem]
+        sheet.alts[position] = f"Shadow prices of {label}, in {unit}: from {' to '.join(ends)}."
     return sheet
+
+
+def _draw_prices_by_age(axes: Axes, prices: pd.DataFrame, colour: str) -> str:
+    """Draw a bar for each row of the state, and return the axis's label. A row has a name such as "age 3"."""
+    axes.bar(range(len(prices)), prices.value, color=colour)
+    step = math.ceil(len(prices) / _MOST_AGE_TICKS)
+    axes.set_xticks(range(0, len(prices), step), [state.split()[-1] for state in prices.state[::step]])
+    axes.xaxis.grid(False)
+    return prices.state.iloc[0].split()[0].capitalize()
+
+
+def _draw_prices_by_year(axes: Axes, prices: pd.DataFrame, line_marks: dict[str, Mark]) -> pd.DataFrame:
+    """Draw a line for each state that has a mark, or else for the first, and return the rows that were drawn."""
+    has_mark = prices.state.isin(line_marks)
+    drawn = prices[has_mark] if has_mark.any() else prices[prices.state == prices.state.iloc[0]]
+    for state, line in drawn.groupby("state"):
+        axes.plot(line.year, line.value, **line_marks.get(state, _LINES[0]).line(1.4))
+    year_axis(axes, drawn.year.min(), drawn.year.max(), count=6)
+    return drawn
 
 
 def regret(evidence: Evidence) -> Sheet | None:
-    if (table := evidence.table("regret")) is None:
+    """Draw the NPV that each rule gives up against perfect foresight, as bars with their Monte Carlo error."""
+    table = _regrets(evidence)
+    if table is None:
         return None
-    table = table[table.rule.isin(evidence.marks) & table.regret.notna()]
+    groups, on_the_rest = _first_groups(table, ["problem", "model"], _MOST_COMPARISONS)
+    benchmarks = " or ".join(table.benchmark.unique())
+    replicate_counts = table.replicates.unique()
+    replicates = counted(replicate_counts[0], "future") if len(replicate_counts) == 1 else "futures"
+    caption = f"What each candidate gives up against {benchmarks}, on the same {replicates}. Shorter is better."
+    if (table.se > 0).any():
+        caption += " Lines show Monte Carlo error (95%)."
+    headings = [_problem_heading(evidence, problem, model) for problem, model in groups] if len(groups) > 1 else [""]
+    labels = evidence.labels.rules
+    rules = list(table.sort_values("regret").rule.unique())
+    sheet = rows_sheet("Regret", labels.of(rules), headings, caption=caption + on_the_rest)
+
+    limits = axis_limits([table.low, table.high])
+    for position, (axes, rows) in enumerate(zip(sheet.axes, groups.values(), strict=True)):
+        places = [rules.index(rule) for rule in rows.rule]
+        axes.barh(places, rows.regret, 0.6, color=[evidence.marks.of(rule).colour for rule in rows.rule])
+        axes.hlines(places, rows.low, rows.high, INK, linewidth=1)
+        unit = scale_axis(axes.xaxis, limits, evidence.about.currency)
+        sheet.label(axes, with_unit("Net present value given up", unit))
+        bars = [
+            f"{labels[row.rule]} {evidence.wording.to_digits('npv', row.regret, row.se)}" for row in rows.itertuples()
+        ]
+        sheet.alts[position] = f"Regret against perfect foresight: {'; '.join(bars)}."
+    return sheet
+
+
+def _regrets(evidence: Evidence) -> pd.DataFrame | None:
+    """Return the marked rules' regrets with the ends of their 95% intervals, for the weighted whole if it has any."""
+    table = evidence.table("regret")
+    if table is None:
+        return None
+    table = table[table.rule.isin(evidence.marks.own) & table.regret.notna()]
     if table.empty:
         return None
-    table = table[table.model == WHOLE] if (table.model == WHOLE).any() else table
+    if (table.model == WHOLE).any():
+        table = table[table.model == WHOLE]
     from scipy.special import stdtrit
 
     # A handful of replicates needs Student's t: with three, the normal interval is less than half as wide.
-    table = table.assign(reach=(stdtrit(table.replicates.to_numpy(float) - 1, 0.975) * table.se).fillna(0))
-    found, rest = _first(table.groupby(["problem", "model"], sort=False), 4)
-    rules = list(table.sort_values("regret").rule.unique())
-    benchmarks, sizes = " or ".join(table.benchmark.unique()), table.replicates.unique()
-    caption = f"What each candidate gives up against {benchmarks}, on the same "
-    caption += f"{counted(sizes[0], 'future') if len(sizes) == 1 else 'futures'}. Shorter is better."
-    caption += " Lines show Monte Carlo error (95%)." * bool((table.se > 0).any()) + rest
-    headings = [_problem(evidence, *key) for key in found] if len(found) > 1 else [""]
-    limits = span([table.regret - table.reach, table.regret + table.reach])
-    sheet = rows_sheet("Regret", evidence.labels.rules.of(rules), headings, caption=caption)
-    for at, (axes, rows) in enumerate(zip(sheet.axes, found.values(), strict=True)):
-        places = [rules.index(rule) for rule in rows.rule]
-        axes.barh(places, rows.regret, 0.6, color=[evidence.mark(rule).colour for rule in rows.rule])
-        axes.hlines(places, rows.regret - rows.reach, rows.regret + rows.reach, INK, linewidth=1)
-        unit = ruled(axes.xaxis, limits, evidence.about.currency)
-        sheet.label(axes, with_unit("Net present value given up", unit))
-        labels = evidence.labels.rules
-        said = (f"{labels[row.rule]} {evidence.loosely('npv', row.regret, row.se)}" for row in rows.itertuples())
-        sheet.alts[at] = f"Regret against perfect foresight: {'; '.join(said)}."
-    return sheet
+    t_quantile = stdtrit(table.replicates.to_numpy(float) - 1, 0.975)
+    half_width = (t_quantile * table.se).fillna(0)
+    return table.assign(low=table.regret - half_width, high=table.regret + half_width)

@@ -6,22 +6,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mse._base.arrays import Array
-from mse.evaluation.results.summaries import bands
 from mse.report.evidence import Evidence
+from mse.report.figures.bands import Bands
 from mse.report.figures.sheet import Key
 from mse.report.marks import Mark
 
 LIMIT = Mark("#a61b1b", "dotted")
 _SPREAD = Mark(LIMIT.colour, "area", opacity=0.12)
 _MOST_REPLICATES = 1000
-"""Enough to place a faint band."""
+"""This many replicates are enough to place a faint band."""
 _SAME = 0.01
 """Heights that differ by less than this fraction are drawn as one line."""
 
 
 @dataclass(frozen=True)
 class LimitLine:
-    """The limit's height in each year of the stock: its median over futures, and the middle nine tenths."""
+    """The limit's height in each year of the stock: its median over replicates, and the middle nine tenths."""
 
     words: str
     years: Array
@@ -31,7 +31,7 @@ class LimitLine:
 
     @property
     def varies(self) -> bool:
-        """Whether its height differs from one future to another."""
+        """Whether its height differs from one replicate to another."""
         return not np.allclose(self.low, self.high, rtol=_SAME, atol=0)
 
     @property
@@ -49,7 +49,7 @@ class LimitLine:
 
 def can_be_drawn(evidence: Evidence, model: str) -> bool:
     """Return whether the results hold the stock on the limit's own scale."""
-    limit = evidence.limit
+    limit = evidence.metrics.limit
     has_biomass = all(info.has_biomass for info in evidence.archive.members(model).values())
     return limit.variable in evidence.archive.arrays and (has_biomass or limit.scale != "absolute")
 
@@ -57,9 +57,9 @@ def can_be_drawn(evidence: Evidence, model: str) -> bool:
 def limit_line(evidence: Evidence, model: str, variable: str) -> LimitLine | None:
     """Return the limit on the scale of a variable of the stock, which is either its own or `b_ratio`.
 
-    An amount is another multiple of BMSY in each future that has another BMSY, and in each year when BMSY changes.
+    An amount is another multiple of BMSY in each replicate that has another BMSY, and in each year when BMSY changes.
     """
-    limit = evidence.limit
+    limit = evidence.metrics.limit
     archive = evidence.archive
     if not can_be_drawn(evidence, model):
         return None
@@ -67,17 +67,16 @@ def limit_line(evidence: Evidence, model: str, variable: str) -> LimitLine | Non
         height = np.full(len(archive.years), float(limit.value))
         return LimitLine(limit.words, archive.years, height, height, height)
     heights = np.array(np.nan)
-    for rule in evidence.drawn(model):
-        # Every rule has the same BMSY, but one that leaves no stock does not show it.
-        own, plotted = (
-            archive.select(archive.arrays[name][..., :_MOST_REPLICATES], model, rule)
-            for name in (limit.variable, variable)
-        )
-        heights = np.where(np.isnan(heights), limit.value * plotted / np.where(own > 0, own, np.nan), heights)
+    for rule in evidence.marks.drawn(model):
+        # Every rule has the same BMSY, but one that leaves no stock does not show it. The next rules fill the gaps.
+        on_own_scale = archive.select(archive.arrays[limit.variable][..., :_MOST_REPLICATES], model, rule)
+        as_plotted = archive.select(archive.arrays[variable][..., :_MOST_REPLICATES], model, rule)
+        converted = limit.value * as_plotted / np.where(on_own_scale > 0, on_own_scale, np.nan)
+        heights = np.where(np.isnan(heights), converted, heights)
         if not np.isnan(heights).any():
             break
-    _, low, _, median, _, high = bands(heights, archive.weights(model)).T
-    known = np.isfinite(median)
+    bands = Bands.of(heights, archive.weights(model))
+    known = np.isfinite(bands.median)
     if not known.any():
         return None
-    return LimitLine(limit.words, archive.years[known], low[known], median[known], high[known])
+    return LimitLine(limit.words, archive.years[known], bands.low[known], bands.median[known], bands.high[known])

@@ -11,105 +11,140 @@ from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, 
 from mse.report.evidence import Evidence
 from mse.report.figures.assessment import history
 from mse.report.figures.sheet import with_unit
+from mse.report.labels import capitalised
 from mse.report.sections.candidates import MOST_LISTED, listed_rules
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import rule_cell
 
 _MOST_DRAWN = 4
+"""The page draws the history of no more assessments, and lists the replaced keys of no more models."""
 _HARMLESS = ("last_tac", "provenance", "description", "cautions", "objections", "weight", "catch_unit", "effort_unit")
 """Keys that change nothing that the self-check covers."""
+_LEAST_DISCARDED = 5e-4
+"""A smaller share of the catch would be shown as 0.0%. If no rule discards more, the section is left out."""
 
 
 def assessments(evidence: Evidence, gallery: Gallery) -> Section:
-    """The models of a grid share one assessment, which is then shown once, with the heaviest of them."""
-    alike: dict[tuple[str, str], list[str]] = {}
-    for name, info in sorted(evidence.about.models.items(), key=lambda item: -item[1].weight):
-        if record := info.table.get("assessment"):
-            source = (record.get("digest") or record["file"], record.get("stock", ""))
-            alike.setdefault(source, []).append(name)
+    """Return the section on the assessments. One that several models share is shown once, with the heaviest."""
+    groups = _models_by_assessment(evidence)
     blocks: list[Block] = []
-    for position, names in enumerate(list(alike.values())[:MOST_LISTED]):
-        infos = {name: evidence.about.models[name] for name in names}
-        record = AssessmentRecord(**infos[names[0]].table["assessment"])
-        sheet = history(evidence, names[0], record) if position < _MOST_DRAWN else None
-        opening = [
-            Text(_opening(evidence.labels.models.keyed(infos), record)),
-            *gallery.add(f"assessment-{names[0][:36]}", sheet),
-        ]
-        details = [*_self_check(evidence, infos[names[0]], record), *_small_print(record)]
-        if len(alike) == 1:
-            blocks += [*opening, *details]
+    for position, models in enumerate(groups[:MOST_LISTED]):
+        heaviest = models[0]
+        info = evidence.about.models[heaviest]
+        record = AssessmentRecord(**info.table["assessment"])
+        opening: list[Block] = [Text(_introduction(evidence, models, record))]
+        if position < _MOST_DRAWN:
+            opening += gallery.add(f"assessment-{heaviest[:36]}", history(evidence, heaviest, record))
+        details = _self_check(evidence, info, record) + _small_print(record)
+        if len(groups) == 1:
+            blocks += opening + details
         else:
+            heading = Text(listed(evidence.labels.models.of(models), most=3), "heading")
             folded = Group(details, "fold", "How the model compares with this assessment, and what is uncertain")
-            blocks += [Text(listed(evidence.labels.models.of(names), most=3), "heading"), *opening, folded]
-    return Section("assessment", "Assessment" + "s" * (len(alike) > 1), blocks)
+            blocks += [heading, *opening, folded]
+    return Section("assessment", "Assessments" if len(groups) > 1 else "Assessment", blocks)
 
 
-def _opening(infos: dict[str, ModelInfo], record: AssessmentRecord) -> str:
-    span = f", which covers {record.years[0]} to {record.years[-1]}" if record.years else ""
-    text = f"The futures start from the stock assessment in {record.file} ({record.format}){span}."
-    for name, info in list(infos.items())[:_MOST_DRAWN]:
-        keys = [key.replace("_", " ") for key in info.table["assessment"].get("replaced", ()) if key not in _HARMLESS]
+def _models_by_assessment(evidence: Evidence) -> list[list[str]]:
+    """Return, for each assessment, the models that were imported from it, from the heaviest down."""
+    models = evidence.about.models
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name in sorted(models, key=lambda name: -models[name].weight):
+        if record := models[name].table.get("assessment"):
+            source = (record.get("digest") or record["file"], record.get("stock", ""))
+            groups.setdefault(source, []).append(name)
+    return list(groups.values())
+
+
+def _introduction(evidence: Evidence, models: list[str], record: AssessmentRecord) -> str:
+    """Return sentences that name an assessment, and say which of its values the study's models replace."""
+    years = f", which covers {record.years[0]} to {record.years[-1]}" if record.years else ""
+    text = f"The futures start from the stock assessment in {record.file} ({record.format}){years}."
+    for model in models[:_MOST_DRAWN]:
+        replaced = evidence.about.models[model].table["assessment"].get("replaced", ())
+        keys = [key.replace("_", " ") for key in replaced if key not in _HARMLESS]
         if keys:
-            where = f"In {name}, the" if len(infos) > 1 else "The"
-            text += f" {where} study replaces its {listed(keys)}; the comparison below was made before that."
+            start = f"In {evidence.labels.models[model]}, the" if len(models) > 1 else "The"
+            text += f" {start} study replaces its {listed(keys)}; the comparison below was made before that."
     return text
 
 
 def _self_check(evidence: Evidence, info: ModelInfo, record: AssessmentRecord) -> list[Block]:
+    """Return a table of the figures that the assessment prints, beside those that our model works out."""
     rows: list[Row] = []
     for key, gap in gaps(record).items():
-        name, unit = FIGURES[key], info.spawning_unit if key.startswith("ssb") else evidence.about.catch_unit
-        size = "under 0.01%" if abs(gap) < 1e-4 else f"{gap:+.2%}".replace("-", "−")
-        figures = (number(to_digits(values[key], 6), 6) for values in (record.printed, record.ours))
-        rows.append([with_unit(name[0].upper() + name[1:], unit or ""), *figures, Cell(size, met=abs(gap) <= NOTED)])
+        unit = info.spawning_unit if key.startswith("ssb") else evidence.about.catch_unit
+        name = with_unit(capitalised(FIGURES[key]), unit or "")
+        printed = number(to_digits(record.printed[key], 6), 6)
+        ours = number(to_digits(record.ours[key], 6), 6)
+        difference = "under 0.01%" if abs(gap) < 1e-4 else f"{gap:+.2%}".replace("-", "−")
+        rows.append([name, printed, ours, Cell(difference, met=abs(gap) <= NOTED)])
     if not rows:
         return []
     how = f"Our model worked out these figures afresh. A tick means that it is within {NOTED:.0%} of the assessment."
     return [
         Text("Does the model agree with the assessment?", "heading"),
-        Text(" ".join(filter(None, [how, record.basis, record.mismatch]))),
+        Text(" ".join(text for text in (how, record.basis, record.mismatch) if text)),
         Table(["Figure", "The assessment", "Our model", "Difference"], rows, range(1, 4)),
     ]
 
 
 def _small_print(record: AssessmentRecord) -> list[Block]:
-    fixed = [f"The same in every future, as if known exactly: {listed(record.held_fixed)}."] * bool(record.held_fixed)
-    parts = {
-        "What was simplified": record.simplified,
-        "Where the uncertainty comes from": [*record.uncertainty, *fixed],
-    }
-    return [block for title, lines in parts.items() if lines for block in (Text(title, "heading"), Bullets([*lines]))]
+    """Return the lists of what the import simplified, and of where its uncertainty comes from."""
+    blocks: list[Block] = []
+    if record.simplified:
+        blocks += [Text("What was simplified", "heading"), Bullets(list(record.simplified))]
+    uncertainty = list(record.uncertainty)
+    if record.held_fixed:
+        uncertainty.append(f"The same in every future, as if known exactly: {listed(record.held_fixed)}.")
+    if uncertainty:
+        blocks += [Text("Where the uncertainty comes from", "heading"), Bullets(uncertainty)]
+    return blocks
 
 
 def _yearly_mean(archive: Archive, variable: str, rule: str) -> float:
-    """Of all gears. A model has NaN for another model's gears."""
+    """Return a flow's total over the gears, averaged over the years, the kept replicates and the weighted models."""
     pieces = archive.pieces(archive.arrays[variable][:, :, :-1], WHOLE, rule)
-    totals = sum(np.nansum(piece.reshape(len(piece), -1), axis=1) for piece in pieces)
-    return float(np.average(totals, weights=archive.weights(WHOLE))) / (archive.about.years * archive.kept)
+    # A model has NaN for another model's gears.
+    totals_by_model = sum(np.nansum(piece.reshape(len(piece), -1), axis=1) for piece in pieces)
+    total = float(np.average(totals_by_model, weights=archive.weights(WHOLE)))
+    return total / (archive.about.years * archive.kept)
 
 
 def discards(evidence: Evidence) -> Section:
-    """Means over the years and over the futures whose series were kept."""
-    archive, unit, rows, most = evidence.archive, evidence.about.catch_unit, list[Row](), 0.0
-    for rule in listed_rules(evidence) if "discards" in archive.arrays else ():
+    """Return the section that splits each rule's mean catch into landings and dead discards, if it has any."""
+    archive = evidence.archive
+    if "discards" not in archive.arrays:
+        return Section("discards", "Discards", [])
+    rows: list[Row] = []
+    largest_share = 0.0
+    for rule in listed_rules(evidence):
         if archive.failed(WHOLE, rule):
             continue
-        caught, discarded = (_yearly_mean(archive, name, rule) for name in ("total_catch", "discards"))
-        # The parts are rounded as the whole is, so that they add up to it.
-        places = significant(caught, 4 if caught >= 1000 else 3)
-        whole, part = nearest(caught, places), nearest(discarded, places)
-        amounts = (f"{value:,.{max(places, 0)}f}" for value in (whole, whole - part, part))
-        rows.append([rule_cell(evidence, rule), *amounts, f"{discarded / caught:.1%}" if caught else "n/a"])
-        most = max(most, discarded / caught if caught else 0)
-    where = f", {where}" if (where := evidence.where(WHOLE)) else ""
+        caught = _yearly_mean(archive, "total_catch", rule)
+        discarded = _yearly_mean(archive, "discards", rule)
+        share = "n/a"
+        if caught:
+            share = f"{discarded / caught:.1%}"
+            largest_share = max(largest_share, discarded / caught)
+        rows.append([rule_cell(evidence, rule), *_catch_landings_and_discards(caught, discarded), share])
+    if largest_share <= _LEAST_DISCARDED:
+        return Section("discards", "Discards", [])
+
+    where = evidence.where(WHOLE)
+    means = f"yearly means, {where}" if where else "yearly means"
     text = (
         "Everywhere in this report, catch is all the fish that fishing kills, and that is what a TAC limits. Only the "
-        f"landings are sold; the rest is thrown back and dies. These are yearly means{where}."
+        f"landings are sold; the rest is thrown back and dies. These are {means}."
     )
-    head: list[Cell | str] = [
-        *(Cell(name, unit and f"in {unit}") for name in ("Catch", "Landings", "Dead discards")),
-        "Discarded",
-    ]
-    blocks: list[Block] = [Text(text), Table(["Candidate", *head], rows, range(1, 5))]
-    return Section("discards", "Discards", blocks if most > 5e-4 else [])
+    unit = f"in {evidence.about.catch_unit}" if evidence.about.catch_unit else ""
+    head: Row = ["Candidate", Cell("Catch", unit), Cell("Landings", unit), Cell("Dead discards", unit), "Discarded"]
+    return Section("discards", "Discards", [Text(text), Table(head, rows, range(1, 5))])
+
+
+def _catch_landings_and_discards(caught: float, discarded: float) -> list[str]:
+    """Return the three amounts as text. The parts are rounded as the whole is, so that they add up to it."""
+    places = significant(caught, 4 if caught >= 1000 else 3)
+    shown_catch = nearest(caught, places)
+    shown_discards = nearest(discarded, places)
+    return [f"{value:,.{max(places, 0)}f}" for value in (shown_catch, shown_catch - shown_discards, shown_discards)]

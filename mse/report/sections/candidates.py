@@ -1,118 +1,202 @@
 """The sections on what is compared, by what standard, and how it turns out."""
 
 from itertools import groupby
+from typing import Any
 
+import pandas as pd
+
+from mse.evaluation.results.archive import ObjectiveInfo
 from mse.evaluation.study import WHOLE
 from mse.optimisation import terminal
 from mse.report.blocks import Block, Card, Cell, Group, Picture, Replotted, Row, Section, Table, Text
 from mse.report.evidence import Evidence
 from mse.report.figures import curves, economics, scores, series, status
+from mse.report.outlook import settled_years
 from mse.report.sections.gallery import Gallery
 from mse.report.sections.quilt import rule_cell
 
 CARRIED_ON = "counting the years after the last"
+"""The words for a metric that includes a terminal value."""
 MOST_LISTED = 60
 """The rules, or models, that a page goes into. The workbook has them all."""
+_LONGEST_RULE_LIST = 110
+"""A list of the rules that meet an objective is left out if it has this many characters."""
+
+Record = Any
+"""A row of one of the optimisations' tables, as `DataFrame.itertuples` gives it."""
 
 
 def listed_rules(evidence: Evidence) -> list[str]:
-    return evidence.standing().order[:MOST_LISTED]
+    """Return the rules that the page's tables list, from the best down."""
+    return evidence.standings.on(WHOLE).order[:MOST_LISTED]
 
 
 def candidates(evidence: Evidence, gallery: Gallery) -> Section:
+    """Return the section with a card for each rule: what it does, how it learns the status, and its curve."""
+    about = evidence.about
     rules = listed_rules(evidence)
-    curved = [rule for rule in rules if rule in evidence.marks and curves.response(evidence, rule)]
-    pictures = gallery.add("rules", curves.curves(evidence, curved), headed=False)
-    panels = dict(zip(curved, pictures[0].panels, strict=True)) if pictures else {}
-    cards, statuses = [], {rule: evidence.about.rules[rule].status for rule in rules if evidence.uses_status(rule)}
-    shared = set(statuses.values()) if len(set(statuses.values())) == 1 and len(statuses) > 1 else set()
+    if not rules:
+        return Section("candidates", "Candidates", [])
+    panels = _curve_panels(evidence, gallery, rules)
+    statuses = {rule: about.rules[rule].status for rule in rules if evidence.uses_status(rule)}
+    # Where several rules all learn the status in one way, the introduction says so once.
+    is_shared = len(statuses) > 1 and len(set(statuses.values())) == 1
+
+    introduction = _introduction(evidence, rules)
+    if is_shared:
+        shared = next(iter(statuses.values()))
+        introduction += f" Where a rule needs the state of the stock: {shared[0].lower()}{shared[1:]}"
+    cards = []
     for rule in rules:
-        info = evidence.about.rules[rule]
         lines = [_description(evidence, rule)]
-        lines += ["Found by optimisation."] * bool(info.problem)
-        if rule in statuses and not shared:
-            lines.append(info.status)
+        if about.rules[rule].problem:
+            lines.append("Found by optimisation.")
+        if rule in statuses and not is_shared:
+            lines.append(statuses[rule])
         cards.append(Card(rule_cell(evidence, rule), lines, panels.get(rule, "")))
-    opening = "A candidate is a rule for setting the catch limit (TAC) or the fishing effort, agreed in advance."
-    if evidence.about.catch_unit:
-        opening += f" Catches and TACs are in {evidence.about.catch_unit}."
-    if any(evidence.about.rules[rule].table.get("relative_to") == "absolute" for rule in rules):
-        opening += f" Levels of the stock are in {evidence.about.spawning_unit}." * bool(evidence.about.spawning_unit)
-    if count := max(len(info.management.get("first_tacs", ())) for info in evidence.about.models.values()):
+    return Section("candidates", "Candidates", [Text(introduction), Group(cards, "cards"), *_tuning(evidence)])
+
+
+def _curve_panels(evidence: Evidence, gallery: Gallery, rules: list[str]) -> dict[str, str]:
+    """Return the SVG element of each rule's curve, for those that have a mark and a curve that is not flat."""
+    curved = [rule for rule in rules if rule in evidence.marks.own and curves.response(evidence, rule)]
+    pictures = gallery.add("rules", curves.curves(evidence, curved), headed=False)
+    return dict(zip(curved, pictures[0].panels, strict=True)) if pictures else {}
+
+
+def _introduction(evidence: Evidence, rules: list[str]) -> str:
+    """Return sentences on what a candidate is, on its units, and on the TACs that are already set."""
+    about = evidence.about
+    text = "A candidate is a rule for setting the catch limit (TAC) or the fishing effort, agreed in advance."
+    if about.catch_unit:
+        text += f" Catches and TACs are in {about.catch_unit}."
+    has_absolute_levels = any(about.rules[rule].table.get("relative_to") == "absolute" for rule in rules)
+    if has_absolute_levels and about.spawning_unit:
+        text += f" Levels of the stock are in {about.spawning_unit}."
+    if count := settled_years(about):
         years = f"{count} years" if count > 1 else "year"
-        opening += f" The TAC is already set for the first {years}, and each rule starts after that."
-    opening += "".join(f" Where a rule needs the state of the stock: {text[0].lower()}{text[1:]}" for text in shared)
-    blocks = [Text(opening), Group(cards, "cards"), *_tuning(evidence)]
-    return Section("candidates", "Candidates", blocks if cards else [])
+        text += f" The TAC is already set for the first {years}, and each rule starts after that."
+    return text
 
 
 def _description(evidence: Evidence, rule: str) -> str:
-    """That of a constant total ends in its amount, whose unit the rule does not know."""
-    about, info = evidence.about, evidence.about.rules[rule]
-    text, kind = evidence.labels.prose(info.description), info.table.get("kind")
-    for key, unit in (("tac", about.catch_unit), ("effort", next(iter(about.models.values())).effort_units[0])):
-        if unit and kind == f"constant-{key}" and isinstance(info.table.get(key), int | float):
+    """Return a rule's description. That of a constant total ends in its amount, so the unit is added to it."""
+    about = evidence.about
+    info = about.rules[rule]
+    text = evidence.labels.prose(info.description)
+    first_model = next(iter(about.models.values()))
+    units = {"tac": about.catch_unit, "effort": first_model.effort_units[0]}
+    for key, unit in units.items():
+        is_constant_total = info.table.get("kind") == f"constant-{key}" and isinstance(info.table.get(key), int | float)
+        if unit and is_constant_total:
             return f"{text.removesuffix('.')} {unit}."
     return text
 
 
 def _tuning(evidence: Evidence) -> list[Block]:
-    if (table := evidence.table("tuning")) is None:
+    """Return a folded table of what each tuned rule was asked for, and what it reached."""
+    table = evidence.table("tuning")
+    if table is None:
         return []
-    rows: list[Row] = []
-    plain = table.metric.str.removesuffix(terminal.SUFFIX)
-    table = table.assign(metric=plain, carried_on=plain != table.metric)
-    for row in table[plain.isin(evidence.about.metrics)].head(3 * MOST_LISTED).itertuples():
-        limits = (("at least", row.at_least), ("at most", row.at_most), ("equal to", row.target))
-        asked = " and ".join(f"{words} {evidence.amount(row.metric, x)}" for words, x in limits if x == x)
-        best = "as high" if evidence.about.metrics[row.metric].better == "higher" else "as low"
-        years = CARRIED_ON if row.carried_on else evidence.qualifier(row.metric)
-        aim = Cell(f"{evidence.name(row.metric)} {asked or f'{best} as it can be'}", years)
-        found = row.rule in evidence.about.rules
-        name = (
-            rule_cell(evidence, row.rule) if found else Cell(evidence.labels.problems[row.rule], "no setting would do")
-        )
-        fresh = evidence.loosely(row.metric, row.value_fresh, row.se_fresh)
-        fresh_cell = Cell(fresh, evidence.error(row.metric, row.se_fresh), met=False if row.broken else None)
-        rows.append([name, aim, evidence.loosely(row.metric, row.value, row.se_fresh), fresh_cell])
+    plain_metrics = table.metric.str.removesuffix(terminal.SUFFIX)
+    table = table.assign(metric=plain_metrics, carried_on=plain_metrics != table.metric)
+    table = table[plain_metrics.isin(evidence.about.metrics)].head(3 * MOST_LISTED)
+    rows = [_tuning_row(evidence, record) for record in table.itertuples()]
+    if not rows:
+        return []
     head: Row = ["Candidate", "Tuned for", "On the futures it was tuned on", "On fresh futures"]
-    return [Group([Table(head, rows, range(2, 4))], "fold", "How the candidates were tuned")] if rows else []
+    return [Group([Table(head, rows, range(2, 4))], "fold", "How the candidates were tuned")]
+
+
+def _tuning_row(evidence: Evidence, record: Record) -> Row:
+    """Return the row for one metric of one tuned rule: its name, what was asked, and its two results."""
+    wording = evidence.wording
+    metric = record.metric
+    if record.rule in evidence.about.rules:
+        name = rule_cell(evidence, record.rule)
+    else:
+        name = Cell(evidence.labels.problems[record.rule], "no setting would do")
+
+    bounds = {"at least": record.at_least, "at most": record.at_most, "equal to": record.target}
+    demands = [f"{words} {wording.in_full(metric, bound)}" for words, bound in bounds.items() if pd.notna(bound)]
+    if demands:
+        asked = " and ".join(demands)
+    elif evidence.metrics.sign(metric) > 0:
+        asked = "as high as it can be"
+    else:
+        asked = "as low as it can be"
+    qualifier = CARRIED_ON if record.carried_on else evidence.names.qualifier(metric)
+    tuned_for = Cell(f"{evidence.names.title(metric)} {asked}", qualifier)
+
+    in_training = wording.to_digits(metric, record.value, record.se_fresh)
+    on_fresh = Cell(
+        wording.to_digits(metric, record.value_fresh, record.se_fresh),
+        wording.error(metric, record.se_fresh),
+        met=False if record.broken else None,
+    )
+    return [name, tuned_for, in_training, on_fresh]
 
 
 def objectives(evidence: Evidence) -> Section:
-    rows: list[Row] = []
-    standing = evidence.standing()
-    ranked = standing.passing + standing.missing
-    for goal in evidence.about.objectives.values():
-        met = [rule for rule in ranked if evidence.met(goal, WHOLE, rule)]
-        scored = [rule for rule in ranked if evidence.get(goal.metric, WHOLE, rule)]
-        scored.sort(key=lambda rule: evidence.value(goal.metric, WHOLE, rule))
-        ends = dict.fromkeys(evidence.figure(goal.metric, WHOLE, rule) for rule in scored[:1] + scored[-1:])
-        reach = f"{' to '.join(ends)} {evidence.scale(goal.metric)[1]}".strip() if ends else "not measured"
-        names = evidence.named(met, most=len(met) + 1)
-        names *= len(met) < evidence.candidates and len(names) < 110
-        aim = Cell(f"{evidence.name(goal.metric)}: {evidence.demand(goal)}", evidence.qualifier(goal.metric))
-        definition = evidence.about.metrics[goal.metric].definition
-        rows.append([aim, definition, reach, Cell(f"{len(met)} of {evidence.candidates}", names)])
-    key = (
+    """Return the section that defines each objective, and says how the candidates do on it."""
+    rows = [_objective_row(evidence, objective) for objective in evidence.about.objectives.values()]
+    if not rows:
+        return Section("objectives", "Objectives", [])
+    table = Table(["Objective", "How it is measured", "Candidates' results", "Met by"], rows)
+    note = (
         "B is the spawning stock that a year's fishing leaves, and F the fishing pressure. BMSY and FMSY are their "
         f"levels at the largest catch that can be taken year after year{evidence.gear_mix}."
     )
-    table = Table(["Objective", "How it is measured", "Candidates' results", "Met by"], rows)
-    return Section("objectives", "Objectives", [table, Text(key, "note")] if rows else [])
+    return Section("objectives", "Objectives", [table, Text(note, "note")])
+
+
+def _objective_row(evidence: Evidence, objective: ObjectiveInfo) -> Row:
+    """Return what an objective asks, its definition, the range of the candidates' results, and which meet it."""
+    metric = objective.metric
+    standing = evidence.standings.on(WHOLE)
+    ranked = standing.passing + standing.missing
+    total = evidence.standings.candidate_count
+    meeting = [rule for rule in ranked if evidence.standings.met(objective, WHOLE, rule)]
+    names = evidence.named(meeting, most=len(meeting) + 1)
+    if len(meeting) == total or len(names) >= _LONGEST_RULE_LIST:
+        names = ""
+    asked = f"{evidence.names.title(metric)}: {evidence.wording.demand(objective)}"
+    return [
+        Cell(asked, evidence.names.qualifier(metric)),
+        evidence.about.metrics[metric].definition,
+        _range_of_results(evidence, metric, ranked),
+        Cell(f"{len(meeting)} of {total}", names),
+    ]
+
+
+def _range_of_results(evidence: Evidence, metric: str, rules: list[str]) -> str:
+    """Return the lowest and the highest of the rules' figures, as in "12% to 80%"."""
+    scored = [rule for rule in rules if evidence.estimates.get(metric, WHOLE, rule)]
+    if not scored:
+        return "not measured"
+    scored.sort(key=lambda rule: evidence.estimates.value(metric, WHOLE, rule))
+    lowest = evidence.wording.figure(metric, WHOLE, scored[0])
+    highest = evidence.wording.figure(metric, WHOLE, scored[-1])
+    figures = lowest if lowest == highest else f"{lowest} to {highest}"
+    return f"{figures} {evidence.wording.scale(metric).unit}".strip()
 
 
 def trade_offs(evidence: Evidence, gallery: Gallery) -> Section:
+    """Return the section with the pictures of reward against risk, of any frontier, and of the spread of outcomes."""
     blocks: list[Block] = []
-    if len(evidence.about.rules) > 1 and evidence.drawn():
+    if len(evidence.about.rules) > 1 and evidence.marks.drawn():
         blocks.append(Replotted(gallery.add("trade-off", scores.trade_off(evidence, WHOLE))))
     blocks += paired(gallery.add("frontier", economics.frontier(evidence)))
-    metrics = (evidence.prize, "final_biomass") if evidence.about.replicates > 1 else ()
-    pair = [one for name in metrics for one in gallery.add(f"spread-{name}", scores.spread(evidence, WHOLE, name))]
-    return Section("trade-offs", "Trade-offs", blocks + paired(pair))
+    if evidence.about.replicates > 1:
+        spreads = []
+        for metric in (evidence.metrics.ranking_metric, "final_biomass"):
+            spreads += gallery.add(f"spread-{metric}", scores.spread(evidence, WHOLE, metric))
+        blocks += paired(spreads)
+    return Section("trade-offs", "Trade-offs", blocks)
 
 
 def over_time(evidence: Evidence, gallery: Gallery) -> Section:
+    """Return the section with the pictures of the stock, the catch and the status, year by year."""
     recovery = status.recovery(evidence, WHOLE)
     blocks = paired(
         gallery.add("stock", series.over_time(evidence, WHOLE, "b_ratio"))
@@ -128,9 +212,11 @@ def over_time(evidence: Evidence, gallery: Gallery) -> Section:
 
 
 def paired(pictures: list[Picture]) -> list[Block]:
-    """Neighbours that have one panel each go side by side."""
+    """Return pictures as blocks, in which neighbours that have one panel each go side by side."""
     blocks: list[Block] = []
-    for single, run in groupby(pictures, lambda picture: len(picture.panels) == 1):
-        neighbours = list(run)
-        blocks += [Group(neighbours, "pair")] if single else neighbours
+    for have_one_panel, neighbours in groupby(pictures, lambda picture: len(picture.panels) == 1):
+        if have_one_panel:
+            blocks.append(Group(list(neighbours), "pair"))
+        else:
+            blocks += neighbours
     return blocks

@@ -2,78 +2,133 @@
 
 import math
 
+from mse._base.numbers import to_digits
 from mse.evaluation.results.comparison import shown
 from mse.evaluation.results.headings import OF_THE_STOCK, has_window, named_limits
+from mse.metrics.base import MetricInfo
+from mse.metrics.estimates import Estimate
 from mse.report.blocks import Cell, Row, Table
 from mse.report.evidence import Evidence
+from mse.report.evidence.estimates import RELATIVE_ROUND_OFF, ROUND_OFF
+
+_LIGHTEST = (247, 250, 252)
+"""The red, green and blue of the worst cell in a column: near white."""
+_DARKEST = (166, 204, 230)
+"""Those of the best: a blue that dark text can still be read on."""
 
 
 def rule_cell(evidence: Evidence, rule: str) -> Cell:
-    note = "knows the true model; not ranked" if rule in evidence.about.rules and evidence.knows_truth(rule) else ""
-    return Cell(evidence.labels.rules[rule], note, mark=evidence.mark(rule))
+    """Return a cell with a rule's mark and label, which also says if it is only a benchmark."""
+    is_benchmark = rule in evidence.about.rules and evidence.standings.knows_truth(rule)
+    note = "knows the true model; not ranked" if is_benchmark else ""
+    return Cell(evidence.labels.rules[rule], note, mark=evidence.marks.of(rule))
 
 
 def quilt(evidence: Evidence, model: str, rules: list[str], metrics: list[str] | None = None) -> Table:
-    """Without `metrics`, the headline ones and a count of the objectives met."""
-    goals = 0 if metrics else len(evidence.about.objectives)
-    metrics = metrics or evidence.headline(model)
-    columns = [_column(evidence, model, rules, metric) for metric in metrics]
-    rows: list[Row] = []
-    for position, rule in enumerate(rules):
-        missed = len(evidence.missed(model, rule))
-        count = Cell(f"{goals - missed} of {goals}", met=not missed)
-        if evidence.archive.failed(model, rule):
-            count = Cell("run failed")
-        rows.append([rule_cell(evidence, rule), *[count] * bool(goals), *(cells[position] for cells in columns)])
-    head = [Cell("Candidate"), *[Cell("Objectives met")] * bool(goals), *(_head(evidence, m) for m in metrics)]
-    errors = [_largest_error(evidence, model, rules, metric) for metric in metrics]
-    foot = ["Largest error", *[""] * bool(goals), *errors] if any(errors) else []
-    return Table([*head], rows, range(1, len(head)), model, foot)
+    """Return a table of rules by metrics. By default it has the headline metrics, and counts the objectives met."""
+    head: Row = [Cell("Candidate")]
+    columns = [[rule_cell(evidence, rule) for rule in rules]]
+    errors = []
+    if evidence.about.objectives and not metrics:
+        head.append(Cell("Objectives met"))
+        columns.append([_objectives_met(evidence, model, rule) for rule in rules])
+        errors.append("")
+    for metric in metrics or evidence.metrics.headline(model):
+        head.append(_heading(evidence, metric))
+        columns.append(_column(evidence, model, rules, metric))
+        errors.append(_largest_error(evidence, model, rules, metric))
+    rows: list[Row] = [list(cells) for cells in zip(*columns, strict=True)]
+    foot = ["Largest error", *errors] if any(errors) else []
+    return Table(head, rows, range(1, len(head)), model, foot)
+
+
+def _objectives_met(evidence: Evidence, model: str, rule: str) -> Cell:
+    if evidence.archive.failed(model, rule):
+        return Cell("run failed")
+    total = len(evidence.about.objectives)
+    missed = len(evidence.standings.missed(model, rule))
+    return Cell(f"{total - missed} of {total}", met=missed == 0)
 
 
 def _largest_error(evidence: Evidence, model: str, rules: list[str], metric: str) -> str:
-    found = (evidence.get(metric, model, rule) for rule in rules)
-    return evidence.error(metric, max((each.se for each in found if each and math.isfinite(each.se)), default=0.0))
+    """Return the largest standard error in a column, as text."""
+    estimates = [evidence.estimates.get(metric, model, rule) for rule in rules]
+    errors = [estimate.se for estimate in estimates if estimate and math.isfinite(estimate.se)]
+    return evidence.wording.error(metric, max(errors, default=0.0))
 
 
-def _head(evidence: Evidence, metric: str) -> Cell:
-    aims = [f"aim: {evidence.demand(goal)}" for goal in evidence.goals(metric)]
-    unit = evidence.scale(metric)[1]
-    lines = [evidence.qualifier(metric), *(aims or [f"in {unit}" if unit[:1].isalpha() else unit])]
-    return Cell(evidence.name(metric), "\n".join(filter(None, lines)), hint=evidence.about.metrics[metric].definition)
+def _heading(evidence: Evidence, metric: str) -> Cell:
+    """Return a column's heading: the metric's title, over its qualifier and its objectives, or else its unit."""
+    lines = [evidence.names.qualifier(metric)]
+    objectives = evidence.metrics.objectives_on(metric)
+    if objectives:
+        lines += [f"aim: {evidence.wording.demand(objective)}" for objective in objectives]
+    else:
+        unit = evidence.wording.scale(metric).unit
+        lines.append(f"in {unit}" if unit[:1].isalpha() else unit)
+    small = "\n".join(line for line in lines if line)
+    return Cell(evidence.names.title(metric), small, hint=evidence.about.metrics[metric].definition)
 
 
 def _column(evidence: Evidence, model: str, rules: list[str], metric: str) -> list[Cell]:
-    found = [evidence.get(metric, model, rule) for rule in rules]
-    finite = [each for each in found if each and math.isfinite(each.value)]
-    low, high = (pick((each.value for each in finite), default=0.0) for pick in (min, max))
-    # Differences that are all within Monte Carlo error, or round-off, earn no shade.
-    noise = max((2 * each.se for each in finite if each.se > 0), default=0.0) + 1e-7 * abs(high) + 1e-12
-    cells, goals, info = [], evidence.goals(metric), evidence.about.metrics[metric]
-    for rule, each in zip(rules, found, strict=True):
-        if each is None:
+    """Return a metric's cell for each rule."""
+    info = evidence.about.metrics[metric]
+    objectives = evidence.metrics.objectives_on(metric)
+    estimates = [evidence.estimates.get(metric, model, rule) for rule in rules]
+    ends = _shaded_range(estimates)
+    cells = []
+    for rule, estimate in zip(rules, estimates, strict=True):
+        if estimate is None:
             cells.append(Cell("failed" if evidence.archive.failed(model, rule) else "n/a"))
             continue
-        shade = None
-        if high - low > noise:
-            shade = min(max((each.value - low) / (high - low), 0), 1)
-            shade = shade if info.better == "higher" else 1 - shade
-        met = all(evidence.met(goal, model, rule) for goal in goals) if goals else None
-        close = any(evidence.close(goal, model, rule) for goal in goals)
-        figure, hint = evidence.figure(metric, model, rule), shown(each, info, evidence.scale(metric)[0])
-        # A chance of 0 or 1 in the sample comes with the bound that the sample supports.
-        bound = hint.partition(" ")[2] if hint.endswith(")") else ""
-        cells.append(Cell(figure, bound, met=met, close=close, shade=shade, metric=metric, hint=hint))
+        cell = Cell(
+            evidence.wording.figure(metric, model, rule),
+            small=_bound(info, estimate),
+            met=all(objective.met(estimate) for objective in objectives) if objectives else None,
+            close=any(objective.close(estimate) for objective in objectives),
+            shade=_shade(info, estimate.value, *ends) if ends else None,
+            metric=metric,
+            hint=shown(estimate, info, evidence.wording.scale(metric).divisor),
+        )
+        cells.append(cell)
     return cells
 
 
+def _shaded_range(estimates: list[Estimate | None]) -> tuple[float, float] | None:
+    """Return a column's lowest and highest values, or None if they differ only by Monte Carlo error or round-off."""
+    finite = [estimate for estimate in estimates if estimate and math.isfinite(estimate.value)]
+    low = min((estimate.value for estimate in finite), default=0.0)
+    high = max((estimate.value for estimate in finite), default=0.0)
+    largest_error = max((estimate.se for estimate in finite if estimate.se > 0), default=0.0)
+    noise = 2 * largest_error + RELATIVE_ROUND_OFF * abs(high) + ROUND_OFF
+    return (low, high) if high - low > noise else None
+
+
+def _shade(info: MetricInfo, value: float, low: float, high: float) -> float:
+    """Return a value's place in its column, from 0 for the worst to 1 for the best."""
+    height = min(max((value - low) / (high - low), 0), 1)
+    return height if info.better == "higher" else 1 - height
+
+
+def _bound(info: MetricInfo, estimate: Estimate) -> str:
+    """Return the bound that the sample supports, as in "(< 0.3%)", for a chance of 0 or 1. Others have none."""
+    if info.unit != "probability" or estimate.value not in (0, 1) or not estimate.se > 0:
+        return ""
+    if estimate.value == 0:
+        return f"(< {100 * estimate.high:.2g}%)"
+    short_of_certain = to_digits(100 * (1 - estimate.low), 2)
+    return f"(> {100 - short_of_certain:.10g}%)"
+
+
 def tint(shade: float | None) -> str:
-    """From near white to a blue that dark text can still be read on."""
-    ends = zip((247, 250, 252), (166, 204, 230), strict=True)
-    return "#" + "".join(f"{round(light + (shade or 0) * (dark - light)):02x}" for light, dark in ends)
+    """Return the colour of a cell with a shade from 0 to 1, as "#rrggbb". A cell with no shade is the lightest."""
+    share = shade or 0
+    channels = [round(light + share * (dark - light)) for light, dark in zip(_LIGHTEST, _DARKEST, strict=True)]
+    return "#" + "".join(f"{channel:02x}" for channel in channels)
 
 
 def how_to_read(evidence: Evidence) -> str:
+    """Return the quilt's legend, with only the sentences that apply to this study."""
     about = evidence.about
     parts = []
     if about.objectives:
@@ -86,8 +141,8 @@ def how_to_read(evidence: Evidence) -> str:
         parts.append("± is one Monte Carlo standard error.")
     parts += named_limits(about)
     parts.append("“In the green” means a healthy stock, not fished too hard.")
-    aimed = (about.metrics[goal.metric] for goal in about.objectives.values())
-    is_dated = any(info.kind in (*OF_THE_STOCK, "p_green") and has_window(about, info) for info in aimed)
+    infos = [about.metrics[metric] for metric in evidence.metrics.of_objectives]
+    is_dated = any(info.kind in (*OF_THE_STOCK, "p_green") and has_window(about, info) for info in infos)
     if is_dated and about.spawning_shift:
         parts.append("A year's fishing is judged by the stock that it leaves, which is that of the next year.")
     return " ".join(parts)

@@ -1,37 +1,31 @@
-"""The closing sections: cautions, assumptions, the glossary, and how to repeat the run."""
+"""The closing sections: cautions, the glossary, and how to repeat the run."""
 
 import json
 from collections import defaultdict
-from typing import Any
 
-from mse._base.numbers import number, to_digits
-from mse._base.words import counted, listed
+from mse._base.words import listed
 from mse.evaluation.study import WHOLE
-from mse.models.conditions import Management, Observation
-from mse.report.blocks import Block, Bullets, Cell, Group, Row, Section, Table, Terms, Text
-from mse.report.evidence import COLLAPSE, Evidence
-from mse.report.labels import readable
+from mse.report.blocks import Block, Bullets, Group, Section, Terms, Text
+from mse.report.evidence import Evidence
+from mse.report.evidence.estimates import COLLAPSE
+from mse.report.sections.assumptions import which_models
 from mse.report.sections.candidates import MOST_LISTED, listed_rules
 from mse.report.sections.quilt import quilt
-from mse.report.sections.robustness import weight
 
 _DOUBTFUL = {
     "invented": "Invented for illustration, with no data behind them",
     "calibrated": "Calibrated to match other results, and not measured",
     "assumed": "Assumed, and not measured",
 }
-_LABELS = (
-    "description",
-    "cautions",
-    "objections",
-    "provenance",
-    "weight",
-    "catch_unit",
-    "effort_unit",
-    "currency",
-    "first_year",
-)
-_PLAINER = {"lag": "Years by which the data lag behind the advice"}
+"""The words that start the provenance of a parameter that was not measured, each with its caution."""
+_MOST_DOUBTFUL_LISTS = 6
+"""A caution has no more lists of such parameters, where the models differ in them."""
+_MOST_METRICS_IN_A_TABLE = 6
+"""More metrics than this are split among several tables, to fit the page."""
+_DEEPEST_NESTING = 3
+"""The scenario's tables are written a key to a line down to this depth, and on one line below it."""
+_LONGEST_VALUE = 200
+"""A value in the scenario is cut short after this many characters."""
 _GLOSSARY = {
     "B and BMSY": "B is the spawning stock: mature fish by weight, or their eggs. BMSY is its level at MSY.",
     "Candidate, or rule": "A way of setting the TAC or the effort from the data, agreed in advance.",
@@ -53,173 +47,96 @@ _GLOSSARY = {
 }
 
 
-def _models(evidence: Evidence, names: list[str]) -> str:
-    if len(names) == len(evidence.about.models):
-        return "all models"
-    names = evidence.labels.models.of(names)
-    return listed(names) if len(names) == 1 or len(listed(names)) < 60 else counted(len(names), "model")
-
-
-def _standing(provenance: str) -> tuple[str, str]:
-    standing, _, source = provenance.partition(":")
-    return (standing.strip(), source.strip()) if " " not in standing.strip() else (standing.split()[0], provenance)
-
-
-def doubtful_parameters(evidence: Evidence, standings: tuple[str, ...] = tuple(_DOUBTFUL)) -> list[str]:
+def doubtful_parameters(evidence: Evidence, origins: tuple[str, ...] = tuple(_DOUBTFUL)) -> list[str]:
+    """Return a sentence for each origin, such as "assumed", that lists the parameters whose provenance it starts."""
     lines = []
-    for standing in standings:
-        models = defaultdict(list)
+    for origin in origins:
+        models_by_keys = defaultdict(list)
         for model, info in evidence.about.models.items():
-            sources = info.table.get("provenance", {})
-            if keys := [key for key, text in sources.items() if text.lower().startswith(standing)]:
-                models[listed(key.replace("_", " ") for key in keys)].append(model)
-        several = len(evidence.about.models) > 1
-        parts = [keys + f" (in {_models(evidence, names)})" * several for keys, names in models.items()]
+            provenance = info.table.get("provenance", {})
+            keys = [key.replace("_", " ") for key, text in provenance.items() if text.lower().startswith(origin)]
+            if keys:
+                models_by_keys[listed(keys)].append(model)
+        parts = list(models_by_keys)
+        if len(evidence.about.models) > 1:
+            parts = [f"{keys} (in {which_models(evidence, models)})" for keys, models in models_by_keys.items()]
+        if len(parts) > _MOST_DOUBTFUL_LISTS:
+            parts = [*parts[:_MOST_DOUBTFUL_LISTS], "and more"]
         if parts:
-            lines.append(f"{_DOUBTFUL[standing]}: {'; '.join(parts[:6])}{'; and more' * (len(parts) > 6)}.")
+            lines.append(f"{_DOUBTFUL[origin]}: {'; '.join(parts)}.")
     return lines
 
 
 def all_cautions(evidence: Evidence) -> list[str]:
+    """Return the study's cautions, and then those that only the report gives, as sentences."""
     about = evidence.about
     lines = evidence.cautions + doubtful_parameters(evidence)
     errors = ("index_cv", "catch_cv", "effort_cv")
-    noisy = about.surveys or any(info.observation[key] for info in about.models.values() for key in errors)
-    if not about.deterministic and not noisy:
-        lines += ["The simulated data have no random error. Rules that follow the data will do worse with real data."]
+    has_observation_error = any(info.observation[key] for info in about.models.values() for key in errors)
+    if not (about.deterministic or about.surveys or has_observation_error):
+        lines.append(
+            "The simulated data have no random error. Rules that follow the data will do worse with real data."
+        )
     if len(about.models) == 1:
         lines.append("Only one operating model was tried, so the results hold only as far as that model is right.")
     return lines
 
 
 def cautions(evidence: Evidence) -> Section:
+    """Return the section that lists every caution."""
     closing = "These are simulations, not forecasts. Errors shown with ± cover the luck of the draw, and nothing else."
     return Section("cautions", "Cautions", [Bullets([*all_cautions(evidence), closing])])
 
 
-def _words(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int | float):
-        return str(value) if isinstance(value, int) and abs(value) < 10_000 else number(value, 5)
-    if isinstance(value, dict):
-        return "; ".join(f"{readable(key)}: {_words(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        if len(value) > 12 or any(isinstance(item, list) for item in value):
-            return counted(len(value), "row" if isinstance(value[0], list) else "value")
-        return ", ".join(map(_words, value))
-    return "none" if value is None else str(value)
-
-
-def _across_models(evidence: Evidence, values: dict[str, Any]) -> str:
-    """One value, or each with the models that have it."""
-    models = defaultdict(list)
-    for model, value in values.items():
-        models[_words(value)].append(model)
-    if len(models) == 1 and len(values) == len(evidence.about.models):
-        return next(iter(models))
-    if len(models) <= 4:
-        return "\n".join(f"{text} (in {_models(evidence, names)})" for text, names in models.items())
-    if all(isinstance(value, int | float) for value in values.values()):
-        return f"{_words(min(values.values()))} to {_words(max(values.values()))}, by model"
-    return "differs by model"
-
-
-def _settings(evidence: Evidence) -> Table:
-    about = evidence.about
-    replicates = "1, with no noise" if about.deterministic else f"{about.replicates:,}"
-    rows: list[Row] = [["Years projected", str(about.years)], ["Futures for each model and candidate", replicates]]
-    if any(info.has_prices for info in about.models.values()):
-        rows.append(["Discount rate", f"{number(100 * about.discount_rate)}% a year"])
-    for part, declared in (("observation", Observation), ("management", Management)):
-        for key, field in declared.model_fields.items():
-            values = {model: getattr(info, part).get(key, field.default) for model, info in about.models.items()}
-            unused = about.deterministic and key.endswith("_cv")
-            if not unused and (
-                key in ("lag", "interval", "index_cv") or {*map(_words, values.values())} != {_words(field.default)}
-            ):
-                rows.append([_PLAINER.get(key, str(field.description)), _across_models(evidence, values)])
-    return Table(["Setting", "Value"], rows)
-
-
-def _model_table(evidence: Evidence) -> Table:
-    unit, rows = evidence.about.catch_unit, list[Row]()
-    for name, info in list(evidence.about.models.items())[:MOST_LISTED]:
-        points = info.reference_points
-        stock = number(to_digits(points["b_msy"], 3)) if info.has_biomass else "no biomass"
-        text = info.table.get("description") or f"A model of the kind “{info.table.get('kind')}”."
-        rows.append(
-            [Cell(evidence.labels.models[name], text), weight(info), number(to_digits(points["msy"], 3)), stock]
-        )
-    stock_unit = evidence.about.spawning_unit
-    msy = Cell("MSY", ((unit and f"in {unit}") + evidence.gear_mix).strip())
-    head: Row = ["Operating model", "Weight", msy, Cell("BMSY", stock_unit and f"in {stock_unit}")]
-    return Table(head, rows, range(1, 4))
-
-
-def _parameters(evidence: Evidence) -> Table:
-    found: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-    for model, info in evidence.about.models.items():
-        for key, value in info.table.items():
-            if key == "history" and value:
-                value = f"{counted(len(value['catch']), 'year')} to {value['last_year']}"
-            elif key == "assessment" and value:
-                value = value["file"]
-            elif key in ("surveys", "groups", "resampled"):
-                value = ", ".join(value)
-            elif key == "gears":
-                value = evidence.labels.gears.of(value)
-            elif key == "nations":
-                value = {gear: evidence.labels.nations.keyed(shares) for gear, shares in value.items()}
-            if isinstance(value, dict) and value.keys() <= set(info.gears):
-                value = evidence.labels.gears.keyed(value)
-            if key not in _LABELS:
-                found[key, info.table.get("provenance", {}).get(key, "")][model] = value
-    order = {key: position for position, key in enumerate(dict.fromkeys(key for key, _ in found))}
-    rows: list[Row] = []
-    for (key, source), values in sorted(found.items(), key=lambda item: order[item[0][0]]):
-        origin = Cell(*_standing(source)) if source else "not stated" * (key not in ("kind", "gears"))
-        rows.append([key.replace("_", " "), _across_models(evidence, values), origin])
-    return Table(["Parameter", "Value", "Where it comes from"], rows)
-
-
-def assumptions(evidence: Evidence) -> Section:
-    parameters = Group([_parameters(evidence)], "fold", "The models' parameters, and where each comes from")
-    return Section("assumptions", "Assumptions", [_settings(evidence), _model_table(evidence), parameters])
-
-
 def glossary(evidence: Evidence) -> Section:
-    metrics = {name: info for name, info in evidence.about.metrics.items() if not {"gear", "nation"} & {*info.options}}
-    definitions = {evidence.name(name): info.definition for name, info in metrics.items() if name == info.kind}
-    for name, info in metrics.items():
-        if info.definition != definitions.get(evidence.name(name)):
-            definitions[evidence.label(name)] = info.definition
+    """Return the section that defines the report's terms and metrics, and has a fold with every metric's results."""
     terms = dict(_GLOSSARY)
     if evidence.gear_mix:
         terms["MSY"] = f"{terms['MSY'].removesuffix('.')}{evidence.gear_mix}. Another mix may give more, or less."
-    blocks: list[Block] = [Terms(terms), Text("The statistics", "heading"), Terms(definitions)]
-    if rules := listed_rules(evidence):
-        scored = [name for name in metrics if evidence.has(name)]
-        tables = [quilt(evidence, WHOLE, rules, scored[n : n + 6]) for n in range(0, len(scored), 6)]
-        blocks += [Group([*tables], "aside", "Every statistic for every candidate")] * bool(tables)
+    # The shares of gears and nations have tables of their own, in the section on economics.
+    metrics = [name for name, info in evidence.about.metrics.items() if not {"gear", "nation"} & set(info.options)]
+    blocks: list[Block] = [Terms(terms), Text("The statistics", "heading"), Terms(_definitions(evidence, metrics))]
+
+    rules = listed_rules(evidence)
+    scored = [metric for metric in metrics if evidence.estimates.has(metric)]
+    if rules and scored:
+        size = _MOST_METRICS_IN_A_TABLE
+        tables = [quilt(evidence, WHOLE, rules, scored[start : start + size]) for start in range(0, len(scored), size)]
+        blocks.append(Group(tables, "aside", "Every statistic for every candidate"))
     return Section("glossary", "Glossary", blocks)
 
 
+def _definitions(evidence: Evidence, metrics: list[str]) -> dict[str, str]:
+    """Return the definition of each plain metric by its title, and then of each variant that differs, by its label."""
+    infos = evidence.about.metrics
+    plain = [metric for metric in metrics if metric == infos[metric].kind]
+    definitions = {evidence.names.title(metric): infos[metric].definition for metric in plain}
+    for metric in metrics:
+        if infos[metric].definition != definitions.get(evidence.names.title(metric)):
+            definitions[evidence.names.label(metric)] = infos[metric].definition
+    return definitions
+
+
 def _abridged(value: object, depth: int = 0) -> str:
-    """As JSON, a line for each key, without the long lists of data."""
-    if isinstance(value, dict) and value and depth < 3:
-        indent, items = "  " * (depth + 1), list(value.items())
-        lines = [f"{indent}{key}: {_abridged(v, depth + 1)}" for key, v in items[:MOST_LISTED] if key != "provenance"]
-        return "\n" + "\n".join(lines + [f"{indent}…"] * (len(items) > MOST_LISTED))
+    """Return part of a scenario as text: a line for each key, with values as JSON, and long ones cut short."""
+    if isinstance(value, dict) and value and depth < _DEEPEST_NESTING:
+        indent = "  " * (depth + 1)
+        items = list(value.items())[:MOST_LISTED]
+        lines = [f"{indent}{key}: {_abridged(item, depth + 1)}" for key, item in items if key != "provenance"]
+        if len(value) > MOST_LISTED:
+            lines.append(f"{indent}…")
+        return "\n" + "\n".join(lines)
     text = json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 200 else text[:200] + " …"
+    return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"
 
 
 def repeating(evidence: Evidence) -> Section:
+    """Return the section with the command, seed, versions and scenario that give the same numbers again."""
     about = evidence.about
-    how = [Text("This study was run from Python. The same script, seed and versions give the same numbers.")]
     if about.command:
         how = [Text("With the same scenario and versions, this gives the same numbers:"), Text(about.command, "code")]
+    else:
+        how = [Text("This study was run from Python. The same script, seed and versions give the same numbers.")]
     versions = ", ".join(f"{name} {version}" for name, version in about.versions.items())
     note = Text("Long lists are cut short here. results.nc holds the whole scenario, and every result.", "note")
     scenario = Group([note, Text(_abridged(about.scenario).strip("\n"), "code")], "aside", "The scenario as it was run")

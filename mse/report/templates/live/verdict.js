@@ -1,265 +1,253 @@
-// The answer under a reader's settings, in the sentences of mse/report/sections/verdict.py and winner.py.
+// The answer under a reader's settings. It follows mse/report/sections/verdict.py, which describes each function.
 
-/** Points are pairs of a question and its answer, which is null where it cannot be recomputed. */
+/** Return the verdict. Its points are pairs of a question and its answer, which is null if it cannot be recomputed. */
 function verdict(evidence) {
-  const { study, source, prize } = evidence;
+  const { study, source, estimates } = evidence;
   const reasons = [...new Set(source.members.map(model => study.models[model].veto).filter(Boolean))];
   if (reasons.length) {
     const points = [["Why not", reasons.slice(0, 3).join(" ")]];
     return { headline: "No candidate can be called best on this evidence.", points, cautions: [] };
   }
-  if (prize !== study.reward && !evidence.has(prize) && evidence.has(study.reward)) {
-    const headline = `No candidate can be ranked, as ${evidence.phrase(prize)} cannot be measured on these models.`;
+  const { rankingMetric, reward } = evidence.metrics;
+  if (rankingMetric !== reward && !estimates.has(rankingMetric) && estimates.has(reward)) {
+    const headline = `No candidate can be ranked, as ${evidence.phrase(rankingMetric)} cannot be measured on these models.`;
     return { headline, points: [], cautions: [] };
   }
-  const { passing, missing, failed } = evidence.standing, [best, ...others] = passing, points = [];
-  const answer = (question, asked, write) => asked && points.push([question, attempt(write, null)]);
-  const won = passing.length > 0;
-  answer("Which does best", won, () => whichIsBest(evidence, best, others));
-  answer("Is the lead real", others.length, () => lead(evidence, best, others[0]));
-  answer("Its risk", won, () => risk(study, source.outlook(best)));
-  answer("Its worst tenth", won, () => worstTenth(evidence, best));
-  answer("Who loses", won, () => losers(study, source.outlook(best)));
-  answer("Its first year", won, () => firstYear(evidence, best));
-  answer("Not on equal terms", won, () => betterInformed(evidence));
-  answer("What it costs", others.length, () => cost(evidence, best, others[0]));
-  answer("Does it hold", won && study.models.length > 1, () => robustness(evidence, best));
-  answer("Price of the objectives", won && missing.length, () => forgone(evidence, best, missing));
-  answer("Which comes nearest", !won && missing.length, () => nearestMiss(evidence, missing));
-  answer("Too close to call", true, () => closeCalls(evidence));
-  answer("Not ranked", failed.length, () => `${evidence.named(failed)} failed to run, so there are no results to rank.`);
-  const cautions = won ? ownCautions(evidence, best) : [];
+
+  const { passing, missing, failed } = evidence.standings.standing;
+  const points = [];
+  const answer = (question, write) => points.push([question, attempt(write, null)]);
+  let cautions = [];
+  if (passing.length) {
+    const [best, ...others] = passing;
+    answer("Which does best", () => whichIsBest(evidence, best, others));
+    if (others.length) answer("Is the lead real", () => lead(evidence, best, others[0]));
+    answer("Its risk", () => risk(study, source.outlook(best)));
+    answer("Its worst tenth", () => worstTenth(evidence, best));
+    answer("Who loses", () => losers(study, source.outlook(best)));
+    answer("Its first year", () => firstYear(evidence, best));
+    answer("Not on equal terms", () => betterInformed(evidence));
+    if (others.length) answer("What it costs", () => cost(evidence, best, others[0]));
+    if (study.models.length > 1) answer("Does it hold", () => robustness(evidence, best));
+    if (missing.length) answer("Price of the objectives", () => forgone(evidence, best, missing));
+    cautions = ownCautions(evidence, best);
+  } else if (missing.length) {
+    answer("Which comes nearest", () => nearestMiss(evidence, missing));
+  }
+  answer("Too close to call", () => closeCalls(evidence));
+  if (failed.length) answer("Not ranked", () => `${evidence.named(failed)} failed to run, so there are no results to rank.`);
   return { headline: headline(evidence), points: points.filter(([, text]) => text !== ""), cautions };
 }
 
+/** Return the length of a text in characters, as Python counts them. */
+const characters = text => [...text].length;
+
 function headline(evidence) {
-  const { passing, missing, order } = evidence.standing, goals = evidence.objectives.length;
-  const total = evidence.study.rules.filter(rule => !rule.benchmark).length;
-  const every = { 1: "the objective", 2: "both objectives" }[goals] ?? `all ${goals} objectives`;
+  const { passing, missing, order } = evidence.standings.standing;
   if (!passing.length && !missing.length) return "No rule that managers could follow has results to compare.";
-  if (!goals) return "No objectives were set, so no candidate is ruled out.";
-  const unknown = evidence.objectives.find(goal => !evidence.has(goal.metric));
-  if (unknown) return `No candidate can be passed, as ${evidence.phrase(unknown.metric)} cannot be measured on these models.`;
-  if (total === 1) return `The only candidate, ${evidence.named([order[0]])}, ${passing.length ? "meets" : "does not meet"} ${every}.`;
-  if (!passing.length) return `No candidate meets ${every}.`;
-  if (passing.length === total) return `${total === 2 ? "Both" : `All ${inFull(total)}`} candidates meet ${every}.`;
-  const start = `${inFull(passing.length)} of the ${inFull(total)} candidates ${passing.length === 1 ? "meets" : "meet"} ${every}`;
+  const objectiveCount = evidence.objectives.length;
+  if (!objectiveCount) return "No objectives were set, so no candidate is ruled out.";
+  for (const { metric } of evidence.objectives) {
+    if (!evidence.estimates.has(metric)) {
+      return `No candidate can be passed, as ${evidence.phrase(metric)} cannot be measured on these models.`;
+    }
+  }
+
+  const objectives = { 1: "the objective", 2: "both objectives" }[objectiveCount] ?? `all ${objectiveCount} objectives`;
+  const total = evidence.standings.candidateCount;
+  if (total === 1) {
+    const verb = passing.length ? "meets" : "does not meet";
+    return `The only candidate, ${evidence.named([order[0]])}, ${verb} ${objectives}.`;
+  }
+  if (!passing.length) return `No candidate meets ${objectives}.`;
+  if (passing.length === total) {
+    const everyone = total === 2 ? "Both" : `All ${number(total)}`;
+    return `${everyone} candidates meet ${objectives}.`;
+  }
+  const verb = passing.length === 1 ? "meets" : "meet";
+  let text = `${number(passing.length)} of the ${number(total)} candidates ${verb} ${objectives}`;
   const names = evidence.named(passing);
-  return passing.length <= 4 && [...names].length < 110 ? `${start}: ${names}.` : `${start}.`;
+  if (passing.length <= 4 && characters(names) < 110) text += `: ${names}`;
+  return `${text}.`;
 }
 
 function whichIsBest(evidence, best, others) {
-  const { prize, objectives, standing } = evidence, name = evidence.named([best]);
-  const figure = evidence.said(prize, best), { phrase, unit, sign } = evidence.metric(prize);
-  let loss = unit === "money" && evidence.value(prize, best) < 0 ? " That is a loss." : "";
-  if (!objectives.length && prize === evidence.study.reward) loss += " This takes no account of safety.";
+  const { estimates, metrics } = evidence;
+  const metric = metrics.rankingMetric;
+  const name = evidence.named([best]);
+  const figure = evidence.wording.figureWithUnit(metric, best);
+  const phrase = evidence.phrase(metric);
+  const someMiss = evidence.standings.standing.missing.length > 0;
+
+  let caveats = "";
+  if (metrics.info(metric).unit === "money" && estimates.value(metric, best) < 0) caveats += " That is a loss.";
+  if (!evidence.objectives.length && metric === metrics.reward) caveats += " This takes no account of safety.";
+
   if (!others.length) {
-    const alone = standing.missing.length ? " is the only one that qualifies. It" : "";
-    return `${name}${alone} scores ${figure} on ${phrase}.${loss}`;
+    const subject = someMiss ? `${name} is the only one that qualifies. It` : name;
+    return `${subject} scores ${figure} on ${phrase}.${caveats}`;
   }
-  const among = objectives.length && standing.missing.length ? "Of those, " : "";
-  const [top, more] = sign > 0 ? ["highest", "more"] : ["lowest", "less"];
-  const level = others.filter(rule => evidence.tied(prize, best, rule));
-  if (level.length) return `${among}${evidence.named([best, ...level])} share the ${top} ${phrase}, ${figure}.${loss}`;
-  const by = margin(evidence, prize, best, others[0]), ahead = by ? `${by} ${more} than` : "ahead of";
-  return `${among}${name} has the ${top} ${phrase}, ${figure}: ${ahead} the runner-up, ${evidence.named([others[0]])}.${loss}`;
+  const among = someMiss ? "Of those, " : "";
+  const higherIsBetter = metrics.sign(metric) > 0;
+  const highest = higherIsBetter ? "highest" : "lowest";
+  const tied = others.filter(rule => estimates.tied(metric, best, rule));
+  if (tied.length) return `${among}${evidence.named([best, ...tied])} share the ${highest} ${phrase}, ${figure}.${caveats}`;
+  const more = higherIsBetter ? "more" : "less";
+  const size = margin(evidence, metric, best, others[0]);
+  const ahead = size ? `${size} ${more} than` : "ahead of";
+  const runnerUp = evidence.named([others[0]]);
+  return `${among}${name} has the ${highest} ${phrase}, ${figure}: ${ahead} the runner-up, ${runnerUp}.${caveats}`;
 }
 
-/** The size of a gap, as a reader gets it by subtracting the figures shown, unless that would distort it. */
-function margin(evidence, name, rule, baseline) {
-  const value = evidence.value(name, rule);
-  const gap = evidence.gap(name, rule, baseline), factor = evidence.factor(name), remarks = [];
-  let base = evidence.value(name, baseline), size = Math.abs(value - base);
-  if (!gap || !Number.isFinite(size)) return "";
-  const ownPlaces = evidence.places(name, rule), basePlaces = evidence.places(name, baseline);
+function margin(evidence, metric, rule, baseline) {
+  const { estimates, wording } = evidence;
+  const value = estimates.value(metric, rule);
+  let base = estimates.value(metric, baseline);
+  const difference = estimates.difference(metric, rule, baseline);
+  let size = Math.abs(value - base);
+  if (!difference || !Number.isFinite(size)) return "";
+
+  const factor = wording.factor(metric);
+  const ownPlaces = wording.places(metric, rule);
+  const basePlaces = wording.places(metric, baseline);
+  const shownValue = nearest(value * factor, ownPlaces) / factor;
   const shownBase = nearest(base * factor, basePlaces) / factor;
-  const shownSize = Math.abs(nearest(value * factor, ownPlaces) / factor - shownBase);
+  const shownSize = Math.abs(shownValue - shownBase);
   let places = Math.max(ownPlaces, basePlaces);
+  const asides = [];
   if (Math.abs(shownSize - size) <= 0.25 * size) {
     size = shownSize;
     base = shownBase;
   } else {
-    places = Math.max(places, placesAlone(size * factor, gap.error ? gap.se * factor : size * factor, 2));
-    remarks.push("before rounding");
+    const se = difference.error ? difference.se : size; // With no error to go by, one digit is shown.
+    places = Math.max(places, placesAlone(size * factor, se * factor, 2));
+    asides.push("before rounding");
   }
-  if (!evidence.metric(name).share && size < 3 * base) remarks.unshift(`${rounded((100 * size) / base, 0, 2)}%`);
-  const text = evidence.toPlaces(name, size, places, true);
-  return remarks.length ? `${text} (${remarks.join(", ")})` : text;
+  if (!evidence.metrics.info(metric).share && size < 3 * base) asides.unshift(`${rounded((100 * size) / base, 0, 2)}%`);
+  const text = wording.toPlaces(metric, size, places, { gap: true });
+  return asides.length ? `${text} (${asides.join(", ")})` : text;
 }
 
-function lead(evidence, best, second) {
-  const { prize, study } = evidence, gap = evidence.gap(prize, best, second);
-  if (!gap || evidence.tied(prize, best, second)) return "";
+function lead(evidence, best, runnerUp) {
+  const { study, estimates, wording } = evidence;
+  const metric = evidence.metrics.rankingMetric;
+  const difference = estimates.difference(metric, best, runnerUp);
+  if (!difference || estimates.tied(metric, best, runnerUp)) return "";
   if (study.deterministic) return "This run has no noise, so the gap has no Monte Carlo error. It may not survive in a noisy world.";
   if (study.replicates === 1) return "With a single simulated future, there is no telling whether the gap is luck.";
-  if (!Number.isFinite(gap.value) || !Number.isFinite(gap.se)) return "The Monte Carlo error of this gap cannot be measured.";
-  if (gap.se <= 1e-9 * Math.abs(gap.value)) return "The gap has no Monte Carlo error that these futures can show.";
-  const reach = gap.high - gap.value;
-  const error = evidence.toPlaces(prize, reach, placesAlone(reach * evidence.factor(prize), 0, 2), true);
-  if (evidence.clear(prize, best, second)) {
+  if (!Number.isFinite(difference.value) || !Number.isFinite(difference.se)) {
+    return "The Monte Carlo error of this gap cannot be measured.";
+  }
+  if (difference.se <= 1e-9 * Math.abs(difference.value)) return "The gap has no Monte Carlo error that these futures can show.";
+  const halfWidth = difference.high - difference.value;
+  const places = placesAlone(halfWidth * wording.factor(metric), 0, 2);
+  const error = wording.toPlaces(metric, halfWidth, places, { gap: true });
+  if (estimates.isClear(metric, best, runnerUp)) {
     return `The gap is real: the luck of the simulation (Monte Carlo error) explains up to about ${error}.`;
   }
   return `The gap is within Monte Carlo error: luck alone could explain ${error}, so treat the two as level.`;
 }
 
-function cost(evidence, best, second) {
+function cost(evidence, best, runnerUp) {
+  const { estimates, wording } = evidence;
   const worse = [];
-  for (const name of evidence.headline()) {
-    const gap = evidence.gap(name, best, second);
-    if (!gap || !(gap.value * evidence.metric(name).sign < 0)) continue;
-    const ours = evidence.figure(name, best), theirs = evidence.figure(name, second);
-    if (ours !== theirs && (!Number.isFinite(gap.value) || evidence.clear(name, best, second))) {
-      worse.push(`${evidence.phrase(name)} (${ours} against ${evidence.said(name, second)})`);
+  for (const metric of evidence.metrics.headline()) {
+    const difference = estimates.difference(metric, best, runnerUp);
+    const isWorse = difference && difference.value * evidence.metrics.sign(metric) < 0;
+    if (!isWorse) continue;
+    const ownFigure = wording.figure(metric, best);
+    if (ownFigure === wording.figure(metric, runnerUp)) continue;
+    if (!Number.isFinite(difference.value) || estimates.isClear(metric, best, runnerUp)) {
+      worse.push(`${evidence.phrase(metric)} (${ownFigure} against ${wording.figureWithUnit(metric, runnerUp)})`);
     }
   }
-  const one = evidence.named([best]), other = evidence.named([second]);
-  if (!worse.length) return `${one} is not clearly worse than ${other} on any statistic in the table.`;
-  return `${one} does worse than ${other} on ${listed(worse, 4)}.`;
+  const name = evidence.named([best]);
+  const otherName = evidence.named([runnerUp]);
+  if (!worse.length) return `${name} is not clearly worse than ${otherName} on any statistic in the table.`;
+  return `${name} does worse than ${otherName} on ${listed(worse, 4)}.`;
 }
 
 function forgone(evidence, best, missing) {
-  const { prize } = evidence, { sign, phrase } = evidence.metric(prize);
-  const [richest] = sorted(missing, rule => -steady(sign * evidence.value(prize, rule)));
-  const gap = evidence.gap(prize, richest, best);
-  if (!gap || gap.value * sign < 0 || !evidence.clear(prize, richest, best)) return "";
-  const by = margin(evidence, prize, richest, best), gain = sign > 0 ? `add ${by} to` : `take ${by} off`;
-  return by && `${evidence.named([richest])} would ${gain} ${phrase}, but it misses on ${shortcomings(evidence, richest)}.`;
+  const { estimates } = evidence;
+  const metric = evidence.metrics.rankingMetric;
+  const sign = evidence.metrics.sign(metric);
+  const [topScorer] = sorted(missing, rule => -steady(sign * estimates.value(metric, rule)));
+  const difference = estimates.difference(metric, topScorer, best);
+  if (!difference || difference.value * sign < 0 || !estimates.isClear(metric, topScorer, best)) return "";
+  const size = margin(evidence, metric, topScorer, best);
+  if (!size) return "";
+  const gain = sign > 0 ? `add ${size} to` : `take ${size} off`;
+  const misses = shortcomings(evidence, topScorer);
+  return `${evidence.named([topScorer])} would ${gain} ${evidence.phrase(metric)}, but it misses on ${misses}.`;
 }
 
 function shortcomings(evidence, rule) {
-  const one = goal => {
-    const figure = evidence.get(goal.metric, rule) ? evidence.said(goal.metric, rule) : "not measured";
-    return `${evidence.phrase(goal.metric)} (${figure}; the aim is ${evidence.demand(goal)})`;
-  };
-  return listed(evidence.missed(rule).map(one), 3);
+  const { wording } = evidence;
+  const misses = evidence.standings.missed(rule).map(objective => {
+    const { metric } = objective;
+    const figure = evidence.estimates.get(metric, rule) ? wording.figureWithUnit(metric, rule) : "not measured";
+    return `${evidence.phrase(metric)} (${figure}; the aim is ${wording.demand(objective)})`;
+  });
+  return listed(misses, 3);
+}
+
+function shortfall(evidence, objective, rule) {
+  const value = evidence.estimates.value(objective.metric, rule);
+  if (!Number.isFinite(value)) return 1e9;
+  const { share } = evidence.metrics.info(objective.metric);
+  const distances = thresholdsOf(objective).map(threshold => {
+    const distance = Math.abs(value - threshold);
+    return share || threshold === 0 ? distance : distance / Math.abs(threshold);
+  });
+  return Math.min(...distances);
 }
 
 function nearestMiss(evidence, missing) {
-  const shortfall = (goal, rule) => {
-    const value = evidence.value(goal.metric, rule), { share } = evidence.metric(goal.metric);
-    if (!Number.isFinite(value)) return 1e9;
-    return Math.min(...aimsOf(goal).map(aim => Math.abs(value - aim) / (share ? 1 : Math.abs(aim) || 1)));
-  };
-  const distance = rule => nearest(sum(evidence.missed(rule).map(goal => shortfall(goal, rule))), 9);
-  const fewest = missing.filter(rule => evidence.missed(rule).length === evidence.missed(missing[0]).length);
-  const [rule] = sorted(fewest, distance), misses = shortcomings(evidence, rule);
-  const level = fewest.filter(other => distance(other) === distance(rule));
-  if (level.length > 1) return `${evidence.named(level)} are level. The first misses on ${misses}.`;
-  return `${evidence.named([rule])} misses ${missing.length > 1 ? "least, " : ""}on ${misses}.`;
+  const missed = rule => evidence.standings.missed(rule);
+  const totalShortfall = rule => nearest(sum(missed(rule).map(objective => shortfall(evidence, objective, rule))), 9);
+  const missFewest = missing.filter(rule => missed(rule).length === missed(missing[0]).length);
+  const least = Math.min(...missFewest.map(totalShortfall));
+  const nearestRules = missFewest.filter(rule => totalShortfall(rule) === least);
+  const names = evidence.named(nearestRules);
+  const misses = shortcomings(evidence, nearestRules[0]);
+  if (nearestRules.length > 1) return `${names} are level. The first misses on ${misses}.`;
+  if (missing.length > 1) return `${names} misses least, on ${misses}.`;
+  return `${names} misses on ${misses}.`;
 }
 
 function closeCalls(evidence) {
-  const { passing, missing } = evidence.standing;
-  const passes = passing.filter(rule => evidence.objectives.some(goal => evidence.close(goal, rule)));
-  const misses = missing.filter(rule => evidence.missed(rule).every(goal => evidence.close(goal, rule)));
-  const parts = [[passes, "passes", "pass"], [misses, "misses", "miss"]]
-    .filter(([rules]) => rules.length)
-    .map(([rules, one, many]) => `${evidence.named(rules)} ${rules.length === 1 ? one : many}`);
-  return parts.length ? `${parts.join(", and ")} by less than Monte Carlo error. Another run could reverse that.` : "";
+  const { standings, objectives } = evidence;
+  const { passing, missing } = standings.standing;
+  const barelyPass = passing.filter(rule => objectives.some(objective => standings.close(objective, rule)));
+  const barelyMiss = missing.filter(rule => standings.missed(rule).every(objective => standings.close(objective, rule)));
+  const parts = [];
+  if (barelyPass.length) parts.push(`${evidence.named(barelyPass)} ${barelyPass.length === 1 ? "passes" : "pass"}`);
+  if (barelyMiss.length) parts.push(`${evidence.named(barelyMiss)} ${barelyMiss.length === 1 ? "misses" : "miss"}`);
+  if (!parts.length) return "";
+  return `${parts.join(", and ")} by less than Monte Carlo error. Another run could reverse that.`;
 }
 
 function robustness(evidence, best) {
-  const { study } = evidence, models = positions(study.models);
-  const each = models.map(model => new Evidence(new OneModel(study, model), evidence));
-  const passes = each.filter(one => one.standing.passing.includes(best));
-  const firsts = passes.filter(one => one.tied(one.prize, best, one.standing.passing[0]));
-  const everything = models.length === 2 ? "both" : `all ${inFull(models.length)}`;
-  const share = some => (some.length === models.length ? everything : `${some.length || "none"} of the ${inFull(models.length)}`);
-  const alone = study.rules.length === 1, opening = `Taking the models one at a time, ${evidence.named([best])}`;
-  if (!evidence.objectives.length) return alone ? "" : `${opening} does best in ${share(firsts)}.`;
-  if (firsts.length === models.length && !alone) return `${opening} meets the objectives and does best in ${share(firsts)}.`;
-  const text = `${opening} meets the objectives in ${share(passes)}${alone || !passes.length ? "" : `, and does best in ${share(firsts)}`}.`;
-  const failing = quoted(models.filter(model => !passes.includes(each[model])).map(model => study.models[model].label));
-  return passes.length && failing && [...failing].length < 90 ? `${text} It falls short in ${failing}.` : text;
+  const { study } = evidence;
+  const models = positions(study.models);
+  const standingsIn = models.map(model => new Evidence(new OneModel(study, model), evidence.settings).standings);
+  const passesIn = models.filter(model => standingsIn[model].standing.passing.includes(best));
+  const leadsIn = passesIn.filter(model => standingsIn[model].leads(best));
+  const passes = outOf(passesIn.length, models.length);
+  const leads = outOf(leadsIn.length, models.length);
+  const hasRivals = study.rules.length > 1;
+  const opening = `Taking the models one at a time, ${evidence.named([best])}`;
+  if (!evidence.objectives.length) return hasRivals ? `${opening} does best in ${leads}.` : "";
+  if (hasRivals && leadsIn.length === models.length) return `${opening} meets the objectives and does best in ${leads}.`;
+  let text = `${opening} meets the objectives in ${passes}`;
+  if (hasRivals && passesIn.length) text += `, and does best in ${leads}`;
+  text += ".";
+  const failing = quoted(models.filter(model => !passesIn.includes(model)).map(model => study.models[model].label));
+  if (passesIn.length && failing && characters(failing) < 90) text += ` It falls short in ${failing}.`;
+  return text;
 }
 
-// What the best candidate risks, and whom it costs
-
-function ownCautions(evidence, rule) {
-  const shortfall = () => evidence.value("p_shortfall", rule) >= 0.05 - 1e-12
-    ? [`The TAC of ${evidence.named([rule])} cannot be caught in ${evidence.said("p_shortfall", rule)} of years.`]
-    : [];
-  const unknown = ["How often its TAC cannot be caught is not known under these weights."];
-  return [...evidence.study.rules[rule].notes, ...attempt(shortfall, unknown)];
-}
-
-function risk({ outlook, deterministic }, means) {
-  const limit = `its limit of ${outlook.limit}`, start = `The stock starts at about ${fixed(means.start, 2)} BMSY`;
-  if (means.risk < 1e-12) {
-    return `${start}, and ends every year above ${limit} ${deterministic ? "in this run with no noise" : "in every simulated future"}.`;
-  }
-  const when = deterministic && means.risk > 1 - 1e-12 ? "" : ` in ${percent(means.risk)} of futures`;
-  const collapse = ` In ${percent(means.collapse)} of futures it ends collapsed, under ${outlook.collapse} BMSY.`;
-  return `${start}, and ends at least one year below ${limit}${when}.${means.collapse > 1e-12 ? collapse : ""}${outlook.yearsLeftOut}`;
-}
-
-function worstTenth(evidence, rule) {
-  const { outlook, reward } = evidence.study;
-  if (!outlook.tails.length) return "";
-  const [earned, stock] = outlook.tails.map(tail => evidence.source.worstTenth(tail, rule));
-  const amount = evidence.toPlaces(reward, earned, evidence.places(reward, rule));
-  return `One future in ten gives a ${evidence.phrase(reward)} of ${amount} or less, ` +
-    `and one in ten has a year that leaves the stock at ${fixed(stock, 2)} BMSY or less.`;
-}
-
-function against({ outlook }, amount, today) {
-  const change = amount / today - 1;
-  if (Math.abs(change) < outlook.same) return "the same as";
-  if (nearest(change, 2) >= 2) return `${fixed(amount / today, 1)} times`;
-  return `${fixed(100 * Math.abs(change), 0)}% ${change > 0 ? "above" : "below"}`;
-}
-
-function losers(study, means) {
-  if (means.catch === 0 && means.today !== 0) return "Everyone who fishes, as nothing is caught in any year.";
-  const { today } = means, parties = study.outlook.parties.filter(party => means[party.today] !== 0);
-  const shut = parties.filter(party => means[party.catch] < 1e-6 * means.catch), said = [];
-  if (shut.length) said.push(`It leaves no catch for ${listed(shut.map(party => party.label), 5)}.`);
-  if (Number.isNaN(today)) return [...said, "Today's catch is not known, so no loss can be measured against it."].join(" ");
-  if (today <= 0) return "Nobody, as nothing is caught today.";
-  const fall = party => 1 - means[party.catch] / means[party.today];
-  const losing = parties.filter(party => !shut.includes(party) && fall(party) >= study.outlook.same);
-  const losses = sorted(losing, party => -nearest(fall(party), 2));
-  if (losses.length === parties.length && losses.length > 1 && new Set(losses.map(fall).map(percent)).size === 1) {
-    said.push("Every gear loses alike.");
-  } else if (losses.length) {
-    said.push(`Mean catch is below today's for ${listed(losses.map(party => `${party.label} (by ${percent(fall(party))})`), 5)}.`);
-  }
-  const lean = nearest(means["lean years"], 0), whole = against(study, means.catch, today);
-  const over = `over ${percent(study.outlook.lean)} below`;
-  const when = lean === study.years ? "every year" : `about ${lean} of the ${study.years} years`;
-  const depth = 1 - means["lean catch"] / means["lean years"] / today, closed = means["closed years"] / study.years;
-  const leanYears = lean ? ` In ${when} it is ${over}, and then by ${percent(depth)} on average.` : "";
-  const closures = closed >= study.outlook.rarely ? ` The fishery is closed in ${percent(closed)} of years.` : "";
-  if (said.length) return [...said, `The whole catch averages ${whole} today's.${leanYears}${closures}`].join(" ");
-  const who = means.catch / today - 1 <= -study.outlook.same ? "The fleet" : lean ? "The fleet, in lean years" : "Nobody";
-  return `${who}: the catch averages ${whole} today's${lean ? "" : `, and is seldom or never ${over} it`}.${leanYears}${closures}`;
-}
-
-function firstYear({ study, source }, rule) {
-  const { realQuota, setsFirstTac } = study.rules[rule];
-  if (realQuota) return realQuota;
-  const { catchUnit, firstYear: year } = study.outlook;
-  const { today, "first tac": tac, "first catch": caught } = source.outlook(rule);
-  const [low, median, high] = source.firstYearSpread(rule);
-  const amount = value => `${rounded(value, 0)} ${catchUnit}`.trim();
-  let beside = `about ${amount(median)}`;
-  if (today > 0) {
-    const todays = `today's catch of ${amount(today)}`;
-    beside = median === 0 ? `zero, against ${todays}` : `${beside}, ${against(study, median, today)} ${todays}`;
-  }
-  const varies = rounded(low, 0) !== rounded(high, 0);
-  const spread = varies ? ` That is the median: nine futures in ten have ${rounded(low, 0)} to ${amount(high)}.` : "";
-  if (!setsFirstTac) return `It sets no TAC for ${year}. The catch would be ${beside}.${spread}`;
-  const differs = Math.abs(caught - tac) > 0.05 * tac;
-  return `Its TAC for ${year} is ${beside}.${spread}${differs ? ` The catch would be about ${amount(caught)}.` : ""}`;
-}
-
-function betterInformed(evidence) {
-  const { rules } = evidence.study, { order, passing } = evidence.standing;
-  const sought = order.find(rule => rules[rule].soughtOnTheIndex);
-  if (sought === undefined) return "";
-  const told = order.slice(0, order.indexOf(sought)).filter(rule => passing.includes(rule) && rules[rule].toldTheTruth);
-  if (!told.length) return "";
-  return `${evidence.named(told)} ${told.length === 1 ? "is" : "are"} told the true reference points of each future, ` +
-    `which managers could only estimate. ${evidence.named([sought])} has nothing but the index, as they would.`;
+function outOf(count, total) {
+  if (count === total) return total === 2 ? "both" : `all ${number(total)}`;
+  return `${count || "none"} of the ${number(total)}`;
 }

@@ -1,161 +1,158 @@
-// How the candidates stand under a reader's settings, and how figures read.
-// It follows mse/report/evidence.py and mse/report/rounding.py, name for name.
+// How figures read. It follows mse/_base/numbers.py and mse/report/evidence/wording.py, name for name.
 
-const isClose = (a, b, relative, absolute) =>
-  a === b || (Number.isFinite(a - b) && Math.abs(a - b) <= Math.max(relative * Math.max(Math.abs(a), Math.abs(b)), absolute));
 const supported = se => (se > 1e-9 && se < Infinity ? -Math.floor(Math.log10(se) + 1e-9) : 9);
 const significant = (value, digits) => (value ? digits - 1 + supported(Math.abs(value)) : 0);
 const placesAlone = (value, se, digits = 3) =>
   Math.min(Math.max(supported(se), significant(value, 1)), significant(value, digits), 9);
 const rounded = (value, se, digits = 3) => fixed(value, placesAlone(value, se, digits));
 const percent = share => `${fixed(100 * share, placesBeside(100 * share, 0, [0, 100]))}%`;
-const inFull = (value, digits = 9) => value.toLocaleString("en-US", { maximumSignificantDigits: digits }).replace("-", "−");
+const number = (value, digits = 9) => value.toLocaleString("en-US", { maximumSignificantDigits: digits }).replace("-", "−");
 const quoted = (labels, most = 4) => listed(labels.map(label => `“${label}”`), most);
-const aimsOf = goal => [goal.at_least, goal.at_most].filter(aim => aim != null);
 
-/** Halves go away from zero. The point is moved in decimal, where that is exact. */
+/** Return whether two numbers are equal within a relative or an absolute tolerance, as Python's math.isclose does. */
+function isClose(a, b, relative, absolute) {
+  if (a === b) return true;
+  const tolerance = Math.max(relative * Math.max(Math.abs(a), Math.abs(b)), absolute);
+  return Number.isFinite(a - b) && Math.abs(a - b) <= tolerance;
+}
+
+/** Return a value rounded to so many places, with halves away from zero. The point is moved in decimal, which is exact. */
 function nearest(value, places) {
   const [digits, power] = Math.abs(value).toExponential(11).split("e");
   const shifted = Number(`${digits}e${Number(power) + places}`);
-  return shifted >= 1e12 ? steady(value) : Math.sign(value) * Number(`${Math.round(shifted)}e${-places}`) + 0;
+  if (shifted >= 1e12) return steady(value);
+  return Math.sign(value) * Number(`${Math.round(shifted)}e${-places}`) + 0; // Adding zero turns -0 into 0.
 }
 
+/** Write a value to so many decimal places, with a true minus sign. */
 function fixed(value, places) {
-  const digits = Math.min(Math.max(places, 0), 20), style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  const digits = Math.min(Math.max(places, 0), 20);
+  const style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
   return nearest(value, places).toLocaleString("en-US", style).replace("-", "−");
 }
 
-/** With further digits only where rounding would hide which side of an aim the value is on. */
-function placesBeside(value, places, aims) {
-  const hidden = more =>
-    aims.some(aim => !isClose(value, aim, 1e-9, 1e-9) && (nearest(value, more) - steady(aim)) * (value - aim) <= 0);
-  for (let more = places; more < places + 6; more++) if (!hidden(more)) return more;
+/** Return `places`, or more if rounding to those would hide which side of a threshold the value is on. */
+function placesBeside(value, places, thresholds) {
+  const apart = thresholds.filter(threshold => !isClose(value, threshold, 1e-9, 1e-9));
+  for (let more = places; more < places + 6; more++) {
+    const shown = nearest(value, more);
+    if (!apart.some(threshold => (shown - steady(threshold)) * (value - threshold) <= 0)) return more;
+  }
   return places;
 }
 
+/** Return items as in "A, B and C". Of more than `most`, the last are only counted. */
 function listed(items, most = 1000) {
   const names = items.length > most ? [...items.slice(0, most - 1), `${items.length - most + 1} others`] : items;
   return names.length < 2 ? names.join("") : `${names.slice(0, -1).join(", ")} and ${names.at(-1)}`;
 }
 
-/** In a stable order, from the lowest key up. */
-function sorted(items, keyOf) {
-  return [...items].sort((a, b) => keyOf(a) - keyOf(b) || 0);
-}
-
-class Evidence {
-  /** `source` is a Mixture or OneModel. */
-  constructor(source, { objectives, prize }) {
-    Object.assign(this, { source, objectives, prize, study: source.study, columns: new Map() });
-    this.rules = positions(this.study.rules);
+/** Writes the values of a study's metrics for a reader. */
+class Wording {
+  constructor(estimates, metrics) {
+    this.estimates = estimates;
+    this.metrics = metrics;
+    this.columns = new Map();
   }
 
-  metric(name) { return this.study.metrics.get(name); }
-  get(name, rule) { return this.source.estimate(name, rule); }
-  value(name, rule) { return this.get(name, rule)?.value ?? NaN; }
-  has(name) { return this.rules.some(rule => attempt(() => this.get(name, rule), true)); }
-  goals(name) { return this.objectives.filter(goal => goal.metric === name); }
-  tied(name, rule, other) { return isClose(this.value(name, rule), this.value(name, other), 1e-7, 1e-12); }
-  named(rules, most) { return quoted(rules.map(rule => this.study.rules[rule].label), most); }
-  phrase(name) { return this.metric(name).phrase; }
-  gap(name, rule, baseline) { return this.source.difference(name, rule, baseline); }
-
-  /** Whether a gap is more than round-off and Monte Carlo error. */
-  clear(name, rule, baseline) {
-    const gap = this.gap(name, rule, baseline);
-    return Boolean(gap) && !this.tied(name, rule, baseline) && (gap.low > 0 || gap.high < 0);
+  /** Return the factor that turns a metric's value into the number that is shown. */
+  factor(metric) {
+    const { share, divisor } = this.metrics.info(metric);
+    return share ? 100 : 1 / divisor;
   }
 
-  headline() {
-    const usual = this.study.usual.filter(name => this.has(name));
-    return [...new Set([...this.objectives.map(goal => goal.metric), this.prize, ...usual])];
+  /** Return the decimal places to which a rule's figure is shown. */
+  places(metric, rule) {
+    const estimate = this.estimates.get(metric, rule);
+    const { share, unit } = this.metrics.info(metric);
+    const factor = this.factor(metric);
+    const value = estimate.value * factor;
+    const column = this.columnPlaces(metric);
+    // A small figure among large ones may keep more of its digits.
+    const byError = estimate.error ? supported(estimate.se * factor) - 1 : column.most;
+    const ownPlaces = Math.min(byError, significant(value, share ? 2 : 3), column.most);
+    const places = Math.max(column.common, ownPlaces);
+    const thresholds = this.metrics.thresholds(metric).map(threshold => threshold * factor);
+    if (unit !== "probability") return placesBeside(value, places, thresholds);
+    if (Math.min(value, 100 - value) < 1e-9) return 0;
+    return placesBeside(value, Math.max(places, 0), [...thresholds, 0, 100]);
   }
 
-  // Standing
-
-  met(goal, rule) {
-    const value = this.value(goal.metric, rule);
-    return value >= (goal.at_least ?? -Infinity) - 1e-12 && value <= (goal.at_most ?? Infinity) + 1e-12;
-  }
-
-  close(goal, rule) {
-    const found = this.get(goal.metric, rule);
-    return Boolean(found) && aimsOf(goal).some(aim => found.low < aim && aim < found.high);
-  }
-
-  missed(rule) { return this.objectives.filter(goal => !this.met(goal, rule)); }
-
-  get standing() {
-    if (this.ranking) return this.ranking;
-    const { sign } = this.metric(this.prize), knowsTruth = rule => this.study.rules[rule].benchmark;
-    const ran = sorted(this.rules.filter(rule => this.get(this.prize, rule)), rule => steady(-sign * this.value(this.prize, rule)));
-    const ranked = ran.filter(rule => !knowsTruth(rule)), misses = rule => this.missed(rule).length;
-    const passing = ranked.filter(rule => !misses(rule)), missing = sorted(ranked.filter(misses), misses);
-    const failed = this.rules.filter(rule => !this.get(this.prize, rule));
-    return (this.ranking = { passing, missing, failed, order: [...passing, ...missing, ...ran.filter(knowsTruth), ...failed] });
-  }
-
-  // Wording
-
-  factor(name) { return this.metric(name).share ? 100 : 1 / this.metric(name).divisor; }
-
-  /** The decimal places that all of a column's errors support, and the most that a reader has any use for. */
-  mostPlaces(name) {
-    if (this.columns.has(name)) return this.columns.get(name);
-    const metric = this.metric(name), factor = this.factor(name);
-    const found = this.rules.map(rule => this.get(name, rule)).filter(each => each && Number.isFinite(each.value));
-    const largest = Math.max(0, ...found.map(each => Math.abs(each.value) * factor));
-    let most = metric.share ? 1 : metric.unit === "ratio" ? 2 : metric.unit === "years" ? 0 : Math.min(significant(largest, 4), 6);
-    if (metric.kind === "npv" && name !== "npv" && this.has("npv")) {
-      most = Math.min(most, Math.max(attempt(() => this.mostPlaces("npv")[0], most), 0));
+  /** Return the decimal places that a metric's figures have in common, and the most that any may have. */
+  columnPlaces(metric) {
+    if (!this.columns.has(metric)) {
+      const estimates = this.estimates.rules.map(rule => this.estimates.get(metric, rule));
+      const finite = estimates.filter(estimate => estimate && Number.isFinite(estimate.value));
+      const factor = this.factor(metric);
+      const largest = Math.max(0, ...finite.map(estimate => Math.abs(estimate.value) * factor));
+      const most = this.mostUsefulPlaces(metric, largest);
+      const errorFactor = this.metrics.info(metric).share ? factor : factor / 2;
+      // With no error to go by, three digits are shown.
+      const allowed = estimate => (estimate.error ? supported(estimate.se * errorFactor) : significant(largest, 3));
+      this.columns.set(metric, { common: Math.min(most, ...finite.map(allowed)), most });
     }
-    const fine = metric.share ? factor : factor / 2;
-    // With no error to go by, three digits are shown.
-    const allowed = each => (each.error ? supported(each.se * fine) : significant(largest, 3));
-    this.columns.set(name, [Math.min(most, ...found.map(allowed)), most]);
-    return this.columns.get(name);
+    return this.columns.get(metric);
   }
 
-  places(name, rule) {
-    const found = this.get(name, rule), { share, unit } = this.metric(name), factor = this.factor(name);
-    const value = found.value * factor, [common, most] = this.mostPlaces(name);
-    const own = found.error ? supported(found.se * factor) - 1 : most;
-    const places = Math.max(common, Math.min(own, significant(value, share ? 2 : 3), most));
-    const aims = this.goals(name).flatMap(aimsOf).map(aim => aim * factor);
-    if (unit !== "probability") return placesBeside(value, places, aims);
-    return Math.min(value, 100 - value) < 1e-9 ? 0 : placesBeside(value, Math.max(places, 0), [...aims, 0, 100]);
+  /** Return the most decimal places that a reader has any use for, given the largest figure that is shown. */
+  mostUsefulPlaces(metric, largest) {
+    const { share, unit, kind } = this.metrics.info(metric);
+    if (share) return 1;
+    if (unit === "ratio") return 2;
+    if (unit === "years") return 0;
+    const most = Math.min(significant(largest, 4), 6);
+    if (kind === "npv" && metric !== "npv" && this.estimates.has("npv")) {
+      const ofTheWhole = attempt(() => this.columnPlaces("npv").common, most);
+      return Math.min(most, Math.max(ofTheWhole, 0));
+    }
+    return most;
   }
 
-  figure(name, rule) {
-    const found = this.get(name, rule), { share, unit, lastYear } = this.metric(name);
-    if (!found) return "n/a";
-    if (!Number.isFinite(found.value)) return unit === "years" ? `more than ${lastYear}` : found.value > 0 ? "inf" : "-inf";
-    const tiny = found.value > 0 && found.value < 0.005 && this.goals(name).flatMap(aimsOf).every(aim => aim > 0.01);
-    if (unit === "ratio" && !share && tiny) return "< 0.01";
-    return fixed(found.value * this.factor(name), this.places(name, rule)) + (share ? "%" : "");
+  /** Return a rule's figure for a table: rounded to what its error supports, and with no unit but %. */
+  figure(metric, rule) {
+    const estimate = this.estimates.get(metric, rule);
+    const { share, unit, lastYear } = this.metrics.info(metric);
+    if (!estimate) return "n/a";
+    if (!Number.isFinite(estimate.value)) {
+      if (unit === "years") return `more than ${lastYear}`;
+      return estimate.value > 0 ? "inf" : "-inf";
+    }
+    const isTinyRatio = unit === "ratio" && !share && estimate.value > 0 && estimate.value < 0.005;
+    if (isTinyRatio && this.metrics.thresholds(metric).every(threshold => threshold > 0.01)) return "< 0.01";
+    return fixed(estimate.value * this.factor(metric), this.places(metric, rule)) + this.percentSign(metric);
   }
 
-  toPlaces(name, value, places, gap = false) {
-    const { share, shownUnit } = this.metric(name), sign = !share ? "" : gap ? " percentage points" : "%";
-    return `${fixed(value * this.factor(name), places)}${sign} ${shownUnit}`.trim();
+  /** Return a rule's figure with its unit, for a sentence. */
+  figureWithUnit(metric, rule) {
+    return this.withUnit(metric, this.figure(metric, rule)).replace(" ×", "\u00a0×");
   }
 
-  error(name, se) {
-    const size = se * this.factor(name);
-    return size > 1e-7 ? `± ${rounded(size, size / 1.95, 2)}${this.metric(name).share ? "%" : ""}` : "";
+  /** Return any value to so many decimal places, with its unit. A gap between shares is in percentage points. */
+  toPlaces(metric, value, places, { gap = false } = {}) {
+    let text = fixed(value * this.factor(metric), places);
+    if (this.metrics.info(metric).share) text += gap ? " percentage points" : "%";
+    return this.withUnit(metric, text);
   }
 
-  said(name, rule) {
-    return `${this.figure(name, rule)} ${this.metric(name).shownUnit}`.trim().replace(" ×", "\u00a0×");
+  /** Return a value that was laid down, such as a threshold, with all its digits and its unit. */
+  inFull(metric, value) {
+    return this.withUnit(metric, number(value * this.factor(metric)) + this.percentSign(metric));
   }
 
-  amount(name, value) {
-    const { share, shownUnit } = this.metric(name);
-    return `${inFull(value * this.factor(name))}${share ? "%" : ""} ${shownUnit}`.trim();
+  /** Return a standard error as in "± 0.3%". It is empty if the error is only round-off. */
+  error(metric, se) {
+    const size = se * this.factor(metric);
+    return size > 1e-7 ? `± ${rounded(size, size / 1.95, 2)}${this.percentSign(metric)}` : "";
   }
 
-  demand(goal) {
-    const limits = [["at least", goal.at_least], ["at most", goal.at_most]].filter(([, aim]) => aim != null);
-    return limits.map(([words, aim]) => `${words} ${this.amount(goal.metric, aim)}`).join(" and ");
+  /** Return what an objective asks for, as in "at least 60%". */
+  demand({ metric, at_least, at_most }) {
+    const parts = [];
+    if (at_least != null) parts.push(`at least ${this.inFull(metric, at_least)}`);
+    if (at_most != null) parts.push(`at most ${this.inFull(metric, at_most)}`);
+    return parts.join(" and ");
   }
+
+  percentSign(metric) { return this.metrics.info(metric).share ? "%" : ""; }
+  withUnit(metric, text) { return `${text} ${this.metrics.info(metric).shownUnit}`.trim(); }
 }
