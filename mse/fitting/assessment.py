@@ -1,4 +1,8 @@
-"""A stock assessment inside the loop: one model, refitted to every replicate's data at once."""
+"""A stock assessment inside the loop: one model, refitted to every replicate's data at once.
+
+A production model is fitted by the likelihood of `mse.fitting.production.likelihood`, starting from last year's fit
+where there is one. The inertia model is fitted by the regressions of `mse.fitting.inertia.regression`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,29 +12,35 @@ import numpy as np
 from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
 from mse.fitting import fast
-from mse.fitting.inertia.regression import Pairs
+from mse.fitting.inertia.regression import FEWEST_PAIRS, Pairs
 from mse.fitting.options import AssessmentOptions, curve_of, family_of
-from mse.fitting.production.likelihood import Likelihood, Series
+from mse.fitting.production.likelihood import LOG_MSY, LOG_R, MOST_SHORTFALL, Likelihood, LogSeries
 from mse.models.dynamics import Dynamics
 from mse.models.inertia import inertia_dynamics
-from mse.numerics.least_squares import Effort, Minimum, total
+from mse.models.production.trajectory import Trajectory
+from mse.numerics.least_squares import Minimum, Stopping, total
 
-_EFFORT: Effort = {"tolerance": 1e-6, "iterations": 60}
+_STOPPING: Stopping = {"tolerance": 1e-6, "iterations": 60}
 """Close enough that the estimates lie within a five-hundredth of a standard error of the maximum."""
 _GRID_STARTS = 3
+"""The grid points from which a fresh search descends. They are fewer than in a single fit, for speed."""
+_FEWEST_RATES = 5
+"""The fewest catch rates that are fitted beside an index. Fewer could be matched exactly, and would outweigh it."""
+_EFFORT_CAP = 3
+"""The multiple of the effort of MSY that a fitted inertia model allows, unless the data have had more."""
 
 
 @dataclass(frozen=True)
 class Assessed:
-    """Where `ok` is False, `dynamics` and `state` hold finite placeholders that mean nothing."""
+    """The fit to each replicate. Where `ok` is False, `dynamics` and `state` hold placeholders that mean nothing."""
 
     dynamics: Dynamics
-    """Its parameters are arrays over replicates."""
+    """The fitted model, whose parameters are arrays over replicates."""
     state: Array
-    """(1, replicates), at the start of the year after the last catch."""
+    """The stock at the start of the year after the last catch, as (1, replicates)."""
     ok: Array
     point: Array | None = None
-    """Where the next search starts."""
+    """Where the next search starts. Its MSY is in the unit of the catch, since the largest catch may change."""
     log_catch_sd: Callable[[], Array] | None = None
     """Works out the standard error of the log of the catch at FMSY, for a model that has a likelihood."""
     shape_held: Array | bool = False
@@ -66,16 +76,18 @@ def assess(
     catch, effort, index = (np.asarray(values, dtype=float) for values in (catch, effort, index))
     if catch.ndim != 2 or not catch.size or not catch.shape == effort.shape == index.shape:
         raise InputError("catch, effort and index must have one shape, (years, replicates), with at least one year.")
-    years = (np.isfinite(catch) * np.arange(1, len(catch) + 1)[:, None]).max(axis=0)
+    # The years of each replicate's data, which end with its last known catch.
+    years_so_far = np.arange(1, len(catch) + 1)[:, None]
+    years = np.where(np.isfinite(catch), years_so_far, 0).max(axis=0)
     with np.errstate(all="ignore"):
         if family_of(chosen.model) == "inertia":
-            return _inertia(chosen, catch, effort, index, years)
-        kind = fast.likelihood_for(chosen) if compiled else Likelihood
-        return _production(kind, chosen, catch, effort, index, years, previous)
+            return _assess_inertia(chosen, catch, effort, index, years)
+        likelihood_class = fast.likelihood_for(chosen) if compiled else Likelihood
+        return _assess_production(likelihood_class, chosen, catch, effort, index, years, previous)
 
 
-def _production(
-    kind: type[Likelihood],
+def _assess_production(
+    likelihood_class: type[Likelihood],
     options: AssessmentOptions,
     catch: Array,
     effort: Array,
@@ -83,97 +95,145 @@ def _production(
     years: Array,
     previous: Assessed | None,
 ) -> Assessed:
-    everyone, rows = np.arange(catch.shape[1]), np.arange(len(catch))[:, None]
-    survey, rates = Series.of(np.where(rows <= years, index, np.nan)), Series.of(catch / effort, is_catch_rate=True)
-    series, filled = (survey, *_before(survey, rates)), _filled(catch) * (rows < years)
-    likelihood = kind(options, filled, series)
-    spare = sum(np.maximum(one.count - 1, 0) for one in series) - len(likelihood.ranges)
-    enough = (spare > 0) & filled.any(axis=0)
+    """Fit a production model to each replicate. `years` is the length of each replicate's data."""
+    replicates = np.arange(catch.shape[1])
+    year = np.arange(len(catch))[:, None]
+    survey = LogSeries.of(np.where(year <= years, index, np.nan))
+    rates = LogSeries.of(catch / effort, is_catch_rate=True)
+    series = (survey, *_rates_before_survey(survey, rates))
+    filled_catch = _fill_missing_catches(catch) * (year < years)
+    likelihood = likelihood_class(options, filled_catch, series)
 
-    point, converged = np.tile(likelihood.limits.mean(axis=0), len(everyone)), np.zeros(len(everyone), dtype=bool)
-    if (able := everyone[enough]).size:
-        comparable = previous is not None and previous.point is not None and previous.point.shape == point.shape
-        found = _maximum(likelihood, able, previous if comparable else None)
-        point[:, able], converged[able] = found.point, found.converged
+    # Each series spends one of its values on its own level.
+    degrees_of_freedom = sum(np.maximum(one.count - 1, 0) for one in series) - len(likelihood.ranges)
+    has_enough_data = (degrees_of_freedom > 0) & filled_catch.any(axis=0)
+    point = np.tile(likelihood.limits.mean(axis=0), len(replicates))  # A placeholder where there is no fit.
+    converged = np.zeros(len(replicates), dtype=bool)
+    if has_enough_data.any():
+        can_resume = previous is not None and previous.point is not None and previous.point.shape == point.shape
+        best = _maximise_likelihood(likelihood, replicates[has_enough_data], previous if can_resume else None)
+        point[:, has_enough_data] = best.point
+        converged[has_enough_data] = best.converged
 
-    path, model = likelihood.path(point, everyone), likelihood.model(point, everyone)
-    depletion = path.depletion[years, everyone]
-    # Without effort, the index is taken as the catch rate, as in a single fit.
-    level = rates.misfit(path, everyone)[1][0] if rates.count.any() else np.zeros(len(everyone))
-    if not rates.count.all():
-        level = np.where(rates.count > 0, level, survey.misfit(path, everyone)[1][0])
-    q = np.exp(level) / model.k
-    ok = converged & (path.shortfall < 0.01) & ~likelihood.on_bounds(point, shape=False) & np.isfinite(q * depletion)
-    held = ok & likelihood.on_bounds(point)
+    path = likelihood.path(point, replicates)
+    model = likelihood.model(point, replicates)
+    depletion = path.depletion[years, replicates]
+    q = np.exp(_log_unfished_rate(rates, survey, path)) / model.k
+    is_inside_bounds = ~likelihood.on_bounds(point, shape=False)
+    ok = converged & (path.shortfall < MOST_SHORTFALL) & is_inside_bounds & np.isfinite(q * depletion)
     depletion = np.where(ok, depletion, 1.0)
-    best = point.copy()
 
     def log_catch_sd() -> Array:
-        found = np.full(len(everyone), np.nan)
+        """Return the standard error of the log of the catch at FMSY, or NaN where the fit failed."""
+        sd = np.full(len(replicates), np.nan)
         if ok.any():
-            found[ok] = likelihood.log_catch_sd(best[:, ok], everyone[ok], years[ok])
-        return found
+            sd[ok] = likelihood.log_catch_sd(point[:, ok], replicates[ok], years[ok])
+        return sd
 
-    point[1] += np.log(likelihood.scale)
-    fitted = Dynamics.of(model).with_values(depletion=depletion, q=np.where(ok, q, 1.0))
-    return Assessed(fitted, (depletion * model.k)[None], ok, np.where(enough, point, np.nan), log_catch_sd, held)
+    next_start = np.where(has_enough_data, point, np.nan)
+    next_start[LOG_MSY] += np.log(likelihood.largest_catch)
+    return Assessed(
+        dynamics=Dynamics.of(model).with_values(depletion=depletion, q=np.where(ok, q, 1.0)),
+        state=(depletion * model.k)[None],
+        ok=ok,
+        point=next_start,
+        log_catch_sd=log_catch_sd,
+        shape_held=ok & likelihood.on_bounds(point),
+    )
 
 
-def _before(survey: Series, rates: Series) -> tuple[Series, ...]:
-    """The catch rates of the years before the index begins, if there are any to follow."""
+def _log_unfished_rate(rates: LogSeries, survey: LogSeries, path: Trajectory) -> Array:
+    """Return the log of each replicate's catch rate in an unfished stock, given its fitted past.
+
+    Without effort, the index is taken as the catch rate, as in a single fit.
+    """
+    replicates = np.arange(len(rates.count))
+    if not rates.count.any():
+        return survey.misfit(path, replicates).log_level[0]
+    from_rates = rates.misfit(path, replicates).log_level[0]
+    if rates.count.all():
+        return from_rates
+    return np.where(rates.count > 0, from_rates, survey.misfit(path, replicates).log_level[0])
+
+
+def _rates_before_survey(survey: LogSeries, rates: LogSeries) -> tuple[LogSeries, ...]:
+    """Return one series with the catch rates of the years before the index begins, or none if there are too few."""
     if survey.weights[0].all():
         return ()
-    weights = rates.weights * (np.cumsum(survey.weights, axis=0) == 0)
-    # A few catch rates could be matched exactly, and would then outweigh the whole index.
-    weights *= weights.sum(axis=0) >= 5
-    return (Series(rates.logs, weights, is_catch_rate=True),) if weights.any() else ()
+    is_before_survey = np.cumsum(survey.weights, axis=0) == 0
+    weights = rates.weights * is_before_survey
+    weights[:, weights.sum(axis=0) < _FEWEST_RATES] = 0
+    if not weights.any():
+        return ()
+    return (LogSeries(rates.logs, weights, is_catch_rate=True),)
 
 
-def _filled(catch: Array) -> Array:
-    """A missing catch is taken to equal the one before."""
-    known, filled = np.isfinite(catch), np.maximum(catch, 0)
+def _fill_missing_catches(catch: Array) -> Array:
+    """Return the catches with each missing one equal to the one before, or to 0 in the first year."""
+    known = np.isfinite(catch)
+    filled = np.maximum(catch, 0)
     for year in np.flatnonzero(~known.all(axis=1)):
-        filled[year] = np.where(known[year], filled[year], filled[year - 1] if year else 0)
+        year_before = filled[year - 1] if year > 0 else 0
+        filled[year] = np.where(known[year], filled[year], year_before)
     return filled
 
 
-def _maximum(likelihood: Likelihood, which: Array, previous: Assessed | None) -> Minimum:
-    """From where the last search ended, and from the grid too where that failed. One batch holds both kinds."""
+def _maximise_likelihood(likelihood: Likelihood, which: Array, previous: Assessed | None) -> Minimum:
+    """Return the best fit to each replicate at `which`.
+
+    Each starts from where its last search ended, and from the grid too if that one failed. All descend in one batch.
+    """
     starts = np.full((len(likelihood.ranges), len(which), 1 + _GRID_STARTS), np.nan)
-    afresh = np.ones(len(which), dtype=bool)
+    from_grid = np.ones(len(which), dtype=bool)
     if previous is not None and previous.point is not None:
-        last, afresh = previous.point[:, which], ~previous.ok[which]
-        last[1] -= np.log(likelihood.scale[which])
-        if (warm := np.isfinite(last[0])).any():
-            starts[:, warm, 0] = likelihood.viable(last[:, warm], which[warm])
-    if afresh.any():
-        starts[:, afresh, 1:] = likelihood.grid_starts(which[afresh], _GRID_STARTS)
-    found = likelihood.best_of(starts, which, **_EFFORT)
-    # A stock that has run off to a bound may have passed a better fit on the way.
-    if (lost := ~afresh & (~np.isfinite(found.value) | likelihood.on_bounds(found.point, shape=False))).any():
-        again = likelihood.search(which[lost], starts=_GRID_STARTS, **_EFFORT)
-        found.point[:, lost], found.value[lost], found.left[lost] = again.point, again.value, again.left
-    return found
+        from_grid = ~previous.ok[which]
+        last_point = previous.point[:, which]
+        last_point[LOG_MSY] -= np.log(likelihood.largest_catch[which])
+        has_last_point = np.isfinite(last_point[LOG_R])
+        if has_last_point.any():
+            starts[:, has_last_point, 0] = likelihood.viable(last_point[:, has_last_point], which[has_last_point])
+    if from_grid.any():
+        starts[:, from_grid, 1:] = likelihood.grid_starts(which[from_grid], _GRID_STARTS)
+    best = likelihood.best_of(starts, which, **_STOPPING)
+
+    # A stock that has run off to a bound may have passed a better fit on the way, so try the grid after all.
+    failed = ~np.isfinite(best.value) | likelihood.on_bounds(best.point, shape=False)
+    to_retry = failed & ~from_grid
+    if to_retry.any():
+        retried = likelihood.search(which[to_retry], starts=_GRID_STARTS, **_STOPPING)
+        best.point[:, to_retry] = retried.point
+        best.value[to_retry] = retried.value
+        best.remaining_gain[to_retry] = retried.remaining_gain
+    return best
 
 
-def _inertia(options: AssessmentOptions, catch: Array, effort: Array, index: Array, years: Array) -> Assessed:
-    effort = np.where(catch == 0, np.nan_to_num(effort), np.where(np.isnan(effort), catch / index, effort))
+def _assess_inertia(options: AssessmentOptions, catch: Array, effort: Array, index: Array, years: Array) -> Assessed:
+    """Fit the inertia model to each replicate. `years` is the length of each replicate's data.
+
+    The state is the last catch rate. Through years without one, the fitted model carries it forward.
+    """
+    effort_or_implied = np.where(np.isnan(effort), catch / index, effort)
+    effort = np.where(catch == 0, np.nan_to_num(effort), effort_or_implied)
     rate = np.where((effort > 0) & (catch > 0) & np.isfinite(effort), catch / effort, np.nan)
     pairs = Pairs.of(effort, rate)
-    found = pairs.search(options)
-    ok = found.has_msy & ~found.on_bound & (total(pairs.counts) >= 3)
+    best = pairs.search(options)
+    ok = best.has_msy & ~best.on_bound & (total(pairs.counts) >= FEWEST_PAIRS)
     fitted = inertia_dynamics(
         curve_of(options.model),
-        a=np.where(ok, found.a, 1.0),
-        b=np.where(ok, found.b, -1.0),
-        inertia=np.where(ok, found.inertia, 0.0),
+        a=np.where(ok, best.a, 1.0),
+        b=np.where(ok, best.b, -1.0),
+        inertia=np.where(ok, best.inertia, 0.0),
     )
-    # Through closed years, the model carries the last catch rate forward.
-    inertia, state = fitted.model.inertia, np.asarray(fitted.model.a)
+
+    inertia = fitted.model.inertia
+    state = np.asarray(fitted.model.a)
     for year in range(len(catch)):
-        fishing = np.where(np.isfinite(effort[year]), effort[year], np.nan_to_num(catch[year]) / (state + TINY))
-        carried = inertia * state + (1 - inertia) * fitted.settled_rate(fishing)
-        state = np.where(year >= years, state, np.where(np.isnan(rate[year]), np.maximum(carried, 0), rate[year]))
-    highest = np.where(np.isfinite(effort), effort, 0).max(axis=0)
-    cap = np.maximum(highest, 3 * fitted.references.f_msy)
-    return Assessed(fitted.with_values(catch_rate=state, max_effort=cap), state[None], ok)
+        effort_at_last_rate = np.nan_to_num(catch[year]) / (state + TINY)
+        year_effort = np.where(np.isfinite(effort[year]), effort[year], effort_at_last_rate)
+        predicted = inertia * state + (1 - inertia) * fitted.settled_rate(year_effort)
+        year_rate = np.where(np.isnan(rate[year]), np.maximum(predicted, 0), rate[year])
+        state = np.where(year >= years, state, year_rate)
+
+    highest_effort = np.where(np.isfinite(effort), effort, 0).max(axis=0)
+    max_effort = np.maximum(highest_effort, _EFFORT_CAP * fitted.references.f_msy)
+    return Assessed(fitted.with_values(catch_rate=state, max_effort=max_effort), state[None], ok)

@@ -11,6 +11,13 @@ from mse._base.arrays import Array, Numbers
 from mse.data.stock import StockData
 from mse.fitting.options import FitOptions
 
+CURVE_POINTS = 101
+"""The points of an equilibrium curve that is to be drawn."""
+CURVE_MARGIN = 1.05
+"""The factor by which that curve runs beyond the highest effort of interest."""
+_VAST_MSY = 3
+"""The multiple of the estimated MSY beyond which a healthy bootstrap stock counts as vast."""
+
 Findings = dict[str, Any]
 """A fit's diagnostics, or a part of them, as they are saved in JSON."""
 Keys = dict[str, Any]
@@ -27,20 +34,23 @@ class Fitted:
 
     @property
     def residuals(self) -> Array:
-        """Log of observed over expected; NaN where either is missing or not positive."""
+        """The log of observed over expected. It is NaN where either is missing or not positive."""
         known = (self.observed > 0) & (self.expected > 0)
         return np.log(np.where(known, self.observed, np.nan) / np.where(known, self.expected, 1.0))
 
     @property
     def count(self) -> int:
+        """The number of years with a residual."""
         return int(np.isfinite(self.residuals).sum())
 
     @property
     def sd(self) -> float:
+        """The root mean square of the residuals."""
         return float(np.sqrt(np.nansum(self.residuals**2) / max(self.count, 1)))
 
     @property
     def autocorrelation(self) -> float:
+        """The lag-1 autocorrelation of the residuals about 0, with gaps counted as 0."""
         residuals = np.nan_to_num(self.residuals)
         return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-12))
 
@@ -58,7 +68,14 @@ class Estimate(ABC):
     notes: list[str]
     """Which data were used, and how."""
     years: Array
-    """Those of the series and the table: the years of the catch, and the next if its survey was fitted."""
+    """The years of the series and the table: those of the catch, and the next if its survey was fitted."""
+
+    def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
+        self.data = data
+        self.options = options
+        self.seed = seed
+        self.notes = []
+        self.years = data.years
 
     @property
     def on_bounds(self) -> list[str]:
@@ -67,48 +84,48 @@ class Estimate(ABC):
 
     @abstractmethod
     def table(self) -> dict[str, Array]:
-        """Columns by year."""
+        """Return the data and the fitted values, as named columns with a value for each year."""
 
     @abstractmethod
     def abundance(self) -> Array:
-        """The data's one best index, by year."""
+        """Return the data's one best index of abundance, by year."""
 
     @abstractmethod
     def status_by_year(self) -> Array:
-        """Biomass over BMSY up to the year after the data, or else each year's catch rate over that at MSY."""
+        """Return biomass over BMSY up to the year after the data, or else each year's catch rate over that at MSY."""
 
     @abstractmethod
     def warnings(self) -> list[str]:
-        """Those that are particular to this kind of fit."""
+        """Return the warnings that are particular to this kind of fit."""
 
     @abstractmethod
     def objections(self) -> list[str]:
-        """Why no study may rest on this fit, each with what would settle it."""
+        """Return the reasons why no study may rest on this fit, each with what would settle it."""
 
     @abstractmethod
     def curves(self) -> Findings:
-        """The entries of `Fit.diagnostics` that are particular to this kind of fit."""
+        """Return the entries of `Fit.diagnostics` that are particular to this kind of fit."""
 
     @abstractmethod
     def model_table(self, sample: dict[str, Array] | None) -> Keys:
-        """The operating model's keys, with draws from a bootstrap or a posterior."""
+        """Return the operating model's keys, with draws from a bootstrap or a posterior if `sample` is given."""
 
     def up_to(self, year: int) -> Self:
+        """Return the same kind of fit to the data up to and including that year."""
         return type(self)(self.data.up_to(year), self.options)
 
-    def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
-        self.data, self.options, self.seed, self.notes, self.years = data, options, seed, [], data.years
-
     def stated_options(self) -> Keys:
+        """Return the options of the fit by name, as its diagnostics record them."""
         return {name: getattr(self.options, name) for name in FitOptions.model_fields}
 
     @property
     def where(self) -> str:
-        """What leads an error."""
+        """The file or the name of the data, with which an error message begins."""
         return self.data.source or self.data.name
 
     @property
     def values(self) -> dict[str, float]:
+        """The parameters, the reference points and the status, in one table."""
         return self.parameters | self.reference_points | self.status
 
 
@@ -119,16 +136,19 @@ class Resampled(Estimate):
     def resample(
         self, seeds: np.random.SeedSequence, which: Array, process_sd: float
     ) -> tuple[dict[str, Array], Array]:
-        """The estimates from the bootstrap data sets with those numbers, and whether each has any.
+        """Return the estimates from the bootstrap data sets with those numbers, and a mask of those that gave a fit.
 
         Under the key `on_bound` is whether each search ended on a bound.
         """
 
-    def too_good(self, sample: dict[str, Array]) -> Array:
-        """The vast, healthy stocks that would make up a mean catch. Depleted ones stay, as they bear on risk."""
-        return (sample["msy"] > 3 * self.reference_points["msy"]) & (sample["b_ratio"] >= 1)
+    def is_vast(self, sample: dict[str, Array]) -> Array:
+        """Return a mask of the replicates whose stock is healthy and has an MSY far above the estimate.
+
+        A few of these would dominate a mean catch. Depleted stocks never count, since they bear on risk.
+        """
+        return (sample["msy"] > _VAST_MSY * self.reference_points["msy"]) & (sample["b_ratio"] >= 1)
 
 
-def single(values: Mapping[str, Numbers]) -> dict[str, float]:
-    """A batch of one as plain numbers."""
+def as_floats(values: Mapping[str, Numbers]) -> dict[str, float]:
+    """Return the values of a batch of one as plain numbers."""
     return {name: float(np.ravel(value)[0]) for name, value in values.items()}

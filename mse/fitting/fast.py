@@ -17,54 +17,74 @@ from mse.fitting.production.likelihood import Likelihood
 
 OLDEST_NUMBA = "0.60"
 
+_NUMPY_ONLY = "0"
+"""The value of the environment variable MSE_FAST that switches the kernel off."""
+
 Choice = Literal["numpy", "untried", "compiled"]
-_told: ContextVar[Choice | None] = ContextVar("told", default=None)
+"""How assessments are worked out. It is "untried" if Numba is installed, but has not yet been loaded."""
+_told_by_sender: ContextVar[Choice | None] = ContextVar("told", default=None)
 
 
 def choice() -> Choice:
-    """The path that this process takes, as far as it knows without loading Numba."""
-    if told := _told.get():
+    """Return how this process works out assessments, as far as it knows without loading Numba."""
+    if told := _told_by_sender.get():
         return told
-    if (setting := os.environ.get("MSE_FAST") or "1") not in ("0", "1"):
+    setting = os.environ.get("MSE_FAST") or "1"
+    if setting not in ("0", "1"):
         raise InputError(f"The environment variable MSE_FAST is {setting!r}. Set it to 0 or 1, or leave it out.")
-    if setting == "0" or not _installed():
+    if setting == _NUMPY_ONLY or not _installed():
         return "numpy"
-    if not _load.cache_info().currsize:
+    has_been_loaded = _load_kernel.cache_info().currsize > 0
+    if not has_been_loaded:
         return "untried"
-    return "numpy" if _load() is Likelihood else "compiled"
+    return "numpy" if _load_kernel() is Likelihood else "compiled"
 
 
 @contextmanager
 def as_told(chosen: Choice) -> Iterator[None]:
-    """A worker takes the path of the process that sent it the work, since that is the one that the results record."""
-    token = _told.set(chosen)
+    """Within this context, make a worker follow the choice of the process that sent it work."""
+    token = _told_by_sender.set(chosen)
     try:
         yield
     finally:
-        _told.reset(token)
+        _told_by_sender.reset(token)
 
 
 def likelihood_for(options: AssessmentOptions) -> type[Likelihood]:
-    if family_of(options.model) != "production" or options.step != "annual" or (chosen := choice()) == "numpy":
+    """Return the compiled likelihood's class if it serves these options and can be used, and else the plain one."""
+    if family_of(options.model) != "production" or options.step != "annual":
         return Likelihood
-    if not _installed() or (_load() is Likelihood and chosen == "compiled"):
+    chosen = choice()
+    if chosen == "numpy":
+        return Likelihood
+    # This can only happen on a worker, whose choice was made by another process.
+    if not _installed() or (_load_kernel() is Likelihood and chosen == "compiled"):
         raise RunError("a worker has no working Numba. Install the extra fast on every machine, or set MSE_FAST=0 here")
-    return _load()
+    return _load_kernel()
 
 
 def compiler() -> dict[str, str]:
-    """Its versions, if it is installed and switched on. This does not load it."""
-    return {} if os.environ.get("MSE_FAST") == "0" else _installed()
+    """Return the versions of Numba and llvmlite, without loading them.
+
+    It is empty if they are absent or switched off.
+    """
+    return {} if os.environ.get("MSE_FAST") == _NUMPY_ONLY else _installed()
 
 
 def versions(assessments: Iterable[AssessmentOptions]) -> dict[str, str]:
-    """What results record of the path that these take."""
-    paths = sorted({"numpy" if likelihood_for(options) is Likelihood else "compiled" for options in assessments})
-    return {"assessments": " and ".join(paths), **(_installed() if "compiled" in paths else {})} if paths else {}
+    """Return what results record of these assessments: whether they are compiled, and if so by which versions."""
+    paths = {"numpy" if likelihood_for(options) is Likelihood else "compiled" for options in assessments}
+    if not paths:
+        return {}
+    recorded = {"assessments": " and ".join(sorted(paths))}
+    if "compiled" in paths:
+        recorded |= _installed()
+    return recorded
 
 
 @cache
 def _installed() -> dict[str, str]:
+    """Return the installed versions of Numba and llvmlite. It is empty if either is missing, or Numba is too old."""
     try:
         found = {name: metadata.version(name) for name in ("numba", "llvmlite")}
     except metadata.PackageNotFoundError:
@@ -73,7 +93,8 @@ def _installed() -> dict[str, str]:
 
 
 @cache
-def _load() -> type[Likelihood]:
+def _load_kernel() -> type[Likelihood]:
+    """Compile or load the kernel, and return its class. If that fails, warn and return the plain `Likelihood`."""
     # Ctrl-C would be lost in the compiler's callbacks, or leave its types half registered.
     with uninterrupted():
         try:

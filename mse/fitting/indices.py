@@ -7,7 +7,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.numbers import number
 from mse.data.stock import Records, StockData, records_of, spans, with_records
-from mse.fitting.production.likelihood import Series
+from mse.fitting.production.likelihood import LogSeries
 
 CATCH_RATE = "catch rate"
 MOST_ASSUMED = 3
@@ -20,48 +20,78 @@ _OF_THE_SIGNAL = 0.05
 """That spread must also be under this share of the index's own, since two flat indices agree without being copies."""
 
 
+_ENOUGH_INDEX_VALUES = 5
+"""The values, beyond each index's first, with which the indices are fitted without the catch rate."""
+_SHORT_SERIES = 10
+"""A series with fewer values could be matched almost exactly, and would then outweigh all the others."""
+_LEAST_SD_IF_SHORT = 0.1
+"""The floor on the log error of a short series that is fitted beside others."""
+_LEAST_SD_IF_LONG = 0.02
+"""The floor on the log error of any other series that is fitted beside others."""
+
+
 def bridged(data: StockData, catch: float | None = None) -> tuple[StockData, list[str]]:
-    """The data with a catch, by default the last, for the years between it and the newest survey, and a warning."""
-    records, last = records_of(data), data.years[-1]
-    between = (records.years > last) & (records.years < _newest(records, last + 1 + MOST_ASSUMED))
+    """Return the data with catches assumed for the years between the last catch and the newest survey, and a warning.
+
+    The assumed catch is the last one, unless it is given. If there are no such years, there is no warning.
+    """
+    records = records_of(data)
+    last_catch_year = data.years[-1]
+    survey_year = _last_index_year(records, last_catch_year + 1 + MOST_ASSUMED)
+    between = (records.years > last_catch_year) & (records.years < survey_year)
     if not between.any():
         return data, []
-    catch = data.catch[-1] if catch is None else catch
-    return with_records(data, replace(records, catch=np.where(between, catch, records.catch))), [
+    if catch is None:
+        catch = data.catch[-1]
+    filled = replace(records, catch=np.where(between, catch, records.catch))
+    warning = (
         f"The catch of {spans(records.years[between])} is not known, and is taken to be {number(catch, 6)} so that the "
         "newest survey can count. Give your best estimate of it."
-    ]
+    )
+    return with_records(data, filled), [warning]
 
 
 def within_reach(data: StockData) -> Records:
-    """The years of the catch, and the next if it has a survey, which shows the stock that the last catch left."""
-    records, last = records_of(data), data.years[-1]
-    return records.between(data.years[0], max(last, _newest(records, last + 1)))
+    """Return the records that a fit can use: the years of the catch, and the next if it has a survey.
+
+    That survey shows the stock that the last catch left.
+    """
+    records = records_of(data)
+    last_catch_year = data.years[-1]
+    survey_year = _last_index_year(records, last_catch_year + 1)
+    return records.between(data.years[0], max(last_catch_year, survey_year))
 
 
-def _newest(records: Records, limit: int) -> int:
-    """The last year, up to a limit, with an index that can be fitted."""
-    found = (records.years[(values > 0) & (records.years <= limit)] for values in records.indices.values())
-    return int(max((years[-1] for years in found if years.size), default=records.years[0]))
+def _last_index_year(records: Records, limit: int) -> int:
+    """Return the last year, up to `limit`, in which any index is above 0, or else the records' first year."""
+    last = records.years[0]
+    for values in records.indices.values():
+        usable_years = records.years[(values > 0) & (records.years <= limit)]
+        if usable_years.size:
+            last = max(last, usable_years[-1])
+    return int(last)
 
 
 def left_out(data: StockData, years: Array) -> list[str]:
-    """Warnings of the index values that a fit to these years cannot use."""
-    records, found = records_of(data), []
-    inside = np.isin(records.years, years)
+    """Return warnings of the index values that a fit to these years cannot use: those of other years, and zeros."""
+    records = records_of(data)
+    is_fitted_year = np.isin(records.years, years)
+    warnings = []
     for name, values in records.indices.items():
-        if (outside := (values > 0) & ~inside).any():
-            found.append(f"The fit leaves out {name} in {spans(records.years[outside])}, for want of the catch.")
-        if (zero := values == 0).any():
-            found.append(
+        outside = (values > 0) & ~is_fitted_year
+        if outside.any():
+            warnings.append(f"The fit leaves out {name} in {spans(records.years[outside])}, for want of the catch.")
+        zero = values == 0
+        if zero.any():
+            warnings.append(
                 f"The fit leaves out {name} in {spans(records.years[zero])}, where it is 0 and has no logarithm, so "
                 "the stock may be lower than the fit says."
             )
-    return found
+    return warnings
 
 
 def catch_rate(data: Records) -> Array:
-    """Catch over effort, with gaps where either is missing or zero."""
+    """Return catch over effort by year, with NaN where either is missing or zero."""
     if data.effort is None:
         return np.full(len(data.years), np.nan)
     return data.catch / np.where((data.effort > 0) & (data.catch > 0), data.effort, np.nan)
@@ -74,8 +104,9 @@ def without_copies(data: Records) -> tuple[dict[str, Array], list[str]]:
     """
 
     def rank(name: str) -> tuple[int, bool, str]:
-        """The longest series is the original, and then one with CVs."""
-        return -int((data.indices[name] > 0).sum()), name not in data.index_cvs, name
+        """Return a sort key that puts the likeliest original first: the longest series, and then one with CVs."""
+        length = int((data.indices[name] > 0).sum())
+        return -length, name not in data.index_cvs, name
 
     kept: dict[str, Array] = {}
     notes = []
@@ -95,6 +126,7 @@ def without_copies(data: Records) -> tuple[dict[str, Array], list[str]]:
 
 
 def _are_proportional(one: Array, other: Array) -> bool:
+    """Return whether two indices have the same ratio, but for rounding, in all the years that they share."""
     shared = (one > 0) & (other > 0)
     if shared.sum() < _FEWEST_SHARED:
         return False
@@ -102,36 +134,48 @@ def _are_proportional(one: Array, other: Array) -> bool:
     return bool(spread <= min(_ROUNDING, _OF_THE_SIGNAL * np.log(one[shared]).std()) + 1e-12)
 
 
-def choose_series(data: Records) -> tuple[dict[str, Series], list[str]]:
-    """The indices, with the catch rate only if they are too short: an index is often that same rate, standardised."""
-    chosen = {}
+def choose_series(data: Records) -> tuple[dict[str, LogSeries], list[str]]:
+    """Return the series to fit, by name, and notes on that choice.
+
+    They are the indices, with the catch rate only if those are too short: an index is often that rate, standardised.
+    """
+    chosen, notes = _index_series(data)
+    rate = catch_rate(data)
+    if data.effort is not None and np.isfinite(rate).sum() >= 2:
+        if sum(series.count[0] - 1 for series in chosen.values()) >= _ENOUGH_INDEX_VALUES:
+            notes.append("The model is fitted to the index. Effort only sets the fleet's catchability.")
+        else:
+            rate_name = "catch over effort" if CATCH_RATE in chosen else CATCH_RATE
+            chosen[rate_name] = LogSeries.of(rate[:, None], is_catch_rate=True)
+            zero = np.isnan(rate) & np.isfinite(data.effort + data.catch)
+            if zero.any():
+                notes.append(f"Catch or effort is 0 in {spans(data.years[zero])}, which gives no catch rate to fit.")
+    if len(chosen) > 1:
+        for name, series in chosen.items():
+            floor = _LEAST_SD_IF_SHORT if series.count[0] < _SHORT_SERIES else _LEAST_SD_IF_LONG
+            chosen[name] = replace(series, least_sd=max(series.least_sd, floor))
+    return chosen, notes
+
+
+def _index_series(data: Records) -> tuple[dict[str, LogSeries], list[str]]:
+    """Return each distinct index that has two values or more, weighted by its CVs if it has any, and notes."""
     distinct, notes = without_copies(data)
+    chosen = {}
     for name, values in distinct.items():
-        if (values > 0).sum() < 2:
+        has_value = values > 0
+        if has_value.sum() < 2:
             notes.append(f"The index {name} is left out, as it needs two values to show a change.")
             continue
         cvs = data.index_cvs.get(name, np.full(len(values), np.nan))
-        if np.isnan(cvs[values > 0]).all():
-            chosen[name] = Series.of(values[:, None])
+        if np.isnan(cvs[has_value]).all():
+            chosen[name] = LogSeries.of(values[:, None])
             continue
-        if (missing := np.isnan(cvs) & (values > 0)).any():
-            notes.append(f"The index {name} has no CV in {spans(data.years[missing])}; its median CV is used there.")
-        sd = np.sqrt(np.log1p(np.where(np.isnan(cvs), np.nanmedian(cvs), cvs) ** 2))
-        # In units of the stated error: the fit may find an index noisier than stated, but never more precise.
-        chosen[name] = replace(Series.of(values[:, None], sd=sd[:, None]), least_sd=1.0, has_cvs=True)
-
-    rate = catch_rate(data)
-    if data.effort is not None and np.isfinite(rate).sum() >= 2:
-        if sum(series.count[0] - 1 for series in chosen.values()) >= 5:
-            notes.append("The model is fitted to the index. Effort only sets the fleet's catchability.")
-        else:
-            chosen["catch over effort" if CATCH_RATE in chosen else CATCH_RATE] = Series.of(
-                rate[:, None], is_catch_rate=True
-            )
-            if (zero := np.isnan(rate) & np.isfinite(data.effort + data.catch)).any():
-                notes.append(f"Catch or effort is 0 in {spans(data.years[zero])}, which gives no catch rate to fit.")
-    if len(chosen) > 1:
-        # A short series could be matched exactly, and would then outweigh all the others.
-        for name, series in chosen.items():
-            chosen[name] = replace(series, least_sd=max(series.least_sd, 0.1 if series.count[0] < 10 else 0.02))
+        lacks_cv = np.isnan(cvs) & has_value
+        if lacks_cv.any():
+            notes.append(f"The index {name} has no CV in {spans(data.years[lacks_cv])}; its median CV is used there.")
+        cvs = np.where(np.isnan(cvs), np.nanmedian(cvs), cvs)
+        sd = np.sqrt(np.log1p(cvs**2))
+        # The floor is in units of the stated error: the fit may find an index noisier than that,
+        # but never more precise.
+        chosen[name] = replace(LogSeries.of(values[:, None], sd=sd[:, None]), least_sd=1.0, has_cvs=True)
     return chosen, notes

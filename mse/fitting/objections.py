@@ -12,17 +12,23 @@ from mse.fitting.estimate import Fitted
 from mse.fitting.options import FitOptions
 
 _WINDOW = 3
+"""The years over which a series is averaged, so that no objection rests on one value."""
 _MISSED = 2.5
 """The factor by which the index must have fallen further than the fit."""
 _SMALL_CATCH = 0.2
-"""Of the peak."""
+"""The share of its peak under which the catch has all but stopped."""
 _RECOVERED = 3.0
 """The factor by which an index must have risen to show a recovery."""
 DEPLETED = 0.5
-"""Of BMSY."""
+"""The share of BMSY under which a stock is depleted."""
 _OVERGROWN = 2.0
-"""Of k."""
+"""The multiple of k beyond which a fitted stock is not credible."""
+_BEYOND_NOISE = 4
+"""The standard errors by which the index must have fallen further than the fit."""
 _STANDARD_ERRORS = 2.75
+"""The standard errors by which the mean of the recent process errors must lie below 0."""
+_SHORTEST_RUN = 5
+"""The fewest recent years over which that mean is taken."""
 _LEAST_EXPLAINED = 0.2
 """The share of the variation in the log indices below which a fit has found no signal in them."""
 _FLAT = 0.05
@@ -33,52 +39,84 @@ _BEYOND_THE_CATCH = 2.0
 GIVE_DEPLETION = "Give final_depletion_prior, from what else is known of the stock today"
 
 
-def _smoothed(values: Array) -> Array:
+def running_mean(values: Array) -> Array:
+    """Return the mean of each three consecutive values. Position i of the result is centred on position i + 1."""
     return np.convolve(values, np.ones(_WINDOW) / _WINDOW, mode="valid")
 
 
 def missed_decline(years: Array, index: Fitted, options: FitOptions) -> str:
-    """The index has fallen from its peak much further than the fitted stock has, and further than noise explains."""
+    """Return an objection if the index has fallen from its peak much further than the fitted stock has, or else "".
+
+    The difference must also be more than noise explains.
+    """
     known = np.isfinite(index.residuals)
     if known.sum() < 2 * _WINDOW:
         return ""
-    seen, fitted = (_smoothed(np.log(values[known])) for values in (index.observed, index.expected))
-    fall, fitted_fall = seen[-1] - seen[(peak := seen.argmax())], fitted[-1] - fitted[peak]
-    # From the steps between residuals, which a trend in them hardly adds to.
+    observed = running_mean(np.log(index.observed[known]))
+    fitted = running_mean(np.log(index.expected[known]))
+    peak = observed.argmax()
+    observed_change = observed[-1] - observed[peak]
+    fitted_change = fitted[-1] - fitted[peak]
+    # The standard error of such a change comes from the steps between residuals, which a trend in them hardly adds to.
     noise = np.sqrt(np.mean(np.diff(index.residuals[known]) ** 2) / _WINDOW)
-    if fall > -np.log(_MISSED) or fitted_fall - fall < max(np.log(_MISSED), 4 * noise):
+    if observed_change > -np.log(_MISSED):
         return ""
-    other = ', or fit with method = "state-space"' * (options.method != "state-space")
+    if fitted_change - observed_change < max(np.log(_MISSED), _BEYOND_NOISE * noise):
+        return ""
+
+    remedy = GIVE_DEPLETION
+    if options.method != "state-space":
+        remedy += ', or fit with method = "state-space"'
     return (
-        f"The index has fallen to {np.exp(fall):.0%} of its level around {years[known][peak + 1]}, but the fitted "
-        f"stock stands at {np.exp(fitted_fall):.0%} of what it was then. {GIVE_DEPLETION}{other}."
+        f"The index has fallen to {np.exp(observed_change):.0%} of its level around {years[known][peak + 1]}, but the "
+        f"fitted stock stands at {np.exp(fitted_change):.0%} of what it was then. {remedy}."
     )
 
 
 def unseen_recovery(data: StockData, index: Array) -> str:
-    """The catch has all but stopped, and the index does not bear out a fit in which the stock may be healthy.
+    """Return an objection if the catch has all but stopped and the index does not show a healthy stock, or else "".
 
-    A fishery that ran out of fish and one that was given up leave the same catches. Only an index that goes back to
-    the large catches, or that shows a recovery since, tells them apart.
+    It applies to a fit in which the stock may be healthy. A fishery that ran out of fish and one that was given up
+    leave the same catches. Only an index that goes back to the large catches, or shows a recovery since, tells them
+    apart.
     """
-    if len(data.catch) < 2 * _WINDOW or (catch := _smoothed(data.catch))[-1] > _SMALL_CATCH * catch.max():
+    if len(data.catch) < 2 * _WINDOW:
         return ""
-    large, known = np.flatnonzero(catch > catch.max() / 2)[-1] + 1, np.flatnonzero(index > 0)
-    logs, then = np.log(index[known]), known <= large
-    if known[-1] < min(large + _WINDOW, len(data.catch) - 2 * _WINDOW):
-        cause = f"the index ends in {data.years[0] + known[-1]}"
-    elif then.sum() < 2:
-        if logs[-_WINDOW:].mean() - logs[:_WINDOW].mean() > np.log(_RECOVERED):
-            return ""
-        cause = f"the index begins in {data.years[0] + known[0]}, as the large catches end or later"
-    elif (left := np.exp(logs[-_WINDOW:].mean() - logs[then][-_WINDOW:].mean())) < 1 / _MISSED:
-        cause = f"the index to {left:.0%} of its level when the catch was last large"
-    else:
+    catch = running_mean(data.catch)
+    if catch[-1] > _SMALL_CATCH * catch.max():
+        return ""
+    last_large_catch = np.flatnonzero(catch > catch.max() / 2)[-1] + 1
+    cause = _why_index_shows_no_recovery(data, index, last_large_catch)
+    if not cause:
         return ""
     return (
         f"The catch has fallen to {number(100 * catch[-1] / catch.max(), 2)}% of its peak, and {cause}. The fit allows "
         f"that the stock has recovered, but nothing shows that it has not collapsed. {GIVE_DEPLETION}."
     )
+
+
+def _why_index_shows_no_recovery(data: StockData, index: Array, last_large_catch: int) -> str:
+    """Return a clause which says that the index ends too soon, begins too late or has fallen, or else "".
+
+    `last_large_catch` is the position of the last year in which the catch was over half of its peak.
+    """
+    positions = np.flatnonzero(index > 0)
+    if positions[-1] < min(last_large_catch + _WINDOW, len(data.catch) - 2 * _WINDOW):
+        return f"the index ends in {data.years[0] + positions[-1]}"
+
+    logs = np.log(index[positions])
+    latest = logs[-_WINDOW:].mean()
+    during_large_catches = logs[positions <= last_large_catch]
+    if len(during_large_catches) < 2:
+        has_recovered = latest - logs[:_WINDOW].mean() > np.log(_RECOVERED)
+        if has_recovered:
+            return ""
+        return f"the index begins in {data.years[0] + positions[0]}, as the large catches end or later"
+
+    share_left = np.exp(latest - during_large_catches[-_WINDOW:].mean())
+    if share_left < 1 / _MISSED:
+        return f"the index to {share_left:.0%} of its level when the catch was last large"
+    return ""
 
 
 def shows_no_signal(series: list[Fitted]) -> bool:
@@ -96,7 +134,10 @@ def shows_no_signal(series: list[Fitted]) -> bool:
 
 
 def unmarked_by_fishing(series: list[Fitted], msy: float, data: StockData) -> str:
-    """The index shows no response to the catches, which the fit can explain only by a stock of any vast size."""
+    """Return an objection if the index shows no response to the catches and MSY is far above them, or else "".
+
+    A fit can explain such an index only by a vast stock, and any vast size will do.
+    """
     beyond = msy / data.catch.max()
     if beyond <= _BEYOND_THE_CATCH or not shows_no_signal(series):
         return ""
@@ -108,19 +149,28 @@ def unmarked_by_fishing(series: list[Fitted], msy: float, data: StockData) -> st
 
 
 def lost_productivity(years: Array, errors: Array) -> str:
-    """The last years' process errors, in standard deviations, are too low on the whole to be luck."""
-    scores = (np.cumsum(errors[::-1]) / np.sqrt(np.arange(1, len(errors) + 1)))[4:]
-    if not scores.size or scores.min() > -_STANDARD_ERRORS:
+    """Return an objection if the recent process errors are too low on the whole to be luck, or else "".
+
+    `errors` has each year's error in standard deviations. Every long enough run that ends in the last year is tested.
+    """
+    run_lengths = np.arange(1, len(errors) + 1)
+    z_scores = np.cumsum(errors[::-1]) / np.sqrt(run_lengths)
+    z_scores = z_scores[run_lengths >= _SHORTEST_RUN]
+    if not z_scores.size or z_scores.min() > -_STANDARD_ERRORS:
         return ""
+    worst_run = _SHORTEST_RUN + z_scores.argmin()
     return (
-        f"Since {years[-5 - scores.argmin()]} the stock has grown far less than the model says it should (by "
-        f"{-scores.min():.1f} standard errors), so a projection would count on growth that has not come. Give the "
+        f"Since {years[-worst_run]} the stock has grown far less than the model says it should (by "
+        f"{-z_scores.min():.1f} standard errors), so a projection would count on growth that has not come. Give the "
         "resilience or r_prior of the stock as it is now, with a final_depletion_prior, or leave out the years before."
     )
 
 
 def overgrown(depletion: float) -> str:
-    """Luck alone, and not the model, has carried the stock to where the index is."""
+    """Return an objection if the stock ends far above its unfished level, or else "".
+
+    Process errors alone, and not the model, have then carried it to where the index is.
+    """
     if depletion < _OVERGROWN:
         return ""
     return (

@@ -9,8 +9,12 @@ from mse._base.arrays import Array
 from mse._base.errors import Problems
 from mse._base.settings import Settings
 
+HIGHEST_DEPLETION = 3.0
+"""The most that an operating model may start from, as a multiple of k."""
+
 
 def _free_or_fraction(value: str | float) -> str | float:
+    """Return an initial depletion as "free" or as a number, and raise `ValueError` if it is neither or out of range."""
     if value == "free":
         return value
     try:
@@ -24,23 +28,27 @@ def _free_or_fraction(value: str | float) -> str | float:
 
 
 def _median_and_cv(prior: tuple[float, ...]) -> tuple[float, ...]:
+    """Return a prior on a rate or a fraction unchanged, and raise `ValueError` if it is no plausible median and CV."""
     if len(prior) != 2 or not (0.001 <= prior[0] <= 3 and 0.001 <= prior[1] <= 10):
         raise ValueError("must be a median (0.001 to 3) and a CV (0.001 to 10), such as [0.4, 0.5]")
     return prior
 
 
 def _amount_and_cv(prior: tuple[float, ...]) -> tuple[float, ...]:
+    """Return a prior on a biomass unchanged, and raise `ValueError` if it is no plausible median and CV."""
     if len(prior) != 2 or not (0 < prior[0] <= 1e18 and 0.001 <= prior[1] <= 10):
         raise ValueError("must be a median in the unit of the catch and a CV (0.001 to 10), such as [200000, 1]")
     return prior
 
 
 def _or_log_density(value: object, as_pair: Callable[[object], object]) -> object:
+    """Return the log density of a prior that is a function or a SciPy distribution, or else a checked pair."""
     density = getattr(value, "logpdf", value)
     return density if callable(density) else as_pair(value)
 
 
 def _hyphenated(value: object) -> object:
+    """Return a text such as "Very low" or "very_low" as "very-low", and anything else unchanged."""
     return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
 
 
@@ -63,11 +71,12 @@ _LIKELIHOOD_KEYS = ("initial_depletion", "step", "r_prior", "initial_depletion_p
 
 
 def family_of(model: str) -> str:
-    """Which kind of fit a model's name asks for: production, inertia or gulland."""
+    """Return the kind of fit that a model's name asks for: "production", "inertia" or "gulland"."""
     return model.partition("-")[0] if "-" in model else "production"
 
 
 def curve_of(model: str) -> str:
+    """Return the curve that a model's name asks for: "schaefer", "fox" or "pella"."""
     return model.rpartition("-")[2]
 
 
@@ -87,10 +96,13 @@ class AssessmentOptions(Settings):
 
     @model_validator(mode="after")
     def _keys_apply(self) -> Self:
+        """Refuse any key that is given but would have no effect on this model."""
         idle = ["regression"] if family_of(self.model) == "production" else list(_LIKELIHOOD_KEYS)
+        if self.model != "pella":
+            idle.append("p")
         problems = [
             f"{key} does not apply to the {self.model} model. Leave it out."
-            for key in idle + (["p"] if self.model != "pella" else [])
+            for key in idle
             if getattr(self, key) != AssessmentOptions.model_fields[key].default
         ]
         if not problems and self.initial_depletion_prior and self.initial_depletion != "free":
@@ -126,16 +138,19 @@ class FitOptions(AssessmentOptions):
 
     @model_validator(mode="after")
     def _method_applies(self) -> Self:
+        """Refuse a method that the model lacks, priors that need the state-space method, and two priors on r."""
         problems = []
-        if self.method == "state-space" and family_of(self.model) != "production":
-            problems.append(f"method does not apply to the {self.model} model. Leave it out.")
-        elif self.method != "state-space":
-            given = {key: getattr(self, key) for key in FitOptions.model_fields}
-            problems += [
-                f'{key} {"as a log density " * callable(value)}needs method = "state-space". Add that, or leave it out.'
-                for key, value in given.items()
-                if callable(value) or (value and key in _STATE_SPACE_KEYS)
-            ]
+        if self.method == "state-space":
+            if family_of(self.model) != "production":
+                problems.append(f"method does not apply to the {self.model} model. Leave it out.")
+        else:
+            remedy = 'needs method = "state-space". Add that, or leave it out.'
+            for key in FitOptions.model_fields:
+                value = getattr(self, key)
+                if callable(value):
+                    problems.append(f"{key} as a log density {remedy}")
+                elif value and key in _STATE_SPACE_KEYS:
+                    problems.append(f"{key} {remedy}")
         if self.resilience and self.r_prior:
             problems.append("resilience and r_prior are both given, and each sets the prior on r. Keep one.")
         Problems(problems).refuse()
@@ -143,9 +158,14 @@ class FitOptions(AssessmentOptions):
 
 
 def has_free_shape(options: AssessmentOptions) -> bool:
+    """Return whether the fit estimates the Pella-Tomlinson shape p."""
     return options.model == "pella" and options.p is None
 
 
 def highest_r(options: AssessmentOptions) -> float:
-    """An annual step oscillates above r = 2, and Fox's FMSY is r itself."""
-    return 3.0 if options.step == "continuous" else 0.9 if options.model == "fox" else 1.8
+    """Return the highest growth rate that a fit may find."""
+    if options.step == "continuous":
+        return 3.0
+    if options.model == "fox":
+        return 0.9  # Fox's FMSY is r itself, and a harvest rate must stay under 1.
+    return 1.8  # An annual step oscillates above r = 2.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
+from mse._base.arrays import Array
 from mse._base.cautions import objection_in_words
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, warn
@@ -34,6 +35,7 @@ _KINDS: dict[str, type[Estimate]] = {"production": ProductionFit, "inertia": Ine
 _TRADED_OFF = ("r", "k", "p", "a", "b", "inertia")
 """Parameters of which the data pin down a combination, and not each."""
 _NOT_OVERRIDDEN = ("kind", "curve", "time_step", "history", "draws")
+"""The keys of an operating model that only the fit may set."""
 _ARGUMENTS = {
     "replicates": "Number of bootstrap fits, or of an operating model's draws from a posterior; 0 for none.",
     "process_sd": "Standard deviation of the yearly log process error that a model with biomass is assumed to have "
@@ -87,7 +89,8 @@ def fit(
     keys = {name: value for name, value in locals().items() if name not in ("data", "seed")}
     options = FitOptions(**keys)
     if not isinstance(data, StockData):
-        data = read_data(*data) if isinstance(data, list | tuple) else read_data(data)
+        sources = data if isinstance(data, list | tuple) else [data]
+        data = read_data(*sources)
     result = Fit(data, options, seed)
     for warning in result.warnings:
         warn(warning)
@@ -107,9 +110,11 @@ class Fit:
 
     def __init__(self, data: StockData, options: FitOptions, seed: int = 1) -> None:
         kind = StateSpaceFit if options.method == "state-space" else _KINDS[family_of(options.model)]
-        self._adopt(kind(data, options, Resampling(replicates=0, seed=seed).seed), data)
+        seed = Resampling(replicates=0, seed=seed).seed  # This refuses a bad seed.
+        self._adopt(kind(data, options, seed), data)
 
     def _adopt(self, estimate: Estimate, data: StockData) -> None:
+        """Set the public attributes from a finished estimate. `data` are those given, without any assumed catches."""
         self._estimate = estimate
         self._samples: dict[tuple[int, float], Sample] = {}
         self.data = data
@@ -125,18 +130,23 @@ class Fit:
 
     def __repr__(self) -> str:
         values = self.parameters | {"msy": self.reference_points["msy"]}
-        doubt = f"; no estimate, with {listed(self.on_bounds)} on a bound" if self.on_bounds else ""
-        doubt = doubt or "; no estimate, as the fit cannot be defended" * bool(self.objections)
-        return f"Fit({self.model}: {', '.join(f'{name}={value:.5g}' for name, value in values.items())}{doubt})"
+        text = ", ".join(f"{name}={value:.5g}" for name, value in values.items())
+        if self.on_bounds:
+            text += f"; no estimate, with {listed(self.on_bounds)} on a bound"
+        elif self.objections:
+            text += "; no estimate, as the fit cannot be defended"
+        return f"Fit({self.model}: {text})"
 
     def _repr_html_(self) -> str:
+        """Return the estimates and the warnings as HTML, for a notebook."""
         import pandas as pd
 
         from mse._base.notebook import as_html
 
         found = self.diagnostics(replicates=0)
         values = {name: number(value, 5) for name, value in found["estimates"].items()}
-        table = pd.DataFrame({"value" if self.objections else "estimate": values, "meaning": summary.meanings(found)})
+        heading = "value" if self.objections else "estimate"
+        table = pd.DataFrame({heading: values, "meaning": summary.meanings(found)})
         notes = filter(None, [summary.no_estimate(found), *self.warnings])
         return as_html(summary.heading(found), table, notes=notes)
 
@@ -166,7 +176,8 @@ class Fit:
         import pandas as pd
 
         asked = Resampling(replicates=replicates, seed=seed, level=level, process_sd=process_sd)
-        if (sample := self._sample(asked)) is None:
+        sample = self._sample(asked)
+        if sample is None:
             raise InputError("replicates is 0, but intervals need a sample. Give 1000, say.")
         for warning in sample.warnings():
             warn(warning)
@@ -183,9 +194,12 @@ class Fit:
     def diagnostics(self, *, replicates: int = 1000, seed: int = 1, process_sd: float = 0.0) -> Findings:
         """All that the summary and the figures show, as strict JSON values. A gap is None."""
         asked = Resampling(replicates=replicates, seed=seed, process_sd=process_sd)
-        estimate, data = self._estimate, self._estimate.data
+        estimate = self._estimate
+        data = estimate.data
         sample = self._sample(asked)
         bands = sample.bands(asked.level) if sample else {}
+        series = [vars(one) | {"residuals": one.residuals, "count": one.count, "sd": one.sd} for one in estimate.series]
+        sample_warnings = sample.warnings() if sample else []
         about = {
             "model": self.model,
             "title": summary.title(estimate.options),
@@ -207,15 +221,13 @@ class Fit:
             "process_sd": asked.process_sd if isinstance(estimate, ProductionFit) else None,
             "intervals": {name: band for name, band in bands.items() if name in estimate.values},
             "bands": {name: band for name, band in bands.items() if band.ndim == 2},
-            "series": [
-                vars(one) | {"residuals": one.residuals, "count": one.count, "sd": one.sd} for one in estimate.series
-            ],
+            "series": series,
             "retrospective": self._retrospective,
             "notes": estimate.notes,
             "grave": checks.grave_warnings(estimate),
-            "warnings": [*self.warnings, *(sample.warnings() if sample else ())],
+            "warnings": [*self.warnings, *sample_warnings],
         }
-        return plain(about | estimate.curves())
+        return as_json_values(about | estimate.curves())
 
     @documented(_ARGUMENTS, Resampling)
     def operating_model(self, *, replicates: int = 1000, seed: int = 1, **keys: Any) -> Model:
@@ -230,49 +242,80 @@ class Fit:
             Any of the model's own, such as `price`. A fitted parameter that is given here replaces the estimate in
             every replicate. `process_sd` holds for the past too where there is a bootstrap, and so widens it.
         """
-        asked = Resampling(replicates=replicates, seed=seed, process_sd=past_process_sd(self._estimate.options, keys))
-        estimate, data = self._estimate, self._estimate.data
+        estimate = self._estimate
+        asked = Resampling(replicates=replicates, seed=seed, process_sd=past_process_sd(estimate.options, keys))
         if taken := [key for key in _NOT_OVERRIDDEN if key in keys]:
             raise InputError(*(f"{key} is set by the fit. Leave it out." for key in taken))
         estimate.model_table(None)  # Refuse a model without dynamics before the bootstrap, not after it.
-        sample = self._sample(asked)
-        # The width of MSY's interval is quoted from the sample that the diagnostics show, and from no other.
-        of_the_interval = sample.interval_warnings() if sample else []
-        if sample and isinstance(estimate, StateSpaceFit):
+        draws, sample_cautions = self._draws_for_model(asked)
+        fitted = self._fitted_keys(draws, given=keys)
+        table = merged(fitted, keys)
+
+        cautions = [objection_in_words(line) if line in self.objections else line for line in self.warnings]
+        cautions += sample_cautions
+        if not any(key in fitted or key in keys for key in ("process_sd", "errors")):
+            cautions.append("The fit ascribes all error to the index, and no process_sd is given: risk is understated.")
+        cautions += _caution_on_split_draws(fitted["draws"], table["draws"])
+
+        # Anything of the wrong type is left for the model to refuse.
+        given_cautions = keys.get("cautions", ())
+        if isinstance(given_cautions, list | tuple):
+            table["cautions"] = [*given_cautions, *cautions]
+        given_objections = keys.get("objections", ())
+        if self.objections and isinstance(given_objections, list | tuple):
+            table["objections"] = [*given_objections, *self.objections]
+        return from_table(Model, table)  # type: ignore[type-abstract]
+
+    def _draws_for_model(self, asked: Resampling) -> tuple[dict[str, Array] | None, list[str]]:
+        """Return the estimates for each replicate of an operating model, or None for no replicates, and cautions."""
+        estimate = self._estimate
+        for_intervals = self._sample(asked)
+        if for_intervals is None:
+            return None, []
+        if isinstance(estimate, StateSpaceFit):
             sample = Sample(estimate.sample(asked.replicates, asked.seed))
-        elif sample and isinstance(estimate, Resampled) and estimate.too_good(sample.values).any():
+        elif isinstance(estimate, Resampled) and estimate.is_vast(for_intervals.values).any():
             # An interval must show that the stock may be all but limitless. A quota must not count on it.
-            sample = bootstrap(estimate, asked, wary=True)
-        table = estimate.model_table(sample.values if sample else None)
+            sample = bootstrap(estimate, asked, redraw_vast=True)
+        else:
+            sample = for_intervals
+        # The width of MSY's interval is quoted from the sample that the diagnostics show, and from no other.
+        return sample.values, sample.fit_warnings() + for_intervals.interval_warnings()
+
+    def _fitted_keys(self, draws: dict[str, Array] | None, given: Collection[str]) -> Keys:
+        """Return an operating model's keys as the fit sets them, with the provenance of those that are not `given`."""
+        data = self._estimate.data
+        options = self._estimate.options
+        span = f"{data.years[0]}-{data.years[-1]}"
+        table = self._estimate.model_table(draws)
         table["history"] |= {"last_year": int(data.years[-1]), "catch": data.catch}
 
-        span, options = f"{data.years[0]}-{data.years[-1]}", estimate.options
-        fitted = [name for name, value in table.items() if isinstance(value, float) and name not in keys]
-        how = "not determined, as the fit cannot be defended" if self.objections else "fitted"
-        how = f"not determined, with {listed(self.on_bounds)} on a bound of the search" if self.on_bounds else how
-        provenance = dict.fromkeys(fitted, f"{how}: {summary.method(options)}, {data.name} {span}")
-        provenance |= {"p": "assumed: fixed in the fit"} if options.p and "p" in fitted else {}
-        provenance |= dict.fromkeys(["history", *["surveys"] * bool(table["surveys"])], f"data: {data.name} {span}")
-        cautions = [objection_in_words(line) if line in self.objections else line for line in self.warnings]
-        cautions += [*(sample.fit_warnings() if sample else ()), *of_the_interval]
-        if not {"process_sd", "errors"} & (table | keys).keys():
-            cautions.append("The fit ascribes all error to the index, and no process_sd is given: risk is understated.")
-        table |= {
+        if self.on_bounds:
+            standing = f"not determined, with {listed(self.on_bounds)} on a bound of the search"
+        elif self.objections:
+            standing = "not determined, as the fit cannot be defended"
+        else:
+            standing = "fitted"
+        estimated = [name for name, value in table.items() if isinstance(value, float) and name not in given]
+        provenance = dict.fromkeys(estimated, f"{standing}: {summary.method(options)}, {data.name} {span}")
+        if options.p and "p" in estimated:
+            provenance["p"] = "assumed: fixed in the fit"
+        provenance["history"] = f"data: {data.name} {span}"
+        if table["surveys"]:
+            provenance["surveys"] = provenance["history"]
+
+        return table | {
             "description": f"{summary.title(options)}, fitted to the data of {span}.",
             "catch_unit": data.catch_unit,
             "effort_unit": data.effort_unit,
+            "provenance": provenance,
         }
-        estimates = table | {"provenance": provenance}
-        table = merged(estimates, keys)
-        cautions += _split_draws(estimates["draws"], table["draws"])
-        # Anything of the wrong type is left for the model to refuse.
-        if isinstance(own := keys.get("cautions", ()), list | tuple):
-            table["cautions"] = [*own, *cautions]
-        if self.objections and isinstance(own := keys.get("objections", ()), list | tuple):
-            table["objections"] = [*own, *self.objections]
-        return from_table(Model, table)  # type: ignore[type-abstract]
 
     def _sample(self, asked: Resampling) -> Sample | None:
+        """Return the sample that intervals come from, or None if no replicates are asked for.
+
+        The last bootstrap is kept, and serves any smaller request with the same seed and process error.
+        """
         if asked.process_sd and family_of(self._estimate.options.model) != "production":
             raise InputError(f"process_sd does not apply to the bootstrap of the {self.model} model. Leave it out.")
         if isinstance(self._estimate, StateSpaceFit):
@@ -290,31 +333,37 @@ class Fit:
 
 
 def as_fit(estimate: Estimate) -> Fit:
-    """Without fitting it again."""
-    found = Fit.__new__(Fit)
-    found._adopt(estimate, estimate.data)
-    return found
+    """Return the `Fit` of a finished estimate, without fitting it again."""
+    result = Fit.__new__(Fit)
+    result._adopt(estimate, estimate.data)
+    return result
 
 
 def past_process_sd(options: FitOptions, keys: Keys) -> float:
-    """What a model's keys assume of its past. The inertia and state-space fits find their own process error."""
+    """Return the process error that a bootstrap should assume for the past, given an operating model's keys.
+
+    It is 0 for the inertia and state-space fits, which find their own process error.
+    """
     assumes = family_of(options.model) == "production" and options.method != "state-space"
     return cast(float, keys.get("process_sd", 0.0)) if assumes else 0.0
 
 
-def plain(value: object) -> Any:
-    """As strict JSON values."""
+def as_json_values(value: object) -> Any:
+    """Return the value with arrays and tuples turned into lists, and NaN and infinity into None, at any depth."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: as_json_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [as_json_values(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _split_draws(fitted: Collection[str], left: object) -> list[str]:
-    """Return a caution if a user's key has taken one of a fit's joint parameters out of their draws."""
+def _caution_on_split_draws(fitted: Collection[str], left: object) -> list[str]:
+    """Return a caution if a user's key has fixed some, but not all, of the parameters that trade off in a fit's draws.
+
+    `fitted` names the draws that the fit made, and `left` is the model's `draws` once the user's keys are merged in.
+    """
     if not isinstance(left, dict):
         return []
     joint = [name for name in fitted if name in _TRADED_OFF]

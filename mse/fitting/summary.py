@@ -1,4 +1,4 @@
-"""A fit in words, from its diagnostics."""
+"""A fit in words. Most functions here take `findings`, which is what `Fit.diagnostics` returns."""
 
 import textwrap
 
@@ -50,118 +50,193 @@ _GOODNESS = {
 }
 
 
+_HEADING_WIDTH = 11
+"""The characters at which a heading of the table by year is wrapped."""
+_KEPT_FOR_SCRIPTS = (
+    "msy_by_other_regression",
+    "on_bounds",
+    "objections",
+    "options",
+    "catch_unit",
+    "effort_unit",
+    "level",
+    "replicates",
+    "process_sd",
+    "intervals",
+    "notes",
+    "warnings",
+)
+
+
 def title(options: FitOptions) -> str:
+    """Return the name of the fitted model, such as "Fox model with an annual step"."""
     curve = _CURVES[curve_of(options.model)]
-    if family_of(options.model) == "production":
-        start = " and a fished start" * (options.method == "state-space" and options.initial_depletion == "free")
-        return f"{curve} model with {'an annual step' if options.step == 'annual' else 'continuous time'}{start}"
-    method = "Inertia model" if family_of(options.model) == "inertia" else "Gulland's method"
-    return f"{method} with a {curve} curve"
+    family = family_of(options.model)
+    if family == "inertia":
+        return f"Inertia model with a {curve} curve"
+    if family == "gulland":
+        return f"Gulland's method with a {curve} curve"
+    step = "an annual step" if options.step == "annual" else "continuous time"
+    if options.method == "state-space" and options.initial_depletion == "free":
+        return f"{curve} model with {step} and a fished start"
+    return f"{curve} model with {step}"
 
 
 def method(options: FitOptions) -> str:
+    """Return the method of a fit, in words that follow "fitted by"."""
     if family_of(options.model) != "production":
         return f"{options.regression} regression"
     if options.method == "state-space":
         return "a Bayesian state-space method"
     priors = [f"{key} {list(value)}" for key, value in vars(options).items() if key.endswith("_prior") and value]
-    return "observation-error likelihood" + (f" with {' and '.join(priors)}" if priors else "")
+    if priors:
+        return f"observation-error likelihood with {' and '.join(priors)}"
+    return "observation-error likelihood"
 
 
-def meanings(found: Findings) -> dict[str, str]:
-    """What each estimate is, with its unit."""
-    years, options = found["years"], found["options"]
-    words = {"first": years[0], "last": years[-1], "next": years[-1] + 1}
-    words |= {key: f", {found[f'{key}_unit']}" if found[f"{key}_unit"] else "" for key in ("catch", "effort")}
-    words["f"] = "harvest rate" if options["step"] == "annual" else "F"
-    known = _WITH_BIOMASS if "k" in found["estimates"] else _WITHOUT_BIOMASS
-    marks = {name: " (fixed)" for name, value in options.items() if isinstance(value, float)}
-    marks |= dict.fromkeys(found.get("on_bounds", ()), " (on a bound of the search: not an estimate)")
-    return {name: known[name.partition(" of ")[0]].format(**words) + marks.get(name, "") for name in found["estimates"]}
+def meanings(findings: Findings) -> dict[str, str]:
+    """Return what each estimate is, with its unit, and with a mark if it was fixed or ended on a bound."""
+    years = findings["years"]
+    options = findings["options"]
+    blanks = {"first": years[0], "last": years[-1], "next": years[-1] + 1}
+    blanks["f"] = "harvest rate" if options["step"] == "annual" else "F"
+    for quantity in ("catch", "effort"):
+        unit = findings[f"{quantity}_unit"]
+        blanks[quantity] = f", {unit}" if unit else ""
+    templates = _WITH_BIOMASS if "k" in findings["estimates"] else _WITHOUT_BIOMASS
+
+    meaning_of = {}
+    for name in findings["estimates"]:
+        quantity = name.partition(" of ")[0]  # With several indices, each has an "index_sd of" its name.
+        meaning = templates[quantity].format(**blanks)
+        if name in findings.get("on_bounds", ()):
+            meaning += " (on a bound of the search: not an estimate)"
+        elif isinstance(options.get(name), float):
+            meaning += " (fixed)"
+        meaning_of[name] = meaning
+    return meaning_of
 
 
-def no_estimate(found: Findings) -> str:
-    """What must stand beside the figures of a fit that ended on a bound, or cannot be defended. Empty for any other."""
-    if on_bounds := found.get("on_bounds"):
+def no_estimate(findings: Findings) -> str:
+    """Return the sentence that must stand beside a fit that ended on a bound or cannot be defended, or else ""."""
+    if on_bounds := findings.get("on_bounds"):
         return f"No estimate: the search ended with {listed(on_bounds)} on a bound, and these figures follow from that."
-    return "No estimate: this fit cannot be defended, and its warnings say why." * bool(found.get("objections"))
+    if findings.get("objections"):
+        return "No estimate: this fit cannot be defended, and its warnings say why."
+    return ""
 
 
-def is_posterior(found: Findings) -> bool:
-    return "priors" in found
+def is_posterior(findings: Findings) -> bool:
+    """Return whether the findings are those of a Bayesian fit."""
+    return "priors" in findings
 
 
-def heading(found: Findings) -> str:
-    years = found["years"]
-    return f"{found['title']}, fitted to {found['name']} ({years[0]}-{years[-1]}) by {found['method']}"
+def heading(findings: Findings) -> str:
+    """Return a line that names the model, the data and the method."""
+    years = findings["years"]
+    return f"{findings['title']}, fitted to {findings['name']} ({years[0]}-{years[-1]}) by {findings['method']}"
 
 
-def summary(found: Findings) -> str:
-    """The estimates, and then the warnings."""
-    return "\n".join([estimates(found), *(f"Warning: {warning}" for warning in found["warnings"])])
+def summary(findings: Findings) -> str:
+    """Return the text of `estimates`, followed by a line for each warning."""
+    warnings = [f"Warning: {warning}" for warning in findings["warnings"]]
+    return "\n".join([estimates(findings), *warnings])
 
 
-def estimates(found: Findings) -> str:
-    intervals = found["intervals"]
-    doubt = no_estimate(found)
-    rows = [("", "value" if doubt else "estimate", f"{found['level']:.0%} interval" if intervals else "", "")]
-    for name, meaning in meanings(found).items():
-        low, high = intervals.get(name, (0, 0))
-        interval = f"{number(low, 3)} to {number(high, 3)}" if low != high else ""
-        rows.append((name, number(found["estimates"][name], 5), interval, meaning))
-    widths = [max(len(row[at]) for row in rows) for at in range(3)]
-    lines = [heading(found), *([doubt] if doubt else []), ""]
-    lines += [f"  {a:<{widths[0]}}  {b:>{widths[1]}}  {c:<{widths[2]}}  {d}".rstrip() for a, b, c, d in rows]
-    lines.append("")
-    figures = found["goodness"] | {"msy_by_other_regression": found.get("msy_by_other_regression")}
-    lines += [
-        f"  {words}: {number(figures[key], 6)}" for key, words in _GOODNESS.items() if figures.get(key) is not None
-    ]
-    for one in found["series"]:
-        lines.append(f"  {one['name']}: {one['count']} values fitted, with a log residual of {one['sd']:.3f} (rms)")
-    if is_posterior(found):
-        lines.append("  estimates are posterior medians" + ", and intervals posterior percentiles" * bool(intervals))
-        lines += [f"  prior on {each['name']}: {each['given']}" for each in found["priors"]]
-        lines += [f"  {words}: {value:.2f}" for words, value in skill(found).items() if value is not None]
-    elif intervals:
-        lines.append(f"  intervals: percentiles of {found['replicates']:,} bootstrap fits{_process(found)}")
-    lines += [f"  {note}" for note in found["notes"]]
+def estimates(findings: Findings) -> str:
+    """Return a heading, the table of estimates, and lines on how well and by what means they were found."""
+    lines = [heading(findings)]
+    if caution := no_estimate(findings):
+        lines.append(caution)
+    lines += ["", *_estimate_rows(findings), ""]
+    details = [*_goodness_lines(findings), *_uncertainty_lines(findings), *findings["notes"]]
+    lines += [f"  {detail}" for detail in details]
     return "\n".join(lines)
 
 
-def skill(found: Findings) -> dict[str, float | None]:
-    checked = found["retrospective"]
+def _estimate_rows(findings: Findings) -> list[str]:
+    """Return the aligned lines of a table of each estimate's name, value, interval and meaning."""
+    intervals = findings["intervals"]
+    value_heading = "value" if no_estimate(findings) else "estimate"
+    interval_heading = f"{findings['level']:.0%} interval" if intervals else ""
+    rows = [("", value_heading, interval_heading, "")]
+    for name, meaning in meanings(findings).items():
+        low, high = intervals.get(name, (0, 0))
+        interval = f"{number(low, 3)} to {number(high, 3)}" if low != high else ""
+        rows.append((name, number(findings["estimates"][name], 5), interval, meaning))
+
+    name_width, value_width, interval_width, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        f"  {name:<{name_width}}  {value:>{value_width}}  {interval:<{interval_width}}  {meaning}".rstrip()
+        for name, value, interval, meaning in rows
+    ]
+
+
+def _goodness_lines(findings: Findings) -> list[str]:
+    """Return a line for each measure of goodness of fit, and one for each series' residuals."""
+    figures = findings["goodness"] | {"msy_by_other_regression": findings.get("msy_by_other_regression")}
+    lines = [f"{words}: {number(figures[key], 6)}" for key, words in _GOODNESS.items() if figures.get(key) is not None]
+    for one in findings["series"]:
+        lines.append(f"{one['name']}: {one['count']} values fitted, with a log residual of {one['sd']:.3f} (rms)")
+    return lines
+
+
+def _uncertainty_lines(findings: Findings) -> list[str]:
+    """Return lines on where the intervals come from and, for a Bayesian fit, on its priors and its skill."""
+    if is_posterior(findings):
+        lines = ["estimates are posterior medians"]
+        if findings["intervals"]:
+            lines[0] += ", and intervals posterior percentiles"
+        lines += [f"prior on {prior['name']}: {prior['given']}" for prior in findings["priors"]]
+        lines += [f"{words}: {value:.2f}" for words, value in skill(findings).items() if value is not None]
+        return lines
+    if not findings["intervals"]:
+        return []
+    line = f"intervals: percentiles of {findings['replicates']:,} bootstrap fits"
+    process_sd = findings["process_sd"]  # It is None for a model to which it does not apply.
+    if process_sd == 0:
+        line += ", with no process error; if the stock varies, they are too narrow (give process_sd)"
+    elif process_sd:
+        line += f", with an assumed process_sd of {process_sd:g}"
+    return [line]
+
+
+def skill(findings: Findings) -> dict[str, float | None]:
+    """Return Mohn's rho and the hindcast's MASE, each under its label. Either is None if it could not be found."""
+    checked = findings["retrospective"]
     mase = checked.get("hindcast", {}).get("mase")
     return {"retrospective, Mohn's rho": checked["rho"], "hindcast error over a naive forecast's, MASE": mase}
 
 
-def _process(found: Findings) -> str:
-    if found["process_sd"] == 0:
-        return ", with no process error; if the stock varies, they are too narrow (give process_sd)"
-    return f", with an assumed process_sd of {found['process_sd']:g}" if found["process_sd"] else ""
+def readable(findings: Findings) -> str:
+    """Return the text of `estimates`, followed by the table of data and fitted values by year."""
+    table = findings["table"]
+    headings = {name: textwrap.wrap(name.replace("_", " "), _HEADING_WIDTH) for name in table}
+    heading_height = max(map(len, headings.values()))
+    columns = []
+    for name, values in table.items():
+        padding = [""] * (heading_height - len(headings[name]))
+        cells = padding + headings[name] + [_cell(name, value) for value in values]
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) for cell in cells])
+    rows = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    return "\n".join([estimates(findings), "", *rows])
 
 
-def readable(found: Findings) -> str:
-    """The estimates, and then the table by year."""
-    heads = [textwrap.wrap(name.replace("_", " "), 11) for name in found["table"]]
-    columns = [
-        [""] * (max(map(len, heads)) - len(head))
-        + head
-        + ["" if value is None else str(value) if name == "year" else number(value) for value in values]
-        for head, (name, values) in zip(heads, found["table"].items(), strict=True)
-    ]
-    widths = [max(map(len, column)) for column in columns]
-    rows = ("  ".join(map(str.rjust, row, widths)).rstrip() for row in zip(*columns, strict=True))
-    return "\n".join([estimates(found), "", *rows])
+def _cell(column: str, value: float | None) -> str:
+    """Return a value as the table by year shows it. A gap is blank, and a year has no separator of thousands."""
+    if value is None:
+        return ""
+    return str(value) if column == "year" else number(value)
 
 
-def flat(found: Findings) -> Findings:
-    """For scripts: each estimate under its own key, with the intervals, the table and the warnings."""
-    keys = "options", "catch_unit", "effort_unit", "level", "replicates", "process_sd", "intervals", "notes", "warnings"
-    other = {key: found[key] for key in ("msy_by_other_regression", "on_bounds", "objections", *keys) if key in found}
-    if is_posterior(found):
+def flat(findings: Findings) -> Findings:
+    """Return the findings for scripts: each estimate under its own key, intervals, warnings and a row a year."""
+    other = {key: findings[key] for key in _KEPT_FOR_SCRIPTS if key in findings}
+    if is_posterior(findings):
         del other["process_sd"]  # Nothing is assumed, and the estimate has that name.
-        other |= dict(zip(("mohns_rho", "mase"), skill(found).values(), strict=True))
-        other["priors"] = {each["name"]: each["given"] for each in found["priors"]}
-    table = [dict(zip(found["table"], row, strict=True)) for row in zip(*found["table"].values(), strict=True)]
-    return {"model": found["model"], **found["estimates"], **found["goodness"], **other, "years": table}
+        other["mohns_rho"], other["mase"] = skill(findings).values()
+        other["priors"] = {prior["name"]: prior["given"] for prior in findings["priors"]}
+    table = findings["table"]
+    rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+    return {"model": findings["model"], **findings["estimates"], **findings["goodness"], **other, "years": rows}

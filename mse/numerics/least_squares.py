@@ -1,7 +1,8 @@
 """Levenberg-Marquardt within bounds, for a whole batch of small problems at once.
 
-Each problem has its own damping and stops on its own, so its answer does not depend on its neighbours in the batch.
-`mse.numerics.compiled.least_squares` is its twin, so change the two together.
+Each step solves the Gauss-Newton equations with a damping term, on a Jacobian from forward differences. The damping
+follows Nielsen (1999). Each problem has its own damping and stops on its own, so its answer does not depend on its
+neighbours in the batch. `mse.numerics.compiled.least_squares` takes the same steps, so change the two together.
 """
 
 from collections.abc import Callable
@@ -14,25 +15,47 @@ import numpy as np
 from mse._base.arrays import Array
 
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
-"""From points (parameters, variants, n) and their n positions in the batch, to values (n,), residuals and headroom.
+"""A function from points (parameters, variants, n), and their n positions in the batch, to three arrays.
 
-The value is that of the first variant. Residuals are (rows, variants, n), and half the sum of their squares has the
-value's gradient there. Headroom is (variants, n), and falls to 0 at a wall beyond which the value climbs steeply.
+The variants are a point itself, and then that point with each parameter nudged in turn. The arrays are:
+
+- the values, (n,), at the first variant;
+- the residuals, (rows, variants, n), half the sum of whose squares has the same gradient as the value;
+- the headroom, (variants, n), which falls to 0 at a wall beyond which the value climbs steeply. In a fit, the wall is
+  where the stock could only just have given its catches.
 """
 
 BLOCK = 512
-"""Problems that are worked on together, so that their arrays stay in the cache."""
-
+"""The problems that are worked on together, so that their arrays stay in the cache."""
 NUDGE = 1e-7
+"""The step of the forward differences."""
 PATIENCE = 15
+"""The steps without progress that end a search.
+
+On a kink the gradient never vanishes, and only this shows a minimum.
+"""
+PROGRESS = 10
+"""The multiple of the tolerance by which the value must fall, to count as progress."""
 WALL = 3000.0
 """The weight, as a residual, of the headroom that a step would overdraw."""
+FIRST_DAMPING = 0.1
+"""The damping of a search's first step."""
+FASTEST_FALL = 0.1
+"""The least factor on the damping after a good step. Nielsen's is 1/3, but most problems here start near a minimum."""
+RISE = 8.0
+"""The factor on the damping after a step that gained nothing."""
+CORRECTION_DAMPING = 30.0
+"""The factor on the damping of a corrective step, which should only drop to the floor of a valley, not go along it."""
+SLIGHT_DAMPING = 1e-6
+"""The damping of the all but undamped step by which the gain that remains is estimated."""
+RIDGE = 1e-13
+"""The share of the largest curvature that is added to the damping, so that round-off leaves no matrix singular."""
 _NEAR_ENOUGH = 1e-3
 """A gain in log likelihood that is of no statistical consequence."""
 
 
-class Effort(TypedDict, total=False):
-    """How long `minimise` goes on."""
+class Stopping(TypedDict, total=False):
+    """The keywords that say when `minimise` stops."""
 
     tolerance: float
     iterations: int
@@ -40,128 +63,225 @@ class Effort(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Minimum:
+    """Where each problem's search ended. The problems run along the last axis."""
+
     point: Array
     value: Array
-    left: Array
-    """What further steps might yet gain."""
+    remaining_gain: Array
+    """An estimate of how far further steps would lower the value."""
 
     @property
     def converged(self) -> Array:
-        return self.left < _NEAR_ENOUGH
+        return self.remaining_gain < _NEAR_ENOUGH
 
 
 def total(values: Array) -> Array:
-    """The sum over the first axis, in order. NumPy would sum a lone column pairwise, and round it differently."""
-    if values.size == len(values) > 0:
+    """Return the sum over the first axis, added in order, so that a column has the same sum alone as in a batch."""
+    is_lone_column = values.size == len(values) > 0
+    if is_lone_column:  # NumPy would sum it pairwise, and round it differently.
         return np.cumsum(values, axis=0)[-1]
     return np.add.reduce(np.ascontiguousarray(values))
+
+
+class _Quadratic:
+    """The Gauss-Newton approximation of the objective about each problem's point.
+
+    The attributes are views of the one array `rows`, with a column for each problem, so that problems can be picked out
+    or overwritten in one go.
+    """
+
+    def __init__(self, rows: Array, size: int) -> None:
+        problems = rows.shape[1]
+        self.rows = rows
+        self.value = rows[0]
+        self.headroom = rows[1]
+        vectors = rows[2 : 2 + 3 * size].reshape(3, size, problems)
+        self.headroom_gradient, self.point, self.gradient = vectors
+        self.curvature = rows[2 + 3 * size :].reshape(size, size, problems)
+
+    @classmethod
+    def empty(cls, size: int, problems: int) -> "_Quadratic":
+        """Return one that is yet to be filled in, for so many problems of `size` parameters."""
+        return cls(np.empty((2 + 3 * size + size * size, problems)), size)
+
+    def select(self, which: Array) -> "_Quadratic":
+        """Return a copy that holds only those problems."""
+        return _Quadratic(np.ascontiguousarray(self.rows[:, which]), len(self.point))
+
+
+@dataclass
+class _Descents:
+    """The searches that are still going on."""
+
+    positions: Array
+    """The position of each in the batch."""
+    best: _Quadratic
+    """The objective about the lowest point so far."""
+    damping: Array
+    value_at_progress: Array
+    """The value when progress was last made."""
+    idle_steps: Array
+    """The steps since then."""
+
+    def keep(self, going_on: Array) -> None:
+        """Drop the searches for which the mask is False."""
+        if going_on.all():
+            return
+        self.positions = self.positions[going_on]
+        self.best = self.best.select(going_on)
+        self.damping = self.damping[going_on]
+        self.value_at_progress = self.value_at_progress[going_on]
+        self.idle_steps = self.idle_steps[going_on]
+
+    def note_progress(self, tolerance: float) -> None:
+        """Count one more idle step for each search, or start counting again if its value has fallen enough."""
+        progressed = self.value_at_progress - self.best.value >= PROGRESS * tolerance
+        self.value_at_progress = np.where(progressed, self.best.value, self.value_at_progress)
+        self.idle_steps = np.where(progressed, 0, self.idle_steps + 1)
 
 
 def minimise(
     objective: Objective, start: Array, low: Array, high: Array, *, tolerance: float = 1e-9, iterations: int = 300
 ) -> Minimum:
-    """Descend from `start` (parameters, problems) until less than `tolerance` is left to gain.
+    """Return the minimum reached from each `start`, (parameters, problems), once less than `tolerance` is left to gain.
 
-    Parameters should be on a scale where 1 is a large step, such as logs. The bounds are columns.
+    Parameters should be on a scale where 1 is a large step, such as logs. The bounds have the shape (parameters, 1).
     """
     point = np.clip(start, low, high)
-    live = np.arange(point.shape[1])
-    here = _linearise(objective, point, live)
-    found = Minimum(point.copy(), here.value.copy(), np.full(len(live), np.inf))
-    damping, mark, idle = np.full(len(live), 0.1), here.value.copy(), np.zeros(len(live), dtype=int)
-    if not (going := np.isfinite(here.value)).all():
-        live, here, damping, mark, idle = live[going], here.part(going), damping[going], mark[going], idle[going]
+    count = point.shape[1]
+    positions = np.arange(count)
+    at_start = _approximate(objective, point, positions)
+    minimum = Minimum(point.copy(), at_start.value.copy(), remaining_gain=np.full(count, np.inf))
+    descents = _Descents(
+        positions,
+        best=at_start,
+        damping=np.full(count, FIRST_DAMPING),
+        value_at_progress=at_start.value.copy(),
+        idle_steps=np.zeros(count, dtype=int),
+    )
+    descents.keep(np.isfinite(at_start.value))
+
     for _ in range(iterations):
-        left = -total(here.gradient * _step(here.curvature, here.gradient, 1e-6, _held(here, low, high))) / 2
-        # On a kink the slope never vanishes, and only the lack of progress shows that this is the minimum.
-        progress = mark - here.value >= 10 * tolerance
-        mark, idle = np.where(progress, here.value, mark), np.where(progress, 0, idle + 1)
-        found.left[live] = left = np.where(idle >= PATIENCE, 0, left)
-        if not (going := left > tolerance).all():
-            live, here, damping, mark, idle = live[going], here.part(going), damping[going], mark[going], idle[going]
-        if not live.size:
+        descents.note_progress(tolerance)
+        remaining_gain = np.where(descents.idle_steps >= PATIENCE, 0, _remaining_gain(descents.best, low, high))
+        minimum.remaining_gain[descents.positions] = remaining_gain
+        descents.keep(remaining_gain > tolerance)
+        if not descents.positions.size:
             break
-        trial = _linearise(objective, _move(here, damping, low, high), live)
-        step = trial.point - here.point
-        promised = -total(step * (here.gradient + total(here.curvature * step[:, None]) / 2))
-        # A depleted stock's likelihood is a narrow, curved valley. A straight step climbs its wall, so step back down.
-        if (off := np.flatnonzero((here.value - trial.value < promised / 2) & np.isfinite(trial.value))).size:
-            back = _linearise(objective, _move(trial.part(off), 1 + 30 * damping[off], low, high), live[off])
-            lower = back.value < trial.value[off]
-            trial.rows[:, off[lower]] = back.rows[:, lower]
-        gain = here.value - trial.value
-        # Nielsen's update, with a faster fall: most problems here start close to their minimum.
-        share = np.minimum(np.maximum(gain / np.maximum(promised, 1e-100), 0), 1)
-        damping *= np.where(gain > 0, np.maximum(0.1, 1 - (2 * share - 1) ** 3), 8)
-        np.copyto(here.rows, trial.rows, where=gain > 0)
-        found.point[:, live], found.value[live] = here.point, here.value
-    return found
+        _take_step(objective, descents, low, high)
+        minimum.point[:, descents.positions] = descents.best.point
+        minimum.value[descents.positions] = descents.best.value
+    return minimum
 
 
-class _Local:
-    """The objective about each problem's point, as views of one array, so that problems are picked out in one go."""
-
-    def __init__(self, rows: Array, size: int) -> None:
-        self.rows, self.value, self.headroom = rows, rows[0], rows[1]
-        self.headroom_slope, self.point, self.gradient = rows[2 : 2 + 3 * size].reshape(3, size, rows.shape[1])
-        self.curvature = rows[2 + 3 * size :].reshape(size, size, rows.shape[1])
-
-    def part(self, which: Array) -> "_Local":
-        return _Local(np.ascontiguousarray(self.rows[:, which]), len(self.point))
+def _remaining_gain(quadratic: _Quadratic, low: Array, high: Array) -> Array:
+    """Return the fall in value that a full Gauss-Newton step predicts."""
+    held = _held_on_bounds(quadratic, low, high)
+    step = _damped_step(quadratic.curvature, quadratic.gradient, SLIGHT_DAMPING, held)
+    return -total(quadratic.gradient * step) / 2
 
 
-def _linearise(objective: Objective, point: Array, which: Array) -> _Local:
-    """The value, gradient and Gauss-Newton curvature, from forward differences that all run as one batch."""
+def _take_step(objective: Objective, descents: _Descents, low: Array, high: Array) -> None:
+    """Try one step in each search, keep it if it lowers the value, and adjust the damping. `descents` is changed."""
+    best = descents.best
+    trial = _approximate(objective, _next_point(best, descents.damping, low, high), descents.positions)
+    step = trial.point - best.point
+    predicted_gain = -total(step * (best.gradient + total(best.curvature * step[:, None]) / 2))
+
+    # A depleted stock's likelihood is a narrow, curved valley, and a straight step climbs its side. So a step that
+    # gains under half of what was predicted is followed by a short, corrective one.
+    disappointing = (best.value - trial.value < predicted_gain / 2) & np.isfinite(trial.value)
+    poor = np.flatnonzero(disappointing)
+    if poor.size:
+        heavy_damping = 1 + CORRECTION_DAMPING * descents.damping[poor]
+        corrected_point = _next_point(trial.select(poor), heavy_damping, low, high)
+        corrected = _approximate(objective, corrected_point, descents.positions[poor])
+        is_lower = corrected.value < trial.value[poor]
+        trial.rows[:, poor[is_lower]] = corrected.rows[:, is_lower]
+
+    gain = best.value - trial.value
+    gain_ratio = np.minimum(np.maximum(gain / np.maximum(predicted_gain, 1e-100), 0), 1)
+    nielsen_factor = np.maximum(FASTEST_FALL, 1 - (2 * gain_ratio - 1) ** 3)
+    descents.damping *= np.where(gain > 0, nielsen_factor, RISE)
+    np.copyto(best.rows, trial.rows, where=gain > 0)
+
+
+def _approximate(objective: Objective, point: Array, positions: Array) -> _Quadratic:
+    """Return the value, gradient and Gauss-Newton curvature at each point, from forward differences in one batch.
+
+    The value is infinite wherever it or the gradient is not finite.
+    """
     size, count = point.shape
-    local = _Local(np.empty((2 + size * (3 + size), count)), size)
-    local.point[:], nudges = point, NUDGE * _identity(size + 1)[1:]
+    quadratic = _Quadratic.empty(size, count)
+    quadratic.point[:] = point
+    nudges = NUDGE * _identity(size + 1)[1:]
     for first in range(0, count, BLOCK):
-        part = slice(first, first + BLOCK)
-        local.value[part], residuals, headroom = objective(point[:, None, part] + nudges, which[part])
-        local.headroom[part], local.headroom_slope[:, part] = headroom[0], (headroom[1:] - headroom[0]) / NUDGE
-        slopes = (residuals[:, 1:] - residuals[:, :1]) / NUDGE
-        local.gradient[:, part] = total(slopes * residuals[:, :1])
+        block = slice(first, first + BLOCK)
+        value, residuals, headroom = objective(point[:, None, block] + nudges, positions[block])
+        quadratic.value[block] = value
+        quadratic.headroom[block] = headroom[0]
+        quadratic.headroom_gradient[:, block] = (headroom[1:] - headroom[0]) / NUDGE
+
+        jacobian = (residuals[:, 1:] - residuals[:, :1]) / NUDGE
+        quadratic.gradient[:, block] = total(jacobian * residuals[:, :1])
         for row in range(size):
-            products = total(slopes[:, row:] * slopes[:, row, None])
-            local.curvature[row, row:, part] = local.curvature[row:, row, part] = products
-    local.value[~np.isfinite(local.value + total(local.gradient))] = np.inf
-    return local
+            products = total(jacobian[:, row:] * jacobian[:, row, None])
+            quadratic.curvature[row, row:, block] = products
+            quadratic.curvature[row:, row, block] = products
+    quadratic.value[~np.isfinite(quadratic.value + total(quadratic.gradient))] = np.inf
+    return quadratic
 
 
-def _move(local: _Local, damping: Array, low: Array, high: Array) -> Array:
-    """A step that would cross the wall slides along it, although the slopes on this side show nothing of it."""
-    moved = _bounded(local, damping, low, high)
-    after = local.headroom + total(local.headroom_slope * (moved - local.point))
-    if (over := np.flatnonzero((local.headroom > 0) & (after < 0))).size:
-        near = local.part(over)
-        slope = WALL * near.headroom_slope
-        near.gradient += WALL * near.headroom * slope
-        near.curvature += slope * slope[:, None]
-        moved[:, over] = _bounded(near, damping[over], low, high)
+def _next_point(quadratic: _Quadratic, damping: Array, low: Array, high: Array) -> Array:
+    """Return the point to try next. A step that would cross the wall, where headroom runs out, slides along it instead.
+
+    The gradient on this side shows nothing of the wall. So such a step is worked out again, with the headroom as one
+    more residual of great weight.
+    """
+    moved = _point_within_bounds(quadratic, damping, low, high)
+    headroom_after = quadratic.headroom + total(quadratic.headroom_gradient * (moved - quadratic.point))
+    crossing = np.flatnonzero((quadratic.headroom > 0) & (headroom_after < 0))
+    if crossing.size:
+        with_wall = quadratic.select(crossing)
+        wall_gradient = WALL * with_wall.headroom_gradient
+        with_wall.gradient += WALL * with_wall.headroom * wall_gradient
+        with_wall.curvature += wall_gradient * wall_gradient[:, None]
+        moved[:, crossing] = _point_within_bounds(with_wall, damping[crossing], low, high)
     return moved
 
 
-def _bounded(local: _Local, damping: Array, low: Array, high: Array) -> Array:
-    """One damped step of at most 1, which leaves on its bound any parameter that would cross it."""
-    point, held = local.point, _held(local, low, high)
-    step = _step(local.curvature, local.gradient, damping, held)
-    if (outward := np.where(step < 0, point <= low, (point >= high) & (step > 0))).any():
-        step = _step(local.curvature, local.gradient, damping, held | outward)
-    return np.minimum(np.maximum(point + step / np.maximum(np.abs(step).max(axis=0), 1), low), high)
+def _point_within_bounds(quadratic: _Quadratic, damping: Array, low: Array, high: Array) -> Array:
+    """Return the point after one damped step, in which no parameter moves by more than 1 or crosses a bound."""
+    point = quadratic.point
+    held = _held_on_bounds(quadratic, low, high)
+    step = _damped_step(quadratic.curvature, quadratic.gradient, damping, held)
+    outward = np.where(step < 0, point <= low, (point >= high) & (step > 0))
+    if outward.any():
+        step = _damped_step(quadratic.curvature, quadratic.gradient, damping, held | outward)
+    shortened = step / np.maximum(np.abs(step).max(axis=0), 1)
+    return np.minimum(np.maximum(point + shortened, low), high)
 
 
-def _held(local: _Local, low: Array, high: Array) -> Array:
-    return np.where(local.gradient > 0, local.point <= low, (local.point >= high) & (local.gradient < 0))
+def _held_on_bounds(quadratic: _Quadratic, low: Array, high: Array) -> Array:
+    """Return a mask of the parameters that lie on a bound beyond which the value would go on falling."""
+    point = quadratic.point
+    gradient = quadratic.gradient
+    return np.where(gradient > 0, point <= low, (point >= high) & (gradient < 0))
 
 
-def _step(curvature: Array, gradient: Array, damping: float | Array, held: Array) -> Array:
-    ridge = damping + 1e-13 * curvature.max(axis=(0, 1))
+def _damped_step(curvature: Array, gradient: Array, damping: float | Array, held: Array) -> Array:
+    """Return the step that solves (curvature + damping * I) step = -gradient. The `held` parameters do not move."""
+    diagonal = damping + RIDGE * curvature.max(axis=(0, 1))
     if held.any():
-        curvature, gradient = curvature * ~(held | held[:, None]), gradient * ~held
-    matrix = curvature + _identity(len(gradient)) * ridge
-    return -np.linalg.solve(matrix.transpose(2, 0, 1), gradient.T[:, :, None])[:, :, 0].T
+        curvature = curvature * ~(held | held[:, None])
+        gradient = gradient * ~held
+    matrix = curvature + _identity(len(gradient)) * diagonal
+    # NumPy wants the problems on the first axis.
+    solution = np.linalg.solve(matrix.transpose(2, 0, 1), gradient.T[:, :, None])
+    return -solution[:, :, 0].T
 
 
 @cache
 def _identity(size: int) -> Array:
+    """Return the identity matrix as (size, size, 1), to broadcast over problems."""
     return np.eye(size)[:, :, None]

@@ -147,15 +147,18 @@ class Ops(Protocol):
 
 
 class NumpyOps(Ops):
-    """Simulates, and notes in `bound` the replicates in which each ceiling bound."""
+    """The operations of a simulation. `bound` notes, by the name of each ceiling, the replicates that exceeded it."""
 
-    exp, log, log1p, minimum = np.exp, np.log, np.log1p, np.minimum  # type: ignore[assignment]
+    exp = np.exp  # type: ignore[assignment]
+    log = np.log  # type: ignore[assignment]
+    log1p = np.log1p  # type: ignore[assignment]
+    minimum = np.minimum  # type: ignore[assignment]
 
     def __init__(self) -> None:
         self.bound: dict[str, Parameter] = {}
 
     def exprel(self, x: Numbers) -> Array:
-        x = x + TINY
+        x = x + TINY  # Avoids 0 / 0.
         return np.expm1(x) / x
 
     def keep(self, name: str, value: Array) -> Array:
@@ -188,8 +191,10 @@ class NumpyOps(Ops):
         return root, self._note(name, np.asarray(solved))
 
     def _note(self, name: str, holds: Array) -> Array:
+        """Record under `name` the replicates in which `holds` is False in any row, and return `holds` unchanged."""
         if not holds.all():
-            self.bound[name] = self.bound.get(name, False) | ~np.atleast_2d(holds).all(axis=0)
+            breached = ~np.atleast_2d(holds).all(axis=0)
+            self.bound[name] = self.bound.get(name, False) | breached
         return holds
 
 

@@ -1,6 +1,8 @@
 """Root finding and maximising for a whole batch at once.
 
-Each replicate stops when it has itself converged, so that its answer does not depend on its neighbours in the batch.
+The methods are golden-section search, bisection, the secant method, Newton's method, and fixed-point iteration with the
+acceleration of Anderson (1965). Each replicate stops when it has itself converged, so that its answer does not depend
+on its neighbours in the batch.
 """
 
 from collections.abc import Callable
@@ -13,167 +15,264 @@ from mse._base.errors import RunError
 Function = Callable[[Array], Array]
 
 _GOLDEN = (5**0.5 - 1) / 2
+"""The share of the bracket that each step of a golden-section search keeps."""
+_PIECES = 5
+"""The pieces into which each round of `last_holding` cuts its bracket."""
+_JUST_BELOW = 1 - 1e-4
+"""The share of the upper limit at which a residual is tried again, to see whether it is falling there."""
+_ROOT_TOLERANCE = 1e-12
+"""The relative change, or relative gap, at which a root is taken to be found. It is a little above round-off."""
+_SECANT_STEPS = 30
+"""The secant steps after which a search has evidently stalled."""
+_BRACKETED_STEPS = 300
+"""The secant steps and bisections after which a search within a bracket is given up."""
+_RATE_TOLERANCE = 1e-13
+"""The relative gap at which a rate is taken to be found. It is tight because fits take differences of the result."""
+_SECANT_SLOPES = (0.02, 2)
+"""The range within which a secant's slope is held, so that round-off cannot reverse a step or make it huge."""
+_FIXED_POINT_STEPS = 2000
+"""The iterations after which a fixed point is given up. Without acceleration, they may converge slowly."""
+_ACCELERATED_STEPS = 50
+"""The iterations after which acceleration has evidently not helped, and plain iteration goes on alone."""
+_NEWTON_STEPS = 500
+"""The steps, accepted or not, after which Newton's method is given up."""
+_NUDGE = 1e-7
+"""The step in log x of the finite differences that give Newton's method its Jacobian."""
+_EASING = 1e-6
+"""The share by which that Jacobian is shrunk. Where the image rises just as fast as x, the system would be singular."""
+_ERROR_SLACK = 1e-6
+"""The share by which a step may raise the error and still be accepted, so that it can cross a stretch that is flat."""
+_LEAST_RADIUS = 1e-3
+"""The trust radius, as a share of the error, under which a step is as good as the plain one, and always accepted."""
+_LARGEST_RADIUS = 2
+"""The most, in log x, that Newton's method may add to the plain step."""
 
 
 def maximise(function: Function, low: Array, high: Array, *, steps: int = 45) -> Array:
-    """Golden-section search. Ties go left, since yield is flat at zero beyond a collapse."""
-    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    at_left, at_right = function(left), function(right)
+    """Return the x between `low` and `high` at which a function with one peak is highest, by golden-section search.
+
+    Ties go to the lower x, since yield is flat at zero beyond a collapse.
+    """
+    left = high - _GOLDEN * (high - low)
+    right = low + _GOLDEN * (high - low)
+    at_left = function(left)
+    at_right = function(right)
     for _ in range(steps):
+        # Where the function falls between the two inner points, the peak is not beyond the right one.
         falling = at_left >= at_right
-        low, high = np.where(falling, low, left), np.where(falling, right, high)
+        low = np.where(falling, low, left)
+        high = np.where(falling, right, high)
+
+        # One inner point is still inside the new bracket, so only one new value is needed.
+        kept = np.where(falling, left, right)
+        at_kept = np.where(falling, at_left, at_right)
         trial = np.where(falling, high - _GOLDEN * (high - low), low + _GOLDEN * (high - low))
-        value = function(trial)
-        left, right = np.where(falling, trial, right), np.where(falling, left, trial)
-        at_left, at_right = np.where(falling, value, at_right), np.where(falling, at_left, value)
+        at_trial = function(trial)
+
+        left = np.where(falling, trial, kept)
+        at_left = np.where(falling, at_trial, at_kept)
+        right = np.where(falling, kept, trial)
+        at_right = np.where(falling, at_kept, at_trial)
     return np.where(at_left >= at_right, left, right)
 
 
 def bisect(holds: Function, low: Array, high: Array, *, steps: int) -> Array:
-    """The highest x, on a log scale, for which something holds that fails beyond it. NaN if it holds at `high`."""
-    found = ~holds(high)
+    """Return the highest x for which `holds(x)` is true, by bisection on a log scale.
+
+    The test must be true up to some x, and false beyond it. The answer is NaN where it is still true at `high`.
+    """
+    is_bracketed = ~holds(high)
     for _ in range(steps):
         middle = np.sqrt(low * high)
-        below = holds(middle)
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(found, low, np.nan)
+        holds_at_middle = holds(middle)
+        low = np.where(holds_at_middle, middle, low)
+        high = np.where(holds_at_middle, high, middle)
+    return np.where(is_bracketed, low, np.nan)
 
 
 def last_holding(holds: Function, levels: Array, *, rounds: int) -> float:
-    """As `bisect`, for a single test that costs little more at several x than at one. It must hold at 0.
+    """Return the highest x for which `holds(x)` is true, for one test that costs little more at several x than at one.
 
-    The rising `levels` are tried first, and each later round cuts the bracket in five. Infinite if all of them hold.
+    The test must be true at 0. The rising `levels` are tried first, and the answer is infinite if it is true at all of
+    them. Each later round cuts the bracket into equal pieces, and keeps the one in which the test turns false.
     """
     low = 0.0
-    for done in range(rounds):
+    for round_number in range(rounds):
         met = holds(levels)
-        if met.all() and not done:
-            return np.inf
-        first = len(met) if met.all() else int(met.argmin())
-        low, high = [low, *levels][first], [*levels, 2 * levels[-1] - levels[-2]][first]
-        levels = np.linspace(low, high, 6)[1:-1]
+        if met.all():
+            if round_number == 0:
+                return np.inf
+            low = levels[-1]
+            high = 2 * levels[-1] - levels[-2]
+        else:
+            first_failure = int(met.argmin())
+            high = levels[first_failure]
+            if first_failure > 0:
+                low = levels[first_failure - 1]
+        levels = np.linspace(low, high, _PIECES + 1)[1:-1]
     return float(low)
 
 
 def smallest_root(residual: Function, guess: Numbers, upper: Numbers) -> tuple[Array, Array]:
-    """The first zero in [0, upper] of a residual that rises, and perhaps then falls.
+    """Return the first zero in [0, upper] of a residual that rises and perhaps then falls, and whether there is one.
 
-    Where there is none, the point that comes closest is returned, with False beside it.
+    Where there is none, the point that comes closest is returned.
     """
     at_upper = residual(upper + np.zeros(np.shape(guess)))
     upper = np.broadcast_to(upper, at_upper.shape)
     if (at_upper < 0).any():
-        past_peak = (at_upper < 0) & (residual(upper * (1 - 1e-4)) > at_upper)
+        # A residual that is falling at the limit may have crossed zero earlier. Search only up to its peak.
+        past_peak = (at_upper < 0) & (residual(upper * _JUST_BELOW) > at_upper)
         if past_peak.any():
             upper = np.where(past_peak, maximise(residual, 0 * upper, upper), upper)
             at_upper = residual(upper)
-    return _bracketed(residual, guess, upper, at_upper), at_upper >= 0
+    return _root_in_bracket(residual, guess, upper, at_upper), at_upper >= 0
 
 
-def _bracketed(residual: Function, guess: Numbers, high: Array, at_high: Array) -> Array:
-    """The secant method, bisecting whenever it would leave the bracket."""
-    low = previous = np.zeros(high.shape)
+def _root_in_bracket(residual: Function, guess: Numbers, high: Array, at_high: Array) -> Array:
+    """Return the zero of a rising residual in [0, high], or the nearer end where it has none.
+
+    This is the secant method, which bisects instead whenever its step would leave the bracket.
+    """
+    low = np.zeros(high.shape)
+    previous = low
     at_previous = residual(low)
     active = (at_previous < 0) & (at_high > 0)
-    root = np.where(active, np.where((guess > 0) & (guess < high), guess, high / 2), high * (at_previous < 0))
-    for iteration in range(300):
+    start = np.where((guess > 0) & (guess < high), guess, high / 2)
+    nearer_end = np.where(at_previous < 0, high, 0 * high)
+    root = np.where(active, start, nearer_end)
+
+    for iteration in range(_BRACKETED_STEPS):
         if not active.any():
             return root
         value = residual(root)
-        low, high = np.where(value < 0, root, low), np.where(value > 0, root, high)
+        low = np.where(value < 0, root, low)
+        high = np.where(value > 0, root, high)
+
         with np.errstate(divide="ignore", invalid="ignore"):
-            trial = root - value * ((root - previous) / (value - at_previous))
-        trusted = (trial >= low) & (trial <= high) & (iteration < 30)
-        trial = np.where(trusted, trial, (low + high) / 2)
-        previous, at_previous = root, value
+            secant = root - value * ((root - previous) / (value - at_previous))
+        trusted = (secant >= low) & (secant <= high) & (iteration < _SECANT_STEPS)
+        trial = np.where(trusted, secant, (low + high) / 2)
+
+        previous = root
+        at_previous = value
         active &= value != 0
         root = np.where(active, trial, root)
-        active &= np.abs(root - previous) > 1e-12 * root
+        active &= np.abs(root - previous) > _ROOT_TOLERANCE * root
     raise RunError("the catch equation could not be solved")
 
 
 def rate_that_takes(amount: Array, base: Function, guess: Array, upper: float) -> tuple[Array, Array]:
-    """The x in [0, upper] at which x times a falling base(x) comes closest to an amount, and that base.
+    """Return the rate in [0, upper] at which `rate * base(rate)` comes closest to an amount, and the base at that rate.
 
-    x less amount over base is almost linear, so the secant method needs far fewer calls than `smallest_root`.
+    The base must fall as the rate rises, as a year's mean biomass does with F. The gap `rate - amount / base(rate)` is
+    then almost linear, so the secant method needs far fewer calls than `smallest_root`.
     """
-    x = np.minimum(guess, upper)
-    before = gap_before = slope = np.ones(x.shape)
-    for attempt in range(30):
-        value = base(x) + TINY
-        gap = x - np.minimum(amount / value, 2 * upper)
-        if attempt:
-            slope = np.clip((gap - gap_before) / (x - before + TINY), 0.02, 2)
-        trial = np.clip(x - gap / slope, 0, upper)
-        moving = (np.abs(gap) > 1e-13 * x) & (trial != x)
+    rate = np.minimum(guess, upper)
+    previous = previous_gap = slope = np.ones(rate.shape)
+    for iteration in range(_SECANT_STEPS):
+        base_at_rate = base(rate) + TINY
+        gap = rate - np.minimum(amount / base_at_rate, 2 * upper)
+        if iteration > 0:
+            slope = np.clip((gap - previous_gap) / (rate - previous + TINY), *_SECANT_SLOPES)
+        trial = np.clip(rate - gap / slope, 0, upper)
+        moving = (np.abs(gap) > _RATE_TOLERANCE * rate) & (trial != rate)
         if not moving.any():
             break
-        before, gap_before, x = x, gap, np.where(moving, trial, x)
-    return x, value
+        previous = rate
+        previous_gap = gap
+        rate = np.where(moving, trial, rate)
+    return rate, base_at_rate
 
 
 def fixed_point(update: Function, start: Array, *, tolerance: Numbers) -> Array:
-    x, unsettled = settle(update, start, tolerance=tolerance, iterations=2000)
+    """Return the x for which x = update(x), as `settle` does, but raise `RunError` if any replicate does not settle."""
+    x, unsettled = settle(update, start, tolerance=tolerance, iterations=_FIXED_POINT_STEPS)
     if unsettled.any():
         raise RunError("the gears' fishing mortalities could not be balanced")
     return x
 
 
 def settle(update: Function, start: Array, *, tolerance: Numbers, iterations: int) -> tuple[Array, Array]:
-    """Solve x = update(x) for positive x of shape (rows, replicates), with Anderson's one-step acceleration.
+    """Return the positive x for which x = update(x), and a mask of the replicates that have not settled.
 
-    The replicates that have not settled are given too.
+    x has the shape (rows, replicates), and `tolerance` is relative. The image of x is `update(x)`. Anderson's one-step
+    acceleration moves to the blend of the last two images whose gap would be least if `update` were linear.
     """
     x = update(start)
-    previous_image, previous_gap = x, x - start
+    previous_image = x
+    previous_gap = x - start
     active = np.ones(x.shape[-1], dtype=bool)
     for iteration in range(iterations):
         image = update(x)
         gap = image - x
         scale = 1 / (image + TINY)
-        relative, change = gap * scale, (gap - previous_gap) * scale
-        blend = (relative * change).sum(axis=0) / ((change * change).sum(axis=0) + TINY)
-        leap = image - blend * (image - previous_image)
-        x = np.where(active, np.where((leap >= image / 2).all(axis=0) & (iteration < 50), leap, image), x)
-        active &= np.abs(relative).max(axis=0) > tolerance
+        relative_gap = gap * scale
+        gap_change = (gap - previous_gap) * scale
+        blend = (relative_gap * gap_change).sum(axis=0) / ((gap_change * gap_change).sum(axis=0) + TINY)
+        accelerated = image - blend * (image - previous_image)
+
+        # A blend that more than halves any row is not trusted, which also keeps x positive.
+        trusted = (accelerated >= image / 2).all(axis=0) & (iteration < _ACCELERATED_STEPS)
+        following = np.where(trusted, accelerated, image)
+        x = np.where(active, following, x)
+        active &= np.abs(relative_gap).max(axis=0) > tolerance
         if not active.any():
             break
-        previous_image, previous_gap = image, gap
+        previous_image = image
+        previous_gap = gap
     return x, active
 
 
 def held_fixed_point(update: Callable[[Array, Array], Array], start: Array, top: Array) -> Array:
-    """Solve x = min(update(x), top), where `update` rises with x, but perhaps nearly as fast as x itself.
+    """Return the x, of shape (rows, replicates), for which x = min(update(x), top).
 
-    `update` is also told the replicate of each column. Newton's method works on a log scale, and shortens any step
-    that leaves it further off.
+    `update` rises with x, but perhaps nearly as fast as x itself, where plain iteration would crawl. Its second
+    argument is the replicate of each column. This is Newton's method on a log scale, within a trust radius that shrinks
+    whenever a step leaves x further off.
     """
-    (rows, size), nudge = top.shape, 1e-7
-    log_top, columns = np.log(top + TINY), np.tile(np.arange(size), rows + 1)
-    nudges = np.repeat(nudge * np.eye(rows + 1)[1:], size, axis=1)
+    rows, replicates = top.shape
+    log_top = np.log(top + TINY)
+    # `update` is given x itself and then x with each row nudged down in turn, side by side.
+    replicate_of_column = np.tile(np.arange(replicates), rows + 1)
+    nudges = np.repeat(_NUDGE * np.eye(rows + 1)[1:], replicates, axis=1)
 
-    def towards(log_x: Array) -> tuple[Array, Array]:
-        """The gap to the image of x, and Newton's step."""
-        images = np.log(np.clip(update(np.exp(np.tile(log_x, rows + 1) - nudges), columns), 1e-250, 1e250))
-        images = images.reshape(rows, rows + 1, size)
-        gap, free = np.minimum(images[:, 0], log_top) - log_x, images[:, 0] <= log_top
-        # Where the image rises just as fast as x the Jacobian is singular, so the coupling is eased by a hair.
-        coupling = (images[:, :1] - images[:, 1:]) * (free * (1 - 1e-6) / nudge)[:, None]
-        return gap, np.linalg.solve(np.eye(rows) - coupling.transpose(2, 0, 1), gap.T[..., None])[..., 0].T
+    def gap_and_step(log_x: Array) -> tuple[Array, Array]:
+        """Return the gap in logs from x to min(update(x), top), and Newton's step to close it."""
+        variants = np.exp(np.tile(log_x, rows + 1) - nudges)
+        images = np.clip(update(variants, replicate_of_column), 1e-250, 1e250)
+        log_images = np.log(images).reshape(rows, rows + 1, replicates)
+        gap = np.minimum(log_images[:, 0], log_top) - log_x
+
+        below_top = log_images[:, 0] <= log_top
+        differences = log_images[:, :1] - log_images[:, 1:]
+        jacobian = differences * (below_top * (1 - _EASING) / _NUDGE)[:, None]
+        step = np.linalg.solve(np.eye(rows) - jacobian.transpose(2, 0, 1), gap.T[..., None])
+        return gap, step[..., 0].T
 
     log_x = np.log(start + TINY)
-    log_x += towards(log_x)[0]
-    (gap, step), reach = towards(log_x), np.ones(size)
-    for _ in range(500):
+    first_gap, _ = gap_and_step(log_x)
+    log_x += first_gap
+    gap, step = gap_and_step(log_x)
+    radius = np.ones(replicates)
+    for _iteration in range(_NEWTON_STEPS):
         error = np.abs(gap).max(axis=0)
-        if not (moving := error > 1e-12).any():
+        moving = error > _ROOT_TOLERANCE
+        if not moving.any():
             return np.exp(log_x)
-        # The plain step to the image is always safe, so it is what remains of a step that is cut short.
+
+        # The plain step across the gap is always safe, so the radius limits only what Newton's step adds to it.
         extra = step - gap
-        extra *= np.minimum(1, reach / (np.abs(extra).max(axis=0) + TINY))
+        extra *= np.minimum(1, radius / (np.abs(extra).max(axis=0) + TINY))
         trial = np.minimum(log_x + gap + extra, log_top)
-        found = towards(trial)
-        better = moving & ((np.abs(found[0]).max(axis=0) <= error * (1 + 1e-6)) | (reach < 1e-3 * error))
-        reach = np.where(better, np.clip(2 * reach, 1e-3 * error, 2), np.abs(extra).max(axis=0) / 4)
-        log_x, gap, step = (np.where(better, *pair) for pair in zip((trial, *found), (log_x, gap, step), strict=True))
+        trial_gap, trial_step = gap_and_step(trial)
+
+        no_worse = np.abs(trial_gap).max(axis=0) <= error * (1 + _ERROR_SLACK)
+        accepted = moving & (no_worse | (radius < _LEAST_RADIUS * error))
+        wider = np.clip(2 * radius, _LEAST_RADIUS * error, _LARGEST_RADIUS)
+        narrower = np.abs(extra).max(axis=0) / 4
+        radius = np.where(accepted, wider, narrower)
+        log_x = np.where(accepted, trial, log_x)
+        gap = np.where(accepted, trial_gap, gap)
+        step = np.where(accepted, trial_step, step)
     raise RunError("the fishing mortality that takes the catch could not be found")

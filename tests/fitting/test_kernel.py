@@ -13,7 +13,7 @@ import mse
 from mse.fitting import fast
 from mse.fitting.assessment import assess
 from mse.fitting.options import FitOptions
-from mse.fitting.production.likelihood import Likelihood, Series
+from mse.fitting.production.likelihood import Likelihood, LogSeries
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse._base.errors.MseWarning")
 
@@ -69,7 +69,7 @@ def twice(seen, options, columns=slice(None), **more):
 
 @each_case
 def test_the_likelihoods_agree_at_any_point_even_where_the_stock_cannot_give_its_catches(seen, kernel, options):
-    series = Series.of(seen["index"]), Series.of(seen["catch"] / (seen["effort"] + 1e-9), is_catch_rate=True)
+    series = LogSeries.of(seen["index"]), LogSeries.of(seen["catch"] / (seen["effort"] + 1e-9), is_catch_rate=True)
     plain = Likelihood(FitOptions(**options), np.nan_to_num(seen["catch"]), series)
     compiled, which = kernel(plain.options, plain.catch, series), np.arange(37)[::-1]
     points = np.random.default_rng(2).uniform(*plain.limits, size=(len(plain.ranges), 37))
@@ -94,7 +94,7 @@ def test_the_fits_agree(seen, options):
 
 
 def test_both_searches_end_on_the_same_bound(seen, kernel):
-    plain = Likelihood(FitOptions(), seen["catch"][:, 8:9], (Series.of(seen["index"][:, 8:9]),))
+    plain = Likelihood(FitOptions(), seen["catch"][:, 8:9], (LogSeries.of(seen["index"][:, 8:9]),))
     ours, theirs = (
         one.search(np.arange(1), starts=3, tolerance=1e-6, iterations=60)
         for one in (kernel(plain.options, plain.catch, plain.series), plain)
@@ -113,7 +113,7 @@ def test_a_replicate_has_the_same_bits_in_any_lane_and_any_company(seen, options
 
 
 def test_the_kernel_refuses_what_only_a_single_fit_uses(seen, kernel):
-    likelihood = kernel(FitOptions(), seen["catch"], (Series.of(seen["index"]),))
+    likelihood = kernel(FitOptions(), seen["catch"], (LogSeries.of(seen["index"]),))
     with pytest.raises(NotImplementedError):
         replace(likelihood, held_msy=np.zeros(37)).path(np.zeros((2, 1)), np.arange(1))
 

@@ -1,6 +1,12 @@
-"""The regressions of Lleonart, Salat and Roel (1985), and their scan over the inertia G, for a batch of data sets."""
+"""The regressions of Lleonart, Salat and Roel (1985), and their scan over the inertia G, for a batch of data sets.
+
+The catch rate is U[t] = G U[t-1] + (1 - G) Ue(f[t]), where Ue is its equilibrium for the effort f: a + b f on a
+Schaefer curve, and a exp(b f) on a Fox curve. For a given G, each year implies a value of Ue, and a regression of those
+on effort gives a and b. The best G is the one that leaves the least squared error in the root of the catch.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,40 +17,76 @@ from mse.numerics.least_squares import total
 
 GRID = np.arange(1000) / 1000
 """The values of G that the paper tries."""
+FEWEST_PAIRS = 3
+"""A line fits any two points exactly."""
+SAME_EFFORT = 1e-9
+"""The relative spread under which efforts differ only by round-off."""
+_COARSE_STEP = 10
+"""A quick search first tries one in so many of the grid's values."""
+_BLOCK = 32
+"""The data sets that are scanned together. Each takes a hundred values of G at once, so the arrays are large."""
 
 
-def regress(effort: Array, rate: Array, counts: Array, options: AssessmentOptions) -> tuple[Array, Array, Array]:
-    """The curve's a and b, and the correlation, over the first axis. Each pair is used `counts` times."""
-    y = np.log(rate) if curve_of(options.model) == "fox" else rate
+class Line(NamedTuple):
+    """A curve of equilibrium catch rate against effort, with the correlation of the regression that gave it."""
+
+    a: Array
+    b: Array
+    correlation: Array
+
+
+def regress(effort: Array, rate: Array, counts: Array, options: AssessmentOptions) -> Line:
+    """Return the regression of the catch rate on effort, or of its log for a Fox curve, over the first axis.
+
+    Each pair is used `counts` times. The results are NaN where the effort does not vary.
+    """
+    is_fox = curve_of(options.model) == "fox"
+    y = np.log(rate) if is_fox else rate
     shares = counts / total(counts)
-    mean_x, mean_y = total(shares * effort), total(shares * y)
-    dx, dy = effort - mean_x, y - mean_y
-    sd_x, sd_y = np.sqrt(total(shares * dx * dx)), np.sqrt(total(shares * dy * dy))
-    correlation = np.where(sd_x > 1e-9 * mean_x, total(shares * dx * dy) / (sd_x * sd_y), np.nan)
-    slope = (np.sign(correlation) if options.regression == "geometric-mean" else correlation) * sd_y / sd_x
+    mean_x = total(shares * effort)
+    mean_y = total(shares * y)
+    dx = effort - mean_x
+    dy = y - mean_y
+    sd_x = np.sqrt(total(shares * dx * dx))
+    sd_y = np.sqrt(total(shares * dy * dy))
+    correlation = np.where(sd_x > SAME_EFFORT * mean_x, total(shares * dx * dy) / (sd_x * sd_y), np.nan)
+
+    # The geometric-mean regression keeps only the sign of the correlation, and so is steeper than least squares.
+    strength = np.sign(correlation) if options.regression == "geometric-mean" else correlation
+    slope = strength * sd_y / sd_x
     intercept = mean_y - slope * mean_x
-    return np.exp(intercept) if curve_of(options.model) == "fox" else intercept, slope, correlation
+    return Line(np.exp(intercept) if is_fox else intercept, slope, correlation)
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Arrays of (values of G, data sets), or of data sets alone. `ss` is infinite where there is no fit."""
+    """The fits at several values of G, as arrays of (values of G, data sets), or at one G, as arrays of data sets."""
 
     inertia: Array
     a: Array
     b: Array
     correlation: Array
     ss: Array
+    """The mean squared error of the root of the catch. It is infinite where there is no fit."""
     on_bound: Array
     """Whether the next G gives no fit, so that a least error here is only where the search had to stop."""
 
     def best(self) -> "Scan":
-        at = self.ss.argmin(axis=0)[None]
-        return Scan(*(np.take_along_axis(values, at, axis=0)[0] for values in vars(self).values()))
+        """Return each data set's fit at the G with the least error."""
+        least = self.ss.argmin(axis=0)[None]
+        return Scan(*(np.take_along_axis(values, least, axis=0)[0] for values in vars(self).values()))
+
+    @classmethod
+    def joined(cls, scans: list["Scan"]) -> "Scan":
+        """Return the best fits of several batches of data sets, as one batch."""
+        return cls(*(np.concatenate([getattr(scan, name) for scan in scans]) for name in vars(scans[0])))
 
     @property
     def has_msy(self) -> Array:
-        """At the end of the grid the stock never nears an equilibrium, and the curve is arbitrary."""
+        """Whether each fit has an MSY: its catch rate falls with effort, and G is short of the end of the grid.
+
+        At that end the stock never nears an equilibrium, and the curve is arbitrary.
+        """
         return np.isfinite(self.ss) & (self.b < 0) & (self.a > 0) & (self.inertia < GRID[-1])
 
 
@@ -54,37 +96,56 @@ class Pairs:
 
     effort: Array
     rate: Array
-    before: Array
+    previous_rate: Array
     counts: Array
     """How often each is used: 0 in a gap, and any number in a bootstrap."""
 
     @classmethod
     def of(cls, effort: Array, rate: Array) -> "Pairs":
+        """Return the pairs of consecutive years in yearly series. One with a gap has placeholders, and a count of 0."""
         known = np.isfinite(rate[1:] + rate[:-1] + effort[1:])
-        effort, now, before = (np.where(known, values, 1.0) for values in (effort[1:], rate[1:], rate[:-1]))
-        return cls(effort, now, before, known * 1.0)
+        return cls(
+            effort=np.where(known, effort[1:], 1.0),
+            rate=np.where(known, rate[1:], 1.0),
+            previous_rate=np.where(known, rate[:-1], 1.0),
+            counts=known.astype(float),
+        )
 
     def scan(self, inertia: Array, options: AssessmentOptions) -> Scan:
-        """The fit at each G of (values, data sets), by the paper's eqs 3 to 5."""
-        effort, rate, before, counts = (values[:, None] for values in vars(self).values())
+        """Return the fit at each G of `inertia`, (values, data sets), by the paper's equations 3 to 5."""
+        curve = curve_of(options.model)
+        effort = self.effort[:, None]
+        rate = self.rate[:, None]
+        previous_rate = self.previous_rate[:, None]
+        counts = self.counts[:, None]
+        is_used = counts > 0
         with np.errstate(all="ignore"):
-            carried = inertia * before
-            settled = np.where(counts > 0, (rate - carried) / (1 - inertia), 1.0)
-            a, b, correlation = regress(effort, settled, counts, options)
-            curve = inertia_dynamics(curve_of(options.model), a=a, b=b).settled_rate(np.where(counts, effort, 0))
-            expected = effort * (carried + (1 - inertia) * curve)
-            # A Fox curve needs the log of every settled rate, which is positive only while G < rate / before.
-            edge = (rate / before).min(axis=0, where=(counts > 0) & (curve_of(options.model) == "fox"), initial=np.inf)
-            ss = total(counts * (np.sqrt(effort * rate) - np.sqrt(np.abs(expected))) ** 2) / total(counts)
-        inertia, ss = inertia + np.zeros(ss.shape), np.where(np.isfinite(ss), ss, np.inf)
-        return Scan(inertia, a, b, correlation, ss, inertia + GRID[1] >= edge)
+            carried_over = inertia * previous_rate
+            implied_equilibrium = np.where(is_used, (rate - carried_over) / (1 - inertia), 1.0)
+            a, b, correlation = regress(effort, implied_equilibrium, counts, options)
+            fitted_equilibrium = inertia_dynamics(curve, a=a, b=b).settled_rate(np.where(is_used, effort, 0))
+            fitted_catch = effort * (carried_over + (1 - inertia) * fitted_equilibrium)
+            errors = np.sqrt(effort * rate) - np.sqrt(np.abs(fitted_catch))
+            ss = total(counts * errors**2) / total(counts)
+
+            # A Fox curve needs the log of every implied equilibrium, which is positive only while G < U[t] / U[t-1].
+            highest_inertia = np.inf
+            if curve == "fox":
+                highest_inertia = (rate / previous_rate).min(axis=0, where=is_used, initial=np.inf)
+        ss = np.where(np.isfinite(ss), ss, np.inf)
+        inertia = inertia + np.zeros(ss.shape)
+        next_inertia = inertia + GRID[1]
+        return Scan(inertia, a, b, correlation, ss, on_bound=next_inertia >= highest_inertia)
 
     def search(self, options: AssessmentOptions) -> Scan:
-        """The best G of each data set, from every tenth value of the grid and then those around the best."""
-        found = []
-        for first in range(0, self.counts.shape[1], 32):
-            part = Pairs(*(values[:, first : first + 32] for values in vars(self).values()))
-            near = np.rint(1000 * part.scan(np.append(GRID[::10], GRID[-1])[:, None], options).best().inertia)
-            around = np.clip(near.astype(int) + np.arange(-9, 10)[:, None], 0, len(GRID) - 1)
-            found.append(vars(part.scan(GRID[around], options).best()).values())
-        return Scan(*map(np.concatenate, zip(*found, strict=True)))
+        """Return each data set's best fit, from every tenth value of the grid and then those near the best."""
+        coarse_grid = np.append(GRID[::_COARSE_STEP], GRID[-1])[:, None]
+        offsets = np.arange(1 - _COARSE_STEP, _COARSE_STEP)[:, None]
+        fits = []
+        for first in range(0, self.counts.shape[1], _BLOCK):
+            block = Pairs(*(values[:, first : first + _BLOCK] for values in vars(self).values()))
+            rough_inertia = block.scan(coarse_grid, options).best().inertia
+            position = np.rint(len(GRID) * rough_inertia).astype(int)
+            nearby = np.clip(position + offsets, 0, len(GRID) - 1)
+            fits.append(block.scan(GRID[nearby], options).best())
+        return Scan.joined(fits)

@@ -1,7 +1,8 @@
 """`Likelihood` for an annual step, compiled by Numba. The year's equations are the model's own.
 
-Importing this compiles it, or loads it from disk, so leave that to `mse.fitting.fast`. Slopes are forward differences,
-as with NumPy: exact ones would be quicker, but take the search elsewhere for a stock that has collapsed.
+Importing this compiles it, or loads it from disk, so leave that to `mse.fitting.fast`. Each of the `Lanes` holds one
+data set. Derivatives are forward differences, as with NumPy: exact ones would be quicker, but take the search elsewhere
+for a stock that has collapsed.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from mse._base import arrays
 from mse._base.arrays import TINY, Array
 from mse.fitting.production import likelihood
-from mse.fitting.production.likelihood import SHORTFALL_WEIGHT, Likelihood
+from mse.fitting.production.likelihood import LOG_MSY, LOG_R, SHORTFALL_WEIGHT, Likelihood
 from mse.models.production import year as equations
 from mse.models.production.trajectory import Trajectory
 from mse.models.production.year import annual_year, fox_growth, pella_growth, schaefer_growth
@@ -41,12 +42,12 @@ from mse.numerics.compiled.lanes import (
 )
 from mse.numerics.compiled.least_squares import (
     HEADROOM,
+    HEADROOM_GRADIENT,
     POINT,
-    SEARCH,
-    SLOPE,
+    SEARCH_ROWS,
     VALUE,
     VARIANTS,
-    add_slopes,
+    add_derivatives,
     advance,
     asked,
     begin,
@@ -54,35 +55,51 @@ from mse.numerics.compiled.least_squares import (
     nudged,
     report,
 )
-from mse.numerics.least_squares import NUDGE, Effort, Minimum
+from mse.numerics.least_squares import NUDGE, Minimum, Stopping
 
-for _function in (
-    *(schaefer_growth, fox_growth, pella_growth),
-    *(annual_year, equations.after_growth, equations.largest_catch),
-):
-    inlined(_function)
+# Let compiled code call the model's equations.
+inlined(schaefer_growth)
+inlined(fox_growth)
+inlined(pella_growth)
+inlined(annual_year)
+inlined(equations.after_growth)
+inlined(equations.largest_catch)
 
 _CURVES = ("schaefer", "fox", "pella")
 _SCHAEFER, _FOX, _PELLA = range(3)
 
-# The rows of the work: a search, the largest catch, the shortfall, and then blocks with a row for each year.
-_SCALE, _SHORTFALL, _BLOCKS = range(SEARCH, SEARCH + 3)
-_CATCH, _SERIES, _DEPLETION, _LOGS = 0, 1, 5, 6
-"""Two series have a block of logs and one of weights each. Each variant has one for the logs of its depletion."""
-_RESIDUALS = _LOGS + VARIANTS
+# The rows of the workspace: a search, two single rows, and then blocks with a row for each year and one more.
+_LARGEST_CATCH = SEARCH_ROWS
+_SHORTFALL = SEARCH_ROWS + 1
+_FIRST_BLOCK = SEARCH_ROWS + 2
+
+# The blocks.
+_CATCH = 0
+_SERIES = 1  # Each of two series has a block of logs, and then one of weights.
+_DEPLETION = 5
+_LOG_DEPLETION = 6  # Each variant has a block.
+_RESIDUALS = _LOG_DEPLETION + VARIANTS  # Each variant has a block.
+_BLOCKS = _RESIDUALS + VARIANTS
+
 _PENALTIES = 4
-"""The shortfall and three priors."""
+"""The residuals besides those of the series: the shortfall, and three priors."""
 _ALL_PENALTIES = _PENALTIES * VARIANTS
+_AMPLE_HEADROOM = 10.0
+"""The headroom of a year with no catch, and the most that any path is given."""
+_ALL_LANES = -1
+"""An integer with every bit set."""
 
 
 class _Terms(NamedTuple):
     """What is the same for every data set. A parameter that is free is NaN, and a prior that is absent has weight 0."""
 
     curve: float
+    """The position of the model in `_CURVES`."""
     initial_depletion: float
     p: float
     highest_f: float
     least_variance: float
+    # Each prior has the log of its median, and one over the standard deviation of that log.
     log_r: float
     r_weight: float
     log_initial: float
@@ -91,100 +108,155 @@ class _Terms(NamedTuple):
     final_weight: float
 
 
+class _Inputs(NamedTuple):
+    """The arguments that both kernels begin with."""
+
+    room: Array
+    """The memory of the workspace."""
+    data: Array
+    """The catch, and then each series' logs and weights, as (blocks, years, data sets)."""
+    largest_catch: Array
+    terms: tuple[float, ...]
+    """The values of `_Terms`."""
+
+
 @inlined
 def _block(work: Rows, block: int, years: int) -> Rows:
-    return after(work, _BLOCKS + block * (years + 1))
+    """Return the rows of one block of the workspace, to be indexed by year."""
+    return after(work, _FIRST_BLOCK + block * (years + 1))
 
 
 @compiled
-def _take(work: Rows, lane: int, data: Array, scale: Array, which: int) -> None:
-    """Put a data set in a lane. `data` are the catch and each series' logs and weights, as (blocks, years, sets)."""
-    cells(work, _SCALE)[lane] = scale[which]
+def _load_data_set(work: Rows, lane: int, data: Array, largest_catch: Array, data_set: int) -> None:
+    """Copy one data set into a lane. `data` has the catch and the series, as (blocks, years, data sets)."""
+    years = data.shape[1]
+    cells(work, _LARGEST_CATCH)[lane] = largest_catch[data_set]
     for block in range(data.shape[0]):
-        for year in range(data.shape[1]):
-            cells(_block(work, block, data.shape[1]), year)[lane] = data[block, year, which]
+        for year in range(years):
+            cells(_block(work, block, years), year)[lane] = data[block, year, data_set]
 
 
 @inlined
 def _growth(curve: float, depletion: Lanes, r: Lanes, p: Lanes, ops: Any) -> Lanes:
+    """Return the surplus production per unit of biomass, by the curve with that position in `_CURVES`."""
     if curve == _SCHAEFER:
         return schaefer_growth(depletion, r)
-    return fox_growth(depletion, r, ops) if curve == _FOX else pella_growth(depletion, r, p)
+    if curve == _FOX:
+        return fox_growth(depletion, r, ops)
+    return pella_growth(depletion, r, p)
 
 
 @inlined
-def _run(work: Rows, years: int, terms: _Terms, variant: int) -> tuple[Lanes, Lanes]:
-    """`Likelihood.path`. It gives the shortfall and the headroom, and leaves the depletion and its logs in the work."""
-    ops: Any = LaneOps(0)
-    local, curve, free = asked(work), terms.curve, math.isnan(terms.initial_depletion)
-    r, msy = exp(nudged(local, 0, variant)), exp(nudged(local, 1, variant)) * work[_SCALE]
-    depletion = exp(nudged(local, 2, variant)) if free else spread(terms.initial_depletion)
-    p = exp(nudged(local, 2 + free, variant)) if math.isnan(terms.p) else spread(terms.p)
-    peak = (1.0 + p) ** (-1.0 / p) if curve == _PELLA else spread(0.5 if curve == _SCHAEFER else 1 / math.e)
-    per_k = peak * _growth(curve, peak, r, p, ops) / msy
+def _depletion_at_msy(curve: float, p: Lanes) -> Lanes:
+    """Return BMSY over k, for the curve with that position in `_CURVES`."""
+    if curve == _PELLA:
+        return (1.0 + p) ** (-1.0 / p)
+    return spread(0.5 if curve == _SCHAEFER else 1 / math.e)
 
-    catches, path, logs = (
-        _block(work, _CATCH, years),
-        _block(work, _DEPLETION, years),
-        _block(work, _LOGS + variant, years),
-    )
-    shortfall, headroom = spread(0.0), spread(10.0)
+
+@inlined
+def _run_stock(work: Rows, years: int, terms: _Terms, variant: int) -> tuple[Lanes, Lanes]:
+    """Run the stock through its catches, as `Likelihood.path` does, at one variant of the point that is asked for.
+
+    Return the shortfall and the headroom. Each year's depletion, and its log, are left in the workspace.
+    """
+    ops: Any = LaneOps(0)
+    quadratic = asked(work)
+    curve = terms.curve
+    r = exp(nudged(quadratic, LOG_R, variant))
+    msy = exp(nudged(quadratic, LOG_MSY, variant)) * work[_LARGEST_CATCH]
+    next_parameter = LOG_MSY + 1
+    if math.isnan(terms.initial_depletion):
+        depletion = exp(nudged(quadratic, next_parameter, variant))
+        next_parameter += 1
+    else:
+        depletion = spread(terms.initial_depletion)
+    p = exp(nudged(quadratic, next_parameter, variant)) if math.isnan(terms.p) else spread(terms.p)
+    peak = _depletion_at_msy(curve, p)
+    inverse_k = peak * _growth(curve, peak, r, p, ops) / msy
+
+    catches = _block(work, _CATCH, years)
+    path = _block(work, _DEPLETION, years)
+    log_path = _block(work, _LOG_DEPLETION + variant, years)
+    shortfall = spread(0.0)
+    headroom = spread(_AMPLE_HEADROOM)
     for year in range(years):
-        path[year], logs[year], catch = depletion, log(depletion + TINY), catches[year] * per_k
-        depletion, possible = annual_year(depletion, _growth(curve, depletion, r, p, ops), catch, terms.highest_f, ops)
-        spare = where(catch > 0.0, (possible - catch) / (catch + TINY), 10.0)
-        shortfall, headroom = shortfall - minimum(spare, 0.0), minimum(spare, headroom)
-    path[years], logs[years] = depletion, log(depletion + TINY)
+        log_path[year] = log(depletion + TINY)
+        path[year] = depletion
+        catch = catches[year] * inverse_k
+        growth = _growth(curve, depletion, r, p, ops)
+        depletion, possible = annual_year(depletion, growth, catch, terms.highest_f, ops)
+        spare = where(catch > 0.0, (possible - catch) / (catch + TINY), _AMPLE_HEADROOM)
+        shortfall = shortfall - minimum(spare, 0.0)
+        headroom = minimum(spare, headroom)
+    path[years] = depletion
+    log_path[years] = log(depletion + TINY)
     return shortfall, headroom
 
 
 @compiled
 def _objective(work: Rows, blocks: int, years: int, terms: _Terms, size: int) -> None:
-    """`Likelihood.__call__` at the point that the search asks for, with its slopes by the first `size` parameters."""
-    local, penalties = asked(work), scratch(_ALL_PENALTIES)
+    """Fill in the negative log likelihood, as `Likelihood.__call__` gives it, at the point that the search asks for.
+
+    Its derivatives are taken by the first `size` parameters, so 0 gives the value alone. `blocks` counts those of data.
+    """
+    quadratic = asked(work)
+    all_penalties = scratch(_ALL_PENALTIES)
     for variant in range(1 + size):
-        shortfall, headroom = _run(work, years, terms, variant)
-        if variant:
-            local[SLOPE + variant - 1] = (headroom - local[HEADROOM]) * (1 / NUDGE)
+        shortfall, headroom = _run_stock(work, years, terms, variant)
+        if variant == 0:
+            work[_SHORTFALL] = shortfall
+            quadratic[HEADROOM] = headroom
         else:
-            work[_SHORTFALL], local[HEADROOM] = shortfall, headroom
-        own, logs = after(penalties, _PENALTIES * variant), _block(work, _LOGS + variant, years)
-        own[0] = SHORTFALL_WEIGHT * shortfall
-        own[1] = (nudged(local, 0, variant) - terms.log_r) * terms.r_weight
-        own[2] = (logs[0] - terms.log_initial) * terms.initial_weight
-        own[3] = (logs[years] - terms.log_final) * terms.final_weight
-    clear(local, size)
-    local[VALUE] += 0.5 * _squares(penalties, _PENALTIES)
-    add_slopes(local, penalties, _PENALTIES, spread(1.0), size)
+            quadratic[HEADROOM_GRADIENT + variant - 1] = (headroom - quadratic[HEADROOM]) * (1 / NUDGE)
+        log_path = _block(work, _LOG_DEPLETION + variant, years)
+        penalties = after(all_penalties, _PENALTIES * variant)
+        penalties[0] = SHORTFALL_WEIGHT * shortfall
+        penalties[1] = (nudged(quadratic, LOG_R, variant) - terms.log_r) * terms.r_weight
+        penalties[2] = (log_path[0] - terms.log_initial) * terms.initial_weight
+        penalties[3] = (log_path[years] - terms.log_final) * terms.final_weight
+
+    clear(quadratic, size)
+    quadratic[VALUE] += 0.5 * _sum_of_squares(all_penalties, _PENALTIES)
+    add_derivatives(quadratic, all_penalties, _PENALTIES, spread(1.0), size)
     for block in range(_SERIES, blocks, 2):
         _add_series(work, block, years, terms.least_variance, size)
 
 
 @inlined
 def _add_series(work: Rows, block: int, years: int, least_variance: float, size: int) -> None:
-    seen, weights, residuals = (
-        _block(work, block, years),
-        _block(work, block + 1, years),
-        _block(work, _RESIDUALS, years),
-    )
-    count, per_weight = spread(0.0), 1.0 / (_squares(weights, years) + TINY)
+    """Add to the objective the negative log likelihood of the series whose logs are in `block`, with its derivatives.
+
+    The series' level and variance take their best values, which have closed forms.
+    """
+    observed = _block(work, block, years)
+    weights = _block(work, block + 1, years)
+    inverse_total_weight = 1.0 / (_sum_of_squares(weights, years) + TINY)
+    count = spread(0.0)
     for year in range(years):
-        count += (weights[year] > 0.0) & 1.0
+        count += (weights[year] > 0.0) & 1.0  # 1 where the year has a value, and 0 elsewhere.
+
+    all_residuals = _block(work, _RESIDUALS, years)
     for variant in range(1 + size):
-        logs, own, level = _block(work, _LOGS + variant, years), after(residuals, years * variant), spread(0.0)
+        log_path = _block(work, _LOG_DEPLETION + variant, years)
+        log_level = spread(0.0)
         for year in range(years):
-            level += (seen[year] - logs[year]) * (weights[year] * weights[year])
-        level *= per_weight
+            log_level += (observed[year] - log_path[year]) * (weights[year] * weights[year])
+        log_level *= inverse_total_weight
+        residuals = after(all_residuals, years * variant)
         for year in range(years):
-            own[year] = (seen[year] - logs[year] - level) * weights[year]
-    squares, local = _squares(residuals, years), asked(work)
+            residuals[year] = (observed[year] - log_path[year] - log_level) * weights[year]
+
+    squares = _sum_of_squares(all_residuals, years)
     variance = maximum(squares / maximum(count, 1.0), least_variance)
-    local[VALUE] += 0.5 * (count * log(variance) + squares / variance)
-    add_slopes(local, residuals, years, 1.0 / variance, size)
+    quadratic = asked(work)
+    quadratic[VALUE] += 0.5 * (count * log(variance) + squares / variance)
+    add_derivatives(quadratic, all_residuals, years, 1.0 / variance, size)
 
 
 @inlined
-def _squares(rows: Rows, count: int) -> Lanes:
+def _sum_of_squares(rows: Rows, count: int) -> Lanes:
+    """Return the sum of the squares of the first `count` rows."""
     total = spread(0.0)
     for row in range(count):
         total += rows[row] * rows[row]
@@ -194,104 +266,162 @@ def _squares(rows: Rows, count: int) -> Lanes:
 def _descend(
     room: Array,
     data: Array,
-    scale: Array,
+    largest_catch: Array,
     terms: tuple,
     which: Array,
     starts: Array,
     limits: Array,
     tolerance: float,
     iterations: int,
-    found: Array,
+    answers: Array,
 ) -> None:
-    work, problems = rows_in(room), np.full(WIDTH, -1)
-    begun, ended, free = 0, 0, -1
+    """Descend from each column of `starts`, for the data set at the same place in `which`.
+
+    A lane takes the next problem as soon as it has finished one. Each column of `answers` is given the value, the
+    remaining gain, and then the point.
+    """
+    work = rows_in(room)
+    problem_in_lane = np.full(WIDTH, -1)  # -1 is none.
+    begun = 0
+    ended = 0
+    free_lanes = _ALL_LANES
     while True:
         for lane in range(WIDTH):
-            if free >> lane & 1:
-                if problems[lane] >= 0:
-                    report(work, lane, found, problems[lane])
-                    problems[lane], ended = -1, ended + 1
-                if begun < len(which):
-                    _take(work, lane, data, scale, which[begun])
-                    begin(work, lane, starts, begun, limits)
-                    problems[lane], begun = begun, begun + 1
+            is_free = (free_lanes >> lane) & 1
+            if not is_free:
+                continue
+            if problem_in_lane[lane] >= 0:
+                report(work, lane, answers, problem_in_lane[lane])
+                problem_in_lane[lane] = -1
+                ended += 1
+            if begun < len(which):
+                _load_data_set(work, lane, data, largest_catch, which[begun])
+                begin(work, lane, starts, begun, limits)
+                problem_in_lane[lane] = begun
+                begun += 1
         if ended == len(which):
             return
         _objective(work, len(data), data.shape[1], _Terms(*terms), len(starts))
-        free = advance(work, limits, tolerance, iterations)
+        free_lanes = advance(work, limits, tolerance, iterations)
 
 
 def _score(
-    room: Array, data: Array, scale: Array, terms: tuple, which: Array, points: Array, values: Array, path: Array
+    room: Array,
+    data: Array,
+    largest_catch: Array,
+    terms: tuple,
+    which: Array,
+    points: Array,
+    values: Array,
+    path: Array,
 ) -> None:
-    """The values at points of (parameters, sets, tries). `path` takes the shortfall, headroom and depletion, if any."""
-    work, years = rows_in(room), data.shape[1]
-    local = asked(work)
+    """Write into `values`, (data sets, tries), the objective at `points`, (parameters, data sets, tries).
+
+    If `path` has any rows, they are given the last try's shortfall, its headroom, and then its depletion by year.
+    """
+    work = rows_in(room)
+    years = data.shape[1]
+    quadratic = asked(work)
     for first in range(0, len(which), WIDTH):
-        used = min(WIDTH, len(which) - first)
-        for lane in range(used):
-            _take(work, lane, data, scale, which[first + lane])
+        lanes_used = min(WIDTH, len(which) - first)
+        for lane in range(lanes_used):
+            _load_data_set(work, lane, data, largest_catch, which[first + lane])
+
         for attempt in range(points.shape[2]):
             for i in range(len(points)):
-                for lane in range(used):
-                    cells(local, POINT + i)[lane] = points[i, first + lane, attempt]
+                for lane in range(lanes_used):
+                    cells(quadratic, POINT + i)[lane] = points[i, first + lane, attempt]
             _objective(work, len(data), years, _Terms(*terms), np.int64(0))
-            for lane in range(used):
-                values[first + lane, attempt] = cells(local, VALUE)[lane]
+            for lane in range(lanes_used):
+                values[first + lane, attempt] = cells(quadratic, VALUE)[lane]
+
         for row in range(len(path)):
-            source = cells(work, _SHORTFALL) if row == 0 else cells(local, HEADROOM)
-            if row >= 2:
+            if row == 0:
+                source = cells(work, _SHORTFALL)
+            elif row == 1:
+                source = cells(quadratic, HEADROOM)
+            else:
                 source = cells(_block(work, _DEPLETION, years), row - 2)
-            for lane in range(used):
+            for lane in range(lanes_used):
                 path[row, first + lane] = source[lane]
 
 
 _SOURCES = arrays, equations, least_squares, likelihood
 _SHARED = f"f8[::1], f8[:, :, ::1], f8[::1], UniTuple(f8, {len(_Terms.__annotations__)}), i8[::1]"
+"""Numba's types for `_Inputs`, and for `which`."""
 _DESCEND = build(_descend, f"void({_SHARED}, f8[:, ::1], f8[:, ::1], f8, i8, f8[:, ::1])", *_SOURCES)
 _SCORE = build(_score, f"void({_SHARED}, Array(f8, 3, 'A', True), f8[:, ::1], f8[:, ::1])", *_SOURCES)
 
 
 class CompiledLikelihood(Likelihood):
-    """For an assessment: one or two series as long as the catch, and neither shifted priors nor a held MSY."""
+    """The likelihood of an assessment in the loop, with its slowest methods replaced by compiled ones.
+
+    It takes one or two series as long as the catch, and neither shifted priors nor a held MSY.
+    """
 
     @cached_property
-    def _shared(self) -> tuple[Array, Array, Array, tuple[float, ...]]:
-        options = self.options
+    def _inputs(self) -> _Inputs:
+        """The workspace, the data and the fixed terms, laid out for the kernels."""
         if len(self.series) > 2 or self.prior_shifts is not None or self.held_msy is not None:
             raise NotImplementedError("the compiled likelihood serves only an assessment")
-        data = np.array([self.catch, *(rows for one in self.series for rows in (one.logs, one.weights))], dtype=float)
+        blocks = [self.catch]
+        for series in self.series:
+            blocks += [series.logs, series.weights]
+        room = room_for(_FIRST_BLOCK + _BLOCKS * (len(self.catch) + 1))
+        return _Inputs(room, np.array(blocks, dtype=float), _contiguous(self.largest_catch), self._terms())
+
+    def _terms(self) -> tuple[float, ...]:
+        """Return the values of `_Terms` as a plain tuple of floats, which is what the kernels' signatures name."""
+        options = self.options
+        fixed_p = options.p or 1.0
         terms = [
             _CURVES.index(options.model),
             math.nan if "initial_depletion" in self.ranges else options.initial_depletion,
-            math.nan if "p" in self.ranges else options.p or 1.0,
+            math.nan if "p" in self.ranges else fixed_p,
             self.template.highest_f,
             self.series[0].least_sd ** 2,
         ]
         for prior in (options.r_prior, options.initial_depletion_prior, options.final_depletion_prior):
-            terms += (math.log(prior[0]), 1 / log_sd(prior[1])) if prior else (0, 0)
-        room = room_for(_BLOCKS + (_RESIDUALS + VARIANTS) * (len(self.catch) + 1))
-        return room, data, _c(self.scale), tuple(map(float, terms))
+            if prior:
+                median, cv = prior
+                terms += [math.log(median), 1 / log_sd(cv)]
+            else:
+                terms += [0, 0]
+        return tuple(map(float, terms))
 
     def path(self, point: Array, which: Array) -> Trajectory:
-        path = np.empty((len(self.catch) + 3, len(which)))
-        room, data, *rest = self._shared
-        _SCORE(room, data[:1], *rest, _c(which, np.int64), _c(point)[:, :, None], np.empty((len(which), 1)), path)
-        return Trajectory(path[2:], path[2:-1], path[0], path[1])
+        """Return the stock's past at points of (parameters, n), for the data sets at `which`."""
+        room, data, largest_catch, terms = self._inputs
+        inputs = _Inputs(room, data[:1], largest_catch, terms)  # The catch alone, since no series need be scored.
+        unused_values = np.empty((len(which), 1))
+        rows = np.empty((len(self.catch) + 3, len(which)))
+        _SCORE(*inputs, _contiguous(which, np.int64), _contiguous(point)[:, :, None], unused_values, rows)
+        depletion = rows[2:]
+        return Trajectory(depletion, fished=depletion[:-1], shortfall=rows[0], headroom=rows[1])
 
     def grid_values(self, grid: Array, which: Array) -> Array:
-        points = np.broadcast_to(_c(grid)[:, None], (len(grid), len(which), grid.shape[1]))
+        """Return the objective at each point of a grid, (parameters, points), as (data sets, points)."""
+        points = np.broadcast_to(_contiguous(grid)[:, None], (len(grid), len(which), grid.shape[1]))
         values = np.empty(points.shape[1:])
-        _SCORE(*self._shared, _c(which, np.int64), points, values, np.empty((0, 0)))
+        no_path = np.empty((0, 0))
+        _SCORE(*self._inputs, _contiguous(which, np.int64), points, values, no_path)
         return values
 
-    def descend(self, start: Array, which: Array, **effort: Unpack[Effort]) -> Minimum:
-        found = np.empty((2 + len(start), len(which)))
-        problems = _c(which, np.int64), _c(start), _c(self.limits[:, :, 0])
-        _DESCEND(*self._shared, *problems, effort["tolerance"], effort["iterations"], found)
-        return Minimum(found[2:], found[0], found[1])
+    def descend(self, start: Array, which: Array, **stopping: Unpack[Stopping]) -> Minimum:
+        """Return the nearest maximum of the likelihood from each start, for the data sets at `which`."""
+        answers = np.empty((2 + len(start), len(which)))
+        _DESCEND(
+            *self._inputs,
+            _contiguous(which, np.int64),
+            _contiguous(start),
+            _contiguous(self.limits[:, :, 0]),
+            stopping["tolerance"],
+            stopping["iterations"],
+            answers,
+        )
+        return Minimum(point=answers[2:], value=answers[0], remaining_gain=answers[1])
 
 
-def _c(values: Array, kind: type = float) -> Array:
-    """Laid out as a kernel's signature says, which nothing checks."""
+def _contiguous(values: Array, kind: type = float) -> Array:
+    """Return the values laid out as a kernel's signature says, which nothing checks when it is called."""
     return np.ascontiguousarray(values, dtype=kind)

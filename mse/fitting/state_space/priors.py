@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.numbers import number
-from mse.fitting.options import AnyPrior, FitOptions, has_free_shape, highest_r
-from mse.fitting.state_space.paths import HIGHEST_DEPLETION
+from mse.fitting.options import HIGHEST_DEPLETION, AnyPrior, FitOptions, has_free_shape, highest_r
 from mse.models.variation import log_sd
 
 # All are assumed, as a median and a CV.
@@ -28,8 +28,35 @@ RESILIENCE = {"very-low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8)
 (2017). As there, a range spans two standard deviations of the log either side of the median."""
 
 
+LOWEST = 0.001
+"""The lower end of the range of r, of the initial depletion and of each standard deviation."""
+_HIGHEST_SD = 1.5
+"""The upper end of the range of each standard deviation."""
+_K_RANGE = (0.3, 1e4)
+"""The range of k, as multiples of the largest catch."""
+_COARSE_POINTS = 4001
+"""The points across a parameter's whole range at which its prior is first looked for."""
+_FINE_POINTS = 1001
+"""The points across the part of the range that holds the prior, over which it is then integrated."""
+_NEGLIGIBLE = 20
+"""The fall from the highest log density beyond which there is no probability to speak of."""
+_LEAST_INSIDE = 0.2
+"""The share of a lognormal prior that must lie within the range. With less, it is probably a mistake."""
+
+
+class _Tabulated(NamedTuple):
+    """A prior on an even grid of the parameter's log."""
+
+    logs: Array
+    probabilities: Array
+    log_integral: float
+    """The log of the integral, over the range, of the density as it was given."""
+
+
 @dataclass(frozen=True)
 class Prior:
+    """The prior of one parameter, truncated to the range from `low` to `high`. `key` is the option that sets it."""
+
     key: str
     given: AnyPrior
     low: float
@@ -37,94 +64,136 @@ class Prior:
     is_default: bool = False
 
     def log_density(self, logs: Array) -> Array:
+        """Return the log density of the parameter's log.
+
+        It integrates to 1, and is minus infinity outside the range.
+        """
         inside = (logs >= np.log(self.low)) & (logs <= np.log(self.high))
-        found = np.full(len(logs), -np.inf)
-        found[inside] = self._unscaled(logs[inside]) - self._table[2]
-        return found
+        density = np.full(len(logs), -np.inf)
+        density[inside] = self._log_density_as_given(logs[inside]) - self._tabulated.log_integral
+        return density
 
     @property
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation of the log."""
-        logs, mass, _ = self._table
-        return float(mean := mass @ logs), float(np.sqrt(mass @ (logs - mean) ** 2))
+        logs, probabilities, _ = self._tabulated
+        mean = probabilities @ logs
+        variance = probabilities @ (logs - mean) ** 2
+        return float(mean), float(np.sqrt(variance))
+
+    @property
+    def median(self) -> float:
+        return float(self.quantiles([0.5])[0])
 
     def quantiles(self, shares: list[float]) -> Array:
-        logs, mass, _ = self._table
-        return np.exp(np.interp(shares, np.cumsum(mass) - mass / 2, logs))
+        """Return the values of the parameter itself below which those shares of the prior lie."""
+        logs, probabilities, _ = self._tabulated
+        cumulative = np.cumsum(probabilities) - probabilities / 2
+        return np.exp(np.interp(shares, cumulative, logs))
 
-    def _unscaled(self, logs: Array) -> Array:
+    def _log_density_as_given(self, logs: Array) -> Array:
+        """Return the log density of the parameter's log, before it is truncated to the range.
+
+        Raises `InputError` if a user's function fails, or gives NaN or infinity.
+        """
         if not callable(self.given):
-            sd = log_sd(self.given[1])
-            return -(((logs - np.log(self.given[0])) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+            median, cv = self.given
+            sd = log_sd(cv)
+            z = (logs - np.log(median)) / sd
+            return -(z**2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
         values = np.exp(logs)
         try:
             try:
-                found = np.broadcast_to(np.asarray(self.given(values), dtype=float), logs.shape)
+                density = np.broadcast_to(np.asarray(self.given(values), dtype=float), logs.shape)
             except (TypeError, ValueError):  # It takes one number at a time.
-                found = np.array([self.given(value) for value in values.tolist()], dtype=float)
+                density = np.array([self.given(value) for value in values.tolist()], dtype=float)
         except Exception as error:
             raise InputError(
                 f"{self.key} failed: {error} ({type(error).__name__}). It must give the log density of any value from "
                 f"{number(self.low)} to {number(self.high)}, and minus infinity where there is none."
             ) from error
-        if (bad := ~(found < np.inf)).any():
+        bad = np.isnan(density) | (density == np.inf)
+        if bad.any():
             raise InputError(
-                f"{self.key} is {found[bad][0]} at {number(values[bad][0])}. It must give a log density, and minus "
+                f"{self.key} is {density[bad][0]} at {number(values[bad][0])}. It must give a log density, and minus "
                 "infinity where there is none."
             )
-        return found + logs
+        return density + logs  # The density of the log is that of the parameter times the parameter.
 
     @cached_property
-    def _table(self) -> tuple[Array, Array, float]:
-        """Logs that span the prior, the probability of each, and the log of its integral."""
-        logs = np.linspace(np.log(self.low), np.log(self.high), 4001)
-        heights = self._unscaled(logs)
-        if (held := np.flatnonzero(heights > heights.max() - 20)).size:
-            logs = np.linspace(logs[max(held[0] - 1, 0)], logs[min(held[-1] + 1, len(logs) - 1)], 1001)
-            heights = self._unscaled(logs)
-        total = np.logaddexp.reduce(heights)
-        integral = float(total + np.log(logs[1] - logs[0]))
-        if not held.size or (not callable(self.given) and integral < np.log(0.2)):
+    def _tabulated(self) -> _Tabulated:
+        """The prior on a grid that just spans it. This raises `InputError` if it lies outside the range."""
+        logs = np.linspace(np.log(self.low), np.log(self.high), _COARSE_POINTS)
+        log_densities = self._log_density_as_given(logs)
+        support = np.flatnonzero(log_densities > log_densities.max() - _NEGLIGIBLE)
+        if support.size:
+            first = max(support[0] - 1, 0)
+            last = min(support[-1] + 1, len(logs) - 1)
+            logs = np.linspace(logs[first], logs[last], _FINE_POINTS)
+            log_densities = self._log_density_as_given(logs)
+        log_sum = np.logaddexp.reduce(log_densities)
+        log_integral = float(log_sum + np.log(logs[1] - logs[0]))
+
+        # A user's function need not integrate to 1, so only a lognormal's share within the range is known.
+        is_mostly_outside = not callable(self.given) and log_integral < np.log(_LEAST_INSIDE)
+        if not support.size or is_mostly_outside:
+            remedy = "Check it, and its unit" if self.key == "k_prior" else "Check it"
             raise InputError(
                 f"{self.key} lies outside the values that the fit allows, {number(self.low, 3)} to "
-                f"{number(self.high, 3)}. Check it{', and its unit' * (self.key == 'k_prior')}."
+                f"{number(self.high, 3)}. {remedy}."
             )
-        return logs, np.exp(heights - total), integral
+        return _Tabulated(logs, np.exp(log_densities - log_sum), log_integral)
 
 
 def r_scale(options: FitOptions, p: Array | float = 1.0) -> Array | float:
-    """The model's r over Schaefer's of the same FMSY."""
-    return {"schaefer": 1.0, "fox": 0.5}.get(options.model) or (1 + (options.p or p)) / 2
+    """Return the model's r over that of a Schaefer model with the same FMSY.
+
+    `p` is the shape, if the options fix none.
+    """
+    if options.model == "schaefer":
+        return 1.0
+    if options.model == "fox":
+        return 0.5
+    shape = options.p or p
+    return (1 + shape) / 2
 
 
 def schaefer_r(resilience: str | None) -> tuple[float, float]:
+    """Return the median and CV of Schaefer's r for a class of resilience, or the default for None."""
     if resilience is None:
         return R
     low, high = RESILIENCE[resilience]
-    return float(np.sqrt(low * high)), float(np.sqrt(np.expm1((np.log(high / low) / 4) ** 2)))
+    median = np.sqrt(low * high)
+    sd = np.log(high / low) / 4
+    return float(median), float(np.sqrt(np.expm1(sd**2)))
 
 
 def priors_of(options: FitOptions, largest_catch: float, has_cvs: dict[str, bool]) -> dict[str, Prior]:
-    """By the name of the estimate. With a free shape and no `r_prior`, the prior is that of twice FMSY."""
+    """Return the prior of each free parameter, by the name of its estimate. Those of the series' errors come last.
+
+    `has_cvs` says, by the name of each series' error, whether the series states its own CVs. With a free shape and no
+    `r_prior`, the prior named r is that of twice FMSY.
+    """
 
     def prior(key: str, default: tuple[float, float], low: float, high: float) -> Prior:
+        """Return the prior that the options give under `key`, or else the default, on the range from low to high."""
         given = getattr(options, key, None)
-        return Prior(
-            key, given or default, low, high, is_default=not (given or (key == "r_prior" and options.resilience))
-        )
+        is_from_resilience = key == "r_prior" and options.resilience is not None
+        return Prior(key, given or default, low, high, is_default=not given and not is_from_resilience)
 
-    median, cv = schaefer_r(options.resilience)
-    found = {
-        "r": prior("r_prior", (median * float(r_scale(options)), cv), 0.001, highest_r(options)),
-        "k": prior(
-            "k_prior", (K_OVER_CATCH[0] * largest_catch, K_OVER_CATCH[1]), 0.3 * largest_catch, 1e4 * largest_catch
-        ),
-        "process_sd": prior("process_sd_prior", PROCESS_SD, 0.001, 1.5),
+    r, r_cv = schaefer_r(options.resilience)
+    k_over_catch, k_cv = K_OVER_CATCH
+    lowest_k, highest_k = (multiple * largest_catch for multiple in _K_RANGE)
+    priors = {
+        "r": prior("r_prior", (r * float(r_scale(options)), r_cv), LOWEST, highest_r(options)),
+        "k": prior("k_prior", (k_over_catch * largest_catch, k_cv), lowest_k, highest_k),
+        "process_sd": prior("process_sd_prior", PROCESS_SD, LOWEST, _HIGHEST_SD),
     }
     if options.initial_depletion == "free":
-        found["initial_depletion"] = prior("initial_depletion_prior", FISHED_START, 0.001, HIGHEST_DEPLETION)
+        priors["initial_depletion"] = prior("initial_depletion_prior", FISHED_START, LOWEST, HIGHEST_DEPLETION)
     if has_free_shape(options):
-        found["p"] = prior("p", SHAPE, 0.01, 5.0)
-    for name, stated in has_cvs.items():
-        found[name] = prior("index_sd_prior", ADDED_INDEX_SD if stated else INDEX_SD, 0.001, 1.5)
-    return found
+        priors["p"] = prior("p", SHAPE, 0.01, 5.0)
+    for name, states_cvs in has_cvs.items():
+        default = ADDED_INDEX_SD if states_cvs else INDEX_SD
+        priors[name] = prior("index_sd_prior", default, LOWEST, _HIGHEST_SD)
+    return priors
