@@ -23,11 +23,17 @@ class Choices:
 
     @property
     def catch_parts(self) -> list[str]:
+        """The names that the user joined with + as the catch."""
         return [part.strip() for part in self.catch.split("+")] if self.catch else []
 
     @property
     def named(self) -> list[tuple[str, str]]:
-        """Each name that was given, with its role."""
-        catches = [self.catch, *self.catch_parts] if self.catch else []
-        given = {"catch": catches, "effort": [self.effort] if self.effort else [], "index": self.index, "cv": self.cv}
-        return [(role, name) for role, names in given.items() for name in names]
+        """Each name that the user gave, as a pair of its role and the name. A sum counts whole, and by its parts."""
+        named = []
+        if self.catch:
+            named += [("catch", name) for name in (self.catch, *self.catch_parts)]
+        if self.effort:
+            named.append(("effort", self.effort))
+        named += [("index", name) for name in self.index]
+        named += [("cv", name) for name in self.cv]
+        return named

@@ -25,7 +25,7 @@ def find_dating(table: Table, roles: Roles) -> Dating:
     for date in dates:
         for column in _dated_by(table, roles, date, series, starts):
             if dating.setdefault(column, date) != date:
-                raise _in_doubt(table, date, [column])
+                raise _ambiguous_years(table, date, [column])
     return dating
 
 
@@ -62,8 +62,8 @@ def refuse_in_long_table(table: Table, roles: Roles) -> None:
                 "rows for several fleets or surveys can have only one column of years. Save the index, with its years, "
                 "in a file of its own."
             )
-    for record in table.below[:1]:
-        raise InputError(f"{record.place}: the year is missing. Give one, or start the row with # to skip it.")
+    if table.below:
+        raise InputError(f"{table.below[0].place}: the year is missing. Give one, or start the row with # to skip it.")
 
 
 def dating_notes(table: Table, dating: Dating, used: list[int]) -> list[str]:
@@ -77,10 +77,11 @@ def dating_notes(table: Table, dating: Dating, used: list[int]) -> list[str]:
 
 def _check_namesakes(table: Table, roles: Roles) -> None:
     """Refuse a second column with the name of the years, if it neither agrees with them nor dates the rows itself."""
+    year_name = key(table.names[table.year_column])
     for column, name in enumerate(table.names):
-        is_namesake = key(name) == key(table.names[table.year_column]) != "" and column != table.year_column
+        is_namesake = year_name != "" and key(name) == year_name and column != table.year_column
         if is_namesake and roles[column] != "own years" and not _agrees(table, column):
-            raise _in_doubt(table, column, [])
+            raise _ambiguous_years(table, column, [])
 
 
 def _agrees(table: Table, date: int) -> bool:
@@ -112,16 +113,12 @@ def _dated_by(table: Table, roles: Roles, date: int, series: list[int], starts: 
     headed = _headed(date, series, starts)
     is_bare = all(word.isdecimal() for word in said) or key(table.names[date]) in known.ROW_NAMES
     if not is_bare:
-        named = [column for column in series if said <= set(words(table.names[column]))]
-        if not named and role_of(subject) in SERIES:
-            of_role = [column for column in series if str(roles[column]).endswith(str(role_of(subject)))]
-            marks = set(qualifiers(subject))
-            named = [column for column in of_role if marks <= set(words(table.names[column]))]
-            named = named or [column for column in headed if column in of_role]
+        named = _series_named(table, roles, subject, series, headed)
         if len(named) == 1:
             return named
         if named:
             return _among_several(table, date, named, headed)
+        # They may be the years of something that is no series, such as a TAC.
         unused = (set(words(name)) for column, name in enumerate(table.names) if column not in starts)
         if said & _OTHER_EVENTS or any(said <= name for name in unused):
             return []
@@ -129,7 +126,7 @@ def _dated_by(table: Table, roles: Roles, date: int, series: list[int], starts: 
     if is_second_table and is_bare:
         return headed
     if is_second_table or key(table.names[date]) == key(table.names[table.year_column]):
-        raise _in_doubt(table, date, headed or series)
+        raise _ambiguous_years(table, date, headed or series)
     if series and abs(date - table.year_column) > 1:
         warn(
             f"{table.label}: {_name(table, date)} is ignored, and every series goes by "
@@ -138,7 +135,24 @@ def _dated_by(table: Table, roles: Roles, date: int, series: list[int], starts: 
     return []
 
 
+def _series_named(table: Table, roles: Roles, subject: str, series: list[int], headed: list[int]) -> list[int]:
+    """Return the series that a subject such as `spring survey` names.
+
+    Their names have all its words. Failing that, they have its role and its qualifiers, or its role and are `headed`.
+    """
+    if named := [column for column in series if set(subject.split()) <= set(words(table.names[column]))]:
+        return named
+    role = role_of(subject)
+    if role not in SERIES:
+        return []
+    of_role = [column for column in series if roles[column] in (role, f"unnamed {role}")]
+    if qualified := [column for column in of_role if set(qualifiers(subject)) <= set(words(table.names[column]))]:
+        return qualified
+    return [column for column in headed if column in of_role]
+
+
 def _headed(start: int, series: list[int], starts: list[int]) -> list[int]:
+    """Return the series that stand between the column of years at `start` and the next one among `starts`."""
     end = next((column for column in starts if column > start), max(series, default=0) + 1)
     return [column for column in series if start < column < end]
 
@@ -147,21 +161,25 @@ def _among_several(table: Table, date: int, named: list[int], headed: list[int])
     """Settle a name that fits several series, as `survey_year` fits two surveys, by where the column stands."""
     if found := [column for column in named if column in headed]:
         return found
-    raise _in_doubt(table, date, named)
+    raise _ambiguous_years(table, date, named)
 
 
 def _name(table: Table, column: int) -> str:
+    """Return a column's name for a message, with its number if the name is empty or shared."""
     name = table.names[column]
     return name if name and table.names.count(name) == 1 else f"column {column + 1} ({name or 'no name'})"
 
 
 def _remedy(table: Table, series: list[int]) -> str:
+    """Return a sentence that says how to tie a column of years to its series, with an example from `series`."""
     example = f"{table.names[series[-1]]} year" if series else "cpue year"
     return f'If it holds the years of one series, name it after that series, as in "{example}".'
 
 
-def _in_doubt(table: Table, date: int, series: list[int]) -> InputError:
-    record = next((r for r in table.records if year_within(r[date]) not in (None, r.year)), table.records[0])
+def _ambiguous_years(table: Table, date: int, series: list[int]) -> InputError:
+    """Return the error for a column of years that could date several series, placed at the first row that disagrees."""
+    disagreeing = (record for record in table.records if year_within(record[date]) not in (None, record.year))
+    record = next(disagreeing, table.records[0])
     return InputError(
         f"{record.place}: two columns of years disagree, and it is not clear which series {_name(table, date)} belongs "
         f"to. {_remedy(table, series)} If not, delete it."

@@ -9,7 +9,7 @@ from itertools import pairwise, permutations
 
 from mse._base.errors import InputError, suggest
 from mse.data import vocabulary as known
-from mse.data.numbers import Cell, is_missing, to_year, year_within
+from mse.data.numbers import EARLIEST_YEAR, Cell, is_missing, to_year, year_within
 
 SERIES = ("catch", "discards", "effort", "index")
 """The roles of the columns that hold a stock's yearly figures."""
@@ -23,11 +23,18 @@ _LEAST_COUNT = 5
 """The values that must rise by one before a column is taken for years whatever its name."""
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _QUANTILE = re.compile(r"\b(?:[lupq] (?:0?25|05|975|9[057])|2 5|97 5)\b")
+"""A percentile as `key` writes it, such as q 05, u 95 or 97 5."""
+_OTHER_SCALES = {"log", "ln", "usd", "eur"}
+"""Words in brackets which show that a column is not in weights or rates."""
+_OTHER_SUBJECTS = _OTHER_SCALES | {"tac", "quota", "month", "time", "depth"}
+"""Words in a short note in brackets which show that a column is no series."""
+_SURVEY_DETAILS = known.DIMENSIONS | known.SEASONS | known.TIME | {"day"}
+"""Last words of a name such as `survey vessel`, which says how or when a survey was made."""
 
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
-    """A name's words, without case, accents or anything in brackets."""
+    """Return a name's words and numbers, without case, accents or anything in brackets. camelCase is split too."""
     letters = unicodedata.normalize("NFKD", _BRACKETS.sub(" ", name[:200]))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
@@ -35,13 +42,16 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def key(name: str) -> str:
+    """Return a name in the form in which names are compared: its `words`, with single spaces between them."""
     return " ".join(words(name))
 
 
 def unit_of(name: str) -> str | None:
-    """The unit in a name such as `Catch (t)` or `catch_t`."""
+    """Return the unit in a name such as `Catch (t)` or `catch_t`, or None if it has none."""
     if bracketed := _BRACKETS.findall(name[:200]):
-        return None if is_part(bracketed[-1]) else bracketed[-1].strip() or None
+        if is_part(bracketed[-1]):
+            return None
+        return bracketed[-1].strip() or None
     parts = words(name)
     if key(name) in known.MASS_UNITS:
         return key(name)
@@ -52,53 +62,81 @@ def unit_of(name: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
-    """What a name says that its column holds, or None if it says nothing.
+    """Return what a name says that its column holds, or None if it says nothing.
 
     A series is catch, discards, effort, index, cv or se. A label is year, period, unit, stock, area or part (a fleet,
     a country, a quarter). A variant is a bound or a scenario of some series, and other is none of these.
     """
-    whole, parts = key(name), set(words(name))
-    inside = set(words(" ".join(_BRACKETS.findall(name[:200]))))
+    whole = key(name)
+    said = set(words(name))
+    in_brackets = set(words(" ".join(_BRACKETS.findall(name[:200]))))
     if whole in known.YEAR:
         return "year"
     if whole in known.PERIOD:
         return "period"
-    if "cv" in parts | inside or parts & known.LOG_ERROR or (parts & known.ERROR and "log" in parts):
-        return "other" if parts & (known.CATCH | known.EFFORT) and not parts & known.RATE else "cv"
-    if (parts | inside) & known.ERROR:
-        return "se"
-    if parts & known.UNIT and not parts & known.RATE:
+    if error := _error_role(said, in_brackets):
+        return error
+    if said & known.UNIT and not said & known.RATE:
         return "unit"
-    if label := _label_role(whole, parts - known.FILLER):
+    if label := _label_role(whole, said - known.FILLER):
         return label
+    unnumbered = re.sub(r"^obs ?i \d+$", "obs i", whole)  # SPiCT numbers its indices: obsI1, obsI2.
     for role, names in known.WHOLE_NAMES.items():
-        if re.sub(r"^obs ?i \d+$", "obs i", whole) in names:
+        if unnumbered in names:
             return role
-    rate = ((parts | inside) & known.RATE or "/" in name) and not (parts | inside) & known.YEARLY
+    return _series_role(name, said, in_brackets)
+
+
+def _error_role(said: set[str], in_brackets: set[str]) -> str | None:
+    """Return "cv" or "se" if the words are those of an error, "other" for the CV of a catch or effort, or else None.
+
+    A standard error on the log scale counts as a CV.
+    """
+    is_log_error = said & known.LOG_ERROR or (said & known.ERROR and "log" in said)
+    if "cv" in said | in_brackets or is_log_error:
+        is_of_catch_or_effort = said & (known.CATCH | known.EFFORT) and not said & known.RATE
+        return "other" if is_of_catch_or_effort else "cv"
+    if (said | in_brackets) & known.ERROR:
+        return "se"
+    return None
+
+
+def _series_role(name: str, said: set[str], in_brackets: set[str]) -> str | None:
+    """Return the kind of series that a name speaks of, "variant" or "other" if it only looks like one, or else None."""
+    all_words = said | in_brackets
+    is_rate = (bool(all_words & known.RATE) or "/" in name) and not all_words & known.YEARLY
     # A short note in brackets qualifies the name. A long one describes the series, in any words at all.
-    noted = inside if len(inside) <= 2 and not rate else inside & {"log", "ln", "usd", "eur"}
-    if parts & known.SOMETHING_ELSE or noted & {"log", "ln", "usd", "eur", "tac", "quota", "month", "time", "depth"}:
+    is_short_note = len(in_brackets) <= 2 and not is_rate
+    noted = in_brackets if is_short_note else in_brackets & _OTHER_SCALES
+    if said & known.SOMETHING_ELSE or noted & _OTHER_SUBJECTS:
         return "other"
-    if (parts | noted) & known.VARIANT or _QUANTILE.search(whole):
+    if (said | noted) & known.VARIANT or _QUANTILE.search(key(name)):
         return "variant"
-    if parts & known.CATCH and "survey" in parts and not rate:
+
+    # A survey's own catch, effort and sampling are neither the fishery's nor an index.
+    if said & known.CATCH and "survey" in said and not is_rate:
         return "other"
-    if parts & known.EFFORT and not parts & known.CATCH:
-        return "other" if "survey" in parts else "effort"
-    if parts & known.SAMPLING and not (rate or (parts | inside) & known.MASS):
+    if said & known.EFFORT and not said & known.CATCH:
+        return "other" if "survey" in said else "effort"
+    if said & known.SAMPLING and not (is_rate or all_words & known.MASS):
         return "other"
-    if "survey" in parts and not rate and words(name)[-1] in known.DIMENSIONS | known.SEASONS | known.TIME | {"day"}:
+    if "survey" in said and not is_rate and words(name)[-1] in _SURVEY_DETAILS:
         return "other"
-    if parts & known.INDEX or "cpue" in whole or (parts & known.CATCH and rate):
+
+    if said & known.INDEX or "cpue" in key(name) or (said & known.CATCH and is_rate):
         return "index"
-    if parts & (known.CATCH | known.DISCARDS):
-        if parts & known.AVERAGES or "%" in name or rate or "ratio" in parts:
+    if said & (known.CATCH | known.DISCARDS):
+        if said & known.AVERAGES or "%" in name or is_rate or "ratio" in said:
             return "other"
-        return "catch" if parts & known.CATCH else "discards"
+        return "catch" if said & known.CATCH else "discards"
     return None
 
 
 def _label_role(whole: str, parts: set[str]) -> str | None:
+    """Return "stock", "area" or "part" for the heading of a column of such labels, or else None.
+
+    `whole` is the heading's `key`, and `parts` are its words without the fillers.
+    """
     parts -= known.CODES
     if (parts and parts <= known.STOCK) or whole in ("common name", "scientific name", "nmfs name"):
         return "stock"
@@ -119,7 +157,7 @@ def hints_at_year(name: str) -> bool:
 def holds_years(name: str, cells: Sequence[Cell]) -> bool:
     """Whether cells are calendar years: any, under a name that hints at it, or else ones that mostly rise by one."""
     years = [to_year(cell) or 0 for cell in cells]
-    if not years or min(years) < 1500:
+    if not years or min(years) < EARLIEST_YEAR:
         return False
     steps = sum(abs(later - earlier) == 1 for earlier, later in pairwise(dict.fromkeys(years)))
     return hints_at_year(name) or role_of(name) == "period" or steps >= len(set(years)) / 2
@@ -146,7 +184,7 @@ def holds_own_years(name: str, cells: Sequence[Cell], table_years: Sequence[int]
 
 
 def qualifiers(name: str) -> tuple[str, ...]:
-    """The words that tell a series from others of its kind: `trawl` in `Total trawl catch (t)`."""
+    """Return the words that tell a series from others of its kind: `trawl` in `Total trawl catch (t)`."""
     return tuple(word for word in words(name) if word not in _PLAIN_WORDS)
 
 
@@ -170,25 +208,38 @@ def are_parts(names: Sequence[str]) -> bool:
     """Whether names are plainly separate parts of one whole: split in the same way, and with none inside another."""
     if not all(map(is_part, names)):
         return False
-    marks = []
-    for name in names:
-        own = set(qualifiers(name))
-        # The number in LL2 tells fleets apart. Those in trawl_v2 and trawl_2024 tell versions apart.
-        numbers = {b for a, b in pairwise(words(name)) if a in PART_WORDS and b.isdigit() and len(b) < 4}
-        marks.append(own if own & known.DIMENSIONS else own & PART_WORDS | numbers)
+    marks = [_marks_of_part(name) for name in names]
     alike = any(all(mark & (way | known.REMAINDER) for mark in marks) for way in known.PARTS.values())
     return alike and not any(one <= other for one, other in permutations(marks, 2))
 
 
+def _marks_of_part(name: str) -> set[str]:
+    """Return the words that say which part of a catch a name stands for. After a word such as `fleet`, any may."""
+    own = set(qualifiers(name))
+    if own & known.DIMENSIONS:
+        return own
+    marks = own & PART_WORDS
+    # The number in LL2 tells fleets apart. Those in trawl_v2 and trawl_2024 tell versions apart.
+    for word, following in pairwise(words(name)):
+        if word in PART_WORDS and following.isdigit() and len(following) < 4:
+            marks.add(following)
+    return marks
+
+
 def matching(names: list[str], wanted: object) -> list[int]:
-    """The columns that an option names: exactly, or else without regard to case, accents and units."""
+    """Return the columns that an option names: exactly, or else ignoring case, and then accents and units."""
     text = str(wanted).strip()
-    exact = [column for column, name in enumerate(names) if name == text]
-    folded = [column for column, name in enumerate(names) if name.casefold() == text.casefold()]
-    return exact or folded or [column for column, name in enumerate(names) if key(name) == key(text) != ""]
+    if exact := [column for column, name in enumerate(names) if name == text]:
+        return exact
+    if folded := [column for column, name in enumerate(names) if name.casefold() == text.casefold()]:
+        return folded
+    if not key(text):
+        return []
+    return [column for column, name in enumerate(names) if key(name) == key(text)]
 
 
 def find_column(names: list[str], wanted: object, label: str) -> int:
+    """Return the one column that an option names, and refuse none or several. `label` names the file in messages."""
     found = matching(names, wanted)
     if not found:
         raise InputError(f"{label}: has no column {wanted}. {suggest(wanted, [n[:200] for n in names[:100] if n])}")
@@ -198,18 +249,18 @@ def find_column(names: list[str], wanted: object, label: str) -> int:
 
 
 def listed(names: list[str], most: int = 12) -> str:
-    """Names for a message, cut short if they are many or long."""
+    """Return names joined by commas for a message, cut short if they are many or long."""
     short = ["".join(c if c.isprintable() else " " for c in name[:200]) for name in names[:most]]
     return ", ".join(short) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def in_full(names: Sequence[str]) -> str:
-    """Names that the user must choose among."""
+    """Return names joined by commas, with up to 500 shown, since the user must choose among them."""
     return listed(list(names), most=500)
 
 
 def option(flag: str, value: str) -> str:
-    """An option as it is typed at a shell."""
+    """Return an option with its value as it is typed at a shell, in quotes if it needs them."""
     text = listed([value])
     if re.fullmatch(r"[\w./]+", text):
         return f"--{flag} {text}"

@@ -10,6 +10,9 @@ from mse._base.errors import InputError, warn
 Cell = str | float
 """Text with no space round it, or a number that a workbook or a DataFrame held as a number."""
 
+EARLIEST_YEAR = 1500
+"""A smaller number is not taken for a calendar year on the evidence of its value alone."""
+
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#n/d", "<na>", "nan", "null", "none", "nd", "n/d", "n.d.", "s/d", "s.d.", "\\n"}
     | {"-", "--", "–", "—", ".", "..", "...", "…", "?", "missing", "no data"}
@@ -17,6 +20,7 @@ MISSING = frozenset(
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Return a pattern for a number with that decimal mark. Its group `mark` is the separator of thousands, if any."""
     grouped = rf"[1-9][0-9]{{0,2}}(?P<mark>[{thousands} '’])[0-9]{{3}}(?:(?P=mark)[0-9]{{3}})*"
     return re.compile(rf"[+-]?(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 
@@ -29,7 +33,7 @@ def is_missing(cell: Cell) -> bool:
 
 
 def to_number(cell: Cell, decimal: str) -> float | None:
-    """The value of a cell under one decimal mark, or None if it is not a finite number."""
+    """Return the value of a cell under one decimal mark, or None if it is not a finite number."""
     if isinstance(cell, str):
         if len(cell) > 60:
             return None
@@ -46,44 +50,58 @@ def to_number(cell: Cell, decimal: str) -> float | None:
 
 
 def is_number(cell: Cell) -> bool:
+    """Return whether a cell is a number under either decimal mark."""
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 
 def shown(cell: Cell) -> str:
-    """A cell as the user sees it."""
+    """Return a cell as the text that the user sees."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def quoted(cell: Cell) -> str:
-    """A cell for a message: short, and with no control character."""
+    """Return a cell for a message: in quotes, short, and with no control character."""
     text = shown(cell)
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 def find_decimal(cells: Iterable[tuple[str, Cell]], separator: str | None) -> str:
-    """The decimal mark of these cells, each given with its place. It is refused if they do not settle it."""
-    proof: dict[str, tuple[str, Cell]] = {}
-    doubts: list[tuple[str, str]] = []
+    """Return the decimal mark of these cells, each given with its place. Refuse them if they do not settle it.
+
+    A cell that is a number under only one mark proves it. One such as 1,234 is ambiguous, and the separator may decide.
+    """
+    proofs: dict[str, tuple[str, Cell]] = {}
+    ambiguous: list[tuple[str, str]] = []
     for place, cell in cells:
-        point, comma = to_number(cell, "."), to_number(cell, ",")
-        if (point is None) != (comma is None):
-            proof.setdefault("." if comma is None else ",", (place, cell))
-        elif point != comma:
-            doubts.append((place, shown(cell)))
-    if len(proof) == 2:
+        with_point = to_number(cell, ".")
+        with_comma = to_number(cell, ",")
+        if with_point == with_comma:
+            continue
+        if with_comma is None:
+            proofs.setdefault(".", (place, cell))
+        elif with_point is None:
+            proofs.setdefault(",", (place, cell))
+        else:
+            ambiguous.append((place, shown(cell)))
+    if len(proofs) == 2:
+        comma_place, comma_cell = proofs[","]
+        point_place, point_cell = proofs["."]
         raise InputError(
-            f"{proof[','][0]}: {quoted(proof[','][1])} needs a decimal comma, but {quoted(proof['.'][1])} "
-            f"({proof['.'][0]}) needs a decimal point. Use one mark throughout."
+            f"{comma_place}: {quoted(comma_cell)} needs a decimal comma, but {quoted(point_cell)} "
+            f"({point_place}) needs a decimal point. Use one mark throughout."
         )
-    if proof:
-        return next(iter(proof))
-    if not doubts:
-        return "."
-    with_comma = [(place, cell) for place, cell in doubts if "," in cell]
+    if proofs:
+        return next(iter(proofs))
+    return _decimal_by_separator(ambiguous, separator) if ambiguous else "."
+
+
+def _decimal_by_separator(ambiguous: list[tuple[str, str]], separator: str | None) -> str:
+    """Return the decimal mark that usually goes with a file's separator, for cells that fit either, or refuse them."""
+    with_comma = [(place, cell) for place, cell in ambiguous if "," in cell]
     if not with_comma and separator in (",", " "):
         return "."
-    place, cell = (with_comma or doubts)[0]
-    if len(with_comma) == len(doubts) and separator in (",", ";"):
+    place, cell = (with_comma or ambiguous)[0]
+    if len(with_comma) == len(ambiguous) and separator in (",", ";"):
         # Spreadsheets separate with semicolons where the comma is the decimal mark, and with commas elsewhere.
         usual, other = (".", ",") if separator == "," else (",", ".")
         warn(f"{place}: {quoted(cell)} is read as {to_number(cell, usual):.15g}. If not, give --decimal '{other}'.")
@@ -95,7 +113,10 @@ def find_decimal(cells: Iterable[tuple[str, Cell]], separator: str | None) -> st
 
 
 def to_year(cell: Cell) -> int | None:
-    """A year from 1990, 1990.0, 1990*, a season such as 1990/91 (its first year), or a year's first or last day."""
+    """Return the year in 1990, 1990.0, 1990*, a season such as 1990/91 or a year's first or last day, or else None.
+
+    A season counts as its first year.
+    """
     if isinstance(cell, float):
         return int(cell) if cell.is_integer() and 0 <= cell < 3000 else None
     match = _YEAR.fullmatch(cell)

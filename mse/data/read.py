@@ -76,8 +76,17 @@ def read_data(
         raise InputError("No data were given. Name a file of yearly catches.")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}, but must be '.' or ','.")
-    choices = Choices(None if stock is None else str(stock).strip(), _text(catch), _text(effort), _names(index))
-    choices = replace(choices, cv=_names(cv), year=year, sheet=sheet, encoding=encoding, decimal=decimal)
+    choices = Choices(
+        stock=None if stock is None else str(stock).strip(),
+        catch=_text(catch),
+        effort=_text(effort),
+        index=_names(index),
+        cv=_names(cv),
+        year=year,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
     labels = [str(source) if isinstance(source, str | os.PathLike) else "DataFrame" for source in sources]
     loaded = _load_all(sources, choices)
     readings = read_together(loaded, labels, choices)
@@ -87,19 +96,28 @@ def read_data(
         raise _no_catch(loaded, readings, labels)
     if all(one.role == "catch" for one in series):
         _point_to_biomass(readings, labels)
+    name = _stock_name(readings, labels, choices)
+    notes = []
+    for label, reading in zip(labels, readings, strict=True):
+        lead = f"{Path(label).name}: " if len(labels) > 1 else ""
+        notes += [lead + note for note in reading.notes]
+    return assemble(in_order(series, choices.index), notes, name=name, source=", ".join(labels))
+
+
+def _stock_name(readings: list[Reading], labels: list[str], choices: Choices) -> str:
+    """Return the name that the files give the stock, or else that of the file with the catch.
+
+    Refuse a mix of stocks.
+    """
     stocks = list(dict.fromkeys(reading.stock for reading in readings if reading.stock))
     if len({name.casefold() for name in stocks}) > 1 and choices.stock is None:
         raise InputError(f"{', '.join(labels)}: are of different stocks ({listed(stocks)}). Give those of one.")
-    if choices.stock is not None and not stocks:
+    if stocks:
+        return stocks[0]
+    if choices.stock is not None:
         raise InputError(f"{labels[0]}: has no column that names the stock {choices.stock}. Leave out --stock.")
-    notes = [
-        f"{Path(label).name}: {note}" if len(labels) > 1 else note
-        for label, reading in zip(labels, readings, strict=True)
-        for note in reading.notes
-    ]
-    main = next(label for label, item in zip(labels, readings, strict=True) if has_catch(item, choices))
-    name = stocks[0] if stocks else "stock" if main == "DataFrame" else Path(main).stem
-    return assemble(in_order(series, choices.index), notes, name=name, source=", ".join(labels))
+    with_catch = next(label for label, reading in zip(labels, readings, strict=True) if has_catch(reading, choices))
+    return "stock" if with_catch == "DataFrame" else Path(with_catch).stem
 
 
 def _text(name: object) -> str | None:
@@ -107,13 +125,14 @@ def _text(name: object) -> str | None:
 
 
 def _names(value: object) -> tuple[str, ...]:
+    """Return an option that is None, one name or a list of names as a tuple of names."""
     if value is None:
         return ()
     return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
 
 
 def _load_all(sources: Sequence[object], choices: Choices) -> list[Table | Reading]:
-    """`year` applies to the files that have that column, of which there must be one."""
+    """Return each source's table or series. `choices.year` applies to those that have that column, and one must."""
     loaded: list[Table | Reading] = []
     failures = []
     for source in sources:
@@ -128,12 +147,13 @@ def _load_all(sources: Sequence[object], choices: Choices) -> list[Table | Readi
 
 
 def _load(source: object, choices: Choices) -> Table | Reading:
-    """A source's table, or its series if it has a layout of its own."""
+    """Return a source's table, or its series if it is in another tool's layout."""
     if not isinstance(source, str | os.PathLike):
         if not (hasattr(source, "columns") and hasattr(source, "notna")):
             raise InputError(f"The data must be a file name or a DataFrame, not a {type(source).__name__}.")
         return _in_grid(grid.from_frame(source), choices)
-    label, content = str(source), read_bytes(source)
+    label = str(source)
+    content = read_bytes(source)
     if grid.is_workbook(content):
         return _best_sheet(grid.from_workbook(content, label, choices.sheet), label, choices)
     text = decode(content, label, choices.encoding)
@@ -146,13 +166,14 @@ def _load(source: object, choices: Choices) -> Table | Reading:
 
 
 def _in_grid(cells: grid.Grid, choices: Choices) -> Table | Reading:
+    """Return the series of a grid in SPiCT's layout, or else the yearly table that is found in it."""
     if header := spict.spict_header(cells):
         return spict.read_spict(cells, header, choices.decimal)
     return spict.list_as_table(cells, choices.decimal) or find_table(cells, choices.year, choices.stock)
 
 
 def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices) -> Table | Reading:
-    """The sheet named after the stock, or the only one with a catch."""
+    """Return what is on the sheet named after the stock, or else on the only one with a catch, or with yearly data."""
     named = [sheet for sheet in sheets if choices.stock and str(sheet.sheet).casefold() == choices.stock.casefold()]
     found: dict[str, Table | Reading] = {}
     failures: list[str] = []
@@ -175,6 +196,7 @@ def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices) -> Table 
 
 
 def _no_catch(loaded: list[Table | Reading], readings: list[Reading], labels: list[str]) -> InputError:
+    """Return the error for files in which no catch was found, with a guess at the column that was meant."""
     found = [name for item in loaded if isinstance(item, Table) for name in item.names if name]
     if not found:
         return InputError(f"{', '.join(labels)}: has no catch. Add it.")
@@ -189,14 +211,19 @@ def _no_catch(loaded: list[Table | Reading], readings: list[Reading], labels: li
 
 
 def _likely_catch(reading: Reading, *, alone: bool) -> list[str]:
+    """Return the unused columns that most likely make up the catch: the only one, the parts of a whole, or a total.
+
+    `alone` says that this is the only file. Its columns count as parts of a catch only if it has some other series.
+    """
     if len(reading.spare) < 2:
         return reading.spare
-    parts = are_parts(reading.spare) and (reading.series or not alone)
-    return reading.spare if parts else list(filter(is_total, reading.spare))[:1]
+    if are_parts(reading.spare) and (reading.series or not alone):
+        return reading.spare
+    return [name for name in reading.spare if is_total(name)][:1]
 
 
 def _point_to_biomass(readings: list[Reading], labels: list[str]) -> None:
-    """A biomass may be a survey's or a model's, so it is an index only on request."""
+    """Warn of unused columns of biomass. One may be a survey's or a model's, so it is an index only on request."""
     for reading, label in zip(readings, labels, strict=True):
         if likely := [name for name in reading.spare if set(words(name)) & BIOMASS or key(name) == "stock size"]:
             warn(

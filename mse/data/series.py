@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse.data.names import key, listed
 from mse.data.numbers import Cell, is_missing, quoted, shown
@@ -11,6 +14,8 @@ from mse.data.vocabulary import TONNES
 
 @dataclass
 class Series:
+    """One yearly series from a file. `places` says where in the file each year's value stands, for messages."""
+
     role: str
     """catch, effort, index or cv. A CV has the name of its index."""
     name: str
@@ -20,9 +25,15 @@ class Series:
     places: dict[int, str] = field(default_factory=dict)
 
     def add(self, year: int, value: float, place: str) -> None:
+        """Record a year's value and its place. A second value for the same year is refused."""
         if year in self.values:
             raise repeated_year(year, place, self.places[year], self.source)
-        self.values[year], self.places[year] = value, place
+        self.values[year] = value
+        self.places[year] = place
+
+    def on(self, years: Array) -> Array:
+        """Return the values in those years, with NaN where there is none."""
+        return np.array([self.values.get(year, math.nan) for year in years.tolist()])
 
 
 @dataclass
@@ -39,6 +50,7 @@ class Reading:
 
 
 def repeated_year(year: int, place: str, earlier: str, source: str) -> InputError:
+    """Return the error for a year that appears at `place`, and already did at `earlier`, in the file `source`."""
     return InputError(
         f"{place}: year {year} appears twice (also on {earlier.removeprefix(f'{source}, ')}). "
         "Keep one value a year, or pick one stock."
@@ -46,19 +58,28 @@ def repeated_year(year: int, place: str, earlier: str, source: str) -> InputErro
 
 
 def check_one_unit(what: str, cells: list[tuple[str, Cell]]) -> str | None:
-    """The unit that these cells, each given with its place, agree on."""
+    """Return the unit that these cells, each given with its place, agree on, or None if all are empty.
+
+    Refuse a change.
+    """
     given = [(place, shown(cell)) for place, cell in cells if not is_missing(cell)]
+    if not given:
+        return None
+    _, first_unit = given[0]
     for place, unit in given:
-        if unit.casefold() != given[0][1].casefold():
+        if unit.casefold() != first_unit.casefold():
             raise InputError(
-                f"{place}: the unit of {what} changes from {quoted(given[0][1])} to {quoted(unit)}. "
+                f"{place}: the unit of {what} changes from {quoted(first_unit)} to {quoted(unit)}. "
                 "Use one unit throughout."
             )
-    return given[0][1] if given else None
+    return first_unit
 
 
 def total_catch(parts: list[Series]) -> Series:
-    """The sum over fleets, each of which must be complete."""
+    """Return the sum of the fleets' catches.
+
+    They must share a unit, and each needs a value in any year that one has.
+    """
     if len(parts) == 1:
         return parts[0]
     units = [part.unit for part in parts if part.unit]
@@ -76,6 +97,7 @@ def total_catch(parts: list[Series]) -> Series:
 
 
 def check_catch(catch: Series, year: int, place: str) -> None:
+    """Refuse a catch that is missing or negative in that year."""
     value = catch.values.get(year, math.nan)
     if math.isnan(value):
         raise InputError(f"{place}: {catch.name} is missing in {year}. Give every year's catch, with 0 for none.")

@@ -13,7 +13,8 @@ from mse.data.sheets.table import Table
 
 
 def read_together(loaded: list[Table | Reading], labels: list[str], choices: Choices) -> list[Reading]:
-    tables = {at: item for at, item in enumerate(loaded) if isinstance(item, Table)}
+    """Return what each file gives, once the user's options have been shared out among them. `labels` name the files."""
+    tables = {position: item for position, item in enumerate(loaded) if isinstance(item, Table)}
     for item, label in zip(loaded, labels, strict=True):
         if not tables and (choices.catch or choices.effort or choices.cv):
             raise InputError(f"{label}: its layout fixes the meaning of each column. Only --index applies to it.")
@@ -25,12 +26,13 @@ def read_together(loaded: list[Table | Reading], labels: list[str], choices: Cho
     choices = _stock_of_shared_columns(list(tables.values()), choices)
     shares = _share_out(tables, labels, choices)
     readings = []
-    for at, item in enumerate(loaded):
+    for position, item in enumerate(loaded):
         if isinstance(item, Table):
-            holds = _holds(item, labels[at], [tables[other] for other in tables if other < at], shares[at])
-            readings.append(read_table(item, replace(shares[at], holds=holds)))
+            earlier = [table for other, table in tables.items() if other < position]
+            holds = _holds(item, labels[position], earlier, shares[position])
+            readings.append(read_table(item, replace(shares[position], holds=holds)))
             if holds == "index" and not readings[-1].series and not choices.index:
-                warn(f"{labels[at]}: none of its columns is plainly an index. If one is, name it with --index.")
+                warn(f"{labels[position]}: none of its columns is plainly an index. If one is, name it with --index.")
         else:
             readings.append(_chosen(item, choices.index))
     known = [name for reading in readings for name in reading.offered]
@@ -43,6 +45,7 @@ def read_together(loaded: list[Table | Reading], labels: list[str], choices: Cho
 
 
 def has_catch(item: Table | Reading, choices: Choices) -> bool:
+    """Return whether a file's table or series hold the catch, under the user's name for it if one was given."""
     if isinstance(item, Reading):
         return any(one.role == "catch" for one in item.series)
     return _has(item, choices.catch) if choices.catch else "catch" in map(role_of, item.names)
@@ -53,31 +56,40 @@ def _has(table: Table, name: str) -> bool:
     first = name.split("+", maxsplit=1)[0].strip()
     if matching(table.names, name) or matching(table.names, first):
         return True
-    cells = (cell for record in table.records for cell in record.cells) if table.repeats_years else ()
+    if not table.repeats_years:
+        return False
+    cells = (cell for record in table.records for cell in record.cells)
     return any(isinstance(cell, str) and cell.casefold() == first.casefold() for cell in cells)
 
 
 def _hints(label: str) -> list[str]:
-    """The kinds of series that a file's name speaks of."""
+    """Return the kinds of series that a file's name speaks of. A standard error counts as a CV."""
     roles = {role_of(part) for part in words(Path(label).stem) if len(part) > 1}
-    return [role for role in ("cv", "index", "effort", "catch") if role in roles or (role == "cv" and "se" in roles)]
+    if "se" in roles:
+        roles.add("cv")
+    return [role for role in ("cv", "index", "effort", "catch") if role in roles]
 
 
 def _unknown_series(table: Table) -> list[str]:
-    """The columns of numbers whose names are neither a role's, a fleet's nor a total's."""
-    names = [name for at, name in enumerate(table.names) if name and at != table.year_column and table.has_numbers(at)]
+    """Return the names of the columns of numbers that are named neither for a role, a fleet nor a total."""
+    columns = [column for column, name in enumerate(table.names) if name and column != table.year_column]
+    names = table.names_of(table.with_numbers(columns))
     return [name for name in names if role_of(name) is None and not is_part(name) and not is_total(name)]
 
 
 def _stock_of_shared_columns(tables: list[Table], choices: Choices) -> Choices:
-    """Where the catch and another file have the same columns, and these are not fleets, each column is a stock."""
+    """Return the choices, with the stock set if the user's catch names one of several stocks that have a column each.
+
+    Where the catch and another file have the same columns, and these are not fleets, each column is a stock. Such files
+    are refused if the user has named neither a stock nor a catch.
+    """
     unknown = list(map(_unknown_series, tables))
     for table, names in zip(tables, unknown, strict=True):
         holds_catch = _has(table, choices.catch) if choices.catch else _hints(table.label) == ["catch"]
         overlaps = [[name for name in names if name in other] for other in unknown if other is not names]
         shared = max(overlaps, key=len, default=[])
         if choices.stock and shared and not table.repeats_years and any(matching(n, choices.stock) for n in unknown):
-            choose_stock([(name,) for name in names], choices.stock, table.label)
+            choose_stock([(name,) for name in names], choices.stock, table.label)  # Refuses a file that lacks it.
         if len(shared) < 2 or not holds_catch or choices.stock or "catch" in map(role_of, table.names):
             continue
         if choices.catch is None:
@@ -92,21 +104,27 @@ def _stock_of_shared_columns(tables: list[Table], choices: Choices) -> Choices:
 
 
 def _share_out(tables: dict[int, Table], labels: list[str], choices: Choices) -> dict[int, Choices]:
-    """Give each option to the file that has its column: the one named for that series, or else the first free one."""
+    """Return each table's own choices, by its position, with each column that the user named given to one file.
+
+    Of the files that have the column, one that is not yet using it comes first. Then comes one whose name speaks of
+    that role, then one whose name speaks of none, and then the earliest.
+    """
     given = {"catch": [choices.catch], "effort": [choices.effort], "index": choices.index, "cv": choices.cv}
-    owned: dict[int, dict[str, list[str]]] = {at: {role: [] for role in given} for at in tables}
+    owned: dict[int, dict[str, list[str]]] = {position: {role: [] for role in given} for position in tables}
     hints = list(map(_hints, labels))
     for role, names in given.items():
         for name in filter(None, names):
-            found = [at for at, table in tables.items() if _has(table, name)]
+            found = [position for position, table in tables.items() if _has(table, name)]
             if not found and role != "index":
                 known = [column for table in tables.values() for column in table.names if column]
                 raise InputError(f"{', '.join(labels)}: have no column {name}. {suggest(name, known)}")
-            taken = [at for at in found if any(name in own for own in owned[at].values())]
-            if ranks := [(at in taken, role not in hints[at], bool(hints[at]), at) for at in found]:
-                owned[min(ranks)[-1]][role].append(name)
+            taken = [position for position in found if any(name in own for own in owned[position].values())]
+            ranks = {file: (file in taken, role not in hints[file], bool(hints[file])) for file in found}
+            if ranks:
+                owner = min(ranks, key=ranks.__getitem__)
+                owned[owner][role].append(name)
     return {
-        at: replace(
+        position: replace(
             choices,
             catch=next(iter(own["catch"]), None),
             effort=next(iter(own["effort"]), None),
@@ -114,14 +132,18 @@ def _share_out(tables: dict[int, Table], labels: list[str], choices: Choices) ->
             cv=tuple(own["cv"]),
             elsewhere=frozenset(role for role, names in given.items() if any(names) and not own[role]),
         )
-        for at, own in owned.items()
+        for position, own in owned.items()
     }
 
 
 def _holds(table: Table, label: str, earlier: list[Table], own: Choices) -> str | None:
-    """The one kind of series in a file that is one of several, as JABBA has them: from its name, or its position."""
-    columns = [name for at, name in enumerate(table.names) if name and at != table.year_column]
-    roles, hints = set(map(role_of, columns)), _hints(label)
+    """Return the one kind of series that a file among several holds, as JABBA's do, or None if its columns must say.
+
+    That is told from the file's name, or else from its place after the `earlier` tables. `own` are its own choices.
+    """
+    columns = [name for position, name in enumerate(table.names) if name and position != table.year_column]
+    roles = set(map(role_of, columns))
+    hints = _hints(label)
     if own.catch or ("catch" in roles and "catch" not in own.elsewhere):
         return "catch" if hints == ["catch"] and not roles & {"effort", "index"} else None
     if hints:
@@ -142,23 +164,26 @@ def _holds(table: Table, label: str, earlier: list[Table], own: Choices) -> str 
 
 
 def _chosen(reading: Reading, wanted: tuple[str, ...]) -> Reading:
+    """Return the reading of another tool's file with only the `wanted` indices, or all if none is named."""
     offered = [one.name for one in reading.series if one.role == "index"]
-    kept = {offered[at] for name in wanted for at in matching(offered, name)} if wanted else set(offered)
+    kept = {offered[position] for name in wanted for position in matching(offered, name)} if wanted else set(offered)
     series = [one for one in reading.series if one.role != "index" or one.name in kept]
     return replace(reading, series=series, offered=offered)
 
 
 def in_order(series: list[Series], wanted: tuple[str, ...]) -> list[Series]:
-    """The series, with the indices in the order in which the user named them."""
-    return sorted(
-        series, key=lambda one: next((at for at, name in enumerate(wanted) if matching([one.name], name)), -1)
-    )
+    """Return the series with the indices in the order in which the user named them, after all that were not named."""
+
+    def rank(one: Series) -> int:
+        return next((position for position, name in enumerate(wanted) if matching([one.name], name)), -1)
+
+    return sorted(series, key=rank)
 
 
 def _match_cvs(readings: list[Reading], choices: Choices) -> None:
     """Give each series from a file of CVs the exact name of its index."""
     indices = [name for reading in readings for name in reading.offered]
-    for at, reading in enumerate(readings):
+    for position, reading in enumerate(readings):
         cvs = [one for one in reading.series if one.role == "cv"]
         if not cvs or reading.offered:
             continue
@@ -166,7 +191,7 @@ def _match_cvs(readings: list[Reading], choices: Choices) -> None:
             used = in_order([one for other in readings for one in other.series if one.role == "index"], choices.index)
             owners = [one.name for one in used] if len(used) == len(cvs) else None
         else:
-            before = [other.offered for other in readings[:at] if other.offered][-1:]
+            before = [other.offered for other in readings[:position] if other.offered][-1:]
             owners = _owners([one.name for one in cvs], indices, [indices, *before])
         if owners is None:
             strays = [one.name for one in cvs if len(_by_name(one.name, indices)) != 1] or [one.name for one in cvs]
@@ -185,25 +210,39 @@ def _match_cvs(readings: list[Reading], choices: Choices) -> None:
 
 
 def _bare(name: str) -> str:
+    """Return a name's `key` without the words that only say that it is an index or an error."""
     return " ".join(word for word in words(name) if word not in ("se", "cv", "sd", "log", "cpue", "index"))
 
 
 def _by_name(name: str, indices: list[str]) -> list[int]:
-    return matching(indices, name) or [at for at, index in enumerate(indices) if key(_bare(name)) == _bare(index) != ""]
+    """Return the positions of the indices that a column of CVs is named after, as `se trawl` is after `cpue trawl`."""
+    if same_name := matching(indices, name):
+        return same_name
+    subject = key(_bare(name))
+    return [position for position, index in enumerate(indices) if subject and _bare(index) == subject]
 
 
 def _owners(names: list[str], indices: list[str], orders: list[list[str]]) -> list[str] | None:
-    """The index of each column of CVs: by name, or by position where no name says otherwise."""
-    found = [_by_name(name, indices) for name in names]
-    if all(len(matches) == 1 for matches in found):
-        return [indices[matches[0]] for matches in found]
+    """Return the index that each column of CVs belongs to, or None if that is not clear.
+
+    They are paired by name, or else by position in the first of the `orders` of indices that no name contradicts.
+    """
+    matches = [_by_name(name, indices) for name in names]
+    if all(len(positions) == 1 for positions in matches):
+        return [indices[positions[0]] for positions in matches]
     numbers = [int(word) for name in names for word in words(name) if word.isdecimal()]
+    if numbers != sorted(numbers):
+        return None
     for order in orders:
-        if len(order) == len(names) and numbers == sorted(numbers):
-            trios = zip(names, order, found, strict=True)
-            if all(
-                [indices[at] for at in own] == [index] if own else set(words(name)) & PART_WORDS <= set(words(index))
-                for name, index, own in trios
-            ):
-                return order
+        if len(order) != len(names):
+            continue
+        if all(_may_belong(name, index, indices) for name, index in zip(names, order, strict=True)):
+            return order
     return None
+
+
+def _may_belong(name: str, index: str, indices: list[str]) -> bool:
+    """Return whether a column of CVs could be that of an index: its name points to no other index, gear or country."""
+    if named := _by_name(name, indices):
+        return [indices[position] for position in named] == [index]
+    return (set(words(name)) & PART_WORDS) <= set(words(index))

@@ -26,13 +26,13 @@ _MARKS = {
 
 
 def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
-    """A file's text, with no byte-order mark and with plain line ends."""
+    """Return a file's text, with no byte-order mark and with plain line ends."""
     return decode(read_bytes(path), str(path), encoding)
 
 
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """The file's bytes as a stream. A failure to open or read it is an InputError."""
+    """Open a file as a stream of bytes. A failure to open or read it raises `InputError`."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r} is not a file name.")
     try:
@@ -49,6 +49,7 @@ def opened(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> bytes:
+    """Return a file's bytes, and refuse a file that has more than `limit`."""
     with opened(path) as stream:
         content = stream.read(limit + 1)
     if len(content) > limit:
@@ -57,7 +58,7 @@ def read_bytes(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> bytes:
 
 
 def detect_encoding(content: bytes, given: str | None = None) -> str:
-    """The encoding of a file that starts with these bytes. A byte-order mark outranks the one that was given."""
+    """Return the encoding of a file that starts with these bytes. A byte-order mark outranks the one that was given."""
     for mark, name in _MARKS.items():
         if content.startswith(mark):
             return name
@@ -68,7 +69,9 @@ def detect_encoding(content: bytes, given: str | None = None) -> str:
             raise InputError(f"encoding is {given!r}, which is not known. Try utf-8, cp1252 or cp1251.") from None
         return given
     start = content[:2000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    # In UTF-16 without a mark, every other byte of Latin text is 0.
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
@@ -84,6 +87,7 @@ def detect_encoding(content: bytes, given: str | None = None) -> str:
 
 
 def decode(content: bytes, label: str, encoding: str | None = None) -> str:
+    """Return a file's bytes as tidy text. Stray bytes are replaced only where UTF-8 or the code page was guessed."""
     chosen = detect_encoding(content, encoding)
     try:
         text = content.decode(chosen)
@@ -96,6 +100,7 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> str:
 
 
 def tidy(text: str, label: str) -> str:
+    """Return text without a byte-order mark and with plain line ends, and refuse what is plainly not text."""
     if "\0" in text or text.startswith("%PDF"):
         raise InputError(f"{label}: is not a text file. Save it as plain text in UTF-8.")
     # DOS programs end a file with Ctrl-Z.

@@ -2,7 +2,7 @@
 
 
 def vocabulary(text: str) -> frozenset[str]:
-    """Comma-separated names, as `key` writes them."""
+    """Return the set of names in a comma-separated text. They must be spelt as `mse.data.names.key` writes them."""
     return frozenset(name.strip() for name in text.split(","))
 
 

@@ -14,22 +14,26 @@ _ASPIC_VALUES = {"CC": 2, "CE": 2, "B0": 1, "B1": 1, "B2": 1, "I0": 1, "I1": 1, 
 
 
 def is_aspic(text: str) -> bool:
+    """Return whether a text begins as ASPIC's input does, with a mode of the program or its version."""
     return bool(re.match(r"""\s*['"]?(FIT|BOT|IRF|ASPIC-V\d)['"]?[ \t]*(#|\n)""", text[:1000], re.IGNORECASE))
 
 
 def read_aspic(text: str, label: str) -> Reading:
+    """Return the series in an ASPIC 5 file. After its header, each has a title, a kind and a line a year."""
     lines = [(f"{label}, line {n}", line.strip()) for n, line in enumerate(text.split("\n"), start=1) if line.strip()]
     if lines[0][1].upper().startswith("ASPIC-V"):
         raise InputError(f"{lines[0][0]}: this is ASPIC 7 input, and only ASPIC 5 is read. Save the series as CSV.")
     if len(lines) <= _ASPIC_HEADER_LINES:
         raise InputError(f"{lines[-1][0]}: the file ends inside the {_ASPIC_HEADER_LINES} header lines of ASPIC 5.")
-    count, length = _count(*lines[11], "series"), _count(*lines[21], "years")
+    count = _count(*lines[11], "series")
+    length = _count(*lines[21], "years")
     series: list[Series] = []
     catches: list[Series] = []
     notes = [f"ASPIC 5 layout with {count} series: its starting guesses, bounds and weights are ignored"]
     at = _ASPIC_HEADER_LINES
     for number in range(1, count + 1):
-        block, at = lines[at : at + length + 2], at + length + 2
+        block = lines[at : at + length + 2]
+        at += length + 2
         if len(block) < length + 2:
             raise InputError(f"{lines[-1][0]}: the file ends before series {number} has its {length} years.")
         name = _title(block[0][1]) or f"series {number}"
@@ -50,19 +54,25 @@ def read_aspic(text: str, label: str) -> Reading:
         raise InputError(f"{lines[at][0]}: there are more series than the {count} that the header states. Mend it.")
     if len(catches) > 1:
         notes.append(f"the catch is the sum of {len(catches)} series")
-    return Reading(([total_catch(catches)] if catches else []) + series, notes, _title(lines[1][1]) or None)
+    if catches:
+        series.insert(0, total_catch(catches))
+    _, title_line = lines[1]
+    return Reading(series, notes, stock=_title(title_line) or None)
 
 
 def _fields(line: str) -> list[str]:
+    """Return the values on a line, which spaces or commas separate, up to any comment."""
     return re.split(r"[\s,]+", line.split("#")[0].strip())
 
 
 def _title(line: str) -> str:
+    """Return the text in quotes at the start of a line, or else the line up to any comment."""
     in_quotes = re.match(r"""(["'])(.*?)\1""", line)
     return (in_quotes[2] if in_quotes else line.split("#")[0]).strip()
 
 
 def _count(place: str, line: str, what: str) -> int:
+    """Return the number of series or years that a line of the header states, and refuse anything but a whole number."""
     field = _fields(line)[0]
     if not re.fullmatch(r"[1-9][0-9]{0,3}", field):
         raise InputError(f"{place}: ASPIC 5 has the number of {what} here, not {quoted(field)}. Check the header.")
@@ -70,6 +80,10 @@ def _count(place: str, line: str, what: str) -> int:
 
 
 def _aspic_series(block: list[tuple[str, str]], name: str, label: str) -> tuple[str, Series, Series | None]:
+    """Return a series' kind, its effort or index, and its catch if it has one.
+
+    `block` has its lines with their places.
+    """
     kind = _title(block[1][1]).upper()
     if kind not in _ASPIC_VALUES:
         raise InputError(

@@ -11,7 +11,10 @@ _DLMTOOL_SERIES = re.compile(r"catch|effort|(cv )?(abundance index|index( \d+)?)
 
 
 def series_rows(grid: Grid, years: Row, rows: list[Row], table: Table) -> list[Row]:
-    """The rows that hold yearly series, which in any other layout are all of them. Labels `table` from the rest."""
+    """Return those of the rows that hold yearly series, which in any layout but DLMtool's are all of them.
+
+    In DLMtool's, `table` is given the stock's name and the unit of catch from the other rows.
+    """
     labelled = {key(shown(row[0])): shown(row[1]) for row in reversed(grid.rows)}
     if "name" not in labelled or not {"abundance index", "lhyear", "units", "duration t"} & labelled.keys():
         return rows
@@ -22,7 +25,7 @@ def series_rows(grid: Grid, years: Row, rows: list[Row], table: Table) -> list[R
 
 
 def _dlmtool_row(row: Row, years: Row) -> Row:
-    """A lone CV stands for every year."""
+    """Return a row with a lone CV repeated for every year, and any other row as it is."""
     if words(shown(row[0]))[0] == "cv" and all(cell == "" for cell in row.cells[2:]):
         return Row(row.line, [row[0], *(row[1] if cell != "" else "" for cell in years.cells[1:])])
     return row

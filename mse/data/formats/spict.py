@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from mse._base.errors import InputError, warn
 from mse.data.grid import Grid, Row
@@ -14,21 +15,33 @@ from mse.data.series import Reading, Series
 from mse.data.sheets.table import Record, Table
 
 _SPICT_COLUMNS = ("time start", "time end", "fleet", "obs")
-_SPICT_CATCH, _SPICT_EFFORT = 1, 999
+_SPICT_CATCH = 1
+_SPICT_EFFORT = 999
 _DAY = 1 / 365
 
 
+class _Observation(NamedTuple):
+    """A value over an interval of time, in years, with its place in the file."""
+
+    start: float
+    end: float
+    value: float
+    place: str
+
+
 def spict_header(grid: Grid) -> Row | None:
+    """Return the row that has the column names of a SPiCT data file, or None if there is none."""
     rows = (row for row in grid.rows[:500] if not row.comment)
     return next((row for row in rows if {key(shown(cell)) for cell in row.cells} >= set(_SPICT_COLUMNS)), None)
 
 
 def read_spict(grid: Grid, header: Row, decimal: str | None) -> Reading:
+    """Return the series in a SPiCT data file, which has one row for each observation of each numbered fleet."""
     names = [key(shown(cell)) for cell in header.cells]
     columns = [names.index(name) for name in _SPICT_COLUMNS]
     rows = [row for row in grid.rows if row.line > header.line and not (row.blank or row.comment)]
     decimal = decimal or find_decimal(((grid.place(row), row[c]) for row in rows for c in columns), grid.separator)
-    fleets: dict[int, list[tuple[float, float, float, str]]] = defaultdict(list)
+    fleets: dict[int, list[_Observation]] = defaultdict(list)
     for row in rows:
         start, end, fleet, value = (to_number(row[column], decimal) for column in columns)
         value = math.nan if is_missing(row[columns[3]]) else value
@@ -36,7 +49,7 @@ def read_spict(grid: Grid, header: Row, decimal: str | None) -> Reading:
             raise InputError(f"{grid.place(row)}: needs one number each for time_start, time_end, fleet and obs.")
         if fleet is None or fleet not in range(1, 1000) or not 0 <= start <= end < 3000:
             raise InputError(f"{grid.place(row)}: fleet must be 1 to 999, and the times must be years in order.")
-        fleets[int(fleet)].append((start, end, value, grid.place(row)))
+        fleets[int(fleet)].append(_Observation(start, end, value, grid.place(row)))
     series = []
     for fleet, observations in sorted(fleets.items()):
         if fleet in (_SPICT_CATCH, _SPICT_EFFORT):
@@ -49,23 +62,29 @@ def read_spict(grid: Grid, header: Row, decimal: str | None) -> Reading:
     return Reading(series, notes)
 
 
-def _yearly_totals(role: str, observations: list[tuple[float, float, float, str]], label: str) -> Series:
-    """Add up intervals, such as quarters, that together cover each calendar year once."""
+def _yearly_totals(role: str, observations: list[_Observation], label: str) -> Series:
+    """Return the yearly sums of intervals, such as quarters, which together must cover each calendar year once."""
     by_year = defaultdict(list)
     for observation in sorted(observations):
-        by_year[math.floor(observation[0])].append(observation)
+        by_year[math.floor(observation.start)].append(observation)
     series = Series(role, role, label)
     for year, parts in by_year.items():
-        edges = [(year, parts[0][0]), *((a[1], b[0]) for a, b in pairwise(parts)), (parts[-1][1], year + 1)]
-        for (end, start), part in zip(edges, [*parts, parts[-1]], strict=True):
+        # Each interval must start where the last one ended, from the start of this year to that of the next.
+        ends = [year, *(part.end for part in parts)]
+        starts = [*(part.start for part in parts), year + 1]
+        for end, start, part in zip(ends, starts, [*parts, parts[-1]], strict=True):
             if abs(end - start) > 2 * _DAY:
-                raise InputError(f"{part[3]}: the {role} intervals must cover the calendar year {year} exactly once.")
-        lowest = min(part[2] for part in parts)
-        series.add(year, lowest if lowest < 0 else sum(part[2] for part in parts), parts[0][3])
+                raise InputError(
+                    f"{part.place}: the {role} intervals must cover the calendar year {year} exactly once."
+                )
+        values = [part.value for part in parts]
+        # A negative value is passed on, and not hidden in a sum.
+        series.add(year, min(values) if min(values) < 0 else sum(values), parts[0].place)
     return series
 
 
-def _snapshots(name: str, observations: list[tuple[float, float, float, str]], label: str) -> Series:
+def _snapshots(name: str, observations: list[_Observation], label: str) -> Series:
+    """Return an index with each value in the year of the middle of its interval. Warn that finer timing is lost."""
     series = Series("index", name, label)
     times = [(start + end) / 2 for start, end, _, _ in observations]
     for time, (_, _, value, place) in zip(times, observations, strict=True):
@@ -76,7 +95,10 @@ def _snapshots(name: str, observations: list[tuple[float, float, float, str]], l
 
 
 def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
-    """Columns such as timeC, obsC, timeI and obsI. Each series has times of its own, so a row need not be one year."""
+    """Return a yearly table from columns such as timeC, obsC, timeI and obsI, or None if the grid is not such a list.
+
+    Each series has times of its own, so a row of the grid need not be one year.
+    """
     rows = [row for row in grid.rows if not (row.blank or row.comment)]
     heads = (at for at, row in enumerate(rows[:20]) if any(key(shown(cell)).startswith("obs") for cell in row.cells))
     if (top := next(heads, None)) is None:
@@ -84,11 +106,11 @@ def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
     header, *rows = rows[top:]
     names = [shown(cell) for cell in header.cells]
     keys = [key(name).replace(" ", "") for name in names]
-    pairs = {
-        column: keys.index(f"time{found[1]}")
-        for column, name in enumerate(keys)
-        if (found := re.fullmatch(r"obs([cie]\d*)", name)) and f"time{found[1]}" in keys
-    }
+    pairs = {}  # The column of times for each column of observations.
+    for column, name in enumerate(keys):
+        found = re.fullmatch(r"obs([cie]\d*)", name)
+        if found and f"time{found[1]}" in keys:
+            pairs[column] = keys.index(f"time{found[1]}")
     others = [name for column, name in enumerate(names) if name and column not in {*pairs, *pairs.values()}]
     if not pairs or not set(map(role_of, others)) <= {None, "other", "se"}:
         return None
@@ -109,9 +131,14 @@ def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
 
 
 def _timed(grid: Grid, rows: list[Row], name: str, column: int, times: int, decimal: str) -> Series:
+    """Return one column of observations as a yearly series, dated by the column `times`.
+
+    A catch or an effort that is given more often than once a year is added up.
+    """
     observed = []
     for row in rows:
-        time, value = to_number(row[times], decimal), to_number(row[column], decimal)
+        time = to_number(row[times], decimal)
+        value = to_number(row[column], decimal)
         if is_missing(row[column]) and time is None:
             continue
         if time is None or not 0 <= time < 3000 or (value is None and not is_missing(row[column])):
@@ -120,7 +147,7 @@ def _timed(grid: Grid, rows: list[Row], name: str, column: int, times: int, deci
     starts = sorted(time for time, _, _ in observed)
     step = min((later - earlier for earlier, later in pairwise(starts) if later > earlier), default=1.0)
     if role_of(name) != "index" and step < 1 - 2 * _DAY:
-        intervals = [(time, time + step, value, place) for time, value, place in observed]
+        intervals = [_Observation(time, time + step, value, place) for time, value, place in observed]
         return replace(_yearly_totals(str(role_of(name)), intervals, grid.label), name=name)
     series = Series(str(role_of(name)), name, grid.label)
     for time, value, place in observed:

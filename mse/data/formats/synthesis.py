@@ -64,9 +64,9 @@ def unreadable(section: str, cause: str) -> InputError:
 
 
 def value_of(word: str, section: str) -> float:
-    """NaN where the value is missing, or is not finite."""
+    """Return a word as a number, or NaN where it is missing or not finite. Anything else is refused."""
     try:
-        return value if math.isfinite(value := float(word)) else math.nan
+        value = float(word)
     except ValueError:
         if word in _MISSING or re.fullmatch(r"(?i)-?(nan\(\w*\)|1\.#\w+)", word):
             return math.nan
@@ -76,10 +76,13 @@ def value_of(word: str, section: str) -> float:
                 "wrote it."
             ) from None
         raise unreadable(section, f"has {word[:20]!r} where a number belongs") from None
+    return value if math.isfinite(value) else math.nan
 
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a section. Its columns are asked for by name, in any case, and in today's spelling."""
+
     section: str
     header: list[str]
     lines: list[str]
@@ -93,11 +96,12 @@ class Table:
 
     @cached_property
     def _rows(self) -> list[list[str]]:
-        """A table by age keeps its ages in one piece, since few of its rows are wanted."""
-        return [line.split(None, self._names.index("0") if "0" in self else -1) for line in self.lines]
+        """The words of each line. A table by age keeps its ages in one piece, since few of its rows are wanted."""
+        most_splits = self._names.index("0") if "0" in self else -1
+        return [line.split(None, most_splits) for line in self.lines]
 
     def words(self, name: str) -> list[str]:
-        """Rows that stop short of the column are taken to have no value in it."""
+        """Return a column as text, with "_" for a row that stops short of it. A column that is absent is refused."""
         if name not in self:
             raise unreadable(self.section, f"has no column {name}")
         place = self._names.index(name.lower())
@@ -107,6 +111,7 @@ class Table:
         return np.array([value_of(word, self.section) for word in self.words(name)])
 
     def whole(self, name: str) -> list[int]:
+        """Return a column of whole numbers, and refuse it if it has anything else."""
         words = self.words(name)
         if not all(re.fullmatch(r"-?[0-9]{1,6}", word) for word in set(words)):
             raise unreadable(self.section, f"has a {name} that is not a whole number")
@@ -114,37 +119,49 @@ class Table:
 
     @cached_property
     def ages(self) -> int:
-        """How many there are, from 0 to the plus group."""
-        self.words("0")
+        """The number of ages, from 0 to the plus group."""
+        self.words("0")  # Refuses a table that is not by age.
         return len(self._names) - self._names.index("0")
 
     def by_age(self, *keys: str) -> "ByAge":
-        """The rows under the values of some columns, which are whole numbers wherever they can be."""
+        """Return the rows by age, each under its values in the columns `keys`, as whole numbers if possible."""
         columns = []
         for key in keys:
             words = self.words(key)
             read = {word: int(word) if re.fullmatch(r"-?[0-9]{1,6}", word) else word for word in set(words)}
             columns.append([read[word] for word in words])
-        return ByAge(self.section, self.ages, dict(zip(zip(*columns, strict=True), self.words("0"), strict=True)))
+        row_keys = zip(*columns, strict=True)
+        values_by_age = self.words("0")
+        return ByAge(self.section, self.ages, dict(zip(row_keys, values_by_age, strict=True)))
 
 
 @dataclass(frozen=True)
 class ByAge:
+    """The rows of a table by age, each kept as text until it is asked for."""
+
     section: str
     ages: int
     rows: dict[tuple[int | str, ...], str]
 
     def get(self, *key: int | str) -> Array | None:
-        """None if there is no such row. A value that is not finite is NaN."""
-        if (row := self.rows.get(key)) is None:
+        """Return the values by age of the row with that key, or None if there is none.
+
+        One that is not finite is NaN.
+        """
+        row = self.rows.get(key)
+        if row is None:
             return None
-        if len(words := row.split()) != self.ages:
+        words = row.split()
+        if len(words) != self.ages:
             raise unreadable(self.section, f"has a row with {len(words)} values for {self.ages} ages")
         return np.array([value_of(word, self.section) for word in words])
 
 
 class Report:
-    """Refuses at once a file that is another of the program's, is of another version, or is cut short."""
+    """The sections of a Report.sso.
+
+    Making one refuses another of the program's files, another version, or a cut file.
+    """
 
     def __init__(self, content: bytes) -> None:
         self._content = content = _as_written(content)
@@ -159,7 +176,8 @@ class Report:
         self._places: dict[str, slice] = {}
         for (start, name), end in zip(found, ends, strict=False):
             self._places.setdefault(_OLDER_HEADINGS.get(name, name), slice(start, end))
-        self.opening = _text(content[: min(found[0][0] if found else len(content), 200_000)])
+        first_heading = found[0][0] if found else len(content)
+        self.opening = _text(content[: min(first_heading, 200_000)])
         self._check_whole()
 
     def _check_whole(self) -> None:
@@ -197,8 +215,9 @@ class Report:
         return _text(self._content[self._places[section]]) if section in self else ""
 
     def table(self, section: str, *marks: str) -> Table | None:
-        """The section's first table whose header has all these names, if there is one."""
-        lines, wanted = iter(self.text(section).split("\n")), {mark.lower() for mark in marks}
+        """Return the section's first table whose header has all the names in `marks`, or None if there is none."""
+        lines = iter(self.text(section).split("\n"))
+        wanted = {mark.lower() for mark in marks}
         for number, line in enumerate(lines):
             if wanted <= {_OLDER_COLUMNS.get(word, word) for word in line.lower().split()}:
                 return Table(section, line.split(), list(_rows(lines)))
@@ -207,23 +226,25 @@ class Report:
         return None
 
     def needed(self, section: str, *marks: str) -> Table:
+        """Return a table as `table` does, but refuse the report if that is absent or empty."""
         if (table := self.table(section, *marks)) is None or not table.lines:
             raise self.lacking(section)
         return table
 
     def lacking(self, what: str) -> InputError:
+        """Return the error for a report that was written without something that is needed."""
         return InputError(
             f"has no {what}, which is needed. Set the detail of the report to 1 in starter.ss, and run the model again."
         )
 
     def after(self, section: str, *labels: str) -> list[float]:
-        """The numbers that follow the first of some labels at the start of a line. There are none without it."""
+        """Return the numbers on the section's first line that starts with one of the labels, if there is one."""
         found = re.search(rf"(?mi)^(?:{'|'.join(map(re.escape, labels))}):?[ \t]+([^#\n]*)", self.text(section))
         return [value_of(word, section) for word in found[1].split()] if found else []
 
 
 def _rows(lines: Iterator[str]) -> Iterator[str]:
-    """Up to an empty line, a comment, or the heading of a table that follows without either."""
+    """Yield a table's lines, up to an empty line, a comment, or the heading of a table that follows without either."""
     for line in lines:
         if not line.strip() or line.startswith(("#", "RECRUITMENT_", "Finish ", "Number_of_")) or " report:" in line:
             return

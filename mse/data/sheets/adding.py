@@ -17,11 +17,19 @@ from mse.data.stock import spans
 Groups = dict[Label, dict[int, Record]]
 """The rows of each fleet, survey or quarter, by year."""
 _NO_RECORD = ("...", "…", "-", "–")
+
+_MOST_COMPARED = 500
+"""The most labels among which a total is looked for by its values."""
+_RARELY_ABSENT = 1 / 4
+"""A fleet that lacks at most this share of the years is nearly always there, so its gaps may be omissions."""
 """What yearbooks print for a country that was not yet fishing or reporting."""
 
 
 def without_totals(table: Table, column: int, groups: Groups) -> Groups:
-    """The rows that are left when each total stands in for its parts."""
+    """Return the rows that are left when each total stands in for its parts.
+
+    What may be an unmarked total is refused.
+    """
     kept = {label: dict(rows) for label, rows in groups.items()}
     for total, rows in groups.items():
         if not any(map(is_total, total)):
@@ -34,39 +42,55 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
             kept[label] = {year: row for year, row in kept[label].items() if year not in years}
         table.notes.append(f"the rows of {listed(['/'.join(total)])} are used in place of their parts")
     kept = {label: rows for label, rows in kept.items() if rows}
-    for at in range(len(next(iter(groups)))):
-        names = list(dict.fromkeys(label[at] for label in kept if not is_total(label[at])))
-        suspects = [n for n in names if set(words(n)) & known.TOTALS and not set(words(n)) & known.REMAINDER]
-        if not suspects and 2 < len(names) <= 500:
-            order = {year: n for n, year in enumerate({record.year for record in table.records})}
-            sums = {name: np.zeros(len(order)) for name in names}
-            for label, rows in kept.items():
-                for year, row in rows.items() if label[at] in sums else ():
-                    value = table.number(row, column)
-                    sums[label[at]][order[year]] += 0 if math.isnan(value) else value
-            found = sum_of_the_rest(names, list(sums.values()))
-            suspects = [] if found is None else [names[found]]
-        if suspects and len(names) > len(suspects):
-            rest = "+".join(name for name in names if name not in suspects)
-            raise InputError(
-                f"{table.label}: the rows of {in_full(suspects)} may be a total of other rows. "
-                f"If so, leave them out with {option('catch', rest)}. If not, add their names to that list."
-            )
+    label_length = len(next(iter(groups)))
+    for level in range(label_length):
+        _refuse_unmarked_total(table, column, kept, level)
     return kept
 
 
+def _refuse_unmarked_total(table: Table, column: int, groups: Groups, level: int) -> None:
+    """Refuse the rows if, at one position in their labels, a name may stand for a total, by its words or its values."""
+    names = list(dict.fromkeys(label[level] for label in groups if not is_total(label[level])))
+    suspects = [name for name in names if set(words(name)) & known.TOTALS and not set(words(name)) & known.REMAINDER]
+    if not suspects and 2 < len(names) <= _MOST_COMPARED:
+        position_of = {year: position for position, year in enumerate({record.year for record in table.records})}
+        sums = {name: np.zeros(len(position_of)) for name in names}
+        for label, rows in groups.items():
+            if label[level] not in sums:
+                continue
+            for year, row in rows.items():
+                value = table.number(row, column)
+                if not math.isnan(value):
+                    sums[label[level]][position_of[year]] += value
+        total = sum_of_the_rest(names, list(sums.values()))
+        if total is not None:
+            suspects = [names[total]]
+    if suspects and len(names) > len(suspects):
+        rest = "+".join(name for name in names if name not in suspects)
+        raise InputError(
+            f"{table.label}: the rows of {in_full(suspects)} may be a total of other rows. "
+            f"If so, leave them out with {option('catch', rest)}. If not, add their names to that list."
+        )
+
+
 def _is_within(label: Label, total: Label) -> bool:
+    """Return whether a label is part of a total, as (Spain, trawl) is of (Spain, all gears)."""
     return label != total and all(is_total(one) or one == other for one, other in zip(total, label, strict=True))
 
 
 def _check_total(table: Table, column: int, total: Label, parts: Groups, rows: list[Record]) -> None:
-    """A total may hold more than the parts that are listed. A subtotal that does may be the total of other rows."""
+    """Refuse a total that is less than the sum of its parts, and a subtotal that is more.
+
+    A grand total may hold more than the parts that are listed. A subtotal that does may be the total of other rows.
+    """
     leaves = [part for label, part in parts.items() if not any(map(is_total, label))]
     for row in rows:
         value = table.number(row, column)
         values = [table.number(part[row.year], column) for part in leaves if row.year in part]
-        added, slack = float(np.nansum(values)), 0.01 * value + len(values) / 2
-        if values and (added > value + slack or (added < value - slack and not all(map(is_total, total)))):
+        added = float(np.nansum(values))
+        slack = 0.01 * value + len(values) / 2  # Each part may have been rounded to a whole number.
+        is_subtotal = not all(map(is_total, total))
+        if values and (added > value + slack or (is_subtotal and added < value - slack)):
             raise InputError(
                 f"{row.place}: the total {listed(['/'.join(total)])} is {value:g}, but its parts add up to {added:g}. "
                 "Mend it, or delete the rows of totals."
@@ -74,6 +98,10 @@ def _check_total(table: Table, column: int, total: Label, parts: Groups, rows: l
 
 
 def added_by_year(table: Table, column: int, keys: list[int], groups: Groups) -> dict[int, Cell]:
+    """Return a column's sum over the groups in each year. `keys` are the columns that label the groups.
+
+    A negative or blank value is refused, and a group that lacks a few rows earns a warning.
+    """
     name = table.names[column]
     values = {label: {year: table.number(row, column) for year, row in rows.items()} for label, rows in groups.items()}
     totals: dict[int, float] = defaultdict(float)
@@ -87,22 +115,33 @@ def added_by_year(table: Table, column: int, keys: list[int], groups: Groups) ->
     for label, series in values.items():
         given = [year for year, value in series.items() if not math.isnan(value)]
         blank = sorted(year for year in series.keys() - given if year in totals)
-        who = f"{name} of {listed(['/'.join(label)])}"
-        unstarted = {year for year in blank if groups[label][year][column] in _NO_RECORD}
-        if late := [year for year in blank if given and (year > min(given) or year not in unstarted)]:
-            raise InputError(f"{groups[label][late[0]].place}: {who} is missing in {late[0]}. Write 0 for none.")
-        if blank and given:
-            warn(f"{table.label}: {who} has no record in {spans(blank)}, before its first value, and counts as 0.")
+        if given and blank:
+            _check_blanks(table, column, label, groups[label], blank, first_given=min(given))
+
     gaps: dict[tuple[int, ...], str] = {}
-    for at, key in enumerate(keys):
-        present = [(label[at], year) for label, rows in groups.items() for year in rows if year in totals]
+    for level, key in enumerate(keys):
+        present = [(label[level], year) for label, rows in groups.items() for year in rows if year in totals]
         # A flag, its fleet and its gear may each name the same rows, which earn one warning.
         gaps = _gaps(table, key, present) | gaps
     for _, cause in sorted(gaps.items()):
         warn(f"{cause}, and counts as 0.")
-    by = listed([table.names[key] for key in keys])
+    by = listed(table.names_of(keys))
     table.notes.append(f"{name} is added up by year, over {by}: {listed(['/'.join(label) for label in groups])}")
     return dict(totals)
+
+
+def _check_blanks(
+    table: Table, column: int, label: Label, rows: dict[int, Record], blank_years: list[int], first_given: int
+) -> None:
+    """Refuse a group's blank years, unless all are marked as having no record and precede its first value.
+
+    Then warn.
+    """
+    who = f"{table.names[column]} of {listed(['/'.join(label)])}"
+    for year in blank_years:
+        if year > first_given or rows[year][column] not in _NO_RECORD:
+            raise InputError(f"{rows[year].place}: {who} is missing in {year}. Write 0 for none.")
+    warn(f"{table.label}: {who} has no record in {spans(blank_years)}, before its first value, and counts as 0.")
 
 
 def _gaps(table: Table, key: int, rows: list[tuple[str, int]]) -> dict[tuple[int, ...], str]:
@@ -117,7 +156,8 @@ def _gaps(table: Table, key: int, rows: list[tuple[str, int]]) -> dict[tuple[int
     years = {year for _, year in rows} - whole
     lacking: dict[tuple[int, ...], list[str]] = defaultdict(list)
     for label, seen in present.items():
-        if (absent := sorted(years - seen)) and len(absent) <= len(years) / 4:
+        absent = sorted(years - seen)
+        if absent and len(absent) <= _RARELY_ABSENT * len(years):
             lacking[tuple(absent)].append(label)
     causes = {
         gap: f"{table.label}: {table.names[key]} {listed(labels)} has no row in {spans(gap)}"

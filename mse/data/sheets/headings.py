@@ -9,16 +9,25 @@ from mse.data.sheets.table import fill_down
 def read_headings(
     above: list[Row], header: Row, subheads: list[Row], column: int
 ) -> tuple[list[str], dict[int, tuple[str, ...]]]:
-    """Each column's name, and its stock if the header gives one. `column` holds the years."""
+    """Return each column's name, and the stock of each column for which the header gives one.
+
+    `above` and `subheads` are the rows over and under the header, and `column` holds the years. Series that repeat
+    across the header belong to several stocks or fleets, which another of those rows names.
+    """
     if subheads and _repeats_series(subheads[0]) and not any(role_of(shown(cell)) in SERIES for cell in header.cells):
         lower = Row(header.line, [header[at] if at == column else cell for at, cell in enumerate(subheads[0].cells)])
-        above, header, subheads = [*above, header], lower, subheads[1:]
+        # The series are named in the row below, so this one names their stocks.
+        above = [*above, header]
+        header = lower
+        subheads = subheads[1:]
     beside = range(column + 1, len(header.cells))
 
     def spread(row: Row) -> list[str]:
+        """Return a row's labels to the right of the years, with each carried on over the blank cells after it."""
         return fill_down([shown(row[at]) for at in beside])
 
     def caption(row: Row) -> str:
+        """Return the text at the left of a row, up to the column of years, which says what its labels are."""
         return " ".join(shown(cell) for cell in row.cells[: column + 1])
 
     def names_stocks(row: Row) -> bool:
@@ -45,11 +54,16 @@ def read_headings(
 
 
 def _repeats_series(row: Row) -> bool:
+    """Return whether a row has the name of some series, such as catch, more than once."""
     series = [cell for cell in row.cells if len(shown(cell)) > 1 and role_of(shown(cell)) in SERIES]
     return len(set(series)) < len(series)
 
 
 def _joined(header: Row, subheads: list[Row], column: int) -> list[str]:
+    """Return the header's names, each with what stands under it in brackets, such as its unit.
+
+    A ruled line is skipped.
+    """
     names = [" ".join(shown(cell).split()) for cell in header.cells]
     for row in subheads:
         below = [shown(row[at]) for at in range(len(names))]
@@ -59,8 +73,7 @@ def _joined(header: Row, subheads: list[Row], column: int) -> list[str]:
         for at in range(1, len(names)):
             if not names[at] and below[at] and at - 1 != column:
                 names[at] = names[at - 1]
-        names = [
-            name if at == column or not text else f"{name} ({text.strip('()[]')})" if name else text
-            for at, (name, text) in enumerate(zip(names, below, strict=True))
-        ]
+        for at, text in enumerate(below):
+            if text and at != column:
+                names[at] = f"{names[at]} ({text.strip('()[]')})" if names[at] else text
     return names

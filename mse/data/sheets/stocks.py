@@ -13,6 +13,7 @@ Label = tuple[str, ...]
 
 
 def one_stock(table: Table, choices: Choices) -> Table:
+    """Return the table cut down to the stock that the user chose, or to its only one. Several are refused unasked."""
     roles = find_roles(table, choices)
     if above := table.above or _stocks_in_names(table, roles, choices):
         return _by_columns(table, above, choices)
@@ -20,32 +21,41 @@ def one_stock(table: Table, choices: Choices) -> Table:
 
 
 def _stocks_in_names(table: Table, roles: Roles, choices: Choices) -> dict[int, Label]:
-    """Columns named for their stock alone, or as `hake catch, hake cpue, cod catch, cod cpue` are."""
-    bare = [c for c in having(roles, None, "unnamed catch", "unnamed index", choices.holds) if table.has_numbers(c)]
+    """Return the stock of each column whose name has one, or nothing if the names do not tell stocks apart.
+
+    A column may be named for its stock alone, or as in `hake catch, hake cpue, cod catch, cod cpue`.
+    """
+    bare = table.with_numbers(having(roles, None, "unnamed catch", "unnamed index", choices.holds))
     if choices.stock and set(matching(table.names, choices.stock)) & set(bare):
         return {column: (table.names[column],) for column in bare}
+
+    # A column's mark is what its name says besides its role, such as `hake`.
     marks = {column: " ".join(qualifiers(table.names[column])) for column in having(roles, *SERIES, "cv")}
-    stocks = {marks[column] for column in having(roles, "catch")} & {marks[c] for c in having(roles, "index", "effort")}
     if choices.stock and key(choices.stock) in marks.values() and not having(roles, "stock", "area"):
         stocks = set(marks.values()) - {""}
-    elif (
-        len(stocks) < 2
-        or not all(marks[c] for c in having(roles, "catch"))
-        or any(map(is_part, stocks))
-        or choices.index
-        or len(choices.catch_parts) > 1
-    ):
-        return {}
-    owners = {c: [stock for stock in stocks if set(stock.split()) <= set(mark.split())] for c, mark in marks.items()}
-    return {column: (min(found, key=len),) for column, found in owners.items() if found}
+    else:
+        catch_marks = {marks[column] for column in having(roles, "catch")}
+        stocks = catch_marks & {marks[column] for column in having(roles, "index", "effort")}
+        are_stocks = len(stocks) >= 2 and "" not in catch_marks and not any(map(is_part, stocks))
+        user_named_series = bool(choices.index) or len(choices.catch_parts) > 1
+        if not are_stocks or user_named_series:
+            return {}
+
+    stock_of: dict[int, Label] = {}
+    for column, mark in marks.items():
+        if owners := [stock for stock in stocks if set(stock.split()) <= set(mark.split())]:
+            stock_of[column] = (min(owners, key=len),)
+    return stock_of
 
 
 def _by_columns(table: Table, above: dict[int, Label], choices: Choices) -> Table:
+    """Return the table with the columns of all stocks but the chosen one emptied. `above` has each column's stock."""
     labels = list(above.values())
     if choices.stock is None:  # To name a column is to name its stock.
-        meant = [{above[c] for c in matching(table.names, name) if c in above} for _, name in choices.named]
-        labels = list(set(labels).intersection(*filter(None, meant))) if any(meant) else labels
-        labels = [label for label in above.values() if label in labels] or list(above.values())
+        for _, name in choices.named:
+            if meant := {above[column] for column in matching(table.names, name) if column in above}:
+                labels = [label for label in labels if label in meant]
+        labels = labels or list(above.values())
     chosen = choose_stock(labels, choices.stock, table.label)
     others = {column: "/".join(label) for column, label in above.items() if label != chosen}
     table = without(table, set(others))
@@ -55,7 +65,7 @@ def _by_columns(table: Table, above: dict[int, Label], choices: Choices) -> Tabl
 
 
 def without(table: Table, columns: set[int]) -> Table:
-    """The table with some columns emptied."""
+    """Return the table with those columns emptied, and the others in their places."""
 
     def emptied(record: Record) -> Record:
         return replace(record, cells=["" if at in columns else cell for at, cell in enumerate(record.cells)])
@@ -67,26 +77,12 @@ def without(table: Table, columns: set[int]) -> Table:
 
 
 def _by_rows(table: Table, roles: Roles, choices: Choices) -> Table:
-    wanted = choices.stock
-    asked = {part.strip().casefold() for part in [wanted, *wanted.split("/")]} if wanted is not None else set()
-    added = {part.casefold() for part in choices.catch_parts}
-
-    def has(column: int, names: set[str]) -> bool:
-        return bool(names & set(map(str.casefold, table.labels(column))))
-
-    columns = [column for column in having(roles, "stock") if any(table.labels(column))]
-    # The areas of a named stock are parts of it. Those of a species may be stocks of their own.
-    divided = any("stock" in "".join(words(table.names[column])) for column in columns)
-    for column in having(roles, "area"):
-        apart = not divided and (table.repeats_years or wanted is not None) and not has(column, added)
-        if any(table.labels(column)) and (apart or has(column, asked) or len(set(table.labels(column))) == 1):
-            columns.append(column)
-    if table.stock is None and not any(has(column, {str(wanted).casefold()}) for column in columns):
-        columns += [c for c in having(roles, None, "other", "part", "series") if has(c, asked) and c not in columns]
+    """Return the table with only the chosen stock's rows, and with the columns that name stocks emptied."""
+    columns = _columns_naming_stocks(table, roles, choices)
     if not columns or not table.records:
         return table
     rows = list(zip(*map(table.labels, columns), strict=True))
-    chosen = choose_stock(rows, wanted, table.label)
+    chosen = choose_stock(rows, choices.stock, table.label)
     if table.below and len(set(rows)) > 1:
         raise InputError(f"{table.below[0].place}: the year is missing. Give one, or save each stock in its own file.")
     records = [record for record, label in zip(table.records, rows, strict=True) if label == chosen]
@@ -96,13 +92,42 @@ def _by_rows(table: Table, roles: Roles, choices: Choices) -> Table:
     return replace(kept, stock=_short(chosen, rows))
 
 
+def _columns_naming_stocks(table: Table, roles: Roles, choices: Choices) -> list[int]:
+    """Return the columns whose labels say which stock a row is of: by species, by area, or as the user asked."""
+    wanted = choices.stock
+    asked = {part.strip().casefold() for part in [wanted, *wanted.split("/")]} if wanted is not None else set()
+    added_up = {part.casefold() for part in choices.catch_parts}
+
+    def has_label(column: int, names: set[str]) -> bool:
+        return bool(names & set(map(str.casefold, table.labels(column))))
+
+    columns = [column for column in having(roles, "stock") if any(table.labels(column))]
+    # The areas of a named stock are parts of it. Those of a species may be stocks of their own.
+    stocks_are_named = any("stock" in "".join(words(table.names[column])) for column in columns)
+    areas_may_be_stocks = not stocks_are_named and (table.repeats_years or wanted is not None)
+    for column in having(roles, "area"):
+        labels = set(table.labels(column))
+        are_stocks = areas_may_be_stocks and not has_label(column, added_up)
+        if any(labels) and (are_stocks or has_label(column, asked) or len(labels) == 1):
+            columns.append(column)
+
+    # A stock that none of those columns has may be named in any other.
+    if table.stock is None and not any(has_label(column, {str(wanted).casefold()}) for column in columns):
+        columns += [column for column in having(roles, None, "other", "part", "series") if has_label(column, asked)]
+    return columns
+
+
 def _short(label: Label, labels: list[Label]) -> str:
-    """The parts of a label that tell it from the others."""
-    return "/".join([part for at, part in enumerate(label) if any(row[at] != part for row in labels)] or label)
+    """Return the parts of a label that tell it from the other labels, or all of it if none does, joined by /."""
+    telling = [part for level, part in enumerate(label) if any(other[level] != part for other in labels)]
+    return "/".join(telling or label)
 
 
 def choose_stock(labels: list[Label], wanted: str | None, place: str) -> Label:
-    """The one label that is wanted, by any of its parts, or by several with / between them."""
+    """Return the one label that is wanted, by any of its parts, or by several with / between them.
+
+    If none is wanted, there must be only one. `place` leads the message of a refusal.
+    """
     known = list(dict.fromkeys(labels))
     if wanted is None:
         if len(known) > 1:

@@ -1,6 +1,7 @@
 """A table of yearly records, wherever it was found."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,6 +28,8 @@ class Record:
 
 @dataclass
 class Table:
+    """A table with named columns and dated rows. `label` names its file in messages, and `notes` go to the summary."""
+
     label: str
     names: list[str]
     records: list[Record]
@@ -45,17 +48,25 @@ class Table:
     below: list[Record] = field(default_factory=list)
     """Rows that lack the table's year but have one in another column, as a series with its own years may be longer."""
 
+    def names_of(self, columns: Iterable[int]) -> list[str]:
+        return [self.names[column] for column in columns]
+
     def cells(self, column: int) -> list[Cell]:
         return [record[column] for record in self.records]
 
     def labels(self, column: int) -> list[str]:
+        """Return a column as text, with each blank cell taking the label above it."""
         return fill_down([" ".join(shown(cell).split()) for cell in self.cells(column)])
 
     def has_numbers(self, column: int) -> bool:
         return any(map(is_number, set(self.cells(column))))
 
+    def with_numbers(self, columns: Iterable[int]) -> list[int]:
+        """Return those of the columns that hold at least one number."""
+        return [column for column in columns if self.has_numbers(column)]
+
     def rough(self, column: int) -> Array:
-        """A column's values, for judging what it holds. NaN stands for text and for negative codes."""
+        """Return a column's values, only for judging what it holds. NaN stands for text and for negative codes."""
         cells = self.cells(column)
         commas = any(to_number(cell, ".") is None and is_number(cell) for cell in cells)
         mark = self.decimal or ("," if commas else ".")
@@ -63,7 +74,9 @@ class Table:
         return np.where((values >= 0) & (values < 1e100), values, np.nan)
 
     def number(self, record: Record, column: int) -> float:
-        cell, decimal = record[column], self.decimal or "."
+        """Return the number in one cell, or NaN if it is missing. Any other text is refused."""
+        cell = record[column]
+        decimal = self.decimal or "."
         value = math.nan if is_missing(cell) else to_number(cell, decimal)
         if value is None:
             mark = f" with the decimal mark '{decimal}'" if is_number(cell) else ""
@@ -74,7 +87,7 @@ class Table:
         return value
 
     def with_decimal(self, columns: list[int]) -> "Table":
-        """The table with its decimal mark settled, by these columns unless the user has named it."""
+        """Return the table with its decimal mark settled, by these columns unless the user has named it."""
         records = [*self.records, *self.below]
         cells = ((self.place(record, column), record[column]) for record in records for column in columns)
         return replace(self, decimal=self.decimal or find_decimal(cells, self.separator))
@@ -84,19 +97,24 @@ class Table:
         return len({record.year for record in self.records}) < len(self.records)
 
     def place(self, record: Record, column: int) -> str:
+        """Return where a cell stands in the file, for the start of a message."""
         if self.lines is None:
             return record.place
         return f"{self.label}, {'line' if self.separator else 'row'} {self.lines[column]}, {record.place}"
 
 
 def check_count(grid: Grid, series: int, length: int) -> None:
+    """Refuse a table with too many series, or with too many cells in so many series of that length."""
     check_size(grid.label, series * length)
     if series > MAX_SERIES:
         raise InputError(f"{grid.label}: has {series:,} series, and the limit is {MAX_SERIES}. Keep those you need.")
 
 
 def fill_down(labels: list[str]) -> list[str]:
-    """People write a stock's name on its first row only, or merge the cells."""
+    """Return the labels with each blank taking the one before.
+
+    People write a name on its first row only, or merge cells.
+    """
     filled = labels[:1]
     for label in labels[1:]:
         filled.append(label or filled[-1])
