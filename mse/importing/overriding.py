@@ -79,10 +79,12 @@ def _index_without_step(read: AgeStructured, changed: AgeStructured) -> Table:
     old, new = (_first_index(Dynamics.of(model)) for model in (read, changed))
     if new == old:
         return {}
-    return {"history": history.replace(index=[value and value * new / old for value in history.index])}
+    rescaled = [None if value is None else value * new / old for value in history.index]
+    return {"history": history.replace(index=rescaled)}
 
 
 def _first_index(dynamics: Dynamics) -> float:
+    """Return the value of the index of biomass in the model's first year, without error."""
     return float(np.ravel(dynamics.index_scale() * dynamics.model.biomass(dynamics.first_state))[0])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mse._base.docstrings import documented
 from mse._base.errors import InputError, located, suggest
-from mse.importing.flstock import reader as flstock
+from mse.importing.flstock import model as flstock
 from mse.importing.overriding import with_keys
 from mse.importing.source import Source, load, locate
 from mse.importing.synthesis import reader as synthesis
@@ -21,6 +21,8 @@ _ENDINGS = (".sso", ".rdata", ".rda", ".rds", ".gz", ".bz2", ".xz", ".zst")
 
 @dataclass(frozen=True)
 class Format:
+    """A kind of assessment file, and how to read it."""
+
     name: str
     recognises: Callable[[Source], bool]
     read: Callable[[Source, Mapping[str, object]], AgeStructured]
@@ -31,8 +33,8 @@ class Format:
 
 def formats() -> list[Format]:
     return [
-        Format("Stock Synthesis", synthesis.recognises, synthesis.read, tuple(synthesis.Options.model_fields)),
-        Format("FLStock", flstock.recognises, flstock.read, tuple(flstock.Options.model_fields)),
+        Format("Stock Synthesis", synthesis.recognises, synthesis.read, tuple(synthesis.SynthesisOptions.model_fields)),
+        Format("FLStock", flstock.recognises, flstock.read, tuple(flstock.FLStockOptions.model_fields)),
     ]
 
 
@@ -68,11 +70,16 @@ def read_assessment(path: str | os.PathLike[str], /, *, accept_mismatch: bool = 
 
 
 def imported(path: Path, keys: Mapping[str, object], lead: str = "") -> AgeStructured:
-    """The file's problems are led by `lead` and its name, and those of a key by the key."""
+    """Return the model of an assessment, read by the keys that are its format's options, and changed by the rest.
+
+    A problem with the file is led by `lead` and the file's name, and one with a key by that key.
+    """
     keys = dict(keys)
-    if not isinstance(accept := keys.pop("accept_mismatch", False), bool):
+    accept = keys.pop("accept_mismatch", False)
+    if not isinstance(accept, bool):
         raise InputError("accept_mismatch must be true or false.")
-    if (kind := keys.pop("kind", "age")) != "age":
+    kind = keys.pop("kind", "age")
+    if kind != "age":
         raise InputError(f"kind is {kind!r}, but an assessment is read into an age model. Remove it.")
     with located(lead):
         path = locate(path)
@@ -84,7 +91,9 @@ def imported(path: Path, keys: Mapping[str, object], lead: str = "") -> AgeStruc
         raise InputError(*(f"{key} is not a known key. {suggest(key, [*known, 'accept_mismatch'])}" for key in unknown))
     with located(f"{lead}{path}: "):
         options = {key: keys.pop(key) for key in chosen.options if key in keys}
-        model = _as_read(chosen, source, options | ({"accept_mismatch": accept} if "accept_mismatch" in known else {}))
+        if "accept_mismatch" in known:
+            options["accept_mismatch"] = accept
+        model = _as_read(chosen, source, options)
         assert model.assessment
         off = [abs(gap) for key, gap in gaps(model.assessment).items() if key in ("ssb0", "msy", "ssb_msy")]
         if max(off, default=0) > REFUSED and not accept:
@@ -99,6 +108,7 @@ def are_assessments(paths: Sequence[str | os.PathLike[str]]) -> bool:
     """Whether these are meant as assessments, and not as yearly data. A mixture is refused."""
 
     def meant(path: Path) -> bool:
+        """Return whether a file is meant as an assessment: by its ending, as a run's folder, or by its content."""
         try:
             if path.suffix.lower() in _ENDINGS or locate(path) != path:
                 return True
@@ -124,6 +134,7 @@ def _format_of(source: Source) -> Format:
 
 
 def _as_read(chosen: Format, source: Source, options: Mapping[str, object]) -> AgeStructured:
+    """Return the model as its format reads it, or the last one again if its files and options are the same."""
     try:  # A reader may look at the files beside its own.
         beside = sorted((path.name, path.stat().st_mtime_ns) for path in source.path.parent.glob("*.[sS][sS][oO]*"))
     except OSError:

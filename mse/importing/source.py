@@ -19,6 +19,9 @@ from mse._base.files import check_name
 from mse._base.words import listed
 
 MAX_BYTES = 300_000_000
+
+_PART_BYTES = 2**22
+"""A file is read in parts of this size, so that one which unpacks to too much is stopped early."""
 _PACKED: dict[bytes, Callable[[BinaryIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -57,7 +60,7 @@ def is_called(path: Path, name: str) -> bool:
 
 
 def locate(path: Path) -> Path:
-    """A folder stands for the report in it."""
+    """Return the path of an assessment's file: the path itself, or the Report.sso in it if it is a folder."""
     check_name(path)
     if not os.path.isdir(path):  # noqa: PTH112 - unlike Path's, it survives any name
         return path
@@ -84,6 +87,7 @@ def _zip_member(file: BinaryIO) -> io.BufferedIOBase:
 
 
 def _refuse_other_packing(head: bytes) -> None:
+    """Refuse a file whose first bytes show that it is packed in a way that cannot be unpacked here."""
     for magic, name in _NOT_UNPACKED.items():
         if head.startswith(magic):
             in_r = ' In R, save it with compress = "gzip".' if name == "zstd" else ""
@@ -91,15 +95,18 @@ def _refuse_other_packing(head: bytes) -> None:
 
 
 def load(path: Path) -> Source:
-    """Each problem is to be led by the file's name."""
+    """Read a file into memory, unpacking it if need be. The caller leads any error with the file's name."""
     try:
         with path.open("rb") as file:
             head = file.peek(8)
             _refuse_other_packing(head)
             unpack = next((opener for magic, opener in _PACKED.items() if head.startswith(magic)), None)
-            stream, parts, size = unpack(file) if unpack else file, [], 0
-            while part := stream.read(1 << 22):
-                if (size := size + len(part)) > MAX_BYTES:
+            stream = unpack(file) if unpack else file
+            parts = []
+            size = 0
+            while part := stream.read(_PART_BYTES):
+                size += len(part)
+                if size > MAX_BYTES:
                     raise InputError(
                         f"{'unpacks to' if unpack else 'holds'} over {MAX_BYTES // 10**6} MB, which is the limit for "
                         "an assessment. Check that it is the right file, or write it with less detail."

@@ -42,6 +42,7 @@ def usable(
 
 
 def _objection(key: str, value: float, ssb: Array, same_f_ages: bool) -> str:
+    """Return a clause that says why a reference point cannot be used for this stock, or else ""."""
     if key != "fmsy":
         if ssb.min() / _FURTHEST < value < ssb.max() * _FURTHEST:
             return ""

@@ -51,6 +51,7 @@ def choose(labels: Sequence[Label], wanted: str | None) -> int:
 
 
 def _remedy(wanted: str, names: list[str]) -> str:
+    """Return a sentence that helps a user who asked for a stock that the file lacks."""
     if len(names) == 1:
         called = f"is called {names[0]}" if names[0] else "has no name"
         return f"Its only stock {called}. To read that, leave out stock."

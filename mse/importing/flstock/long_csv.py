@@ -16,7 +16,7 @@ _NEEDED = ("slot", "age", "year", "data")
 _STOCK_COLUMNS = ("cname", "stock")
 """Where a table of several stocks names each. R's as.data.frame of an FLStocks writes the first."""
 _HEADER_WITHIN = 30
-"""Lines, so that a title may come first."""
+"""The heading must come within so many lines, which leaves room for a title."""
 
 
 def is_long_csv(start: bytes) -> bool:
@@ -39,8 +39,11 @@ def read_long_csv(content: bytes, stock: str | None = None) -> Slots:
     by_slot: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         by_slot[shown(row[columns["slot"]]).lower()].append(row)
-    for name in (name for name in (*BY_AGE, *TOTALS) if name in by_slot):
-        for dimension in (each for each in FURTHER if each in columns):
+    dimensions = [dimension for dimension in FURTHER if dimension in columns]
+    for name in (*BY_AGE, *TOTALS):
+        if name not in by_slot:
+            continue
+        for dimension in dimensions:
             labels = {quoted(row[columns[dimension]]).lower() for row in by_slot[name]}
             refuse_further(name, dimension, len(labels), sorted(labels))
     if strange := [each[0] for name, each in by_slot.items() if name not in (*BY_AGE, *TOTALS, "stock")]:
@@ -63,12 +66,16 @@ def _of_one_stock(rows: list[Row], columns: dict[str, int], stock: str | None) -
 
 
 def _refuse_cut(slots: dict[str, Slot], rows: dict[str, int]) -> None:
-    """R writes a row for every age and year, even where the value is missing."""
+    """Refuse a table whose last slot has too few rows.
+
+    R writes one for every age and year, even for a missing value.
+    """
     if not slots:
         raise InputError("has no rows below its heading. Write the file from as.data.frame(stock).")
     last = list(slots)[-1]
     ages, years = np.max([each.values.shape for each in slots.values()], axis=0)
-    if rows[last] < (full := years * (1 if last in TOTALS else ages)):
+    full = years if last in TOTALS else years * ages
+    if rows[last] < full:
         raise InputError(
             f"seems to be cut short: its last slot, {last}, has {rows[last]:,} rows of {full:,}. Copy it again, or "
             "give NA for what is missing."
@@ -76,47 +83,69 @@ def _refuse_cut(slots: dict[str, Slot], rows: dict[str, int]) -> None:
 
 
 def _table(grid: Grid) -> tuple[dict[str, int], list[Row]]:
+    """Return the position of each column by its name, and the rows below the heading. Misshapen rows are refused."""
     rows = [row for row in grid.rows if not (row.blank or row.comment)]
-    for at, row in enumerate(rows[:_HEADER_WITHIN]):
+    position, names = _heading(grid, rows)
+    body = [row for row in rows[position + 1 :] if row.cells != rows[position].cells]
+    # R's write.table gives the rows' names no heading, so each value may stand one column to the right of its name.
+    is_shifted = bool(body) and shown(body[0][names.index("slot") + 1]).lower() in (*BY_AGE, *TOTALS, "stock")
+    shift = 1 if is_shifted else 0
+    columns = {name: place + shift for place, name in enumerate(names)}
+    for row in body:
+        if any(row.cells[len(names) + shift :]) or len(row.cells) < columns["data"]:
+            raise InputError(
+                f"{grid.place(row)}: has {len(row.cells)} cells, but the heading has {len(names)}. "
+                "If the file is cut short, copy it again."
+            )
+    return columns, body
+
+
+def _heading(grid: Grid, rows: list[Row]) -> tuple[int, list[str]]:
+    """Return the position of the heading among the rows, and its names in lower case.
+
+    Each needed one must occur once.
+    """
+    for position, row in enumerate(rows[:_HEADER_WITHIN]):
         names = [shown(cell).lower() for cell in row.cells]
-        if "slot" in names and "data" in names:
-            names = ["age" if name == "quant" else name for name in names]
-            if lacking := [name for name in _NEEDED if name not in names]:
-                raise InputError(
-                    f"{grid.place(row)}: lacks the column {listed(lacking)}. Write the file from as.data.frame(stock)."
-                )
-            if twice := [name for name in _NEEDED if names.count(name) > 1]:
-                raise InputError(f"{grid.place(row)}: has two columns called {twice[0]}. Keep one.")
-            body = [each for each in rows[at + 1 :] if each.cells != row.cells]
-            # R's write.table gives the rows' names no heading.
-            shift = int(bool(body) and shown(body[0][names.index("slot") + 1]).lower() in (*BY_AGE, *TOTALS, "stock"))
-            columns = {name: place + shift for place, name in enumerate(names)}
-            for each in body:
-                if any(each.cells[len(names) + shift :]) or len(each.cells) < columns["data"]:
-                    raise InputError(
-                        f"{grid.place(each)}: has {len(each.cells)} cells, but the heading has {len(names)}. "
-                        "If the file is cut short, copy it again."
-                    )
-            return columns, body
+        if "slot" not in names or "data" not in names:
+            continue
+        names = ["age" if name == "quant" else name for name in names]
+        if lacking := [name for name in _NEEDED if name not in names]:
+            raise InputError(
+                f"{grid.place(row)}: lacks the column {listed(lacking)}. Write the file from as.data.frame(stock)."
+            )
+        if twice := [name for name in _NEEDED if names.count(name) > 1]:
+            raise InputError(f"{grid.place(row)}: has two columns called {twice[0]}. Keep one.")
+        return position, names
     raise InputError("has no heading with slot and data. Write the file from as.data.frame(stock).")
 
 
 def _slot(grid: Grid, name: str, rows: list[Row], columns: dict[str, int], decimal: str) -> Slot:
+    """Return one slot from its rows, with NaN for any age and year that has none. A total has the one age 0."""
+
+    def not_a_number(row: Row, key: str) -> InputError:
+        return InputError(f"{grid.place(row)}: {key} is {quoted(row[columns[key]])}, which is not a number. Mend it.")
+
     cells: dict[tuple[float, int], float] = {}
     for row in rows:
-        age, year, value = (row[columns[key]] for key in _NEEDED[1:])
-        place = 0.0 if name in TOTALS else to_number(shown(age).removesuffix("+"), decimal)
-        when, amount = to_year(year), np.nan if is_missing(value) else to_number(value, decimal)
-        if shown(value) in ("Inf", "-Inf"):  # As R writes a division by 0.
-            amount = np.nan
-        if place is None or when is None or amount is None:
-            key, cell = ("age", age) if place is None else ("year", year) if when is None else ("data", value)
-            raise InputError(f"{grid.place(row)}: {key} is {quoted(cell)}, which is not a number. Mend it.")
-        if (place, when) in cells:
-            at = f"{name} in {when}" + f" at age {place:g}" * (name not in TOTALS)
-            raise InputError(f"{grid.place(row)}: gives {at} again. Keep one stock in the file, with each row once.")
-        cells[place, when] = amount
-    ages, years = sorted({age for age, _ in cells}), sorted({year for _, year in cells})
+        age = 0.0 if name in TOTALS else to_number(shown(row[columns["age"]]).removesuffix("+"), decimal)
+        if age is None:
+            raise not_a_number(row, "age")
+        year = to_year(row[columns["year"]])
+        if year is None:
+            raise not_a_number(row, "year")
+        cell = row[columns["data"]]
+        is_gap = is_missing(cell) or shown(cell) in ("Inf", "-Inf")  # R writes a division by 0 so.
+        amount = np.nan if is_gap else to_number(cell, decimal)
+        if amount is None:
+            raise not_a_number(row, "data")
+        if (age, year) in cells:
+            what = f"{name} in {year}" if name in TOTALS else f"{name} in {year} at age {age:g}"
+            raise InputError(f"{grid.place(row)}: gives {what} again. Keep one stock in the file, with each row once.")
+        cells[age, year] = amount
+
+    ages = sorted({age for age, _ in cells})
+    years = sorted({year for _, year in cells})
     refuse_size(name, len(ages), len(years))
     values = np.array([[cells.get((age, year), np.nan) for year in years] for age in ages])
     unit = shown(rows[0][columns["units"]]) if "units" in columns else ""

@@ -1,28 +1,29 @@
-"""The age model of an FLStock: recent years resampled, and a bootstrap of the stock-recruitment curve."""
+"""From an FLStock's file to its age model: recent years resampled, and a bootstrap of the stock-recruitment curve."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
+from pydantic import Field
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
 from mse._base.numbers import number
+from mse._base.settings import Settings
 from mse._base.words import listed
 from mse.data.stock import spans
 from mse.importing.flstock import curves
-from mse.importing.flstock.doubts import recruitment_doubts
-from mse.importing.flstock.stock import Stock
+from mse.importing.flstock.cautions import recruitment_cautions
+from mse.importing.flstock.long_csv import is_long_csv, read_long_csv
+from mse.importing.flstock.r_file import is_r_file, read_r_file
+from mse.importing.flstock.recruitment import CUT, FittedRecruitment, fit_recruitment, last_deviation, recruitment_keys
+from mse.importing.flstock.stock import RECENT_YEARS, FLStock, checked
+from mse.importing.source import Source
 from mse.models import AgeStructured
 from mse.models.age.record import FIGURES, NOTED, AssessmentRecord, gaps
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, ReferencePoints
-from mse.models.variation import mean_over_median
 
 FORMAT = "FLStock"
-RECENT_YEARS = 5
-FEWEST_PAIRS = 8
-_CUT = 3.0
-"""EqSim's limit on a recruitment residual, in standard deviations."""
 _WEIGHTLESS = 1e-9
 """Stands for a weight of 0, which stocks often give to their youngest age."""
 
@@ -31,35 +32,56 @@ ByYear = dict[str, Array]
 """Keys of the age model, each as (ages, years)."""
 
 
-@dataclass(frozen=True)
-class Recruitment:
-    ssb: Array
-    recruits: Array
-    fit: curves.Fits
-    """The best curve through all the pairs."""
-    draws: curves.Fits
-    replaced: float
-    """The share of resamplings that had no usable curve."""
+class FLStockOptions(Settings):
+    f_ages: tuple[int, int] | None = Field(None, description="First and last age of Fbar; by default the file's")
+    stock: str | None = Field(None, min_length=1, description="Name of the FLStock to read, if the file has several")
 
 
-def operating_model(stock: Stock, /, **about: str) -> AgeStructured:
-    """`about` holds the record's file, format, digest and stock."""
-    notes, recent = list(stock.notes), np.arange(len(stock.years))[-RECENT_YEARS:]
-    if not (fished := np.flatnonzero(stock.fbar > 0)[-RECENT_YEARS:]).size:
+def recognises(source: Source) -> bool:
+    """Return whether a file begins as one of R's does, or as the CSV of an FLStock."""
+    return is_r_file(source.content[:8]) or is_long_csv(source.content[:8000])
+
+
+def read(source: Source, options: Mapping[str, object]) -> AgeStructured:
+    """Return the model of the FLStock in a file. `options` are those of `FLStockOptions`."""
+    given = FLStockOptions(**options)
+    read_slots = read_r_file if is_r_file(source.content[:8]) else read_long_csv
+    slots = read_slots(source.content, given.stock)
+    title = slots.chosen or slots.name
+    return operating_model(
+        checked(slots, given.f_ages),
+        file=source.path.name,
+        format=f"{FORMAT} “{title}”" if title else FORMAT,
+        digest=source.digest,
+        stock=slots.chosen,
+    )
+
+
+def operating_model(stock: FLStock, /, **about: str) -> AgeStructured:
+    """Return the age model of a checked FLStock. `about` holds the record's file, format, digest and stock."""
+    notes = list(stock.notes)
+    recent = np.arange(len(stock.years))[-RECENT_YEARS:]
+    fished = np.flatnonzero(stock.fbar > 0)[-RECENT_YEARS:]
+    if not fished.size:
         raise InputError("harvest is 0 at the Fbar ages in every year, so there is no selectivity. Check those ages.")
     fishery = {"selectivity": stock["harvest"][:, fished] / stock.fbar[fished]} | _retention(stock, fished, notes)
     biology = _biology(stock, recent, fishery.get("retention"), notes)
-    shared = _timing(stock, recent, notes) | {"max_f": max(3.0, float(stock["harvest"].max()))}
+    fixed = _timing(stock, recent, notes) | {"max_f": max(3.0, float(stock["harvest"].max()))}
     # The model's own selectivity is at most 1, so q carries the rest. A unit of effort is then a unit of Fbar.
     q = float(fishery["selectivity"].mean(axis=1).max())
     fishery["selectivity"] /= q
+
+    # The curves need the unfished spawners per recruit, so a model without a curve comes first.
     last_year, survivors = _last_year(stock)
-    still = _stand_in(stock, shared | _means(biology | fishery), survivors, q=q, base_effort=stock.fbar[-1])
-    recruitment = _recruitment(stock, Dynamics.of(still).equilibrium(0.0).spawning_biomass.item(), notes)
-    numbers = _first_numbers(stock, still, recruitment.fit, notes)
-    lag, record = int(stock.ages[0]), _record(stock, about, last_year, recruitment, recent, notes)
-    model = still.replace(
-        **_curve_keys(recruitment),
+    mean_keys = fixed | _means(biology | fishery)
+    per_recruit = _per_recruit_model(stock, mean_keys, survivors, q=q, base_effort=stock.fbar[-1])
+    unfished_per_recruit = Dynamics.of(per_recruit).equilibrium(0.0).spawning_biomass.item()
+    recruitment = fit_recruitment(stock, unfished_per_recruit, notes)
+    numbers = _first_numbers(stock, per_recruit, recruitment.fit, notes)
+    record = _record(stock, about, last_year, recruitment, recent, notes)
+    lag = int(stock.ages[0])
+    model = per_recruit.replace(
+        **recruitment_keys(recruitment),
         numbers=numbers,
         past_spawning_biomass=stock.ssb[1 - lag :] if lag > 1 else None,
         resampled={"biology": _each_year(biology), "fishery": _each_year(fishery)},
@@ -69,9 +91,12 @@ def operating_model(stock: Stock, /, **about: str) -> AgeStructured:
         provenance=_provenance(stock, biology, fishery, recent, fished),
         assessment=record,
     )
-    doubts = recruitment_doubts(recruitment.ssb, record.reference_points["break"], stock.ssb, _drawn_references(model))
+
+    # The cautions and the history need the reference points and the index of the finished model.
+    breakpoint_ = record.reference_points["break"]
+    cautions = recruitment_cautions(recruitment.ssb, breakpoint_, stock.ssb, _drawn_references(model))
     simplified = [*record.simplified, *_landings_note(model)]
-    model = model.replace(assessment=record.replace(grave=doubts, simplified=simplified))
+    model = model.replace(assessment=record.replace(grave=cautions, simplified=simplified))
     index = stock.biomass * np.ravel(Dynamics.of(model).index_scale())[0]
     history = {"last_year": stock.years[-1], "catch": stock.catch, "effort": stock.fbar, "index": index}
     return model.replace(history=history, assessment=model.assessment)
@@ -103,8 +128,8 @@ def _landings_note(model: AgeStructured) -> list[str]:
     ]
 
 
-def _stand_in(stock: Stock, keys: Keys, numbers: Array, **fishing: float) -> AgeStructured:
-    """With one recruit a year, so that its levels are those per recruit."""
+def _per_recruit_model(stock: FLStock, keys: Keys, numbers: Array, **fishing: float) -> AgeStructured:
+    """Return an age model of the stock with one recruit a year, so that its equilibria are those per recruit."""
     return AgeStructured(
         **keys,
         **fishing,
@@ -119,26 +144,34 @@ def _stand_in(stock: Stock, keys: Keys, numbers: Array, **fishing: float) -> Age
 
 
 def _means(by_year: ByYear) -> Keys:
-    return {key: np.minimum(v.mean(axis=1), 1 if key == "selectivity" else np.inf) for key, v in by_year.items()}
+    """Return each key's mean over the years, by age. Selectivity is held to 1, which round-off could take it over."""
+    means: Keys = {}
+    for key, values in by_year.items():
+        mean = values.mean(axis=1)
+        means[key] = np.minimum(mean, 1) if key == "selectivity" else mean
+    return means
 
 
 def _each_year(by_year: ByYear) -> list[Keys]:
+    """Return the keys of each year in turn, for the model to resample."""
     years = next(iter(by_year.values())).shape[1]
     return [{key: values[:, year] for key, values in by_year.items()} for year in range(years)]
 
 
 def _filled(values: Array, otherwise: Array | float) -> Array:
-    """A gap takes the mean of its age in the other years, or else `otherwise`."""
+    """Return values of (ages, years) with each gap given its age's mean in other years, or else `otherwise`."""
     count = np.isfinite(values).sum(axis=1, keepdims=True)
     usual = np.where(count > 0, np.nansum(values, axis=1, keepdims=True) / np.maximum(count, 1), otherwise)
     return np.where(np.isfinite(values), values, usual)
 
 
-def _weights(stock: Stock, slot: str, years: Array, otherwise: Array | float) -> Array:
+def _weights(stock: FLStock, slot: str, years: Array, otherwise: Array | float) -> Array:
+    """Return a slot of weights in those years, with any that is missing or not above 0 filled in as by `_filled`."""
     return _filled(np.where(stock[slot] > 0, stock[slot], np.nan)[:, years], otherwise)
 
 
-def _retention(stock: Stock, years: Array, notes: list[str]) -> ByYear:
+def _retention(stock: FLStock, years: Array, notes: list[str]) -> ByYear:
+    """Return the share of the catch that is landed in those years, as the key retention, unless all of it is."""
     landed, discarded, caught = (stock[f"{part}.n"][:, years] for part in ("landings", "discards", "catch"))
     caught = np.where(np.isnan(caught), landed + discarded, caught)
     if not (landed > 0).any():
@@ -152,12 +185,16 @@ def _retention(stock: Stock, years: Array, notes: list[str]) -> ByYear:
     return {"retention": np.minimum(share, 1)} if share.min() < 1 - 1e-4 else {}
 
 
-def _maturity(stock: Stock) -> Array:
-    """Recruits of age 0 cannot spawn themselves."""
+def _maturity(stock: FLStock) -> Array:
+    """Return the maturity by age and year, with 0 at age 0, since those recruits cannot spawn themselves."""
     return stock["mat"] * (stock.ages > 0)[:, None]
 
 
-def _biology(stock: Stock, years: Array, retention: Array | None, notes: list[str]) -> ByYear:
+def _biology(stock: FLStock, years: Array, retention: Array | None, notes: list[str]) -> ByYear:
+    """Return the weights, maturity and natural mortality of those years.
+
+    With `retention`, discards have their own weight.
+    """
     weight = _weights(stock, "stock.wt", years, _WEIGHTLESS)
     caught = _weights(stock, "catch.wt", years, weight)
     if (~(stock["catch.wt"] > 0) & (stock["harvest"] > 0))[:, years].any():
@@ -176,74 +213,44 @@ def _biology(stock: Stock, years: Array, retention: Array | None, notes: list[st
     return keys | {"catch_weight": landed * scale, "discard_weight": discarded * scale}
 
 
-def _timing(stock: Stock, years: Array, notes: list[str]) -> Keys:
-    natural, spawners = stock["m.spwn"][:, years], stock.spawners[:, years]
+def _timing(stock: FLStock, years: Array, notes: list[str]) -> Keys:
+    """Return the time of spawning and the share of F before it, as means over those years, or nothing if both are 0."""
+    m_before_spawning = stock["m.spwn"][:, years]
+    spawners = stock.spawners[:, years]
     if not spawners.any():
         raise InputError(f"spawning biomass is 0 in {spans(stock.years[years])}. Check mat, stock.wt and stock.n.")
-    time = float(np.average(natural, weights=spawners))
-    if np.ptp(natural[spawners > 0]) > 1e-6:
+    time = float(np.average(m_before_spawning, weights=spawners))
+    if np.ptp(m_before_spawning[spawners > 0]) > 1e-6:
         notes.append(f"m.spwn differs by age or year, but the model spawns at one time, their mean of {time:.2f}.")
-    fished = stock["harvest.spwn"][:, years].mean(axis=1)
-    return {"spawning_time": min(time, 1 - 1e-6), "fished_before_spawning": fished} if time or fished.any() else {}
+    f_before_spawning = stock["harvest.spwn"][:, years].mean(axis=1)
+    if not time and not f_before_spawning.any():
+        return {}
+    return {"spawning_time": min(time, 1 - 1e-6), "fished_before_spawning": f_before_spawning}
 
 
-def _last_year(stock: Stock) -> tuple[dict[str, float], Array]:
-    """Our equations on the last year's own numbers, biology and F: what they give, and who is left a year older."""
-    last, f = np.array([len(stock.years) - 1]), stock["harvest"][:, -1]
+def _last_year(stock: FLStock) -> tuple[dict[str, float], Array]:
+    """Run our equations on the last year's own numbers, biology and F.
+
+    Return the spawning biomass and the catch that they give, for the self-check, and the survivors, a year older.
+    """
+    last = np.array([len(stock.years) - 1])
+    f = stock["harvest"][:, -1]
     selectivity = f / f.max() if f.any() else np.ones(len(f))
     keys = _means(_biology(stock, last, None, [])) | _timing(stock, last, []) | {"selectivity": selectivity}
-    model = _stand_in(stock, keys, stock["stock.n"][:, -1], q=1.0, base_effort=f.max(), max_f=50.0)
+    model = _per_recruit_model(stock, keys, stock["stock.n"][:, -1], q=1.0, base_effort=f.max(), max_f=50.0)
     dynamics = Dynamics.of(model)
     year = dynamics.expected(dynamics.first_state, Control(effort=np.full((1, 1), f.max())))
     ours = {"ssb_last": model.spawning_biomass(dynamics.first_state).item(), "catch_last": year.catch.item()}
     return ours, year.state[: len(f), 0]
 
 
-def _recruitment(stock: Stock, unfished_per_recruit: float, notes: list[str]) -> Recruitment:
-    lag = int(stock.ages[0])
-    ssb, recruits = stock.ssb[: max(len(stock.years) - lag, 0)], stock["stock.n"][0, lag:]
-    if not (usable := (ssb > 0) & (recruits > 0)).all():
-        years = spans(stock.years[lag:][~usable])
-        notes.append(f"The recruits of {years}, or their spawners, are 0, and are left out of the curves.")
-    ssb, recruits = ssb[usable], recruits[usable]
-    if len(ssb) < FEWEST_PAIRS:
-        raise InputError(
-            f"has {len(ssb)} pairs of spawning biomass and recruits, but a curve needs at least {FEWEST_PAIRS}. "
-            'Declare the stock as a model of the kind "age", with a curve of your own.'
-        )
-    fit = curves.best(curves.fit_each(ssb[:, None], recruits[:, None]), unfished_per_recruit)
-    draws, replaced = curves.bootstrap(ssb, recruits, unfished_per_recruit)
-    if np.isinf(fit.sd).any() or len(draws.a) < curves.SAMPLES:
-        raise InputError(
-            "its recruits are too few to replace the stock even without fishing, at the m, weights and maturity of the "
-            f"last {RECENT_YEARS} years, so it has no reference points. Check those, or declare your own age model."
-        )
-    if fit.sd.item() > 3:
-        raise InputError("its recruits vary too wildly for any curve. Check stock.n at the first age.")
-    return Recruitment(ssb, recruits, fit, draws, replaced)
+def _first_numbers(stock: FLStock, per_recruit: AgeStructured, fit: curves.Fits, notes: list[str]) -> Array:
+    """Return the numbers at age that open the projection.
 
-
-def _curve_keys(found: Recruitment) -> Keys:
-    def values(fits: curves.Fits) -> dict[str, Array]:
-        return {
-            "curve_number": fits.number * 1.0,
-            "curve_a": fits.a,
-            "curve_b": fits.b,
-            # A curve is fitted to the median of recruitment, but the stock settles where the mean leads.
-            "curve_factor": np.asarray(mean_over_median(fits.sd, _CUT)),
-            "process_sd": fits.sd,
-        }
-
-    correlation = np.clip(found.fit.autocorrelation(found.ssb, found.recruits), -0.99, 0.99)
-    best = values(found.fit) | {"process_autocorrelation": correlation}
-    keys: Keys = {key: value.item() for key, value in best.items()}
-    draws = {key: value.tolist() for key, value in values(found.draws).items()}
-    return keys | {"recruitment": "eqsim", "draws": draws, "process_cut": _CUT}
-
-
-def _first_numbers(stock: Stock, still: AgeStructured, fit: curves.Fits, notes: list[str]) -> Array:
-    """The file's, if it goes a year beyond its catch. Otherwise the survivors, and recruits from the best curve."""
-    numbers = np.array(still.numbers if stock.next_numbers is None else stock.next_numbers)
+    They are the file's, if it goes a year beyond its catch. Otherwise they are the survivors, with recruits from the
+    curve.
+    """
+    numbers = np.array(per_recruit.numbers if stock.next_numbers is None else stock.next_numbers)
     if stock.next_numbers is not None and numbers[0] > 0:
         notes.append("The first year's numbers are the file's, and its recruits vary about that estimate.")
         return numbers
@@ -251,31 +258,37 @@ def _first_numbers(stock: Stock, still: AgeStructured, fit: curves.Fits, notes: 
     if lag := int(stock.ages[0]):
         spawners = stock.ssb[[-lag]]
     else:
-        spawners = np.ravel(still.spawning_biomass(Dynamics.of(still.replace(numbers=numbers)).first_state))
+        spawners = np.ravel(per_recruit.spawning_biomass(Dynamics.of(per_recruit.replace(numbers=numbers)).first_state))
     numbers[0] = np.exp(fit.log_recruits(spawners + 1e-30)).item()
     return numbers
 
 
 def _record(
-    stock: Stock, about: dict[str, str], ours: dict[str, float], found: Recruitment, recent: Array, notes: list[str]
+    stock: FLStock,
+    about: dict[str, str],
+    ours: dict[str, float],
+    recruitment: FittedRecruitment,
+    recent: Array,
+    notes: list[str],
 ) -> AssessmentRecord:
-    shares = np.bincount(found.draws.number, minlength=4) / len(found.draws.number)
+    """Return the assessment's record: its history, the self-check with `ours`, and what was simplified or drawn."""
+    shares = np.bincount(recruitment.draws.number, minlength=4) / len(recruitment.draws.number)
     mix = listed(f"{name} in {shares[number]:.0%}" for number, name in curves.NAMES.items())
     uncertainty = [
         f"Each future has the best of three stock-recruitment curves, fitted to one of {curves.SAMPLES:,} resamplings "
-        f"of the {len(found.ssb)} pairs of spawning biomass and recruits: {mix}. No curve may give over twice the "
-        "recruits that it gives at the largest stock seen.",
-        f"Recruits vary about that curve as much as its resampled pairs do, but by at most {_CUT:g} standard "
+        f"of the {len(recruitment.ssb)} pairs of spawning biomass and recruits: {mix}. No curve may give over twice "
+        "the recruits that it gives at the largest stock seen.",
+        f"Recruits vary about that curve as much as its resampled pairs do, but by at most {CUT:g} standard "
         "deviations. Their runs of good and bad years are those about the best curve through all the pairs.",
         f"Each year takes the weights, maturity and natural mortality of one year of {spans(stock.years[recent])}, and "
         "apart from that the selectivity and landed share of one of the last years with fishing.",
     ]
-    if found.replaced:
+    if recruitment.replaced:
         notes.append(
-            f"In {found.replaced:.1%} of the resamplings no curve let an unfished stock replace itself. They were "
-            "drawn again, so the risks are somewhat higher than they are shown."
+            f"In {recruitment.replaced:.1%} of the resamplings no curve let an unfished stock replace itself. They "
+            "were drawn again, so the risks are somewhat higher than they are shown."
         )
-    breaks = curves.fit_each(found.ssb[:, None], found.recruits[:, None])[0].b
+    segmented, _, _ = curves.fit_each(recruitment.ssb[:, None], recruitment.recruits[:, None])
     record = AssessmentRecord(
         **about,
         years=stock.years,
@@ -297,24 +310,14 @@ def _record(
         ],
         uncertainty=uncertainty,
         held_fixed=("the numbers at age at the start", "the autocorrelation of recruitment", "the time of spawning"),
-        reference_points=stock.reference_points | {"break": breaks.item()},
-        last_deviation=_last_deviation(stock, found.fit),
+        reference_points=stock.reference_points | {"break": segmented.b.item()},
+        last_deviation=last_deviation(stock, recruitment.fit),
     )
     return record.replace(mismatch=_mismatch(record))
 
 
-def _last_deviation(stock: Stock, fit: curves.Fits) -> float | None:
-    """Return the last recruits' log residual, unless the file's own estimate opens the projection."""
-    if stock.next_numbers is not None and stock.next_numbers[0] > 0:
-        return None
-    spawners = stock.ssb[[-1 - int(stock.ages[0])]]
-    recruits = stock["stock.n"][0, -1]
-    if not (spawners.item() > 0 and recruits > 0):
-        return None
-    return float(np.log(recruits) - fit.log_recruits(spawners).item())
-
-
 def _mismatch(record: AssessmentRecord) -> str:
+    """Return sentences on our figures that are far from the file's, with the likely cause, or else ""."""
     causes = {
         "ssb_last": "The likely cause is a time of spawning that differs by age, or mature fish of age 0.",
         "catch_last": "The likely cause is an assessment, such as SAM, that lets catches and cohorts depart from the "
@@ -327,7 +330,8 @@ def _mismatch(record: AssessmentRecord) -> str:
     )
 
 
-def _provenance(stock: Stock, biology: ByYear, fishery: ByYear, recent: Array, fished: Array) -> dict[str, str]:
+def _provenance(stock: FLStock, biology: ByYear, fishery: ByYear, recent: Array, fished: Array) -> dict[str, str]:
+    """Return where the value of each of the model's keys came from."""
     fitted = ("recruitment", "curve_number", "curve_a", "curve_b", "process_sd", "process_autocorrelation")
     read = ("history", "first_age", "recruitment_lag", "f_ages", "base_effort", "past_spawning_biomass", "resampled")
     return (

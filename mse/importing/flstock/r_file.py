@@ -21,7 +21,9 @@ _WORKSPACES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n")
 _OBJECTS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r", b"B\n\2\0", b"B\n\3\0")
 MAX_BYTES = 50_000_000
 """Once unpacked. A stock of 20 ages and 100 years takes under 1% of this."""
-_LONGEST_SEQUENCE, _ALL_SEQUENCES = 10_000, 500_000
+_ALL_SEQUENCES = 500_000
+"""The most numbers that are written out for all the sequences of a file together."""
+_LONGEST_SEQUENCE = 10_000
 """R stores 1:n as three numbers. No FLStock needs more of them than this, so the rest are not written out."""
 _DEEPEST_LIST = 4
 _NUMERIC = ("REAL", "INT")
@@ -29,7 +31,7 @@ _ALONE = 'In R, save the stock alone: saveRDS(stock, "stock.rds").'
 
 
 def is_r_file(start: bytes) -> bool:
-    """From the first bytes, once they are unpacked."""
+    """Return whether the first bytes of a file, once it is unpacked, are those of an .RData or .rds file."""
     return start.startswith(_WORKSPACES + _OBJECTS)
 
 
@@ -58,11 +60,13 @@ def read_r_file(content: bytes, stock: str | None = None) -> Slots:
 
 @lru_cache(maxsize=1)  # The models of a study may be many stocks of one file.
 def _parsed(content: bytes) -> "RObject":
+    """Return the tree of R objects in a file, with a limit on how far its compact sequences are written out."""
     from rdata.parser import DEFAULT_ALTREP_MAP, RObjectInfo, parse_data
 
     room = _ALL_SEQUENCES
 
     def expand(name: bytes, state: "RObject") -> tuple[RObjectInfo, object]:
+        """Write out a sequence that is stored as its length, start and step, or an empty one if it is too long."""
         nonlocal room
         if not (0 <= state.value[0] <= min(_LONGEST_SEQUENCE, room) and abs(state.value[2]) == 1):
             state.value = np.array([0.0, 1.0, 1.0])
@@ -76,10 +80,12 @@ def _parsed(content: bytes) -> "RObject":
 
 
 def _kind(item: "RObject") -> str:
+    """Return R's internal type of an object, such as STR, REAL, VEC (a list) or LIST (a chain of pairs)."""
     return item.info.type.name
 
 
 def _text(item: "RObject") -> str:
+    """Return one R string or symbol as a short line of printable text."""
     item = item.referenced_object or item
     if _kind(item) == "SYM":
         return _text(item.value)
@@ -91,22 +97,29 @@ def _text(item: "RObject") -> str:
 
 
 def _texts(item: "RObject | None") -> tuple[str, ...]:
+    """Return the strings of a character vector, or none for any other object."""
     return tuple(map(_text, item.value)) if item is not None and _kind(item) == "STR" else ()
 
 
 def _pairs(pair: "RObject | None") -> dict[str, "RObject"]:
+    """Return a chain of pairs, in which R keeps attributes and workspaces, as a dictionary by name."""
     found = {}
     while pair is not None and _kind(pair) == "LIST":
-        found[_text(pair.tag) if pair.tag else ""], pair = pair.value
+        name = _text(pair.tag) if pair.tag else ""
+        value, rest = pair.value
+        found[name] = value
+        pair = rest
     return found
 
 
 def _class(item: "RObject") -> str:
+    """Return an object's R class, or else a plain word for its type."""
     plain = {"VEC": "list", "STR": "text", "CLO": "function", "REAL": "numbers", "INT": "numbers"}
     return next(iter(_texts(_pairs(item.attributes).get("class"))), plain.get(_kind(item), "another R object"))
 
 
 def _top(root: "RObject") -> list[tuple[str, "RObject"]]:
+    """Return the objects of a workspace with their names, or the one unnamed object of an .rds file."""
     return list(_pairs(root).items()) or [("", root)]
 
 
@@ -118,20 +131,29 @@ def _stocks(item: "RObject", name: str, depth: int) -> Iterator[tuple[str, "RObj
         yield name, item
     elif depth and _kind(item) in ("LIST", "VEC"):
         names = _texts(_pairs(item.attributes).get("names"))
-        inner = _pairs(item).items() or zip(names or map(str, range(1, len(item.value) + 1)), item.value, strict=False)
+        inner = list(_pairs(item).items())
+        if not inner:  # An ordinary list, whose items go by their numbers if they have no names.
+            keys = names or [str(number) for number in range(1, len(item.value) + 1)]
+            inner = list(zip(keys, item.value, strict=False))
         for key, each in inner:
             yield from _stocks(each, f"{name}${key}" if name else key, depth - 1)
 
 
 def _numbers(item: "RObject") -> Array:
+    """Return a numeric vector as floats, with NaN for R's NA."""
     return np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan) + 0.0
 
 
 def _own_name(stock: "RObject") -> str:
+    """Return what an FLStock's slot called name holds, or ""."""
     return "".join(_texts(_pairs(stock.attributes).get("name"))[:1])
 
 
 def _slots(stock: "RObject", chosen: str) -> Slots:
+    """Return an FLStock's slots, its range and any reference points.
+
+    `chosen` is the name by which the user chose it.
+    """
     parts = _pairs(stock.attributes)
     with np.errstate(invalid="ignore"):  # R's NA is a NaN that signals.
         slots = {name: _slot(name, parts[name]) for name in (*BY_AGE, *TOTALS) if name in parts}
@@ -162,8 +184,13 @@ def _named_numbers(item: "RObject") -> dict[str, float]:
 
 
 def _slot(name: str, quant: "RObject") -> Slot:
+    """Return an FLQuant as a slot by age and year.
+
+    One by length, or with several seasons, areas or the like, is refused.
+    """
     parts = _pairs(quant.attributes)
-    if not {"dim", "dimnames"} <= parts.keys() or len(shape := parts["dim"].value) != 2 + len(FURTHER):
+    shape = parts["dim"].value if {"dim", "dimnames"} <= parts.keys() else []
+    if len(shape) != 2 + len(FURTHER):
         raise InputError(f"{name} is not an FLQuant of six dimensions. Save the stock again with a current FLCore.")
     first = next(iter(_texts(_pairs(parts["dimnames"].attributes).get("names"))), "age")
     if first.startswith("len") and name in BY_AGE:

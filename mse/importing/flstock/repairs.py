@@ -59,7 +59,8 @@ def with_harvest_as_f(at_age: dict[str, Array], unit: str, notes: list[str]) -> 
     """Return the slots with a fishing mortality in harvest, where the file has catch over numbers there."""
     rate = _ratio(at_age["catch.n"], at_age["stock.n"])
     comparable = (rate > 0) & (at_age["harvest"] > 0)
-    is_rate = comparable.any() and np.mean(np.abs(at_age["harvest"][comparable] / rate[comparable] - 1) < _SAME) > 0.95
+    matches_rate = np.abs(at_age["harvest"][comparable] / rate[comparable] - 1) < _SAME
+    is_rate = comparable.any() and np.mean(matches_rate) > 0.95
     if is_rate:
         f = _f_taking(at_age["harvest"], at_age["m"])
         if np.isnan(f).any():
@@ -90,6 +91,7 @@ def with_f_from_catch(at_age: dict[str, Array], catch_ratio: float, notes: list[
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
+    """Return top over bottom, with NaN where the bottom is not above 0."""
     return top / np.where(bottom > 0, bottom, np.nan)
 
 

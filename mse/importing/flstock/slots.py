@@ -14,7 +14,8 @@ BY_AGE = (
 TOTALS = ("catch", "landings", "discards")
 FURTHER = ("unit", "season", "area", "iter")
 """The dimensions of an FLQuant after age and year."""
-MOST_AGES, MOST_YEARS = 200, 500
+MOST_AGES = 200
+MOST_YEARS = 500
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Slots:
 
 
 def refuse_further(slot: str, dimension: str, size: int, labels: Iterable[str] = ()) -> None:
+    """Refuse a slot that has more than one unit, season, area or iteration. `labels` name them, if they are known."""
     if size == 1:
         return
     if dimension == "iter":
@@ -46,7 +48,8 @@ def refuse_further(slot: str, dimension: str, size: int, labels: Iterable[str] =
             f"{slot} has {size:,} iterations, but only one is supported. In R, keep one with iter(stock, 1), or their "
             "medians with qapply(stock, iterMedians)."
         )
-    named = f" ({names})" if (names := listed(labels, most=4)) else ""
+    names = listed(labels, most=4)
+    named = f" ({names})" if names else ""
     raise InputError(
         f"{slot} has {size:,} {dimension}s{named}, but only one is supported. In R, merge them with simplify(stock)."
     )

@@ -14,6 +14,9 @@ from mse.data.stock import spans
 from mse.importing.flstock import benchmarks, repairs
 from mse.importing.flstock.slots import BY_AGE, TOTALS, Slot, Slots
 
+RECENT_YEARS = 5
+"""The last years, whose biology and selectivity a projection resamples."""
+
 _NEEDED = ("stock.n", "harvest", "m", "mat", "stock.wt", "harvest.spwn", "m.spwn")
 _LARGEST = {"harvest": 50.0, "m": 10.0} | dict.fromkeys(repairs.FRACTIONS, 1.0)
 _WORDS = {"thousand": 1e3, "million": 1e6, "billion": 1e9, "number": 1.0, "individual": 1.0, "fish": 1.0}
@@ -29,8 +32,8 @@ _NEAR_A_POWER = 0.2
 
 
 @dataclass(frozen=True)
-class Stock:
-    """Arrays by age are (ages, years)."""
+class FLStock:
+    """A checked FLStock. Index it by a slot's name, such as "stock.n", for an array of (ages, years)."""
 
     name: str
     ages: Array
@@ -51,7 +54,7 @@ class Stock:
 
     @cached_property
     def spawners(self) -> Array:
-        """Spawning biomass, by age."""
+        """The spawning biomass by age and year, after the mortality that comes before spawning."""
         before = self["harvest"] * self["harvest.spwn"] + self["m"] * self["m.spwn"]
         return self["stock.n"] * self["stock.wt"] * self["mat"] * np.exp(-before)
 
@@ -65,42 +68,66 @@ class Stock:
 
     @property
     def fbar(self) -> Array:
+        """Each year's mean F over the ages `f_ages`."""
         return self["harvest"][(self.ages >= self.f_ages[0]) & (self.ages <= self.f_ages[1])].mean(axis=0)
 
 
-def checked(read: Slots, f_ages: tuple[int, int] | None) -> Stock:
-    """`f_ages` take the place of the file's Fbar ages."""
+def checked(read: Slots, f_ages: tuple[int, int] | None) -> FLStock:
+    """Return the stock in our units, with plain faults repaired, and refuse one that cannot be projected.
+
+    `f_ages` take the place of the file's Fbar ages.
+    """
     _refuse_input_only(read.slots)
-    ages, years = (_run(read.slots["stock.n"], axis) for axis in ("ages", "years"))
+    ages = _consecutive(read.slots["stock.n"], "ages")
+    years = _consecutive(read.slots["stock.n"], "years")
     notes: list[str] = []
     values = {name: _aligned(name, read.slots, ages, years) for name in (*BY_AGE, *TOTALS)}
     values = repairs.without_codes(values, years, notes)
     values = repairs.with_fractions_cut(values, notes)
     values = _in_our_units(values, read, notes)
     _refuse_out_of_range(values, ages, years)
+
+    # The catch is the file's total, or else the sum over its ages, or else its landings and discards.
+    total = values["catch"][0]
     summed = _product(values, "catch")
+    catch = _first_known(total, summed, values["landings"][0] + np.nan_to_num(values["discards"][0]))
     values["catch.wt"] = _catch_weights(values)
-    given = _first_known(values["catch"][0], summed, values["landings"][0] + np.nan_to_num(values["discards"][0]))
-    kept = _assessed(values, given, ages, years, notes)
-    following = values["stock.n"][:, kept.stop] if kept.stop < len(years) else None
+
+    kept = _assessed(values, catch, ages, years, notes)
+    catch = catch[kept]
     at_age = {name: values[name][:, kept] for name in BY_AGE}
     at_age = repairs.with_harvest_as_f(at_age, read.slots["harvest"].unit, notes)
-    _check_weights(at_age, values["catch"][0, kept], summed[kept], notes)
-    at_age = _consistent_with_catch(at_age, given[kept], notes)
-    implied = _implied_catch(at_age)
-    if (gaps := np.isnan(given[kept])).any():
+    _check_weights(at_age, total[kept], summed[kept], notes)
+    at_age = _consistent_with_catch(at_age, catch, notes)
+    gaps = np.isnan(catch)
+    if gaps.any():
         notes.append(f"The file has no catch for {spans(years[kept][gaps])}, so the catch equation's stands in.")
     if read.range and read.range.get("plusgroup") != ages[-1]:
         notes.append(f"The file does not mark age {ages[-1]} as a plus group, but the model takes it as one.")
-    usable = following is not None and np.isfinite(following[1:]).all() and following[1:].any()
-    catch = _first_known(given[kept], implied)
-    stock = Stock(
-        read.name, ages, years[kept], at_age, catch, following if usable else None, _f_ages(read, f_ages, ages), notes
+
+    stock = FLStock(
+        name=read.name,
+        ages=ages,
+        years=years[kept],
+        at_age=at_age,
+        catch=_first_known(catch, _implied_catch(at_age)),
+        next_numbers=_numbers_in(values["stock.n"], kept.stop),
+        f_ages=_f_ages(read, f_ages, ages),
+        notes=notes,
     )
     return replace(stock, reference_points=_reference_points(read, stock, notes))
 
 
-def _reference_points(read: Slots, stock: Stock, notes: list[str]) -> dict[str, float]:
+def _numbers_in(numbers: Array, column: int) -> Array | None:
+    """Return the numbers at age in one column of stock.n, or None unless it has them for all ages but the first."""
+    if column >= numbers.shape[1]:
+        return None
+    older = numbers[1:, column]
+    return numbers[:, column] if np.isfinite(older).all() and older.any() else None
+
+
+def _reference_points(read: Slots, stock: FLStock, notes: list[str]) -> dict[str, float]:
+    """Return those of the file's reference points that fit the stock, with its levels in tonnes."""
     fish = _size(read.slots["stock.n"].unit, weight=False) or 1e3
     kilograms = _size(read.slots["stock.wt"].unit, weight=True) or 1.0
     same_f_ages = stock.f_ages == (read.range.get("minfbar"), read.range.get("maxfbar"))
@@ -108,8 +135,10 @@ def _reference_points(read: Slots, stock: Stock, notes: list[str]) -> dict[str, 
 
 
 def _refuse_input_only(slots: dict[str, Slot]) -> None:
+    """Refuse a stock that lacks an assessment's estimates or its biology, or whose harvest has an unknown unit."""
     empty = [name for name in _NEEDED if name not in slots or not np.isfinite(slots[name].values).any()]
-    empty += ["stock.n"] * ("stock.n" not in empty and not (slots["stock.n"].values > 0).any())
+    if "stock.n" not in empty and not (slots["stock.n"].values > 0).any():
+        empty.append("stock.n")
     if lacking := [name for name in ("stock.n", "harvest") if name in empty]:
         raise InputError(
             f"the FLStock has no {' or '.join(lacking)}, so it is an assessment's input and not its result. "
@@ -117,17 +146,20 @@ def _refuse_input_only(slots: dict[str, Slot]) -> None:
         )
     if empty:
         raise InputError(f"the FLStock has no {listed(empty)}, which spawning biomass rests on. Fill that in.")
-    if (unit := slots["harvest"].unit.strip()).lower() not in ("f", "hr", "", "na"):
+    unit = slots["harvest"].unit.strip()
+    if unit.lower() not in ("f", "hr", "", "na"):
         raise InputError(
             f'harvest is in {unit!r}, but must be a fishing mortality, with the unit "f". Convert it in R.'
         )
 
 
 def _whole(label: str) -> int | None:
+    """Return the label of an age or a year as a number, or None if it is not up to four digits."""
     return int(label) if label.isascii() and label.isdigit() and len(label) < 5 else None
 
 
-def _run(slot: Slot, axis: str) -> Array:
+def _consecutive(slot: Slot, axis: str) -> Array:
+    """Return a slot's "ages" or "years" as numbers, and refuse fewer than two, or any gap."""
     labels = getattr(slot, axis)
     numbers = [_whole(label) for label in labels]
     if len(labels) < 2 or None in numbers or (np.diff(np.array(numbers)) != 1).any():
@@ -138,9 +170,10 @@ def _run(slot: Slot, axis: str) -> Array:
 
 
 def _aligned(name: str, slots: dict[str, Slot], ages: Array, years: Array) -> Array:
-    """On the ages and years of stock.n, with NaN for whatever the slot lacks."""
+    """Return a slot's values on the ages and years of stock.n, with NaN for whatever it lacks. A total has one row."""
     values = np.full((1 if name in TOTALS else len(ages), len(years)), np.nan)
-    if (slot := slots.get(name)) is None or not np.isfinite(slot.values).any():
+    slot = slots.get(name)
+    if slot is None or not np.isfinite(slot.values).any():
         return values
     if len(slot.ages) != len(values) or (name in BY_AGE and list(map(_whole, slot.ages)) != list(ages)):
         wanted = "is a total" if name in TOTALS else f"stock.n has {ages[0]} to {ages[-1]}"
@@ -152,24 +185,35 @@ def _aligned(name: str, slots: dict[str, Slot], ages: Array, years: Array) -> Ar
 
 
 def _size(unit: str, *, weight: bool) -> float | None:
-    """In fish or in kg, or None for a label that does not say."""
-    if not (match := _UNIT.fullmatch(unit.lower().replace("*", " ").strip())) or not match[0]:
+    """Return the size of a unit such as "10^3" or "thousand tonnes", or None for a label that does not say.
+
+    It is in kg if `weight` is True, and otherwise in fish.
+    """
+    match = _UNIT.fullmatch(unit.lower().replace("*", " ").strip())
+    if not match or not match[0]:
         return None
     words = [word.removesuffix("s") for word in match["words"].split() if word != "of"]
-    if sum(word in _KILOGRAMS for word in words) != weight or not set(words) <= {*_WORDS, *_KILOGRAMS}:
+    sizes = _WORDS | _KILOGRAMS
+    words_of_weight = sum(word in _KILOGRAMS for word in words)
+    if words_of_weight != (1 if weight else 0) or not set(words) <= sizes.keys():
         return None
-    size = 10.0 ** int(match["power"]) if match["power"] else float(match["count"] or 1)
-    return size * float(np.prod([(_WORDS | _KILOGRAMS)[word] for word in words]))
+    multiple = 10.0 ** int(match["power"]) if match["power"] else float(match["count"] or 1)
+    return multiple * float(np.prod([sizes[word] for word in words]))
 
 
 def _in_our_units(values: dict[str, Array], read: Slots, notes: list[str]) -> dict[str, Array]:
+    """Return the slots with numbers in thousands, weights in kg and totals in tonnes. Note any unit that is assumed."""
     unstated = []
-    for name in (name for name in values if name.endswith((".n", ".wt")) or name in TOTALS):
-        size = _size(read.slots[name].unit, weight=not name.endswith(".n")) if name in read.slots else None
+    for name in values:
+        has_unit = name.endswith((".n", ".wt")) or name in TOTALS
+        if not has_unit or name not in read.slots:
+            continue
+        size = _size(read.slots[name].unit, weight=not name.endswith(".n"))
         if size is not None:
+            our_size = 1 if name.endswith(".wt") else 1e3
             with np.errstate(over="ignore"):
-                values[name] = values[name] * (size / (1 if name.endswith(".wt") else 1e3))
-        elif name.startswith(("stock", "catch")) and name in read.slots:
+                values[name] = values[name] * (size / our_size)
+        elif name.startswith(("stock", "catch")):
             unstated.append(name)
     if unstated:
         notes.append(
@@ -180,16 +224,22 @@ def _in_our_units(values: dict[str, Array], read: Slots, notes: list[str]) -> di
 
 
 def _refuse_out_of_range(values: dict[str, Array], ages: Array, years: Array) -> None:
+    """Refuse the first value that is negative, or too large for its slot."""
     for name, each in values.items():
         most = _LARGEST.get(name, 1e15)
+        is_bad = each > most
         # Discards are often a catch less its landings, which rounding can take below 0.
-        for age, year in np.argwhere((each > most) | (each < 0) & (not name.startswith("discards")))[:1]:
+        if not name.startswith("discards"):
+            is_bad |= each < 0
+        if is_bad.any():
+            age, year = np.argwhere(is_bad)[0]
             at = f" at age {ages[age]}" if name in BY_AGE else ""
             rule = "cannot be negative" if each[age, year] < 0 else f"cannot be over {most:.3g}"
             raise InputError(f"{name} is {each[age, year]:.6g}{at} in {years[year]}, but {rule}. Mend it.")
 
 
 def _first_known(*choices: Array) -> Array:
+    """Return, element by element, the first of the arrays that is not NaN there."""
     found = choices[0]
     for choice in choices[1:]:
         found = np.where(np.isnan(found), choice, found)
@@ -197,13 +247,13 @@ def _first_known(*choices: Array) -> Array:
 
 
 def _product(values: dict[str, Array], part: str) -> Array:
-    """By year, the sum of numbers times weights, which is NaN without any."""
+    """Return each year's sum of numbers times weights for a part such as "catch", or NaN where it has none."""
     each = values[f"{part}.n"] * values[f"{part}.wt"]
     return np.where(np.isnan(each).all(axis=0), np.nan, np.nansum(each, axis=0))
 
 
 def _catch_weights(values: dict[str, Array]) -> Array:
-    """Where the file has none, the mean of what was landed and discarded."""
+    """Return the weights in the catch. Where the file has none, they are the mean of what was landed and discarded."""
     parts = [np.nan_to_num([values[f"{part}.n"], values[f"{part}.wt"]]) for part in ("landings", "discards")]
     count = sum(numbers for numbers, _ in parts)
     mean = sum(numbers * weights for numbers, weights in parts) / np.where(count > 0, count, np.nan)
@@ -211,7 +261,7 @@ def _catch_weights(values: dict[str, Array]) -> Array:
 
 
 def _assessed(values: dict[str, Array], catch: Array, ages: Array, years: Array, notes: list[str]) -> slice:
-    """The years from the first that is complete to the last that has a catch too."""
+    """Return the years from the first that is complete to the last that has a catch too, and refuse any gap."""
     complete = np.all([np.isfinite(values[name]).all(axis=0) for name in _NEEDED], axis=0)
     # A catch of 0 under an F above 0 is a blank, and no closure.
     fished = (catch > 0) | ((catch == 0) & (values["harvest"] == 0).all(axis=0))
@@ -220,7 +270,9 @@ def _assessed(values: dict[str, Array], catch: Array, ages: Array, years: Array,
     stop = int(np.flatnonzero(fished)[-1]) + 1
     start = int(complete.argmax()) if complete[:stop].any() else 0
     for name in _NEEDED:
-        for age, year in np.argwhere(np.isnan(values[name][:, start:stop]))[:1]:
+        missing = np.isnan(values[name][:, start:stop])
+        if missing.any():
+            age, year = np.argwhere(missing)[0]
             raise InputError(f"{name} is missing at age {ages[age]} in {years[start + year]}. Fill it in.")
     if start:
         notes.append(f"The estimates for {spans(years[:start])} are not complete, so those years are left out.")
@@ -230,12 +282,14 @@ def _assessed(values: dict[str, Array], catch: Array, ages: Array, years: Array,
 
 
 def _implied_catch(at_age: dict[str, Array]) -> Array:
+    """Return each year's catch in weight that the numbers and F give, by Baranov's equation."""
     total = at_age["harvest"] + at_age["m"] + 1e-12
     caught = at_age["stock.n"] * at_age["harvest"] / total * -np.expm1(-total)
     return (caught * _first_known(at_age["catch.wt"], at_age["stock.wt"])).sum(axis=0)
 
 
 def _usual_ratio(values: Array, others: Array) -> float:
+    """Return the median ratio of two arrays where both are above 0, or 1 if they nowhere are."""
     both = (values > 1e-30) & (others > 1e-30)
     return float(np.median(values[both] / others[both])) if both.any() else 1.0
 
@@ -271,6 +325,7 @@ def _consistent_with_catch(at_age: dict[str, Array], catch: Array, notes: list[s
 
 
 def _f_ages(read: Slots, given: tuple[int, int] | None, ages: Array) -> tuple[int, int]:
+    """Return the first and last age of Fbar: those that are given, or else the file's. They must be among its ages."""
     first, last = given or (read.range.get(key, np.nan) for key in ("minfbar", "maxfbar"))
     ask = "Give the first and last with --f-ages 2 6, or as the key f_ages = [2, 6]."
     if not np.isfinite([first, last]).all():

@@ -16,7 +16,11 @@ from mse.importing.synthesis.translation import Keys, Translation, dynamics_of
 from mse.models import AgeStructured
 from mse.models.conditions import MAX_SURVEY_INTERVAL
 
-NUMBERS, BIOMASS, SPAWNING, RECRUITS = 0, 1, 30, 33
+# The program's codes for the units of an index.
+NUMBERS = 0
+BIOMASS = 1
+SPAWNING = 30
+RECRUITS = 33
 _OTHER_UNITS = {2: "effort", 31: "recruitment deviations", 32: "spawning output with deviations", 34: "depletion"}
 _FEW = 5
 """With fewer values than this, the residuals say less of the error than the file's standard errors do."""
@@ -27,7 +31,9 @@ _HIGHEST_POWER = 5.0
 
 
 @dataclass(frozen=True)
-class _Value:
+class _IndexValue:
+    """One value of an index that the assessment fitted."""
+
     year: int
     season: int
     """Counted from 0."""
@@ -43,7 +49,10 @@ class _Value:
 
 
 def surveys_of(translation: Translation, model: AgeStructured) -> dict[str, Keys]:
-    """The stock can be projected without them, so a fault in their table does not stop the import."""
+    """Return the keys of a survey for each of the run's indices of abundance, by name.
+
+    The stock can be projected without them, so a fault in their table only earns a note.
+    """
     try:
         return _surveys(translation, model)
     except InputError as error:
@@ -52,7 +61,10 @@ def surveys_of(translation: Translation, model: AgeStructured) -> dict[str, Keys
 
 
 def _surveys(translation: Translation, model: AgeStructured) -> dict[str, Keys]:
-    run, found, left_out = translation.run, {}, []
+    """Return the keys of the surveys by name, and note the indices that are left out or have ended."""
+    run = translation.run
+    found = {}
+    left_out = []
     for name, fleet, values in _series(translation):
         if fleet.survey_units not in (NUMBERS, BIOMASS, SPAWNING, RECRUITS):
             left_out.append(f"{name} ({_OTHER_UNITS.get(fleet.survey_units, f'units {fleet.survey_units}')})")
@@ -72,29 +84,13 @@ def _surveys(translation: Translation, model: AgeStructured) -> dict[str, Keys]:
     return found
 
 
-def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_Value]]]:
-    """The values that were fitted. An index with several in a year is one series for each season."""
+def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_IndexValue]]]:
+    """Yield each index's name, fleet and fitted values. One with several in a year is a series for each season."""
     run = translation.run
-    if (table := run.report.table("INDEX_2", "Fleet", "Obs", "Exp")) is None:
-        return
-    by_fleet, dropped = defaultdict(list), set()
-    unknown = np.full(len(table.lines), np.nan)
-    columns = ("Time", "Obs", "Exp", "Vuln_bio", "Calc_Q", "SE", "Use")
-    numbers = (table.values(name) if name in table else unknown for name in columns)
-    for fleet, year, season, *rest in zip(*map(table.whole, ("Fleet", "Yr", "Seas")), *numbers, strict=True):
-        time, observed, expected, vulnerable, catchability, se, use = rest
-        if use < 0 or year not in run.years or season not in run.seasons:
-            continue
-        if not (0 < observed < 1e18 and 0 < expected < 1e18):
-            dropped.add(fleet)
-            continue
-        start, length = run.starts[season - 1], run.lengths[season - 1]
-        # The time is printed to too few digits to be sure of its season.
-        time = np.clip(np.nan_to_num(time - year, nan=start + length / 2), start, start + length * 0.999)
-        by_fleet[fleet].append(_Value(year, season - 1, float(time), observed, expected, vulnerable, catchability, se))
+    by_fleet, with_unusable = _fitted_values(run)
     for fleet in run.fleets:
-        values = sorted(by_fleet[fleet.number], key=lambda value: value.year)
-        if fleet.number in dropped and fleet.survey_units in (NUMBERS, BIOMASS, SPAWNING, RECRUITS):
+        values = sorted(by_fleet.get(fleet.number, []), key=lambda value: value.year)
+        if fleet.number in with_unusable and fleet.survey_units in (NUMBERS, BIOMASS, SPAWNING, RECRUITS):
             run.note(f"The values of {fleet.name} that are not above 0 are left out.")
         seasons = sorted({value.season for value in values})
         if len(seasons) > 1 and len({value.year for value in values}) < len(values):
@@ -104,7 +100,35 @@ def _series(translation: Translation) -> Iterator[tuple[str, Fleet, list[_Value]
             yield fleet.name, fleet, values
 
 
-def _survey(translation: Translation, model: AgeStructured, fleet: Fleet, values: list[_Value]) -> Keys | None:
+def _fitted_values(run: Run) -> tuple[dict[int, list[_IndexValue]], set[int]]:
+    """Return the index values that were fitted, by fleet number, and the fleets that had some not above 0."""
+    table = run.report.table("INDEX_2", "Fleet", "Obs", "Exp")
+    if table is None:
+        return {}, set()
+    labels = [table.whole(name) for name in ("Fleet", "Yr", "Seas")]
+    unknown = np.full(len(table.lines), np.nan)
+    columns = ("Time", "Obs", "Exp", "Vuln_bio", "Calc_Q", "SE", "Use")
+    numbers = [table.values(name) if name in table else unknown for name in columns]
+
+    by_fleet = defaultdict(list)
+    with_unusable = set()
+    for fleet, year, season, *rest in zip(*labels, *numbers, strict=True):
+        time, observed, expected, vulnerable, catchability, se, use = rest
+        if use < 0 or year not in run.years or season not in run.seasons:
+            continue
+        if not (0 < observed < 1e18 and 0 < expected < 1e18):
+            with_unusable.add(fleet)
+            continue
+        # The time is printed to too few digits to be sure of its season, so it is held within that.
+        start = run.starts[season - 1]
+        length = run.lengths[season - 1]
+        time = np.clip(np.nan_to_num(time - year, nan=start + length / 2), start, start + length * 0.999)
+        value = _IndexValue(year, season - 1, float(time), observed, expected, vulnerable, catchability, se)
+        by_fleet[fleet].append(value)
+    return by_fleet, with_unusable
+
+
+def _survey(translation: Translation, model: AgeStructured, fleet: Fleet, values: list[_IndexValue]) -> Keys | None:
     """Return the keys of a survey, or None if it sees no fish or does not rise with them."""
     run = translation.run
     last_in_year = {value.year: value for value in values}
@@ -145,14 +169,13 @@ def _survey(translation: Translation, model: AgeStructured, fleet: Fleet, values
     return keys | _measure(translation, model, fleet, last)
 
 
-def _power(run: Run, fleet: Fleet, values: list[_Value]) -> float:
+def _power(run: Run, fleet: Fleet, values: list[_IndexValue]) -> float:
     """Return the power of abundance that an index follows, which is 1 plus its parameter Q_power.
 
     The program drops the power where catchability floats, which shows only in the fitted values.
     """
-    labels = run.labelled(rf"q_power_.*\({fleet.number}\)$") or run.labelled(
-        rf"q_power_{re.escape(fleet.name.lower())}$"
-    )
+    by_number = run.labelled(rf"q_power_.*\({fleet.number}\)$")
+    labels = by_number or run.labelled(rf"q_power_{re.escape(fleet.name.lower())}$")
     if not labels:
         return 1.0
     stated = 1 + run.parameters[labels[0]].value
@@ -162,7 +185,8 @@ def _power(run: Run, fleet: Fleet, values: list[_Value]) -> float:
     return 1.0 if is_dropped else stated
 
 
-def _note_departure(run: Run, fleet: Fleet, last: _Value, seen: float) -> None:
+def _note_departure(run: Run, fleet: Fleet, last: _IndexValue, seen: float) -> None:
+    """Note it if what our survey counts in its last year, `seen`, is far from what the assessment's does."""
     gap = seen / last.vulnerable - 1 if last.vulnerable > 0 else 0.0
     if abs(gap) > _DEPARTS:
         run.note(
@@ -185,7 +209,7 @@ def _interval(years: Array) -> int:
     return int(min(gaps[(len(gaps) - 1) // 2], MAX_SURVEY_INTERVAL)) if len(gaps) else 1
 
 
-def _counted(translation: Translation, fleet: Fleet, value: _Value) -> Array:
+def _counted(translation: Translation, fleet: Fleet, value: _IndexValue) -> Array:
     """Return what each fish adds to the index, by group and age. A fishing fleet counts only those that it keeps."""
     stock = translation.stock
     each = stock.of_fleet("Asel2", fleet, value.year) * stock.within(fleet)
@@ -197,7 +221,7 @@ def _counted(translation: Translation, fleet: Fleet, value: _Value) -> Array:
     return each[:, value.season] * stock.settled(value.season)
 
 
-def _seen(translation: Translation, fleet: Fleet, value: _Value) -> float:
+def _seen(translation: Translation, fleet: Fleet, value: _IndexValue) -> float:
     """Return what our survey would have seen of the assessment's stock."""
     stock = translation.stock
     run = translation.run
@@ -206,6 +230,7 @@ def _seen(translation: Translation, fleet: Fleet, value: _Value) -> float:
     if fleet.survey_units == RECRUITS:
         return float(translation.opening(value.year)[:, 0].sum())
     start, middle = (stock.numbers(value.year, when)[:, value.season] for when in "BM")
+    # Numbers fall exponentially through a season, at the rate that takes them from its start to its middle.
     gone = (value.time - run.starts[value.season]) / run.lengths[value.season]
     return float((_counted(translation, fleet, value) * start * ratio(middle, start, 1) ** (2 * gone)).sum())
 
@@ -216,7 +241,8 @@ def _is_of_one_area(translation: Translation, fleet: Fleet) -> bool:
     return bool(within.any() and not within.all())
 
 
-def _measure(translation: Translation, model: AgeStructured, fleet: Fleet, last: _Value) -> Keys:
+def _measure(translation: Translation, model: AgeStructured, fleet: Fleet, last: _IndexValue) -> Keys:
+    """Return the keys that say what a survey counts and when, with the selectivity of its `last` value."""
     stock = translation.stock
     if fleet.survey_units == SPAWNING:
         keys: Keys = {"measure": "spawning", "time": model.spawning_time}
@@ -226,7 +252,8 @@ def _measure(translation: Translation, model: AgeStructured, fleet: Fleet, last:
         return keys
     if fleet.survey_units == RECRUITS:
         return {"measure": "numbers", "selectivity": [1.0] + [0.0] * (stock.ages - 1)}
-    each, weight = _counted(translation, fleet, last), dynamics_of(model).life.weight.reshape(-1, stock.ages)
+    each = _counted(translation, fleet, last)
+    weight = dynamics_of(model).life.weight.reshape(-1, stock.ages)
     # Fish that settle within the year have no weight at its start, and can be weighed only through the selectivity.
     weighed = fleet.survey_units == BIOMASS and weight[each > 0].all()
     rows = zip(stock.names, ratio(each, weight, 0) if weighed else each, strict=True)

@@ -17,8 +17,8 @@ from mse.importing.synthesis import check, yardsticks
 from mse.importing.synthesis.benchmark import Benchmark, benchmark_of, has_benchmark, recent_mix
 from mse.importing.synthesis.curve import Recruitment
 from mse.importing.synthesis.indices import surveys_of
-from mse.importing.synthesis.run import Run, not_converged
-from mse.importing.synthesis.stock import Stock, ratio
+from mse.importing.synthesis.run import DOUBTFUL_GRADIENT, Run, not_converged
+from mse.importing.synthesis.stock import GroupedStock, ratio
 from mse.importing.synthesis.translation import Keys, Translation, build, dynamics_of
 from mse.importing.synthesis.uncertainty import Spread, spread_of
 from mse.models import AgeStructured
@@ -26,8 +26,8 @@ from mse.models.age.record import NOTED
 from mse.models.exchange import ProxyPoints
 from mse.models.variation import log_sd
 
-_DOUBTFUL, _UNCONVERGED = 0.01, 1.0
-"""The final gradients beyond which a run earns a caution, and is refused."""
+_UNCONVERGED = 1.0
+"""The final gradient beyond which a run is refused."""
 _RECENT = 3
 """The years whose mean is the recent level of fishing."""
 _PROVENANCE = {
@@ -38,7 +38,7 @@ _PROVENANCE = {
 }
 
 
-class Options(Settings):
+class SynthesisOptions(Settings):
     biology_years: int | None = Field(
         None, ge=1, description="Project with the mean biology, selectivity and mix of F of so many last years"
     )
@@ -46,43 +46,51 @@ class Options(Settings):
 
 
 def recognises(source: Source) -> bool:
+    """Return whether Stock Synthesis wrote a file."""
     return version(source.content) is not None
 
 
 def read(source: Source, options: Mapping[str, object]) -> AgeStructured:
-    chosen, run = Options(**options), Run(Report(source.content))
+    """Return the age model of a Report.sso, with its record. `options` are those of `SynthesisOptions`."""
+    chosen = SynthesisOptions(**options)
+    run = Run(Report(source.content))
     run.refuse_unsupported()
     cautions = _cautions(run, chosen)
     recruitment = Recruitment(run)
     with np.errstate(all="ignore"):
-        translation = Translation(Stock(run), recruitment)
+        translation = Translation(GroupedStock(run), recruitment)
         benchmark = benchmark_of(translation)
         keys, record = _checked(translation, benchmark)
         if chosen.biology_years:
             keys = _of_last_years(translation, benchmark, chosen.biology_years) | {"max_f": keys["max_f"]}
         keys, basis = _with_msy(translation, benchmark, translation.with_start(keys), record, chosen)
+
         model = build(keys)
-        spread, surveys = spread_of(recruitment, source.path), surveys_of(translation, model)
+        spread = spread_of(recruitment, source.path)
+        surveys = surveys_of(translation, model)
         keys |= {"history": _history(translation, model), "surveys": surveys, "draws": _draws(spread, model, surveys)}
+
         _note_differences(translation, model, record)
         record |= _past(translation) | _uncertainty(spread, model) | {"basis": basis, "simplified": run.notes}
         record["grave"] = [*_peel_warning(run), *yardsticks.steepness_warning(model)]
         record["last_deviation"] = recruitment.last_deviation()
     name = f"Stock Synthesis {run.report.version}"
-    return build(
-        keys
-        | {
-            "assessment": record | {"file": source.path.name, "format": name, "digest": source.digest},
-            "description": f"The assessment to {run.last}, from {name}.",
-            "provenance": {key: text for key, text in _PROVENANCE.items() if key in keys},
-            "cautions": cautions,
-            "catch_unit": "t",
-            "effort_unit": "harvest rate" if run.pope else "F",
-        }
-    )
+    labels = {
+        "assessment": record | {"file": source.path.name, "format": name, "digest": source.digest},
+        "description": f"The assessment to {run.last}, from {name}.",
+        "provenance": {key: text for key, text in _PROVENANCE.items() if key in keys},
+        "cautions": cautions,
+        "catch_unit": "t",
+        "effort_unit": "harvest rate" if run.pope else "F",
+    }
+    return build(keys | labels)
 
 
-def _cautions(run: Run, chosen: Options) -> list[str]:
+def _cautions(run: Run, chosen: SynthesisOptions) -> list[str]:
+    """Return cautions on a peel, doubtful convergence or a short year, and note them.
+
+    A run far from converged is refused.
+    """
     if np.isnan(run.gradient):
         raise not_converged("its final gradient is not a number")
     if run.gradient > _UNCONVERGED and not chosen.accept_mismatch:
@@ -91,9 +99,10 @@ def _cautions(run: Run, chosen: Options) -> list[str]:
             "0. Fit the model again. To use it even so, set accept_mismatch = true."
         )
     found = _peel_warning(run)
-    if run.gradient > _DOUBTFUL:
+    if run.gradient > DOUBTFUL_GRADIENT:
         found.append(f"The assessment may not have converged: its final gradient is {number(run.gradient, 3)}.")
-    if abs((span := run.durations.sum()) - 1) > 0.01:
+    span = run.durations.sum()
+    if abs(span - 1) > 0.01:
         found.append(
             f"A year of this assessment lasts {number(12 * span, 3)} months, and so does each year of the projection. "
             "Catches, rates, lags and discounting are all for that step."
@@ -113,51 +122,63 @@ def _peel_warning(run: Run) -> list[str]:
 
 
 def _checked(translation: Translation, benchmark: Benchmark) -> tuple[Keys, Keys]:
-    """The keys with the benchmark's biology, and the self-check."""
-    run = translation.run
-    if has_benchmark(run):
-        keys = translation.keys([run.benchmark], benchmark.f)
-        curve, unfished = run.printed("SSB_for_SRR_bench"), run.printed("SSB_unfished")
-        # From 3.30.24 the benchmarks may keep the virgin curve, along which another biology moves the stock.
-        if curve and unfished and abs(curve / unfished - 1) > 1e-4:
-            keys["curve_ssb0"] = curve
-        elif not curve and run.release < 12 and abs(run.spawning(run.virgin) / _unfished(keys) - 1) > 1e-3:
-            # The first versions did so too, without saying.
-            choices = keys, keys | _yearly_curve(translation)
-            keys = min(choices, key=lambda choice: _miss(translation, choice, benchmark))
-    else:
-        run.note(
-            f"The file has no benchmarks, so MSY is not checked. Biology and the mix of F are those of {run.last}."
-        )
-        keys = translation.keys([run.last], benchmark.f) | _yearly_curve(translation)
+    """Return the model's keys with the benchmark's biology, and the keys of its record that hold the self-check."""
+    keys = _benchmark_keys(translation, benchmark)
     model = build(keys)
-    ours, printed = check.our_figures(translation, model, benchmark), check.printed_figures(run)
+    ours = check.our_figures(translation, model, benchmark)
+    printed = check.printed_figures(translation.run)
     if not np.isfinite(list(ours.values())).all():
         raise InputError("gives a stock that has no equilibrium at the file's F. Check that the run converged.")
     record: Keys = {"ours": ours, "printed": printed}
     record["reference_points"] = yardsticks.reference_points(translation, model, benchmark)
-    highest = float(dynamics_of(model).life.level(translation.effort(benchmark.f))[0])
-    keys |= _base_year(translation, benchmark) | {"max_f": float(np.clip(2 * highest, 3, 50))}
+    benchmark_f = float(dynamics_of(model).life.level(translation.effort(benchmark.f))[0])
+    keys |= _base_year(translation, benchmark) | {"max_f": float(np.clip(2 * benchmark_f, 3, 50))}
     return keys, record | {"mismatch": check.mismatch(translation, benchmark, ours, printed)}
 
 
+def _benchmark_keys(translation: Translation, benchmark: Benchmark) -> Keys:
+    """Return the keys with the benchmark's biology and curve, or with the last year's if the run has no benchmark."""
+    run = translation.run
+    if not has_benchmark(run):
+        run.note(
+            f"The file has no benchmarks, so MSY is not checked. Biology and the mix of F are those of {run.last}."
+        )
+        return translation.keys([run.last], benchmark.f) | _yearly_curve(translation)
+
+    keys = translation.keys([run.benchmark], benchmark.f)
+    curve_ssb0 = run.printed("SSB_for_SRR_bench")
+    unfished = run.printed("SSB_unfished")
+    # From 3.30.24 the benchmarks may keep the virgin curve, along which another biology moves the stock.
+    if curve_ssb0 and unfished and abs(curve_ssb0 / unfished - 1) > 1e-4:
+        return keys | {"curve_ssb0": curve_ssb0}
+    # The first versions did so too, without saying. Whichever curve gives their level at MSY is taken.
+    if not curve_ssb0 and run.release < 12 and abs(run.spawning(run.virgin) / _unfished(keys) - 1) > check.AGREE:
+        choices = keys, keys | _yearly_curve(translation)
+        return min(choices, key=lambda choice: _miss(translation, choice, benchmark))
+    return keys
+
+
 def _unfished(keys: Keys) -> float:
+    """Return the unfished spawning output of the model with those keys."""
     return float(dynamics_of(build(keys)).equilibrium(0.0).spawning_biomass[0])
 
 
 def _miss(translation: Translation, keys: Keys, benchmark: Benchmark) -> float:
+    """Return how far the spawning output of a model at the benchmark's F lies from the file's at MSY."""
     dynamics = dynamics_of(build(keys))
     settled = dynamics.per_recruit.settled(translation.effort(benchmark.f), dynamics.curve)[0]
     return abs(float(settled.spawning_biomass[0]) - (translation.run.printed("SSB_MSY") or 0))
 
 
 def _yearly_curve(translation: Translation) -> Keys:
-    """The curve that gives the assessment's own recruits, whatever the biology of the year."""
-    run, recruitment = translation.run, translation.recruitment
+    """Return the key that ties the curve to the virgin stock, to give the file's recruits with any biology."""
+    run = translation.run
+    recruitment = translation.recruitment
     return {"curve_ssb0": run.spawning(run.virgin) * recruitment.r0 / recruitment.virgin_r0}
 
 
 def _of_last_years(translation: Translation, benchmark: Benchmark, count: int) -> Keys:
+    """Return the model's keys with the mean biology, selectivity and mix of F of the last `count` years."""
     run = translation.run
     if count > len(run.years):
         raise InputError(f"has {counted(len(run.years), 'year')}, but biology_years is {count}. Lower it.")
@@ -175,26 +196,39 @@ def _of_last_years(translation: Translation, benchmark: Benchmark, count: int) -
 
 
 def _base_year(translation: Translation, mix: Benchmark) -> Keys:
-    """The mix of F at the recent level of fishing. A fleet that has no part in it stays closed."""
-    run, scaling = translation.run, ~mix.fixed & translation.used
+    """Return the keys of the base year: the mix of F at the recent level of fishing, and which gears are bycatch.
+
+    A gear that has no part in the mix stays closed.
+    """
+    run = translation.run
+    scaling = ~mix.fixed & translation.used
     recent = np.mean([run.effort(run.f(year))[scaling].sum() for year in run.years[-_RECENT:]])
     # Below a thousandth of the base year, bycatch falls away too, and MSY must lie well above that.
     multiple = min(max(recent / run.effort(mix.f)[scaling].sum(), 1e-3), 100) if recent else 1.0
-    keys, fleets = translation.fishing(mix.times(multiple)), list(zip(run.fishing, mix.f, mix.fixed, strict=True))
-    if idle := [fleet.name for fleet, f, _ in fleets if fleet in translation.fleets and not f.any()]:
+    keys = translation.fishing(mix.times(multiple))
+
+    gears = [fleet.name for fleet in translation.fleets]
+    if idle := [gear for gear, f in zip(gears, mix.f[translation.used], strict=True) if not f.any()]:
         keys |= {"max_catch": dict.fromkeys(idle, 0.0), "max_effort_multiple": dict.fromkeys(idle, 0.0)}
-    return keys | {"bycatch": [fleet.name for fleet, _, fixed in fleets if fixed and fleet in translation.fleets]}
+    keys["bycatch"] = [gear for gear, fixed in zip(gears, mix.fixed[translation.used], strict=True) if fixed]
+    return keys
 
 
 def _with_msy(
-    translation: Translation, benchmark: Benchmark, keys: Keys, record: Keys, chosen: Options
+    translation: Translation, benchmark: Benchmark, keys: Keys, record: Keys, chosen: SynthesisOptions
 ) -> tuple[Keys, str]:
-    """The file's F stands for FMSY only where yield has no peak. The sentence says how the two differ."""
-    run, dynamics, ours = translation.run, dynamics_of(build(keys)), record["ours"]
+    """Return the keys, with the file's F as FMSY if yield has no peak, and a sentence on how its MSY differs from ours.
+
+    The sentence is empty if they agree.
+    """
+    run = translation.run
+    dynamics = dynamics_of(build(keys))
+    ours = record["ours"]
     assert isinstance(ours, dict)
     if not has_benchmark(run):
         return keys, ""
-    proxy, points = yardsticks.msy_proxy_in_words(run), dynamics.references
+    proxy = yardsticks.msy_proxy_in_words(run)
+    points = dynamics.references
     if isinstance(points, ProxyPoints) or points.f_msy > dynamics.highest_f:
         level = float(dynamics.life.level(translation.effort(benchmark.f * ~benchmark.fixed[:, None]))[0])
         spr = run.printed("SPR_MSY") if yardsticks.msy_basis(run) == yardsticks.SPR else None
@@ -207,7 +241,9 @@ def _with_msy(
         return keys, f"The file's MSY is a proxy, at {proxy}, and is checked at that F. Ours is the peak of yield."
     if chosen.biology_years:
         return keys, "The check is with the benchmark's biology, at the file's F."
-    if abs(points.b_msy - ours["ssb_msy"]) > 1e-3 * points.b_msy or abs(points.msy - ours["msy"]) > 1e-3 * points.msy:
+    level_differs = abs(points.b_msy - ours["ssb_msy"]) > check.AGREE * points.b_msy
+    yield_differs = abs(points.msy - ours["msy"]) > check.AGREE * points.msy
+    if level_differs or yield_differs:
         return keys, (
             "The file's MSY is not at the peak of dead catch, as its search stopped short or had another aim. "
             "It is checked at its own F, and ours is the peak."
@@ -216,13 +252,19 @@ def _with_msy(
 
 
 def _history(translation: Translation, model: AgeStructured) -> Keys:
-    run, dynamics = translation.run, dynamics_of(model)
+    """Return the keys of the model's history: the assessment's dead catch, its effort and an index of its biomass.
+
+    The effort is a lone gear's own. For several, it is that of the directed gears as a multiple of the base year's.
+    """
+    run = translation.run
+    dynamics = dynamics_of(model)
     scale = float(np.ravel(dynamics.index_scale())[0])
     efforts = np.hstack([translation.effort(run.f(year)) for year in run.years])
     directed = np.array([gear not in model.bycatch for gear in model.gears])
-    total = (
-        efforts[0] if len(efforts) == 1 else efforts[directed].sum(axis=0) / dynamics.baseline.effort[directed].sum()
-    )
+    if len(efforts) == 1:
+        total = efforts[0]
+    else:
+        total = efforts[directed].sum(axis=0) / dynamics.baseline.effort[directed].sum()
     run.note(
         "A rule that names no survey sees an index of total biomass. Its past is the assessment's own estimate, "
         "which is smoother than any real survey."
@@ -236,9 +278,12 @@ def _history(translation: Translation, model: AgeStructured) -> Keys:
 
 
 def _draws(spread: Spread, model: AgeStructured, surveys: dict[str, Keys]) -> dict[str, list[float]]:
+    """Return the model's draws: of the unfished level, the starting stock, survey catchabilities and steepness."""
     draws: dict[str, Array] = {}
     if spread.size is not None and spread.start is not None:
-        draws = {key: value * spread.size for key in ("r0", "curve_ssb0") if (value := getattr(model, key))}
+        for key in ("r0", "curve_ssb0"):
+            if value := getattr(model, key):
+                draws[key] = value * spread.size
         draws["initial_scale"] = spread.start
         # A larger stock has given the same real values, so its surveys catch less of it.
         for name, survey in surveys.items():
@@ -250,33 +295,40 @@ def _draws(spread: Spread, model: AgeStructured, surveys: dict[str, Keys]) -> di
 
 
 def _uncertainty(spread: Spread, model: AgeStructured) -> Keys:
-    linked = f" and an autocorrelation of {number(model.process_autocorrelation, 3)}" * bool(
-        model.process_autocorrelation
-    )
+    """Return the keys of the record that say what differs among replicates, and what is held fixed."""
+    recruits = f"Recruits vary about the curve with the file's sigmaR of {number(model.process_sd, 3)}"
+    if model.process_autocorrelation:
+        recruits += f" and an autocorrelation of {number(model.process_autocorrelation, 3)}"
     fixed = ["natural mortality", "growth", "maturity", "selectivity", "the starting age structure"]
-    fixed += ["the shape of the stock-recruit curve"] * (spread.steepness is None)
-    fixed += ["the unfished level", "the size of the starting stock"] * (spread.size is None)
-    recruits = f"Recruits vary about the curve with the file's sigmaR of {number(model.process_sd, 3)}{linked}."
-    return {"uncertainty": [*spread.sentences, recruits], "held_fixed": fixed}
+    if spread.steepness is None:
+        fixed.append("the shape of the stock-recruit curve")
+    if spread.size is None:
+        fixed += ["the unfished level", "the size of the starting stock"]
+    return {"uncertainty": [*spread.sentences, f"{recruits}."], "held_fixed": fixed}
 
 
 def _note_differences(translation: Translation, model: AgeStructured, record: Keys) -> None:
-    run, ours = translation.run, record["ours"]
+    """Add to the run's notes each way in which the finished model differs from the assessment."""
+    run = translation.run
+    ours = record["ours"]
     assert isinstance(ours, dict)
     if has_benchmark(run) and not model.curve_ssb0:
         run.notes.insert(0, "Biology, selectivity and the mix of F among fleets stay as they are in the benchmark.")
-        if abs((virgin := run.spawning(run.virgin)) / ours["ssb0"] - 1) > NOTED:
+        virgin = run.spawning(run.virgin)
+        if abs(virgin / ours["ssb0"] - 1) > NOTED:
             run.note(
                 f"The unfished level is the benchmark's. With the biology of {run.first} it is {number(virgin, 6)}, "
                 "and the file's own forecast takes its recruits from that curve."
             )
     start = float(model.spawning_biomass(dynamics_of(model).first_state)[0])
-    if abs(gap := start / (ours["ssb_start"] or start) - 1) > 1e-3:
+    gap = start / (ours["ssb_start"] or start) - 1
+    if abs(gap) > check.AGREE:
         run.note(
             f"With the projection's biology and fishing, spawning output in {run.last + 1} is {abs(gap):.1%} "
             f"{'higher' if gap > 0 else 'lower'} than with that year's own, which the self-check uses."
         )
-    if (share := check.age_zero_share(translation)) > NOTED / 10:
+    share = check.age_zero_share(translation)
+    if share > NOTED / 10:
         run.note(
             f"The file counts fish of age 0 among the spawners, as {number(100 * share, 2)}% of the output of "
             f"{run.last}. We do not, since they are that same year's recruits."
@@ -291,28 +343,35 @@ def _note_differences(translation: Translation, model: AgeStructured, record: Ke
 
 
 def _past(translation: Translation) -> Keys:
-    """The assessment's own history, for the report."""
+    """Return the keys of the record that hold the assessment's own history, with 95% intervals if it has them."""
     run = translation.run
-    spawning, catch = (np.array([of(year) for year in run.years]) for of in (run.spawning, run.dead_catch))
-    found: Keys = {"years": list(run.years), "spawning": spawning, "catch": catch, "spawning_unit": _unit(translation)}
-    found["recruits"] = [run.recruits(year) for year in run.years]
-    cvs = np.array([run.derived[key].cv if (key := f"ssb_{year}") in run.derived else 0 for year in run.years])
+    spawning = np.array([run.spawning(year) for year in run.years])
+    catch = np.array([run.dead_catch(year) for year in run.years])
+    past: Keys = {"years": list(run.years), "spawning": spawning, "catch": catch, "spawning_unit": _unit(translation)}
+    past["recruits"] = [run.recruits(year) for year in run.years]
+    labels = [f"ssb_{year}" for year in run.years]
+    cvs = np.array([run.derived[label].cv if label in run.derived else 0 for label in labels])
     if cvs.any():
         width = np.array([np.exp(1.96 * log_sd(min(cv, 10))) if cv else np.nan for cv in cvs])
-        found |= {"spawning_low": spawning / width, "spawning_high": spawning * width}
+        past |= {"spawning_low": spawning / width, "spawning_high": spawning * width}
+    return past | _past_f(run, catch)
+
+
+def _past_f(run: Run, catch: Array) -> Keys:
+    """Return the keys of the record for F by year: the run's own measure, or catch over biomass if that is scarce."""
     f = [run.printed(f"F_{year}") or (np.nan if taken else 0.0) for year, taken in zip(run.years, catch, strict=True)]
-    basis = re.search(r"(?m)^F_\w*basis: *(.*)", run.report.text("DERIVED_QUANTITIES")[:1000])
-    if basis:
+    keys: Keys = {}
+    if basis := re.search(r"(?m)^F_\w*basis: *(.*)", run.report.text("DERIVED_QUANTITIES")[:1000]):
         # FMSY is printed in the measure that follows the semicolon, even where the history is relative to it.
-        found["f_msy_label"] = _f_label(basis[1].partition(";")[2])
-    if basis and np.isnan(f).mean() < 0.5:
-        return found | {"f": f, "f_label": _f_label(basis[1])}
+        keys["f_msy_label"] = _f_label(basis[1].partition(";")[2])
+        if np.isnan(f).mean() < 0.5:
+            return keys | {"f": f, "f_label": _f_label(basis[1])}
     biomass = np.array([run.series("Bio_all", year)[0] for year in run.years])
-    return found | {"f": ratio(catch, biomass, np.nan), "f_label": "Catch over biomass"}
+    return keys | {"f": ratio(catch, biomass, np.nan), "f_label": "Catch over biomass"}
 
 
 def _f_label(basis: str) -> str:
-    """From the program's shorthand, such as (F)/(Fmsy);_with_F=Z-M;_for_ages_1_7."""
+    """Return a label for a measure of F, from the program's shorthand, such as (F)/(Fmsy);_with_F=Z-M;_for_ages_1_7."""
     if relative := re.search(r"\(F\)/\((\w[\w%.]*)\)", basis):
         return f"F over {relative[1].replace('Fmsy', 'FMSY')}"
     if ages := re.search(r"ages\D*(\d+)_(\d+)", basis):
@@ -322,9 +381,12 @@ def _f_label(basis: str) -> str:
 
 
 def _unit(translation: Translation) -> str | None:
-    """Tonnes only where fecundity is plainly weight."""
-    run, stock = translation.run, translation.stock
-    terms = [(label, run.parameters[label].value) for label in run.labelled("eggs")[:2]]
-    plain = [value for _, value in terms] == ([1, 0] if terms and "/kg" in terms[0][0] else [1, 1])
-    relative = ratio(stock.fecundity(run.last), stock.weight(run.last), 0)[:, -1].max()
-    return "t" if plain and 0.4 < relative < 1.5 and not run.weights_are_data else None
+    """Return "t" as the unit of spawning output if fecundity is plainly weight, and otherwise None."""
+    run = translation.run
+    stock = translation.stock
+    # Fecundity is weight if the eggs per kg are 1 with a slope of 0, or if the eggs are 1 times weight to the power 1.
+    labels = run.labelled("eggs")[:2]
+    is_per_kg = bool(labels) and "/kg" in labels[0]
+    is_weight = [run.parameters[label].value for label in labels] == ([1, 0] if is_per_kg else [1, 1])
+    oldest_per_weight = ratio(stock.fecundity(run.last), stock.weight(run.last), 0)[:, -1].max()
+    return "t" if is_weight and 0.4 < oldest_per_weight < 1.5 and not run.weights_are_data else None

@@ -11,7 +11,18 @@ from mse._base.errors import InputError
 from mse._base.numbers import number
 from mse.data.formats.synthesis import Report, Table, unreadable, value_of
 
-CATCH, BYCATCH, PREDATOR = 1, 2, 4
+# The program's codes for the kinds of fleet.
+CATCH = 1
+BYCATCH = 2
+PREDATOR = 4
+
+DOUBTFUL_GRADIENT = 0.01
+"""The final gradient beyond which a run earns a caution."""
+
+USUAL_SPR = 0.4
+"""The spawning potential that is taken for MSY where a run prints none."""
+IN_TIME = r".*(_blk|_dev|_env|_trend)"
+"""What follows a parameter's label, in the label of another that makes it change over the years."""
 _OLDER_LABELS = {"spb_": "ssb_", "totyield_": "dead_catch_", "fstd_": "annf_"}
 
 
@@ -25,7 +36,9 @@ class Fleet:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PrintedEstimate:
+    """A parameter or a derived quantity, with its standard error."""
+
     value: float
     sd: float
     """0 if it was fixed, or the run has no Hessian."""
@@ -36,46 +49,62 @@ class Estimate:
 
 
 def not_converged(sign: str) -> InputError:
+    """Return the error for a run that did not converge. `sign` is a clause that says what shows it."""
     return InputError(f"is from a run that did not converge: {sign}. Fit the model again.")
 
 
 class Run:
-    """`notes` gathers a sentence for each way in which the model will differ from the assessment."""
+    """What a report says of its run as a whole.
+
+    `notes` gathers a sentence for each way in which the model will differ from the assessment.
+    """
 
     def __init__(self, report: Report) -> None:
-        self.report, self.notes = report, list[str]()
-        self._series = series = report.needed("TIME_SERIES", "Area", "Yr", "Era")
-        self._years, self._seasons = np.array(series.whole("Yr")), np.array(series.whole("Seas"))
+        self.report = report
+        self.notes: list[str] = []
+        series = report.needed("TIME_SERIES", "Area", "Yr", "Era")
+        self._series = series
+        self._columns: dict[str, Array] = {}
+        """The columns of the time series that have been read so far."""
+        self._years = np.array(series.whole("Yr"))
+        self._seasons = np.array(series.whole("Seas"))
         years = sorted(set(self._years[np.array(series.words("Era")) == "TIME"].tolist()))
         if not years or years[-1] - years[0] >= len(years):
             raise unreadable("TIME_SERIES", "does not have every year")
-        self.first, self.last = years[0], years[-1]
+        self.first = years[0]
+        self.last = years[-1]
         self.years = range(self.first, self.last + 1)
-        self.benchmark, self.virgin = self.first - 3, self.first - 2
-        """The years under which the benchmark's averages and the virgin stock are printed."""
+        self.benchmark = self.first - 3
+        """The year under which the benchmark's averages are printed."""
+        self.virgin = self.first - 2
+        """The year under which the virgin stock is printed."""
         self.durations = np.array(report.after("DEFINITIONS", "Season_Durations"))
-        """In years. They add up to less than 1 where the model counts seasons as its years."""
+        """The seasons' lengths in years. They add up to less than 1 where the model counts seasons as its years."""
         if "DEFINITIONS" not in report:
             raise report.lacking("DEFINITIONS")
         if set(self._seasons) != set(range(1, len(self.durations) + 1)) or not (self.durations > 0).all():
             raise unreadable("DEFINITIONS", "does not give the length of each season")
         self.seasons = range(1, len(self.durations) + 1)
         self.lengths = self.durations / self.durations.sum()
+        """The seasons' lengths as shares of the model's year."""
         self.starts = np.cumsum(self.lengths) - self.lengths
         self.pope = any(name.startswith("Hrate:") for name in series.header)
+        """Whether catches are taken by Pope's approximation, and not by Baranov's equation."""
         self.fleets = _fleets(report)
         self.fishing = [fleet for fleet in self.fleets if fleet.kind in (CATCH, BYCATCH)]
         self.parameters = _estimates(report.needed("PARAMETERS", "Label", "Value"), "Parm_StDev")
         self.derived = _estimates(report.needed("DERIVED_QUANTITIES", "Label", "Value"), "StdDev")
 
     def note(self, sentence: str) -> None:
+        """Record a way in which the model will differ from the assessment, unless it is already recorded."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 
     @property
     def release(self) -> int:
-        """The 22 of 3.30.22."""
-        return int(found[1]) if (found := re.match(r"3\.30\.(\d+)", self.report.version)) else 99
+        """The 22 of 3.30.22. A version without such a number counts as the newest."""
+        found = re.match(r"3\.30\.(\d+)", self.report.version)
+        return int(found[1]) if found else 99
 
     @property
     def last_fitted(self) -> int:
@@ -85,31 +114,38 @@ class Run:
 
     @property
     def gradient(self) -> float:
+        """The size of the fit's final gradient, or 0 if the report does not give it."""
         found = re.search(r"(?m)^Convergence_Level: *(\S+)", self.report.opening)
         return abs(value_of(found[1], "Convergence_Level")) if found else 0.0
 
     @cached_property
     def weights_are_data(self) -> bool:
+        """Whether the weights at age were given as data, and do not come from a growth curve."""
         stated = self.report.after("DEFINITIONS", "Empirical_wt_at_age(0,1)")
         return bool(stated[0]) if stated else "wtatage" in self.report.text("MEAN_BODY_WT(Begin)")[:200]
 
     def refuse_unsupported(self) -> None:
+        """Refuse a run with sex change or a predator, which the age model cannot hold, or with no fishing fleet."""
         remedy = "which mse cannot hold. Use a version of the model without"
         if self.labelled(r"herm"):
             raise InputError(f"has sex change (hermaphroditism), {remedy} it.")
         # Before predators came, type 4 was for a fleet that is to be ignored.
         predators = [fleet.name for fleet in self.fleets if fleet.kind == PREDATOR and self.release >= 18]
         if predators or self.labelled(r"m2_pred"):
-            raise InputError(f"has a predator fleet{''.join(f' ({name})' for name in predators[:1])}, {remedy} it.")
+            named = f" ({predators[0]})" if predators else ""
+            raise InputError(f"has a predator fleet{named}, {remedy} it.")
         if not self.fishing:
             raise InputError("has no fishing fleet, so there is nothing to manage. Check that it is the right file.")
 
     def labelled(self, pattern: str) -> list[str]:
-        """The parameters whose labels, in lower case, start so."""
+        """Return the labels of the parameters, in lower case, whose start matches a regular expression."""
         return [label for label in self.parameters if re.match(pattern, label)]
 
     def printed(self, *labels: str) -> float | None:
-        """The first of some derived quantities that was worked out. Those that were not are absent, or 0."""
+        """Return the first of some derived quantities that was worked out, or None.
+
+        Those that were not are absent, or 0.
+        """
         found = (self.derived[label.lower()].value for label in labels if label.lower() in self.derived)
         return next((value for value in found if value > 0), None)
 
@@ -123,33 +159,34 @@ class Run:
         if area is not None:
             rows &= np.array(self._series.whole("Area")) == area
         totals = np.bincount(self._seasons[rows] - 1, self._columns[column][rows], len(self.seasons)).astype(float)
-        if year in self.years and not (usable := (totals > -1e-6) & (totals < 1e18)).all():
+        usable = (totals > -1e-6) & (totals < 1e18)
+        if year in self.years and not usable.all():
             raise not_converged(f"its {column} in {year} is {number(totals[~usable][0])}")
         return np.where(totals > 0, totals, 0)
-
-    @cached_property
-    def _columns(self) -> dict[str, Array]:
-        return {}
 
     def spawning(self, year: int, area: int | None = None) -> float:
         """Return a year's spawning output, in one area or in all."""
         return float(self.series("SpawnBio", year, area).sum())
 
     def f(self, year: int) -> Array:
-        """By fishing fleet and season: a yearly rate, or with Pope's approximation a fraction."""
-        return np.array([self.series(f"{'Hrate' if self.pope else 'F'}:_{f.number}", year) for f in self.fishing])
+        """Return a year's F as (fishing fleets, seasons): a yearly rate, or with Pope's approximation a fraction."""
+        measure = "Hrate" if self.pope else "F"
+        return np.array([self.series(f"{measure}:_{fleet.number}", year) for fleet in self.fishing])
 
     def effort(self, f: Array) -> Array:
-        """By fleet, the F of a whole year."""
+        """Return each fleet's F over a whole year, from F as (fishing fleets, seasons)."""
         return (f * (1 if self.pope else self.durations)).sum(axis=1)
 
     def dead_catch(self, year: int) -> float:
+        """Return the weight of all the fish that the fleets killed in a year, landed or not."""
         return float(sum(self.series(f"dead(B):_{fleet.number}", year).sum() for fleet in self.fishing))
 
     def recruits(self, year: int) -> float:
+        """Return a year's recruits, from the first of three tables that gives them."""
         return self.printed(f"Recr_{year}") or self.recruitment("pred_recr").get(year) or self._settled(year)
 
     def _settled(self, year: int) -> float:
+        """Return the fish of age 0 that the time series has in a year."""
         return float(self.series("Recruit_0", year).sum())
 
     def recruitment(self, column: str) -> dict[int, float]:
@@ -162,24 +199,25 @@ class Run:
         if table is None or column not in table:
             return {}
         pairs = zip(table.words("Yr"), table.words(column), strict=True)
-        values = {int(year): _lenient(word) for year, word in pairs if re.fullmatch(r"[0-9]{1,6}", year)}
+        values = {int(year): _number_or_nan(word) for year, word in pairs if re.fullmatch(r"[0-9]{1,6}", year)}
         return {year: value for year, value in values.items() if np.isfinite(value)}
 
 
-def _estimates(table: Table, spread: str) -> dict[str, Estimate]:
-    """By label, in lower case and in today's spelling."""
-    found: dict[str, Estimate] = {}
+def _estimates(table: Table, spread: str) -> dict[str, PrintedEstimate]:
+    """Return a table's estimates by label, in lower case and today's spelling. `spread` names its standard errors."""
+    found: dict[str, PrintedEstimate] = {}
     sds = table.words(spread) if spread in table else ["_"] * len(table.lines)
     for label, value, sd in zip(table.words("Label"), table.words("Value"), sds, strict=True):
         label = label.lower()
         for old, new in _OLDER_LABELS.items():
-            label = new + label.removeprefix(old) if label.startswith(old) else label
-        found.setdefault(label, Estimate(_lenient(value), max(0.0, _lenient(sd))))
+            if label.startswith(old):
+                label = new + label.removeprefix(old)
+        found.setdefault(label, PrintedEstimate(_number_or_nan(value), max(0.0, _number_or_nan(sd))))
     return found
 
 
-def _lenient(word: str) -> float:
-    """Some labels of no interest have spaces in them, which put words in the columns of numbers."""
+def _number_or_nan(word: str) -> float:
+    """Return a word as a number, or NaN if it is none. Some labels have spaces, which put words among the numbers."""
     try:
         return value_of(word, "")
     except InputError:
@@ -187,6 +225,7 @@ def _lenient(word: str) -> float:
 
 
 def _fleets(report: Report) -> list[Fleet]:
+    """Return the run's fleets. A name that is shared, or is "all", is followed by the fleet's number."""
     if table := report.table("DEFINITIONS", "Fleet", "fleet_type", "area"):
         kinds, areas, units = (table.whole(name) for name in ("fleet_type", "area", "survey_units"))
         rows = list(zip(table.whole("Fleet"), table.words("Fleet_name"), kinds, areas, units, strict=True))

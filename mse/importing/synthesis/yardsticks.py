@@ -16,8 +16,13 @@ from mse.models import AgeStructured
 from mse.models.age.fishing import Fishing
 from mse.numerics.ops import NumpyOps
 
-SPR, BIOMASS_TARGET, F01, ECONOMIC, GIVEN, PEAK = "spr", "biomass target", "F0.1", "economic", "given", "peak"
-"""What a run may take for its MSY."""
+# What a run may take for its MSY.
+SPR = "spr"
+BIOMASS_TARGET = "biomass target"
+F01 = "F0.1"
+ECONOMIC = "economic"
+GIVEN = "given"
+PEAK = "peak"
 
 _HIGH_STEEPNESS = 0.95
 """From here on, a stock at a tenth of its unfished level still gets nine tenths of its recruits."""
@@ -51,12 +56,12 @@ def msy_proxy_in_words(run: Run) -> str | None:
         return f"the F that leaves {number(100 * (run.printed('SPR_MSY') or np.nan), 3)}% of the spawning potential"
     if basis == BIOMASS_TARGET:
         return f"the F that leaves {number(100 * _depletion_at_msy(run), 3)}% of the unfished spawning output"
-    return {F01: "F0.1", ECONOMIC: "the F of the largest profit or landings", GIVEN: "an F that was given to it"}.get(
-        basis
-    )
+    in_words = {F01: "F0.1", ECONOMIC: "the F of the largest profit or landings", GIVEN: "an F that was given to it"}
+    return in_words.get(basis)
 
 
 def _depletion_at_msy(run: Run) -> float:
+    """Return the printed spawning output at MSY as a share of the unfished one, or NaN if either is absent."""
     return (run.printed("SSB_MSY") or np.nan) / (run.printed("SSB_unfished", "SSB_Virgin") or np.nan)
 
 
