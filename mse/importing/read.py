@@ -32,6 +32,7 @@ class Format:
 
 
 def formats() -> list[Format]:
+    """Return the formats that can be read, in the order in which a file is tried against them."""
     return [
         Format("Stock Synthesis", synthesis.recognises, synthesis.read, tuple(synthesis.SynthesisOptions.model_fields)),
         Format("FLStock", flstock.recognises, flstock.read, tuple(flstock.FLStockOptions.model_fields)),
@@ -124,6 +125,7 @@ def are_assessments(paths: Sequence[str | os.PathLike[str]]) -> bool:
 
 
 def _format_of(source: Source) -> Format:
+    """Return the first format that recognises a file, and refuse the file if none does."""
     for each in formats():
         if each.recognises(source):
             return each

@@ -253,6 +253,7 @@ def _rows(lines: Iterator[str]) -> Iterator[str]:
 
 
 def _text(content: bytes) -> str:
+    """Return bytes as text, in UTF-8 if they are valid in it, and otherwise in Latin-1."""
     try:
         return content.decode()
     except UnicodeDecodeError:

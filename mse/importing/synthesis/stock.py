@@ -236,6 +236,7 @@ class GroupedStock:
         ending = {run.benchmark: "_Bmark", run.virgin: "", run.first: ""}.get(year, "_endyr")
 
         def candidates() -> Iterable[Array | None]:
+            """Yield the mortality from each source in turn, best first, with None where a source lacks it."""
             for section in dict.fromkeys(f"Natural_Mortality{end}" for end in (ending, "")):
                 if rates := self._mortalities.get(section):
                     yield from (self._mortality_in(rates, each) for each in (year, *self._stand_ins(year)))
@@ -284,6 +285,7 @@ class GroupedStock:
             year = run.last  # These versions print the forecast's wrongly.
 
         def printed(year: int) -> Array | None:
+            """Return the fecundity that is printed for just that year, or None."""
             males = np.zeros(self.ages)
             rows = self._gathered(
                 lambda morph, _: males if morph.sex > 1 else self._selex.get("Fecund", "NA", year, season, morph.number)
@@ -320,6 +322,7 @@ class GroupedStock:
         """
 
         def candidates() -> Iterable[Array | None]:
+            """Yield the weights from each source in turn, best first, with None where a source lacks them."""
             if weights := self._weights:
                 # Older versions print only the years in which growth changes.
                 for each in (year, *range(self._assessed(year), self.run.first - 1, -1)):
@@ -386,6 +389,7 @@ class GroupedStock:
         """
 
         def printed(factor: str) -> Array:
+            """Return the fleet's rows for one factor, and refuse the report if it lacks them."""
             found = None if self._fates_year is None else self.printed(factor, fleet, self._fates_year)
             if found is None:
                 raise self.run.report.lacking(f"usable {factor} rows in AGE_SELEX for {fleet.name}")
