@@ -182,7 +182,7 @@ class NumpyOps(Ops):
         upper: Numbers | None = None,
         numeric: Callable[[], tuple[Array, Holds]] | None = None,
     ) -> tuple[Array, Holds]:
-        """Return the root, by the model's own solver if it has one, and whether there is one. Note where there is none."""
+        """Return the root, by the model's own solver if it has one, and whether there is one."""
         if numeric:
             root, solved = numeric()
         elif upper is None:

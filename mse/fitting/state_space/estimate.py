@@ -133,7 +133,7 @@ class StateSpaceFit(BiomassFit):
         return Trajectory(depletion, fished, shortfall=np.zeros(len(which)))
 
     def _estimates_in(self, which: Array, pasts: Trajectory) -> dict[str, Array]:
-        """Return every estimate in those draws, given their pasts, with the indices' future errors."""
+        """Return every estimate in those draws, given their pasts, with the errors of the indices."""
         values = self.posterior.parameters(self.cloud.points[:, which])
         precisions = self._paths(which).precision
         q, index_variance = self._combined_index_in(which, precisions, values["k"])
