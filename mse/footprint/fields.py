@@ -36,71 +36,109 @@ _NAMES = {
 """For each role, its names in order of preference."""
 
 _SUFFIXES = {"utc", "gmt", "dd", "deg", "degrees", "decimal", "gps", "kn", "kt", "kts", "knots", "nudos", "noeuds"}
+"""Words that may follow a column's name without changing what it holds."""
 _OTHER_SPEEDS = {"km", "kmh", "kph", "m", "ms", "mph"}
 _ANGLE = re.compile(
-    r"([NSEW])?\s*(-)?(\d+(?:\.\d+)?)\s*(?:[°º ]\s*(?:(\d+(?:\.\d+)?)\s*['′]?\s*(?:(\d+(?:\.\d+)?)\s*[\"″]?)?)?)?"
-    r"\s*([NSEW])?"
+    r"""
+    ([NSEW])? \s* (-)?
+    (\d+(?:\.\d+)?) \s*                                      # degrees
+    (?: [°º ] \s*
+        (?: (\d+(?:\.\d+)?) \s* ['′]? \s*                    # minutes
+            (?: (\d+(?:\.\d+)?) \s* ["″]? )?                 # seconds
+        )?
+    )?
+    \s* ([NSEW])?
+    """,
+    re.VERBOSE,
 )
+_PADDED_NUMBER = re.compile(r"0*(\d+)(?:\.0)?")
+_GROUPED_NUMBER = re.compile(r"([1-9]\d{0,2}(?:[,\s]\d{3})+)(?:\.0)?")
+"""A whole number with thousands separators."""
 
 
 def check_named(named: Mapping[str, str]) -> None:
+    """Raise an error if a user has named a column for a role that a ping does not have."""
     for role in named.keys() - _NAMES.keys():
         raise InputError(f"columns has {role}, which a ping does not have. {suggest(role, _NAMES)}")
 
 
 def preferred(names: list[str], known: str, suffixes: set[str]) -> list[int]:
-    """The columns with the best of the known names, which may end in some of these words."""
-    plain = [words(name) for name in names]
-    short = ["".join(parts[:1] + tuple(word for word in parts[1:] if word not in suffixes)) for parts in plain]
+    """Return the columns that have the earliest of the known names, which are separated by commas.
+
+    Case and spaces are ignored, and so are any `suffixes` after a name's first word.
+    """
+    stems = []
+    for name in names:
+        parts = words(name)
+        later = [word for word in parts[1:] if word not in suffixes]
+        stems.append("".join([*parts[:1], *later]))
     for wanted in known.replace(" ", "").split(","):
-        if found := [column for column, name in enumerate(short) if name == wanted]:
-            return found
+        if wanted in stems:
+            return [column for column, stem in enumerate(stems) if stem == wanted]
     return []
 
 
 def recognised(names: list[str], named: Mapping[str, str]) -> int:
-    """How many of a ping's columns a row names."""
+    """Return how many of a ping's columns a row names, by the user's name for each or else by a usual one."""
     keys = set(map(key, names))
-    return sum(key(named[r]) in keys if r in named else bool(preferred(names, _NAMES[r], _SUFFIXES)) for r in _NAMES)
+
+    def is_there(role: str) -> bool:
+        if role in named:
+            return key(named[role]) in keys
+        return bool(preferred(names, _NAMES[role], _SUFFIXES))
+
+    return sum(is_there(role) for role in _NAMES)
 
 
 def find_columns(names: list[str], named: Mapping[str, str], place: str) -> dict[str, int]:
-    """A log of one vessel has no column for it."""
-    lone = key(named.get("vessel", "")) == NO_COLUMN and NO_COLUMN not in map(key, names)
-    roles = [role for role in _NAMES if not (lone and role == "vessel")]
+    """Return the position in a header of each role's column. A log of one vessel may have none for the vessel."""
+    roles = list(_NAMES)
+    is_one_vessel = key(named.get("vessel", "")) == NO_COLUMN and NO_COLUMN not in map(key, names)
+    if is_one_vessel:
+        roles.remove("vessel")
     columns = {role: find_column(names, name, place) for role, name in named.items() if role in roles}
     for role in roles:
-        found = [column for column in preferred(names, _NAMES[role], _SUFFIXES) if column not in columns.values()]
-        if role in columns or not found:
+        free = [column for column in preferred(names, _NAMES[role], _SUFFIXES) if column not in columns.values()]
+        if role in columns or not free:
             continue
-        if len(found) > 1:
-            raise InputError(f"{place}: the {role} could be {listed([names[c] for c in found])}. Pick with --{role}.")
-        columns[role] = found[0]
+        if len(free) > 1:
+            rivals = listed([names[column] for column in free])
+            raise InputError(f"{place}: the {role} could be {rivals}. Pick with --{role}.")
+        columns[role] = free[0]
     if "time" not in columns and "date" in columns:
         columns["time"] = columns.pop("date")
     if missing := [role for role in ("time", "latitude", "longitude", "speed") if role not in columns]:
-        missing = ["vessel"] * ("vessel" in roles and "vessel" not in columns) + missing
+        if not is_one_vessel and "vessel" not in columns:
+            missing.insert(0, "vessel")
         options = ", ".join(f"--{role}" for role in missing)
         raise InputError(f"{place}: has no column for {listed(missing)} (found: {listed(names)}). Name with {options}.")
-    check_speed_unit(unit_of(names[columns["speed"]]) or " ".join(words(names[columns["speed"]])[1:]), place)
+    speed_name = names[columns["speed"]]
+    after_first_word = " ".join(words(speed_name)[1:])
+    check_speed_unit(unit_of(speed_name) or after_first_word, place)
     return columns
 
 
 def check_speed_unit(unit: str, place: str) -> None:
+    """Raise an error if a text names a unit of speed other than knots."""
     if _OTHER_SPEEDS & set(words(unit.strip("()[]"))):
         raise InputError(f"{place}: the speed is in {unit}, but must be in knots. Convert it.")
 
 
 def vessel_name(text: str) -> str:
-    """One spelling for 00123, 123 and 123.0, and for upper and lower case. Empty if the cell names no vessel."""
+    """Return one spelling for 00123, 123 and 123.0, and for upper and lower case. It is empty for a missing name."""
     text = unicodedata.normalize("NFKC", text).strip().casefold()
-    if number := re.fullmatch(r"(?:0*(\d+)|([1-9]\d{0,2}(?:[,\s]\d{3})+))(?:\.0)?", text):
-        return number[1] or re.sub(r"\D", "", number[2])
+    if match := _PADDED_NUMBER.fullmatch(text):
+        return match[1]
+    if match := _GROUPED_NUMBER.fullmatch(text):
+        return re.sub(r"\D", "", match[1])
     return "" if is_missing(text) else " ".join(text.rstrip(".").split())
 
 
 def measurements(cells: Sequence[str], hemispheres: str = "") -> Array:
-    """Positions or speeds. They never reach 1,000, so a comma can only be a decimal mark."""
+    """Return positions in degrees, or speeds: NaN where missing, and `UNREADABLE` where no number.
+
+    `hemispheres` has the letters that a position may carry, such as "NS". The quickest readings are tried first.
+    """
     with suppress(ValueError):
         return np.fromiter(map(float, cells), float, len(cells))
     try:
@@ -110,7 +148,8 @@ def measurements(cells: Sequence[str], hemispheres: str = "") -> Array:
 
 
 def _measurement(text: str, hemispheres: str) -> float:
-    text = text.replace(",", ".")
+    """Return one cell of `measurements`. A position may be in degrees, minutes and seconds."""
+    text = text.replace(",", ".")  # No value reaches 1,000, so a comma can only be a decimal mark.
     try:
         return float(text)
     except ValueError:
@@ -122,8 +161,10 @@ def _measurement(text: str, hemispheres: str) -> float:
     match = _ANGLE.fullmatch(text.upper()) if hemispheres and len(text) < 40 else None
     if not match:
         return UNREADABLE
-    before, minus, degrees, minutes, seconds, after = match.groups("")
-    side, parts = before + after, [float(part or 0) for part in (degrees, minutes, seconds)]
-    if side not in ("", *hemispheres) or (minus and side) or max(parts[1:]) >= 60:
+    letter_before, minus, *parts, letter_after = match.groups("")
+    degrees, minutes, seconds = (float(part or 0) for part in parts)
+    side = letter_before + letter_after
+    if side not in ("", *hemispheres) or (minus and side) or minutes >= 60 or seconds >= 60:
         return UNREADABLE
-    return (-1 if minus or side in ("S", "W") else 1) * (parts[0] + parts[1] / 60 + parts[2] / 3600)
+    angle = degrees + minutes / 60 + seconds / 3600
+    return -angle if minus or side in ("S", "W") else angle

@@ -1,4 +1,9 @@
-"""From swept area to fishing mortality. Equation numbers are those of Rago (2020), and F is per season."""
+"""From swept area to fishing mortality, by the method of Rago (2020), whose equation numbers these are.
+
+A cell's F is its coverage times the gear's efficiency, up to the F at which the catch rate has fallen so far that
+vessels move on. The cells' mean is F in the fished area, and the share of the stock that lives there turns it into F on
+the whole stock. F is per season.
+"""
 
 from typing import overload
 
@@ -22,12 +27,14 @@ _RANGES = {
 
 
 def _checked(name: str, value: ArrayLike) -> Array:
+    """Return an argument as an array of floats, or raise an error if any value is outside its range."""
     limits, inside = _RANGES.get(name, ("at least 0", lambda x: x >= 0))
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, or an array of them.") from None
-    if not (good := np.isfinite(array) & inside(array)).all():
+    good = np.isfinite(array) & inside(array)
+    if not good.all():
         raise InputError(f"{name} is {array[~good][0]:g}, but must be {limits}.")
     return array
 
@@ -44,9 +51,13 @@ def gini(coverage: ArrayLike) -> float:
     """
     values = _checked("coverage", coverage)
     values = np.sort(values[values > 0])
-    if not (count := len(values)):
+    count = len(values)
+    if not count:
         raise InputError("coverage has no value above 0, so the Gini index is undefined.")
-    return max(float((2 * np.arange(1, count + 1) - count - 1) @ values / (count * values.sum())), 0.0)
+    # In the sum over all pairs, each value is added once for each that is smaller, and taken off for each larger.
+    ranks = np.arange(1, count + 1)
+    index = (2 * ranks - count - 1) @ values / (count * values.sum())
+    return max(float(index), 0.0)
 
 
 @overload
@@ -114,15 +125,19 @@ def weighted_f(
     tow_area
         With this, fish are removed one tow of that area at a time (eq. 2).
     """
-    swept, area = np.ravel(_checked("swept", swept)), np.ravel(_checked("cell_area", cell_area))
+    swept = np.ravel(_checked("swept", swept))
+    area = np.ravel(_checked("cell_area", cell_area))
     if len(area) not in (1, len(swept)):
         raise InputError(f"cell_area has {len(area)} values, but swept has {len(swept)}. Give one, or one a cell.")
     if not swept.any():
         raise InputError("swept has no value above 0, so F in the fished area is undefined.")
-    grid = np.broadcast(_checked("efficiency", efficiency), -np.log(_checked("move_on", move_on)))
+    efficiencies = _checked("efficiency", efficiency)
+    highest_fs = -np.log(_checked("move_on", move_on))
+    grid = np.broadcast(efficiencies, highest_fs)
     tow = None if tow_area is None else _checked("tow_area", tow_area)
 
     def uncapped(q: float) -> Array:
+        """Return each cell's F at the efficiency q, if no vessel moved on."""
         if tow is None:
             return q * swept / area
         if (q * tow >= area).any():
@@ -131,7 +146,8 @@ def weighted_f(
 
     # Virtual area is proportional to swept area, so swept area gives the same weights.
     weights = swept / swept.sum()
-    return np.reshape([np.minimum(uncapped(q), cap) @ weights for q, cap in grid], grid.shape)[()]
+    means = [np.minimum(uncapped(q), highest_f) @ weights for q, highest_f in grid]
+    return np.reshape(means, grid.shape)[()]  # The empty index turns an array with no axes into a number.
 
 
 @overload

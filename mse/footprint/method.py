@@ -12,7 +12,9 @@ MoveOn = Annotated[float, Field(gt=0, lt=1)]
 Ratio = Annotated[float, Field(ge=0, le=1000)]
 
 MAX_GRID = 200_000
+"""The most combinations of the four unknowns. The table of effective F has a row for each, in each period."""
 _QUARTER_CIRCLE = 90 * 60
+"""The minutes of arc from the equator to a pole."""
 
 
 class Method(Settings):
@@ -77,4 +79,5 @@ class Method(Settings):
 
     @property
     def rows_to_pole(self) -> int:
+        """The number of cells from the equator to a pole."""
         return round(_QUARTER_CIRCLE / self.cell_minutes)

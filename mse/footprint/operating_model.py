@@ -42,9 +42,14 @@ def with_f_range(model: M, *, low: float, high: float, log: bool = False) -> M:
     effort = float(np.ravel(Dynamics.of(model).baseline.effort)[0])
     if not effort > 0:
         raise InputError("base_effort is 0, but catchability is F over it. Give the effort that the pings show.")
-    # With an annual step, q times effort is the fraction that is caught.
-    annual = model.time_step == "annual"
-    q_low, q_high = ((-math.expm1(-f) if annual else f) / effort for f in (low, high))
+
+    def catchability(f: float) -> float:
+        if model.time_step == "annual":  # There q times effort is the fraction that is caught.
+            return -math.expm1(-f) / effort
+        return f / effort
+
+    q_low = catchability(low)
+    q_high = catchability(high)
     return model.replace(
         q=math.sqrt(q_low * q_high) if log else (q_low + q_high) / 2,
         uncertainty=model.uncertainty | {"q": Uncertainty(low=q_low, high=q_high, log=log)},

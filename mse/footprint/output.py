@@ -28,25 +28,28 @@ _FORMS = {f"{name}.csv": heading for name, heading in _HEADINGS.items()} | {
     "cells.geojson": r'\{"type": "FeatureCollection", "description": ',
     "report.html": r"\s*<!DOCTYPE html>.*<title>Fishing footprint.*<footer>Made by mse .*</html>\s*\Z",
 }
-"""How each file begins, by which one that no ledger lists is told."""
+"""A pattern for how each file begins. It tells our own files from a user's in a folder that has no ledger."""
 
 
 def footprint_folder(folder: Path) -> OutputFolder:
+    """Return the guard on a footprint's folder, which lets only an earlier footprint's files be replaced."""
+    report = folder / "report.html"
+
+    def begins_as_ours(file: Path, written_with: Path) -> bool:
+        return file.is_file() and file.name in _FORMS and has_form(file, _FORMS[file.name], written_with=[written_with])
+
     def is_ours(file: Path) -> bool:
-        report = folder / "report.html"
-        return all(
-            path.is_file() and path.name in _FORMS and has_form(path, _FORMS[path.name], written_with=[other])
-            for path, other in ((file, report), (report, folder / "cells.geojson"))
-        )
+        return begins_as_ours(file, report) and begins_as_ours(report, folder / "cells.geojson")
 
     return OutputFolder(folder, "footprint", _FORMS, is_ours)
 
 
 def write(footprint: Measured, folder: Path, keep: tuple[Path, ...]) -> Path:
-    """`keep` are the files that the footprint was read from."""
+    """Write a footprint's files, and return the report's path. No table may replace one of the inputs, `keep`."""
     counts = pd.DataFrame(footprint.pings.items(), columns=["pings", "count"])
     tables = footprint.tables | {"cells": footprint.cells, "ping_counts": counts}
-    for path in (folder / f"{name}.csv" for name in tables):
+    for name in tables:
+        path = folder / f"{name}.csv"
         if path.exists() and any(kept.exists() and path.samefile(kept) for kept in keep):
             raise InputError(f"{path}: is an input, and a table would replace it. Choose another folder.")
     report = page(footprint)  # Drawn first: with no ledger, a report much later than the cells is taken to be edited.
@@ -59,7 +62,7 @@ def write(footprint: Measured, folder: Path, keep: tuple[Path, ...]) -> Path:
 
 
 def _geojson(footprint: Measured) -> str:
-    """RFC 7946. The date line is an edge of the grid, so no cell crosses it."""
+    """Return the cells as GeoJSON polygons (RFC 7946). The date line is an edge of the grid, so none crosses it."""
     cells = footprint.cells.assign(data="invented") if footprint.invented else footprint.cells
     rings = corners(cells["longitude"], cells["latitude"], footprint.settings.cell_minutes / 60).round(7).tolist()
     features = [

@@ -1,11 +1,11 @@
 """Reading vessel positions into arrays."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from mse.data.numbers import quoted, shown
 from mse.footprint import times
 from mse.footprint.fields import UNREADABLE, check_named, check_speed_unit, find_columns, measurements, vessel_name
 from mse.footprint.lone_vessel import SpareColumns, check_spans, check_track
-from mse.footprint.sources import MAX_PINGS, PingTable, Source, open_source
+from mse.footprint.sources import MAX_PINGS, PingSource, PingTable, open_source
 
 _MOST_UNREADABLE = 0.2
 """Past this share of rows, the file has been misunderstood rather than damaged."""
 _GARBLED = "?!"
+"""It fills a row whose cells do not match the header, so that the row is counted as unreadable."""
 _DIGIT = re.compile(r"\d")
 _LONE_VESSEL = "the one vessel"
 
@@ -44,6 +45,23 @@ class Pings:
     notes: list[str]
 
 
+class _Columns(NamedTuple):
+    """The pings of one source, as in `Pings`, but with each vessel known by the number of its spelling."""
+
+    spelling: Array
+    time: Array
+    latitude: Array
+    longitude: Array
+    speed: Array
+
+
+class _Fault(NamedTuple):
+    """Why a line cannot be read."""
+
+    line: int
+    cause: str
+
+
 class _Codes(dict[Key, int]):
     """Numbers each distinct value as it is first met."""
 
@@ -51,6 +69,7 @@ class _Codes(dict[Key, int]):
         return self.setdefault(value, len(self))
 
     def of(self, values: Sequence[Key]) -> Array:
+        """Return the number of each value."""
         return np.fromiter(map(self.__getitem__, values), np.int32, len(values))
 
 
@@ -62,120 +81,171 @@ def read_pings(
     sheet: str | int | None,
     encoding: str | None,
 ) -> Pings:
+    """Return the pings of all the sources together. `named` has the user's names for columns, by their role."""
     if not sources:
         raise InputError("No pings were given. Name a file of vessel positions.")
     if date_order not in (None, *times.ORDERS):
         raise InputError(f"date_order is {date_order!r}, but must be one of {', '.join(times.ORDERS)}.")
     check_named(named)
-    spellings, files, labels, unnamed = _Codes[tuple[str, str]](), [], [], []
+    spellings = _Codes[tuple[str, str]]()
+    files = []
+    labels = []
+    without_vessels = []
     notes: list[str] = []
-    for item in sources:
-        with open_source(item, named, sheet, encoding) as source:
-            reader = _Reader(source, named, spellings)
+    for table in sources:
+        with open_source(table, named, sheet, encoding) as source:
+            reader = _PingReader(source, named, spellings)
             files.append(reader.read(date_order))
         labels.append(source.label)
         notes += reader.notes()
-        unnamed += [source.label] * ("vessel" not in reader.columns)
-    vessel, *rest = files[0] if len(files) == 1 else map(np.concatenate, zip(*files, strict=True))
-    names = [(vessel_name(name), vessel_name(country)) for name, country in spellings]
-    known = {name: number for number, name in enumerate(sorted({name for name in names if name[0]}))}
-    vessel = np.array([known.get(name, -1) for name in names], dtype=np.int32)[vessel]
-    time, latitude, longitude, speed = rest
+        if "vessel" not in reader.columns:
+            without_vessels.append(source.label)
+
+    spelling, time, latitude, longitude, speed = _joined(files)
+    vessels, vessel_of_spelling = _vessels(list(spellings))
+    vessel = vessel_of_spelling[spelling]
     label = ", ".join(labels)
     time[times.placeholders(time, label)] = UNREADABLE
-    if 0 < len(unnamed) < len(labels):
-        raise InputError(f"{unnamed[0]}: has no column for vessel, though other files have. Add one.")
-    if unnamed and "vessel" not in named:
-        check_spans(labels, np.split(time, np.cumsum([len(file[0]) for file in files[:-1]], dtype=int)))
+    if 0 < len(without_vessels) < len(labels):
+        raise InputError(f"{without_vessels[0]}: has no column for vessel, though other files have. Add one.")
+    if without_vessels and "vessel" not in named:
+        file_ends = np.cumsum([len(file.time) for file in files])
+        check_spans(labels, np.split(time, file_ends[:-1]))
         check_track(label, time, latitude, longitude)
-    vessels = [name for name, _ in known]
     if shared := [name for name, count in Counter(vessels).items() if count > 1]:
         warn(f"Vessel names that occur under several countries count once for each: {listed(shared, 5)}.")
     return Pings(vessel, time, latitude, longitude, speed, vessels, label, list(dict.fromkeys(notes)))
 
 
-class _Reader:
+def _joined(files: list[_Columns]) -> _Columns:
+    """Return the columns of several files end to end. Those of a single file are not copied."""
+    if len(files) == 1:
+        return files[0]
+    return _Columns(*(np.concatenate(arrays) for arrays in zip(*files, strict=True)))
+
+
+def _vessels(spellings: list[tuple[str, str]]) -> tuple[list[str], Array]:
+    """Return the distinct vessels' names in order, and which of them each spelling of a name and a country is.
+
+    A spelling that names no vessel gets -1.
+    """
+    identities = [(vessel_name(name), vessel_name(country)) for name, country in spellings]
+    distinct = sorted({(name, country) for name, country in identities if name})
+    positions = {identity: position for position, identity in enumerate(distinct)}
+    vessel_of_spelling = np.array([positions.get(identity, -1) for identity in identities], dtype=np.int32)
+    return [name for name, _ in distinct], vessel_of_spelling
+
+
+class _PingReader:
     """Turns the rows of one source into arrays, a batch at a time."""
 
-    def __init__(self, source: Source, named: Mapping[str, str], spellings: _Codes[tuple[str, str]]) -> None:
-        self.source, self.spellings, self.dates = source, spellings, _Codes[str]()
+    def __init__(self, source: PingSource, named: Mapping[str, str], spellings: _Codes[tuple[str, str]]) -> None:
+        self.source = source
+        self.spellings = spellings
+        """Each way of writing a vessel and its country. All the sources share them."""
         self.names = [shown(cell) for cell in source.header.cells]
         self.columns = find_columns(self.names, named, source.place(source.header.line))
-        self.numeric = [at for role, at in self.columns.items() if role not in ("vessel", "country")]
-        self.first_fault: tuple[int, str] | None = None
+        self.numeric_columns = [column for role, column in self.columns.items() if role not in ("vessel", "country")]
+        self.dates = _Codes[str]()
         self.date_lines: list[int] = []
+        """The line on which each of the dates was first met."""
         self.readings: set[str] = set()
         """How the times that are numbers were read."""
-        in_doubt = "vessel" not in self.columns and "vessel" not in named
-        self.spare = SpareColumns(self.names if in_doubt else [], list(self.columns.values()))
+        self.first_fault: _Fault | None = None
+        may_hide_vessels = "vessel" not in self.columns and "vessel" not in named
+        self.spare = SpareColumns(self.names if may_hide_vessels else [], list(self.columns.values()))
 
     def notes(self) -> Iterator[str]:
-        yield "columns: " + "; ".join(f"{role} = {listed([self.names[at]])}" for role, at in self.columns.items())
+        """Yield lines for the user on how the source was understood."""
+        roles = [f"{role} = {listed([self.names[column]])}" for role, column in self.columns.items()]
+        yield f"columns: {'; '.join(roles)}"
         if "vessel" not in self.columns:
             yield "vessel: no column names one, so the pings are read as one vessel's log"
-        yield from (f"times: read as {how}" for how in sorted(self.readings) if how)
+        for reading in sorted(self.readings):
+            if reading:
+                yield f"times: read as {reading}"
 
-    def read(self, date_order: str | None) -> list[Array]:
-        parts: list[list[Array]] = [[] for _ in range(6)]
+    def read(self, date_order: str | None) -> _Columns:
+        """Return all the source's pings. Warn if some rows cannot be read, and raise an error if many cannot."""
+        batches: dict[str, list[Array]] = defaultdict(list)
         count = 0
-        for line, rows in self.source.batches:
-            rows, lines = self._data_rows(rows, line)
-            if (count := count + len(rows)) > MAX_PINGS:
+        for first_line, all_rows in self.source.batches:
+            rows, lines = self._data_rows(all_rows, first_line)
+            if not rows:
+                continue
+            count += len(rows)
+            if count > MAX_PINGS:
                 raise InputError(f"{self.source.label}: has more than the limit of {MAX_PINGS:,} pings. Split it.")
             self.spare.add(rows)
-            for part, array in zip(parts, self._arrays(rows, lines) if rows else (), strict=False):
-                part.append(array)
+            for name, array in self._arrays(rows, lines).items():
+                batches[name].append(array)
         if not count:
             raise InputError(f"{self.source.label}: has no pings below its column names.")
-        vessel, date, clock, *values = (np.concatenate(parts.pop(0)) for _ in range(6))
-        time = self._times(date, clock, date_order)
-        self._report(np.logical_or.reduce([np.isinf(array) for array in (time, *values)]))
+        # Each column's batches are let go as soon as they are joined, to spare memory.
+        joined = {name: np.concatenate(batches.pop(name)) for name in list(batches)}
+        time = self._times(joined["date"], joined["time"], date_order)
+        pings = _Columns(joined["spelling"], time, joined["latitude"], joined["longitude"], joined["speed"])
+        self._report(np.isinf(time) | np.isinf(pings.latitude) | np.isinf(pings.longitude) | np.isinf(pings.speed))
         self.spare.check(self.source.label)
-        return [vessel, time, *values]
+        return pings
 
-    def _data_rows(self, rows: list[list[str]], line: int) -> tuple[list[list[str]], Sequence[int]]:
-        """The rows that are pings, all of one width, with their lines."""
-        latitude, width = self.columns["latitude"], len(self.names)
+    def _data_rows(self, rows: list[list[str]], first_line: int) -> tuple[list[list[str]], Sequence[int]]:
+        """Return the rows that are pings, none narrower than the header, and the line of each."""
+        width = len(self.names)
+        latitude = self.columns["latitude"]
+        # A quick test passes nearly all the rows, and only the others are looked at closely.
         unusual = [
-            at for at, row in enumerate(rows) if len(row) != width or not row[latitude][-1:].isdigit() or "#" in row[0]
+            position
+            for position, row in enumerate(rows)
+            if len(row) != width or not row[latitude][-1:].isdigit() or "#" in row[0]
         ]
-        lines, dropped = range(line, line + len(rows)), set()
-        for at in unusual:
-            row = rows[at]
-            if self._is_decoration(row, lines[at]):
-                dropped.add(at)
-            elif "".join(row[width:]).strip() or (len(row) < width and self.source.spaced):
-                self._fault(lines[at], f"has {len(row)} cells, but the header has {width}")
-                rows[at] = [_GARBLED] * width
+        lines = range(first_line, first_line + len(rows))
+        dropped = set()
+        for position in unusual:
+            row = rows[position]
+            has_extra_cells = bool("".join(row[width:]).strip())
+            has_lost_cells = len(row) < width and self.source.spaced
+            if self._is_decoration(row, lines[position]):
+                dropped.add(position)
+            elif has_extra_cells or has_lost_cells:
+                self._note_fault(lines[position], f"has {len(row)} cells, but the header has {width}")
+                rows[position] = [_GARBLED] * width
             else:
                 row += [""] * (width - len(row))
         if not dropped:
             return rows, lines
-        kept = [at for at in range(len(rows)) if at not in dropped]
-        return [rows[at] for at in kept], [lines[at] for at in kept]
+        kept = [position for position in range(len(rows)) if position not in dropped]
+        return [rows[position] for position in kept], [lines[position] for position in kept]
 
     def _is_decoration(self, row: list[str], line: int) -> bool:
-        """Whether a row is blank, a comment, a footnote, a row of units, or the header again."""
-        if row and row[0].lstrip().startswith(("#", "```")) and not row[0].startswith("#N"):
+        """Return whether a row is blank, a comment, a footnote, a row of units, or the header again."""
+        if not row:
             return True
-        if any(_DIGIT.search(row[at]) for at in self.numeric if at < len(row)):
+        is_missing_code = row[0].startswith("#N")  # Such as a spreadsheet's #N/A.
+        if row[0].lstrip().startswith(("#", "```")) and not is_missing_code:
+            return True
+        if any(_DIGIT.search(row[column]) for column in self.numeric_columns if column < len(row)):
             return False
-        if line == self.source.header.line + 1 and len(row) > self.columns["speed"]:
+        is_row_of_units = line == self.source.header.line + 1 and len(row) > self.columns["speed"]
+        if is_row_of_units:
             check_speed_unit(row[self.columns["speed"]], self.source.place(line))
             return True
         if len(row) >= len(self.names):
-            at = self.columns.get("vessel", self.columns["time"])
-            return row[at].strip() in ("", self.names[at])
+            column = self.columns.get("vessel", self.columns["time"])
+            return row[column].strip() in ("", self.names[column])
         # A row that was written with another separator is a lost ping, not a footnote.
-        return not any(sum(map(cell.count, ",;\t")) > 3 for cell in row[:1])
+        separators = sum(row[0].count(separator) for separator in ",;\t")
+        return separators <= 3
 
-    def _arrays(self, rows: list[list[str]], lines: Sequence[int]) -> list[Array]:
-        cells = {role: list(map(itemgetter(at), rows)) for role, at in self.columns.items()}
+    def _arrays(self, rows: list[list[str]], lines: Sequence[int]) -> dict[str, Array]:
+        """Return a batch's columns: its spellings and dates as numbers, its seconds of the day, places and speeds."""
+        cells = {role: list(map(itemgetter(column), rows)) for role, column in self.columns.items()}
         dates, clocks = self._dates_and_clocks(cells["time"], cells.get("date"))
-        date = self.dates.of(dates)
+        date_codes = self.dates.of(dates)
         if len(self.dates) > len(self.date_lines):
-            codes, firsts = np.unique(date, return_index=True)
-            self.date_lines += [lines[at] for at in firsts[codes >= len(self.date_lines)]]
+            codes, first_rows = np.unique(date_codes, return_index=True)
+            is_new = codes >= len(self.date_lines)
+            self.date_lines += [lines[row] for row in first_rows[is_new]]
         values = {
             "time": np.fromiter(map(times.seconds_of, clocks), float, len(rows)),
             "latitude": measurements(cells["latitude"], "NS"),
@@ -183,49 +253,67 @@ class _Reader:
             "speed": measurements(cells["speed"]),
         }
         for role, array in values.items():
-            for at in np.flatnonzero(np.isinf(array))[:1]:
-                self._fault(lines[at], f"{quoted(cells[role][at])} is not a {role}")
+            unreadable = np.flatnonzero(np.isinf(array))
+            if len(unreadable):
+                first = unreadable[0]
+                self._note_fault(lines[first], f"{quoted(cells[role][first])} is not a {role}")
         countries = cells.get("country") or [""] * len(rows)
         vessels = cells.get("vessel") or [_LONE_VESSEL] * len(rows)
-        return [self.spellings.of(list(zip(vessels, countries, strict=True))), date, *values.values()]
+        spellings = self.spellings.of(list(zip(vessels, countries, strict=True)))
+        return {"spelling": spellings, "date": date_codes, **values}
 
-    def _dates_and_clocks(self, stamps: list[str], date_cells: list[str] | None) -> tuple[list[str], list[str]]:
-        dates, clocks = times.split(stamps)
+    def _dates_and_clocks(self, time_cells: list[str], date_cells: list[str] | None) -> tuple[list[str], list[str]]:
+        """Return each row's date and time of day as text. A date in the column of times wins over that beside it."""
+        own_dates, own_clocks = times.split(time_cells)
         if date_cells is None:
-            return (dates, clocks) if all(clocks) else times.split(self._spelt_out(stamps))
-        days = times.split(self._spelt_out(date_cells))[0]
-        pairs = zip(dates, clocks, days, strict=True)
-        dates = [own if clock and times.is_dated(own) else day for own, clock, day in pairs]
-        clocks = [clock or times.clock_on(day, cell) for clock, day, cell in zip(clocks, days, stamps, strict=True)]
+            if all(own_clocks):
+                return own_dates, own_clocks
+            return times.split(self._spelt_out(time_cells))
+        dates_beside, _ = times.split(self._spelt_out(date_cells))
+        dates = [
+            own_date if clock and times.is_dated(own_date) else date_beside
+            for own_date, clock, date_beside in zip(own_dates, own_clocks, dates_beside, strict=True)
+        ]
+        clocks = [
+            clock or times.clock_on(date_beside, cell)
+            for clock, date_beside, cell in zip(own_clocks, dates_beside, time_cells, strict=True)
+        ]
         return dates, clocks
 
     def _spelt_out(self, cells: list[str]) -> list[str]:
-        read = {cell: times.from_number(cell) for cell in set(cells)}
-        self.readings.update(how for _, how in read.values())
-        return [read[cell][0] for cell in cells]
+        """Return cells with any numbers written as dates and times, and note how those were read."""
+        stamps = {cell: times.from_number(cell) for cell in set(cells)}
+        self.readings.update(stamp.reading for stamp in stamps.values())
+        return [stamps[cell].text for cell in cells]
 
-    def _times(self, date: Array, clock: Array, order: str | None) -> Array:
+    def _times(self, date_codes: Array, seconds_of_day: Array, order: str | None) -> Array:
+        """Return each ping's seconds since 1970, from the number of its date and its seconds since midnight."""
         dates = list(self.dates)
-        usual = "dmy" if key(self.names[self.columns.get("date", 0)]) == "si date" else None
-        days = times.days_of(dates, order, usual, self.source.label)
-        for at in np.flatnonzero(np.isinf(days))[:1]:
-            hint = "" if times.number_in(dates[at]) is None else f". {times.NUMBERS_READ}"
-            self._fault(self.date_lines[at], f"{quoted(dates[at].strip())} is not a date{hint}")
-        if np.isnan(clock).all() and np.isfinite(days).any():
+        date_heading = self.names[self.columns.get("date", 0)]
+        days = times.days_of(dates, order, self.source.label, usually_day_first=key(date_heading) == "si date")
+        unreadable = np.flatnonzero(np.isinf(days))
+        if len(unreadable):
+            date = dates[unreadable[0]]
+            hint = "" if times.number_in(date) is None else f". {times.NUMBERS_READ}"
+            self._note_fault(self.date_lines[unreadable[0]], f"{quoted(date.strip())} is not a date{hint}")
+        if np.isnan(seconds_of_day).all() and np.isfinite(days).any():
             raise InputError(f"{self.source.label}: has dates but no times of day. Name their column with --time.")
-        # Many programs write midnight as the date alone.
-        seconds = clock if "date" in self.columns else np.where(np.isnan(clock), 0, clock)
-        return np.where(np.isinf(seconds), seconds, days[date] * times.DAY + seconds)
+        if "date" not in self.columns:
+            # Many programs write midnight as the date alone.
+            seconds_of_day = np.where(np.isnan(seconds_of_day), 0, seconds_of_day)
+        return np.where(np.isinf(seconds_of_day), seconds_of_day, days[date_codes] * times.DAY + seconds_of_day)
 
-    def _fault(self, line: int, cause: str) -> None:
-        if self.first_fault is None or line < self.first_fault[0]:
-            self.first_fault = line, cause
+    def _note_fault(self, line: int, cause: str) -> None:
+        """Keep a fault if it is the earliest in the source. Only that one is reported."""
+        if self.first_fault is None or line < self.first_fault.line:
+            self.first_fault = _Fault(line, cause)
 
-    def _report(self, unreadable: Array) -> None:
+    def _report(self, is_unreadable: Array) -> None:
+        """Warn of the first fault and count the unreadable rows, or raise an error if there are too many."""
         if self.first_fault is None:
             return
-        line, cause = self.first_fault
-        message = f"{self.source.place(line)}: {cause}. {unreadable.sum():,} of {len(unreadable):,} rows cannot be read"
-        if unreadable.mean() > _MOST_UNREADABLE:
+        count = f"{is_unreadable.sum():,} of {len(is_unreadable):,}"
+        message = f"{self.source.place(self.first_fault.line)}: {self.first_fault.cause}. {count} rows cannot be read"
+        if is_unreadable.mean() > _MOST_UNREADABLE:
             raise InputError(f"{message}. Mend them, or name the right columns.")
         warn(f"{message}, and are left out.")

@@ -21,6 +21,9 @@ from mse.footprint.sweep import POOLED, REASONS
 from mse.footprint.tables import TOP_CELLS
 
 _MOST_MAPS = 12
+"""Only so many of the latest years get a map of their own."""
+_DARKEST = 0.58
+"""How far along the colour scale a cell may be. Any darker, and its text would be hard to read."""
 _AXES = {
     "efficiency": "Gear efficiency",
     "move_on": "Move-on threshold",
@@ -44,23 +47,20 @@ class HeatMap:
 
 
 def page(footprint: Measured) -> str:
-    tables, method = footprint.tables, footprint.settings
+    """Return the report as HTML, with its pictures embedded."""
+    tables = footprint.tables
+    method = footprint.settings
     stamp = " (invented pings)" if footprint.invented else ""
-    periods = list(tables["totals"]["period"])
-    shown = set(footprint.cells["period"])
-    years = [period for period in periods[:-1] if period in shown][-_MOST_MAPS:] if len(periods) > 2 else []
+    years = [period for period in tables["totals"]["period"] if period != POOLED]
+    has_cells = set(footprint.cells["period"])
+    # The map of a single year would repeat the pooled one.
+    mapped_years = [year for year in years if year in has_cells][-_MOST_MAPS:] if len(years) > 1 else []
 
-    def cell_map(wanted: list[str]) -> str | None:
-        if not shown & set(wanted):
+    def cell_map(periods: list[str]) -> str | None:
+        if has_cells.isdisjoint(periods):
             return None
-        return _image(figures.cell_map(footprint.cells, wanted, method.cell_minutes, stamp))
+        return _image(figures.cell_map(footprint.cells, periods, method.cell_minutes, stamp))
 
-    shares = {"share_of_cells": "Share of a year's cells", "share_of_swept": "Share of a year's swept area"}
-    overlap = [
-        _heat_map(f"{caption}{stamp}", tables["overlap"], "year", "other", name, ".0%")
-        for name, caption in shares.items()
-        if len(tables["overlap"])
-    ]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
@@ -74,11 +74,11 @@ def page(footprint: Measured) -> str:
         season=f"{calendar.month_name[method.first_month]} to {calendar.month_name[method.last_month]}",
         totals=tables["totals"].to_dict("records"),
         pooled_map=cell_map([POOLED]),
-        yearly_maps=cell_map(years),
+        yearly_maps=cell_map(mapped_years),
         profile=_image(figures.concentration(tables["profile"], stamp)),
-        overlap=overlap,
+        overlap=_overlap_maps(tables["overlap"], stamp),
         permits=_of(tables["permits"], POOLED).to_dict("records"),
-        grids=[(period, _grids(footprint, period, stamp)) for period in (POOLED, *periods[:-1])],
+        grids=[(period, _grids(footprint, period, stamp)) for period in (POOLED, *years)],
         reasons=REASONS,
         version=__version__,
     )
@@ -88,40 +88,56 @@ def _of(table: pd.DataFrame, period: str) -> pd.DataFrame:
     return table[table["period"] == period]
 
 
+def _overlap_maps(overlap: pd.DataFrame, stamp: str) -> list[HeatMap]:
+    """Return heat maps of how much of each year's fishing lay in another's cells, if there are several years."""
+    if overlap.empty:
+        return []
+    return [
+        _heat_map(f"Share of a year's cells{stamp}", overlap, "year", "other", "share_of_cells", ".0%"),
+        _heat_map(f"Share of a year's swept area{stamp}", overlap, "year", "other", "share_of_swept", ".0%"),
+    ]
+
+
 def _grids(footprint: Measured, period: str, stamp: str) -> list[HeatMap]:
-    fished, stock, left = (_of(footprint.tables[name], period) for name in ("weighted_f", "effective_f", "depletion"))
-    worst = stock.groupby(["fished_share", "density_ratio"])["effective_f"].max().reset_index()
+    """Return a period's heat maps over the unknowns: the fraction left, the virtual area, and F in two senses."""
     names = {"left_in_fished_cells": "All fished", f"left_in_top_{TOP_CELLS}": f"Top {TOP_CELLS}"}
-    left = left.rename(columns=names).melt("efficiency", list(names.values()), "Cells", "left")
-    upper = f"Effective F on the whole stock, when F in the fished area is {_number(fished['weighted_f'].max())}"
+    depletion = _of(footprint.tables["depletion"], period).rename(columns=names)
+    left = depletion.melt(id_vars="efficiency", value_vars=list(names.values()), var_name="Cells", value_name="left")
+    fished = _of(footprint.tables["weighted_f"], period)
+    stock = _of(footprint.tables["effective_f"], period)
+    highest = stock.groupby(["fished_share", "density_ratio"])["effective_f"].max().reset_index()
+    on_stock = f"Effective F on the whole stock, when F in the fished area is {_number(fished['weighted_f'].max())}"
     return [
         _heat_map(f"Mean fraction left if no vessel moves on{stamp}", left, "Cells", "efficiency", "left"),
         _heat_map(f"Virtual area, km²{stamp}", fished, "move_on", "efficiency", "virtual_km2"),
         _heat_map(f"Area-weighted F in the fished area{stamp}", fished, "move_on", "efficiency", "weighted_f"),
-        _heat_map(f"{upper}, its highest{stamp}", worst, "fished_share", "density_ratio", "effective_f"),
+        _heat_map(f"{on_stock}, its highest{stamp}", highest, "fished_share", "density_ratio", "effective_f"),
     ]
 
 
 def _heat_map(caption: str, table: pd.DataFrame, down: str, across: str, value: str, form: str = "") -> HeatMap:
+    """Return a heat map of the column `value`, by the columns `down` and `across`. `form` formats its numbers."""
     grid = table.pivot(index=down, columns=across, values=value)
     highest = np.nanmax(grid.to_numpy()) or 1.0
 
-    def cell(number: float) -> tuple[str, str]:
+    def text_and_colour(number: float) -> tuple[str, str]:
         if np.isnan(number):
             return "", "#ffffff"
-        shade = 0.58 * np.sqrt(number / highest)  # Any darker, and the text would be hard to read.
-        return format(number, form) if form else _number(number), to_hex(colormaps["Blues"](shade))
+        text = format(number, form) if form else _number(number)
+        shade = _DARKEST * np.sqrt(number / highest)
+        return text, to_hex(colormaps["Blues"](shade))
 
-    rows = [(str(label), [cell(number) for number in values]) for label, values in grid.iterrows()]
+    rows = [(str(label), [text_and_colour(number) for number in values]) for label, values in grid.iterrows()]
     return HeatMap(caption, _AXES.get(down, down), _AXES[across], [str(label) for label in grid.columns], rows)
 
 
 def _number(value: float) -> str:
-    """Three significant figures, or whole units for a large number."""
+    """Write a value to three significant digits, or in whole units if it is large."""
     if value >= 100 or value == 0:
         return f"{value:,.0f}"
     return f"{value:#.3g}" if value >= 1e-4 else f"{value:.1e}"
 
 
 def _image(figure: Figure) -> str:
+    """Return a figure as the address of an embedded PNG."""
     return "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode("ascii")

@@ -92,11 +92,15 @@ class Footprint:
 
     def to_dict(self) -> dict[str, JsonValue]:
         """The headline figures, as `mse footprint --json` prints them."""
-        rows = self.tables["totals"].to_dict("records")
-        periods = [row.pop("period") for row in rows]
+        *yearly, pooled = self.tables["totals"].to_dict("records")
+        del pooled["period"]
+        years: list[JsonValue] = []
+        for row in yearly:
+            year = int(row.pop("period"))
+            years.append({"year": year, **row})
         return {
-            "years": [{"year": int(period)} | row for period, row in zip(periods[:-1], rows[:-1], strict=True)],
-            "pooled": rows[-1],
+            "years": years,
+            "pooled": pooled,
             "pings": dict(self.pings),
             "invented": self.invented,
             "source": self.source,
@@ -154,13 +158,14 @@ def measure(
     """
     method = Method(**settings)
     known_widths = read_widths(net_width, encoding)
-    read = read_pings(pings, columns or {}, date_order=date_order, sheet=sheet, encoding=encoding)
-    widths, width_note = by_vessel(known_widths, read.vessels)
-    swept = sweep(read, widths, method)
+    tracks = read_pings(pings, columns or {}, date_order=date_order, sheet=sheet, encoding=encoding)
+    widths, width_note = by_vessel(known_widths, tracks.vessels)
+    swept = sweep(tracks, widths, method)
     cells = swept.cells
     fished = tables.fished_area(cells, method)
     effective = tables.whole_stock(fished, method)
     ranges = effective.groupby("period")["effective_f"].agg(f_low="min", f_high="max")
+    files = [source for source in (*pings, net_width) if isinstance(source, str | os.PathLike)]
     return Footprint(
         tables={
             "totals": tables.totals(cells, swept.vessels, method).join(ranges, on="period"),
@@ -174,8 +179,8 @@ def measure(
         cells=cells[cells["vessels"] >= method.min_vessels].drop(columns="cell").reset_index(drop=True),
         pings=swept.counts,
         settings=method,
-        source=read.source,
-        notes=(*read.notes, width_note, swept.note),
-        invented=any(name.startswith(INVENTED_PREFIX) for name in read.vessels),
-        _inputs=tuple(Path(item).resolve() for item in (*pings, net_width) if isinstance(item, str | os.PathLike)),
+        source=tracks.source,
+        notes=(*tracks.notes, width_note, swept.note),
+        invented=any(name.startswith(INVENTED_PREFIX) for name in tracks.vessels),
+        _inputs=tuple(Path(file).resolve() for file in files),
     )

@@ -5,7 +5,7 @@ import numbers
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_numb
 from mse.data.text import decode, read_bytes
 from mse.data.vocabulary import AVERAGES, TOTALS
 from mse.footprint.fields import VESSEL_NAMES, preferred, vessel_name
+from mse.footprint.sources import HEADER_ROWS
 
 NetWidth: TypeAlias = float | str | os.PathLike[str] | Mapping[str, float] | Mapping[int, float] | pd.DataFrame
 
@@ -33,8 +34,17 @@ _METRES = {"m", "metres", "meters", "metros"}
 _OTHER_UNITS = {"ft", "feet", "foot", "fm", "fathom", "fathoms", "yd", "yards", "km", "nm", "nmi", "cm", "pies"}
 
 
+class _GivenWidth(NamedTuple):
+    """One row of a table of widths, as it was written."""
+
+    vessel: str
+    width: Cell
+    place: str
+    """Where it is, for a message."""
+
+
 def read_widths(net_width: NetWidth | None, encoding: str | None) -> float | dict[str, float]:
-    """One width for all vessels, or each vessel's mean over its rows."""
+    """Return one width in metres for all vessels, or else each vessel's mean over its rows of a table."""
     if net_width is None:
         warn(
             f"No net width was given, so {DEFAULT_WIDTH:g} m is assumed, as in the US Illex fleet. "
@@ -43,24 +53,28 @@ def read_widths(net_width: NetWidth | None, encoding: str | None) -> float | dic
         return DEFAULT_WIDTH
     if isinstance(net_width, numbers.Real) and not isinstance(net_width, bool):
         return _width(float(net_width), "net_width")
-    rows: Iterator[tuple[str, Cell, str]]
+    rows: Iterator[_GivenWidth]
     if isinstance(net_width, Mapping):
-        label, rows = "net_width", ((str(name), str(width), f"net_width.{name}") for name, width in net_width.items())
+        label = "net_width"
+        rows = (_GivenWidth(str(name), str(width), f"net_width.{name}") for name, width in net_width.items())
     else:
-        label, rows = _table(net_width, encoding)
+        label, sheets = _sheets(net_width, encoding)
+        rows = _first_table(sheets, label)
     measured = defaultdict(list)
-    for name, cell, place in rows:
-        if not is_missing(cell):
-            if not vessel_name(name):
-                raise InputError(f"{place} belongs to no vessel. Name the vessel or permit on every row.")
-            measured[vessel_name(name)].append(_width(cell, place))
+    for row in rows:
+        if is_missing(row.width):
+            continue
+        vessel = vessel_name(row.vessel)
+        if not vessel:
+            raise InputError(f"{row.place} belongs to no vessel. Name the vessel or permit on every row.")
+        measured[vessel].append(_width(row.width, row.place))
     if not measured:
         raise InputError(f"{label}: has no widths. Give at least one, in metres.")
     return {name: math.fsum(widths) / len(widths) for name, widths in measured.items()}
 
 
 def by_vessel(widths: float | dict[str, float], vessels: list[str]) -> tuple[Array, str]:
-    """Each vessel's width, and a note on where they came from."""
+    """Return each vessel's width, and a note on where they came from. One that the table lacks gets its mean."""
     if not isinstance(widths, dict):
         return np.full(len(vessels), widths), f"net width: {widths:g} m"
     mean = math.fsum(widths.values()) / len(widths)
@@ -75,43 +89,53 @@ def by_vessel(widths: float | dict[str, float], vessels: list[str]) -> tuple[Arr
 
 
 def _width(cell: Cell, place: str) -> float:
+    """Return a cell as a width in metres, or raise an error that names its place."""
     width = to_number(cell.replace(",", ".") if isinstance(cell, str) else cell, ".")
     if width is None or not 0.1 <= width <= MAX_WIDTH:
         raise InputError(f"{place} is {quoted(cell)}, but must be a number of metres from 0.1 to {MAX_WIDTH:,g}.")
     return width
 
 
-def _table(source: object, encoding: str | None) -> tuple[str, Iterator[tuple[str, Cell, str]]]:
+def _sheets(source: object, encoding: str | None) -> tuple[str, list[grid.Grid]]:
+    """Return what messages call a file or DataFrame of widths, and its sheets."""
     if isinstance(source, str | os.PathLike):
-        label, content = str(source), read_bytes(source)
+        label = str(source)
+        content = read_bytes(source)
         if grid.is_workbook(content):
-            sheets = grid.from_workbook(content, label, None)
-        else:
-            sheets = [grid.from_text(decode(content, label, encoding), label)]
-    elif hasattr(source, "columns"):
-        label, sheets = "net_width", [grid.from_frame(source)]
-    else:
-        raise InputError("net_width must be a number of metres, or a table of widths by permit.")
+            return label, grid.from_workbook(content, label, None)
+        return label, [grid.from_text(decode(content, label, encoding), label)]
+    if hasattr(source, "columns"):
+        return "net_width", [grid.from_frame(source)]
+    raise InputError("net_width must be a number of metres, or a table of widths by permit.")
+
+
+def _first_table(sheets: list[grid.Grid], label: str) -> Iterator[_GivenWidth]:
+    """Return the rows under the first header that has one column of vessels and one of widths."""
     for sheet in sheets:
-        for at, header in enumerate(sheet.rows[:200]):
+        for position, header in enumerate(sheet.rows[:HEADER_ROWS]):
             names = [shown(cell) for cell in header.cells]
-            vessel = preferred(names, VESSEL_NAMES, set())
-            width = preferred(names, _WIDTH_NAMES, _METRES | _OTHER_UNITS)
-            if len(vessel) == len(width) == 1:
-                return label, _rows(sheet, at, vessel[0], width[0])
+            vessel_columns = preferred(names, VESSEL_NAMES, set())
+            width_columns = preferred(names, _WIDTH_NAMES, _METRES | _OTHER_UNITS)
+            if len(vessel_columns) == len(width_columns) == 1:
+                return _rows(sheet, position, vessel_columns[0], width_columns[0])
     raise InputError(f"{label}: needs one column of vessels or permits and one of widths, such as permit,net_width.")
 
 
-def _rows(sheet: grid.Grid, at: int, vessel: int, width: int) -> Iterator[tuple[str, Cell, str]]:
-    header, *rows = (row for row in sheet.rows[at:] if row is sheet.rows[at] or not (row.blank or row.comment))
+def _rows(sheet: grid.Grid, header_position: int, vessel_column: int, width_column: int) -> Iterator[_GivenWidth]:
+    """Yield the rows under a header, apart from any row of units, totals or averages. Other units are refused."""
+    header = sheet.rows[header_position]
+    rows = [row for row in sheet.rows[header_position + 1 :] if not (row.blank or row.comment)]
     headings = [header]
-    if rows and not any(map(is_number, rows[0].cells)) and not words(shown(rows[0][vessel])):
+    has_row_of_units = rows and not any(map(is_number, rows[0].cells)) and not words(shown(rows[0][vessel_column]))
+    if has_row_of_units:
         headings.append(rows.pop(0))
     for row in headings:
-        if units := _OTHER_UNITS & set(words(shown(row[width]).replace("(", " ").replace("[", " "))):
+        heading = shown(row[width_column]).replace("(", " ").replace("[", " ")
+        if units := _OTHER_UNITS & set(words(heading)):
             raise InputError(f"{sheet.place(row)}: the width is in {min(units)}, but must be in metres. Convert it.")
     for row in rows:
         if any(map(is_number, row.cells[len(header.cells) :])):
             raise InputError(f"{sheet.place(row)}: has more cells than the header. Quote any number with a comma.")
-        if key(shown(row[vessel])) not in TOTALS | AVERAGES:
-            yield shown(row[vessel]), row[width], f"{sheet.place(row)}: the width"
+        vessel = shown(row[vessel_column])
+        if key(vessel) not in TOTALS | AVERAGES:
+            yield _GivenWidth(vessel, row[width_column], f"{sheet.place(row)}: the width")
