@@ -53,6 +53,9 @@ def reproduce(*, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
 
 
 def _folder(path: str | os.PathLike[str]) -> OutputFolder:
+    """Return the guard on the output folder, which lets only an earlier `reproduced.csv` be replaced."""
     heading = "paper,source,figure,printed,ours,difference,tolerance,standing,corrected,note,check"
-    form = rf'{heading}\r?\n(?:"?(?:{"|".join(map(re.escape, _PAPERS))})[^\n]*\n)+\Z'
+    any_paper = "|".join(re.escape(paper) for paper in _PAPERS)
+    row = rf'"?(?:{any_paper})[^\n]*\n'
+    form = rf"{heading}\r?\n(?:{row})+\Z"
     return OutputFolder(path, "reproduce", ["reproduced.csv"], lambda file: has_form(file, form))

@@ -10,7 +10,7 @@ import mse
 from mse.models.catalogue import folder
 from mse.papers.figure import INDEPENDENT, MISPRINTED, Figure, published
 
-_OURS = {
+_OUR_NAMES = {
     "G": "inertia",
     "r": "correlation",
     "yeq_msy": "msy",
@@ -28,29 +28,43 @@ _OURS = {
     "catch_const_cpue": "catch_at_last_rate",
     "effort_3y": "mean_effort",
 }
+"""Our name for each of the paper's quantities, where the two differ."""
 
 
 def figures() -> list[Figure]:
-    return sorted(_fit_by_fit(), key=lambda figure: int(figure.source.split()[-1]))
-
-
-def _fit_by_fit() -> Iterator[Figure]:
+    """Return the figures of all twelve fits, in the order of the paper's tables."""
     printed = pd.concat([published("hake-fits"), published("hake-series")])
-    rows: Any
+    numbered: list[tuple[int, Figure]] = []
     for (division, curve, method), rows in printed.groupby(["division", "model", "method"], sort=False):
-        model: Any = f"{str(method).replace('dynamic', 'inertia')}-{curve}"
-        fit = mse.fit(folder() / "data" / f"hake-{str(division).replace('+', '-')}.csv", model=model)
-        found, by_year = fit.diagnostics(replicates=0), fit.table().set_index("year")
-        ours = found["estimates"] | found["goodness"]
-        ours |= {f"catch_at_last_rate_{at}": ours[f"f_{at}"] * by_year.catch_rate.iloc[-1] for at in ("msy", "01")}
-        for row in rows.itertuples():
-            name, yearly = _OURS.get(row.quantity, row.quantity), not math.isnan(row.year)
-            yield Figure(
-                f"Table {row.table}",
-                f"{division} {model}: {name}" + (f" in {row.year:.0f}" if yearly else ""),
-                row.printed,
-                by_year.loc[int(row.year), name] if yearly else ours[name],
-                0.0 if row.quantity == "G" else row.abs_tol,
-                INDEPENDENT if math.isnan(row.corrected) else MISPRINTED,
-                row.corrected,
-            )
+        model = f"{str(method).replace('dynamic', 'inertia')}-{curve}"
+        numbered += zip(rows.table, _one_fit(str(division), model, rows), strict=True)
+    numbered.sort(key=lambda table_and_figure: table_and_figure[0])
+    return [figure for _, figure in numbered]
+
+
+def _one_fit(division: str, model: Any, rows: pd.DataFrame) -> Iterator[Figure]:
+    """Fit a model to a division's data, and yield a figure for each of the printed rows."""
+    fit = mse.fit(folder() / "data" / f"hake-{division.replace('+', '-')}.csv", model=model)
+    diagnostics = fit.diagnostics(replicates=0)
+    by_year = fit.table().set_index("year")
+    values = diagnostics["estimates"] | diagnostics["goodness"]
+    last_catch_rate = by_year.catch_rate.iloc[-1]
+    values["catch_at_last_rate_msy"] = values["f_msy"] * last_catch_rate
+    values["catch_at_last_rate_01"] = values["f_01"] * last_catch_rate
+    for row in rows.itertuples():
+        name = _OUR_NAMES.get(row.quantity, row.quantity)
+        if math.isnan(row.year):
+            what = name
+            ours = values[name]
+        else:
+            what = f"{name} in {row.year:.0f}"
+            ours = by_year.loc[int(row.year), name]
+        yield Figure(
+            f"Table {row.table}",
+            f"{division} {model}: {what}",
+            printed=row.printed,
+            ours=ours,
+            tolerance=0.0 if row.quantity == "G" else row.abs_tol,
+            standing=INDEPENDENT if math.isnan(row.corrected) else MISPRINTED,
+            corrected=row.corrected,
+        )
