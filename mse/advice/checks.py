@@ -1,4 +1,8 @@
-"""Exceptional circumstances: signs that the fishery has left the range in which its rule was tested."""
+"""Exceptional circumstances: signs that the fishery has left the range in which its rule was tested.
+
+The *default index* is the series that a rule sees as `data.index`. It stands for the operating model's own index, as
+opposed to its named surveys.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -34,14 +38,24 @@ _ANCHOR_YEARS = 3
 """So many of an index's last values stand for the initial stock, where the study has no past index of its own."""
 
 
-def refuse_undated(outer: Rule, data: StockData) -> None:
-    """Raise `InputError` if a rule switches in a year counted from 1, which on calendar years would seem long past."""
+def refuse_relative_switch_year(outer: Rule, data: StockData) -> None:
+    """Raise `InputError` if a rule, or one inside it, switches in a year such as 5 but the data have calendar years.
+
+    The switch would seem to have happened long ago.
+    """
     for prefix, rule in nested(outer):
-        if isinstance(rule, Switch) and rule.year is not None and rule.year <= MAX_YEARS < data.years[0]:
+        if not isinstance(rule, Switch) or rule.year is None:
+            continue
+        if _is_calendar_year(data.years[0]) and not _is_calendar_year(rule.year):
             raise InputError(
                 f"The rule switches in year {rule.year}, but the data have calendar years. "
                 f"Give the date with --set {prefix}year=YEAR."
             )
+
+
+def _is_calendar_year(year: int) -> bool:
+    """Return whether a year is too large to be counted from the start of a projection."""
+    return year > MAX_YEARS
 
 
 def above_tac(data: Records, tac: float) -> Iterator[str]:
@@ -68,10 +82,12 @@ class RangeCheck(NamedTuple):
     """What could not be checked, and what had to be assumed."""
 
 
-def against_range(archive: Archive, rule: str, data: Records, plain: Records | None, start: int) -> RangeCheck:
+def against_range(
+    archive: Archive, rule: str, data: Records, default_records: Records | None, start: int
+) -> RangeCheck:
     """Set the data from the year `start` on against the middle 95% of the rule's replicates, on the weighted models.
 
-    `plain` has only the series that stands for the model's own index, if there is one.
+    `default_records` has the default index as its only index, or is None if there is none to check.
     """
     about = archive.about
     if about.deterministic or archive.kept < _FEWEST_REPLICATES or archive.failed(WHOLE, rule):
@@ -82,8 +98,8 @@ def against_range(archive: Archive, rule: str, data: Records, plain: Records | N
     if data.years[-1] > last_simulated:
         outside.append(f"The data go beyond {last_simulated}, the last year that the study simulated.")
     ranges = _Ranges(archive, rule, data.years, start)
-    if plain is not None:
-        outside += ranges.check_plain_index(plain)
+    if default_records is not None:
+        outside += ranges.check_default_index(default_records)
     for name in about.surveys:
         if name in data.indices:
             outside += ranges.check_survey(name, data.indices[name])
@@ -110,13 +126,13 @@ class _Ranges:
         simulated = self._simulated("total_catch") * np.array(reported)[:, None, None]
         return self._outside("catch", data.catch, simulated, _CATCH_ALLOWANCE)
 
-    def check_plain_index(self, plain: Records) -> Iterator[str]:
-        """Check the one series in `plain` against each model's own index."""
-        factors = [scale_to_history(info, self.years, index_of(plain, info)) for info in self.models]
+    def check_default_index(self, default_records: Records) -> Iterator[str]:
+        """Check the one series in `default_records` against each model's own index."""
+        factors = [scale_to_history(info, self.years, index_of(default_records, info)) for info in self.models]
         histories = [info.table.get("history") or {} for info in self.models]
         first_was_real = any(history.get("next_index") is not None for history in histories)
         main_model = max(self.models, key=lambda info: (info.weight, info.has_biomass))
-        index = index_of(plain, main_model)
+        index = index_of(default_records, main_model)
         return self._check_index("index", index, self._simulated("index"), factors, first_was_real=first_was_real)
 
     def check_survey(self, name: str, index: Array) -> Iterator[str]:

@@ -15,7 +15,7 @@ from mse.importing.read import imported
 from mse.importing.source import load, locate
 from mse.models import Model
 
-YARDSTICKS = ("fmsy", "fmsy_at_most", "fmsy_spr", "msy_of", "f_ages")
+MANAGEMENT_KEYS = ("fmsy", "fmsy_at_most", "fmsy_spr", "msy_of", "f_ages")
 """Keys that say what the stock is managed by. They leave the stock itself as it was assessed."""
 _NO_PART_IN_ADVICE = (
     *("weight", "label", "gear_labels", "nation_labels", "description", "cautions", "objections", "provenance"),
@@ -40,7 +40,11 @@ def changed_keys(table: Table) -> list[str]:
 
 
 def model_for_file(path: Path, stock: str | None, context: Context) -> tuple[Model, Context, list[str]]:
-    """Return the model by which to advise on a file, the context in which it speaks for the study, and any cautions."""
+    """Return the model by which to advise on an assessment's file, the study's context for it, and any cautions.
+
+    If the study was run on this very file, its own model of the file is used. Otherwise the file is imported, as a
+    newer assessment would be, with the keys that say what the study's nearest model is managed by.
+    """
     with located(f"{path}: "):
         digest = load(locate(path)).digest
     assessed = {name: info for name, info in context.models.items() if info.table.get("assessment")}
@@ -50,18 +54,20 @@ def model_for_file(path: Path, stock: str | None, context: Context) -> tuple[Mod
     of_the_file = {name: info for name, info in of_the_stock.items() if _record(info).get("digest") == digest}
     if of_the_file:
         context = context.with_model(as_assessed(of_the_file))
-        assert context.info
-        return model_of(context.info), context, []
+        assert context.model_info
+        return model_of(context.model_info), context, []
 
     reading: Table = {"stock": stock} if stock else {}
     if not assessed:
         return imported(path, reading), context, []
     name = _nearest_to_its_file(of_the_stock or assessed)
     table = assessed[name].table
-    yardsticks = {key: table[key] for key in YARDSTICKS if key in ("f_ages", *changed_keys(table)) and table.get(key)}
-    model = _imported_like(path, reading | yardsticks, table["assessment"].get("stock"))
+    management_keys = {
+        key: table[key] for key in MANAGEMENT_KEYS if key in ("f_ages", *changed_keys(table)) and table.get(key)
+    }
+    model = _imported_like(path, reading | management_keys, table["assessment"].get("stock"))
     cautions = []
-    if left_out := [key for key in changed_keys(table) if key not in YARDSTICKS]:
+    if left_out := [key for key in changed_keys(table) if key not in MANAGEMENT_KEYS]:
         cautions.append(
             f"The rule was tested on {name}, which changes the assessment's {listed(left_out)}. This file is another, "
             "and is used without that."
@@ -88,14 +94,17 @@ def _nearest_to_its_file(models: Mapping[str, ModelInfo]) -> str:
 
     def rank(name: str) -> tuple[int, float, int, str]:
         info = models[name]
-        to_the_stock = [key for key in changed_keys(info.table) if key not in YARDSTICKS]
+        to_the_stock = [key for key in changed_keys(info.table) if key not in MANAGEMENT_KEYS]
         return len(to_the_stock), -info.weight, len(_record(info).get("changed", ())), name
 
     return min(models, key=rank)
 
 
 def as_assessed(models: Mapping[str, ModelInfo]) -> str:
-    """Return the one of a file's models that is the file as read. Refuse if there is no telling which to use."""
+    """Return the name of the model, among a study's models of one file, that leaves the assessed stock unchanged.
+
+    Raise `InputError` if they are of several stocks, or if none or several are unchanged and their keys differ.
+    """
     name = _nearest_to_its_file(models)
     stocks = sorted({_record(info).get("stock", "") for info in models.values()})
     if len(stocks) > 1:
@@ -105,7 +114,7 @@ def as_assessed(models: Mapping[str, ModelInfo]) -> str:
         return {path: info.table.get(path.partition(".")[0]) for path in changed_keys(info.table)}
 
     def is_as_read(info: ModelInfo) -> bool:
-        return set(changed_keys(info.table)) <= set(YARDSTICKS)
+        return set(changed_keys(info.table)) <= set(MANAGEMENT_KEYS)
 
     best = models[name]
     rivals = list(models.values())

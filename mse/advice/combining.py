@@ -56,8 +56,8 @@ def _are_the_studys(records: Records, fitted: dict[str, Array], first_year: int)
 
 def _studys_index(records: Records, context: Context) -> Array:
     """Return the blended index that the main model keeps in its history, on the years of the records."""
-    assert context.info
-    history = context.info.table["history"]
+    assert context.model_info
+    history = context.model_info.table["history"]
     index = np.array([*history["index"], history.get("next_index")], dtype=float)
     first_year = history["last_year"] - len(history["index"]) + 1
     return on_years(index, first_year + np.arange(len(index)), records.years)

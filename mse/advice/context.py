@@ -58,7 +58,7 @@ class Context:
         return self.chosen_model or min(self.models, key=lambda name: (-self.models[name].weight, name), default=None)
 
     @property
-    def info(self) -> ModelInfo | None:
+    def model_info(self) -> ModelInfo | None:
         """What the study knows of its main model, or None if there is no study."""
         return self.models[self.main_model] if self.main_model else None
 
@@ -70,12 +70,13 @@ class Context:
     def _fit_of(self, model: str | None) -> Table:
         return self.about.details.get("fits", {}).get(model, {}) if self.about else {}
 
-    def unsettled_choice(self) -> list[str]:
+    def cautions_on_choice_of_model(self) -> list[str]:
         """Return a caution if a model of equal weight would have given advice for another year, or from other data."""
-        if self.chosen_model or not (self.info and self.main_model):
+        if self.chosen_model or not (self.model_info and self.main_model):
             return []
 
         def setting(name: str) -> object:
+            """Return all that advice takes from a model: its timing, first year, gears and data."""
             info = self.models[name]
             timing = info.observation["lag"], info.management["interval"], list(info.management.get("first_tacs", ()))
             return timing, info.first_year, info.gears, self._fit_of(name).get("name")
@@ -83,7 +84,7 @@ class Context:
         rivals = [
             name
             for name, info in self.models.items()
-            if info.weight == self.info.weight and setting(name) != setting(self.main_model)
+            if info.weight == self.model_info.weight and setting(name) != setting(self.main_model)
         ]
         if not rivals:
             return []
@@ -94,35 +95,35 @@ class Context:
 
     @property
     def observation(self) -> Observation:
-        return Observation(**self.info.observation) if self.info else Observation()
+        return Observation(**self.model_info.observation) if self.model_info else Observation()
 
     @property
     def surveys(self) -> dict[str, Survey]:
-        return surveys_of(self.info) if self.info else {}
+        return surveys_of(self.model_info) if self.model_info else {}
 
     @property
     def interval(self) -> int:
-        return self.info.management["interval"] if self.info else 1
+        return self.model_info.management["interval"] if self.model_info else 1
 
     @property
     def start(self) -> int | None:
         """The first year of the projection, if it is on the calendar."""
-        if self.info and (self.info.table.get("history") or self.info.table.get("first_year")):
-            return self.info.first_year
+        if self.model_info and (self.model_info.table.get("history") or self.model_info.table.get("first_year")):
+            return self.model_info.first_year
         return None
 
     @property
     def set_tacs(self) -> dict[int, float]:
         """The TACs that were set before the study's rules start, by calendar year."""
-        if self.info is None or self.start is None:
+        if self.model_info is None or self.start is None:
             return {}
-        return dict(enumerate(self.info.management.get("first_tacs", ()), self.start))
+        return dict(enumerate(self.model_info.management.get("first_tacs", ()), self.start))
 
     def mixed_fleet(self) -> tuple[tuple[str, ...], Baseline] | None:
         """Return the gears and their base year, or None if there is only one gear."""
-        if not self.info or len(self.info.gears) == 1:
+        if not self.model_info or len(self.model_info.gears) == 1:
             return None
-        return tuple(self.info.gears), Dynamics.of(model_of(self.info)).baseline
+        return tuple(self.model_info.gears), Dynamics.of(model_of(self.model_info)).baseline
 
     def rule(self, given: object, settings: Mapping[str, object]) -> Rule:
         """Return the rule that is given, as itself, a kind or a name in the study, with some settings replaced."""
@@ -143,7 +144,11 @@ class Context:
         return _with_settings(rule, settings)
 
     def assessment(self, rule: Rule, settings: Mapping[str, object]) -> tuple[Assessment, bool]:
-        """Return how to find the status from yearly data, and whether that is how the rule was set up to find it."""
+        """Return the assessment by which to find the status from yearly data, and whether the rule was tested with it.
+
+        A rule that was tested with a simulated status gets an assessment like the main model. `settings` are the user's
+        own options, which come first.
+        """
         source = as_table(rule.status) or (self.about.scenario["status"] if self.about else {})
         is_declared = source.get("kind") == Assessment.kind
         if is_declared:
@@ -160,11 +165,11 @@ class Context:
 
     def _like_the_model(self) -> Table:
         """Return the options of an assessment that is as near as can be to the main model."""
-        if not self.info:
+        if not self.model_info:
             return {}
         if self.fit:
             return {key: value for key, value in self.fit["options"].items() if key in Assessment.model_fields}
-        table = self.info.table
+        table = self.model_info.table
         if table["kind"] == "inertia":
             return {"model": f"inertia-{table.get('curve')}"}
         return {"model": "fox" if table["kind"] == "fox" else "schaefer"}

@@ -1,6 +1,9 @@
 """The one ending of real advice: ask the rule, check its answer and the data, and say what it all rests on.
 
 Yearly data and an assessment each supply a `Case`, with their own series and their own way to the status.
+
+The *default index* is the series that a rule sees as `data.index`. It stands for the operating model's own index, as
+opposed to its named surveys.
 """
 
 from collections.abc import Callable, Iterable
@@ -47,8 +50,8 @@ class Case:
     """The file, which leads an error."""
     records: Records
     """The catch and the indices by their names in the study, in their own units."""
-    plain: Records | None
-    """The same with only the series that stands for the model's own index, if there is one."""
+    default_records: Records | None
+    """The records with the default index as their only index, or None if there is none to check."""
     followed: Callable[[int], Iterable[Followed]]
     """The indices that the rule rests on, from the first year of a simulation."""
     last_tac: float | None
@@ -73,7 +76,7 @@ class Case:
 
 
 def conclude(name: str, case: Case) -> Advised:
-    """Return the advice of the rule that is called `name`."""
+    """Ask the rule that is called `name` for its advice, and return that with its steps, cautions and checks."""
     procedure = case.procedure
     decision = _decision(name, case)
     tac, effort = _checked_limits(name, decision, case)
@@ -85,10 +88,11 @@ def conclude(name: str, case: Case) -> Advised:
         case.cautions.append(
             "The last TAC is the study's last_tac. If that was assumed, give the real one as --last-tac."
         )
-    case.cautions.extend([*_timing_cautions(case), *case.context.unsettled_choice()])
+    case.cautions.extend([*_timing_cautions(case), *case.context.cautions_on_choice_of_model()])
     exceptional = _exceptional_circumstances(case)
 
     by_gear = {}
+    # A pooled TAC is one total, which the model shares among the gears.
     is_total = decision.limits.pooled and decision.limits.effort is None
     if len(procedure.gears) > 1 and (case.shows_split or not is_total):
         for row, gear in enumerate(procedure.gears):
@@ -196,7 +200,7 @@ def _exceptional_circumstances(case: Case) -> list[str]:
     if simulated is None:
         case.cautions.append("The study did not simulate this rule, so new data were not checked against a range.")
         return found
-    checked = checks.against_range(archive, simulated, records, case.plain, case.start)
+    checked = checks.against_range(archive, simulated, records, case.default_records, case.start)
     case.cautions.extend(checked.cautions)
     return found + checked.outside
 

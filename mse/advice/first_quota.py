@@ -22,7 +22,7 @@ _MOST_RULES = 200
 def quotas_from_assessment(archive: Archive) -> Table:
     """Return the first quotas on the assessment behind the model with the most weight, if it has one."""
     context = Context.of_results(archive)
-    record = context.info.table.get("assessment") if context.info else None
+    record = context.model_info.table.get("assessment") if context.model_info else None
     if not record:
         return {}
 
@@ -30,12 +30,14 @@ def quotas_from_assessment(archive: Archive) -> Table:
         own = table.get("assessment") or {}
         return own.get("digest"), own.get("stock")
 
-    assert context.info
-    alike = {name: info for name, info in context.models.items() if source(info.table) == source(context.info.table)}
+    assert context.model_info
+    alike = {
+        name: info for name, info in context.models.items() if source(info.table) == source(context.model_info.table)
+    }
     try:
         context = context.with_model(as_assessed(alike))
-        assert context.info
-        adviser = AssessmentAdviser(model_of(context.info), context, None, None)
+        assert context.model_info
+        adviser = AssessmentAdviser(model_of(context.model_info), context, None, None)
     except (InputError, RunError):
         return {}
     return _quotas(context, adviser.advise)

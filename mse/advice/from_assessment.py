@@ -85,7 +85,7 @@ class AssessmentAdviser:
             start=context.start,
             label=record["file"],
             records=self._records(),
-            plain=None,
+            default_records=None,
             followed=lambda start: self._followed(rule, start),
             last_tac=self._tac_of(self.year - 1),
             tac_of_last_catch=self._tac_of(self.first_year - 1),

@@ -1,4 +1,10 @@
-"""Applying a rule to real yearly data, through the same `Data` and the same formula as in the loop."""
+"""Applying a rule to real yearly data, through the same `Data` and the same formula as in the loop.
+
+The *default index* is the series that a rule sees as `data.index`. It stands for the operating model's own index, as
+opposed to its named surveys.
+
+A rule sees each series as (years, replicates). Real data are a single replicate, so `[:, 0]` is the whole series.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -15,7 +21,7 @@ from mse.advice import checks, scales
 from mse.advice.combining import combined_index
 from mse.advice.context import Context
 from mse.advice.ending import Case, Followed, conclude
-from mse.advice.matching import PLAIN, matched, plain_name
+from mse.advice.matching import DEFAULT_INDEX, default_index_name, matched
 from mse.advice.result import Advised
 from mse.data import StockData
 from mse.data.stock import Records, on_years, records_of, spans, with_records
@@ -57,6 +63,28 @@ class DataAdviser:
     """Shows a rule real series as the loop showed it simulated ones: the same years, names and scales.
 
     `assessment` is how the status is found if the rule asks for it, and `is_declared` whether the rule was tested so.
+
+    Attributes
+    ----------
+    context
+        The study in which the rule was tested, if any. Its `model_info` describes the operating model that speaks for
+        the study.
+    records
+        The real series, cut to the years that the rule is shown.
+    index_names
+        The indices in the data.
+    surveys_needed
+        Those that the rule follows by name.
+    default_records
+        The records with the default index as their only index.
+    is_index_blended
+        Whether the default index is a blend of several, made as the study's fit made it.
+    is_index_ambiguous
+        Whether the data have several indices, and nothing says which is the default.
+    year
+        The year that the advice is for.
+    start
+        The first year that the study simulated, if that is known.
     """
 
     def __init__(
@@ -79,13 +107,13 @@ class DataAdviser:
         self.cautions: list[str] = []
         self.steps: list[Step] = []
 
-        self.needed = surveys_named_by(rule)
+        self.surveys_needed = surveys_named_by(rule)
         assessed = names_followed(assessment)
-        records = matched(records_of(stock), self.needed, [*assessed, *context.surveys], self.label)
-        self.names = list(records.indices)
-        self.records = self._years_shown(records, [*self.needed, *assessed])
+        records = matched(records_of(stock), self.surveys_needed, [*assessed, *context.surveys], self.label)
+        self.index_names = list(records.indices)
+        self.records = self._years_shown(records, [*self.surveys_needed, *assessed])
         self.year = int(self.records.years[-1]) + context.observation.lag
-        self._choose_plain_index(records)
+        self._choose_default_index(records)
         self.last_tac = self._studys_last_tac() if last_tac is None else last_tac
         self.has_own_baseline = reference_year is not None or not context.archive
         self.reference_year = self._checked_reference_year(reference_year)
@@ -101,8 +129,8 @@ class DataAdviser:
 
     def advise(self, name: str) -> Advised:
         """Return the advice of the rule, which is called `name`."""
-        checks.refuse_undated(self.rule, self.stock)
-        if self.is_ambiguous:
+        checks.refuse_relative_switch_year(self.rule, self.stock)
+        if self.is_index_ambiguous:
             self._refuse_if_the_index_matters(name)
             return self._advised(name, self._no_index)
         return self._advised(name, self._index_on_studys_scale())
@@ -112,14 +140,14 @@ class DataAdviser:
         return np.full(len(self.records.years), np.nan)
 
     def _refuse_if_the_index_matters(self, name: str) -> None:
-        """Raise `InputError` unless the rule comes to the same end whichever of several indices is `data.index`.
+        """Raise `InputError` unless the rule ends alike whichever of several indices is the default.
 
         So a rule that names its indices, or uses none, can advise on such data.
         """
         without_index = self._trial(name, self._no_index)
         if any(self._trial(name, index) != without_index for index in self.records.indices.values()):
             raise InputError(
-                f"{self.label}: has the indices {listed(self.names)}. Choose one with --index, or name the rule's with "
+                f"{self.label}: has the indices {listed(self.index_names)}. Choose one with --index, or name the rule's with "
                 "--set index=NAME, or the assessment's with --set status.index=NAME."
             )
 
@@ -147,7 +175,7 @@ class DataAdviser:
             start=self.start,
             label=self.label,
             records=self.records,
-            plain=self.plain if self.checks_plain else None,
+            default_records=self.default_records if self.checks_default_index else None,
             followed=self._followed,
             last_tac=self.last_tac,
             tac_of_last_catch=self.last_tac,
@@ -165,55 +193,57 @@ class DataAdviser:
         `named` are the indices that the rule and its assessment name. With a lag of 0 the advice year is shown too.
         """
         first = int(records.years[0])
-        history = self.context.info.table.get("history") if self.context.info else None
+        history = self.context.model_info.table.get("history") if self.context.model_info else None
         if history:
             first_tested = history["last_year"] - len(history["catch"]) + 1
             first = max(first, min(first_tested, int(self.stock.years[0])))
         if first > records.years[0]:
             self.cautions.append(f"The index before {first} is left out, as the rule was tested without those years.")
         # An index that the rule does not follow has no say in the year of the advice.
-        followed = [name for name in records.indices if not named or name in (*named, plain_name(self.names))]
+        followed = [
+            name for name in records.indices if not named or name in (*named, default_index_name(self.index_names))
+        ]
         surveyed = [year for name in followed for year in records.years[~np.isnan(records.indices[name])]]
         last = self.stock.years[-1]
         if self.context.observation.lag == 0:
             last += 1
         return records.between(first, max([last, *surveyed]))
 
-    def _choose_plain_index(self, whole: Records) -> None:
-        """Settle which series is the plain index, `data.index`: the study's blend of several, or else one column.
+    def _choose_default_index(self, whole: Records) -> None:
+        """Settle which series is the default index, `data.index`: the study's blend of several, or else one column.
 
         `whole` has all the years of the data. With several columns and no blend, the choice is left ambiguous.
         """
-        name = plain_name(self.names)
-        combined = combined_index(self.stock, whole, self.context) if self._may_read_plain_index() else None
-        self.is_combined = combined is not None
+        name = default_index_name(self.index_names)
+        combined = combined_index(self.stock, whole, self.context) if self._may_read_default_index() else None
+        self.is_index_blended = combined is not None
         if combined:
             index, cautions = combined
-            indices = {PLAIN: on_years(index, whole.years, self.records.years)}
+            indices = {DEFAULT_INDEX: on_years(index, whole.years, self.records.years)}
             self.cautions += cautions
         else:
             indices = {name: self.records.indices[name]} if name in self.records.indices else {}
-        self.plain = replace(self.records, indices=indices)
-        self.index = scales.index_of(self.plain, self.context.info)
-        self.is_ambiguous = bool(self.names) and name is None and not self.is_combined
+        self.default_records = replace(self.records, indices=indices)
+        self.index = scales.index_of(self.default_records, self.context.model_info)
+        self.is_index_ambiguous = bool(self.index_names) and name is None and not self.is_index_blended
         # An index that bears the name of a survey is checked as that survey.
-        is_survey = name in [*self.needed, *self.context.surveys] and not self.is_combined
-        self.checks_plain = not is_survey and not self.is_ambiguous
+        is_survey = name in [*self.surveys_needed, *self.context.surveys] and not self.is_index_blended
+        self.checks_default_index = not is_survey and not self.is_index_ambiguous
 
-    def _may_read_plain_index(self) -> bool:
+    def _may_read_default_index(self) -> bool:
         """Return False only for a rule that names every index it follows."""
-        return not self.needed or self._follows_plain_index()
+        return not self.surveys_needed or self._follows_default_index()
 
-    def _follows_plain_index(self) -> bool:
+    def _follows_default_index(self) -> bool:
         """Return whether the rule, or one inside it, follows an index without naming which."""
         parts = [part for _, part in nested(self.rule) if isinstance(part, Follower) and not isinstance(part, LeastTac)]
         return any(choice_of(part) is None for part in parts)
 
     def _studys_last_tac(self) -> float | None:
         """Return the TAC of the year before the advice, if the study knows it."""
-        info = self.context.info
-        if info and self.year == self.context.start and info.table.get("last_tac") is not None:
-            return float(np.sum(info.table["last_tac"]))
+        model_info = self.context.model_info
+        if model_info and self.year == self.context.start and model_info.table.get("last_tac") is not None:
+            return float(np.sum(model_info.table["last_tac"]))
         return self.context.set_tacs.get(self.year - 1)
 
     def _checked_reference_year(self, given: int | None) -> int:
@@ -236,15 +266,16 @@ class DataAdviser:
         return int(year)
 
     def _followed(self, start: int) -> Iterator[Followed]:
-        """Yield each index that the rule rests on, for a simulation that starts in that year."""
+        """Yield each index that the rule rests on, with the years in which a study from `start` on had a value."""
         years = self.records.years
         observation = self.context.observation
         surveys = self.context.surveys
+        # The last survey before the projection is in the year start - 1, and the others follow at the interval.
         usual_cycle = (years - start + 1) % observation.survey_interval == 0
-        if self.checks_plain and (self.names or not self.needed):
+        if self.checks_default_index and (self.index_names or not self.surveys_needed):
             yield Followed("index", self.index, usual_cycle)
-        unnamed = [] if self.is_combined else [name for name in self.names if name in surveys]
-        for name in self.needed or unnamed:
+        unnamed = [] if self.is_index_blended else [name for name in self.index_names if name in surveys]
+        for name in self.surveys_needed or unnamed:
             due = usual_cycle
             if survey := surveys.get(name):
                 last_seen = self.year if survey.time == 0 else self.year - 1
@@ -263,7 +294,7 @@ class DataAdviser:
                 )
         # A survey that is a year ahead is usual, but a simulated rule had the catch of any year before the advice.
         unknown = np.arange(last_catch_year + 1, min(self.records.years[-1] + 1, self.year))
-        if len(unknown) > (0 if context.info else 1):
+        if len(unknown) > (0 if context.model_info else 1):
             yield f"The catch of {spans(unknown)} is not known, so a rule that uses recent catches has older ones."
         if context.archive and self.start is None:
             yield (
@@ -274,30 +305,34 @@ class DataAdviser:
     # The series that the rule sees
 
     def _index_on_studys_scale(self) -> Array:
-        """Return the plain index, rescaled to agree with the past index that the study showed the rule."""
-        info = self.context.info
-        if not info:
+        """Return the default index, rescaled to agree with the past index that the study showed the rule."""
+        model_info = self.context.model_info
+        if not model_info:
             return self.index
-        factor = scales.scale_to_history(info, self.records.years, self.index)
+        factor = scales.scale_to_history(model_info, self.records.years, self.index)
         if factor is None or abs(factor - 1) <= _SAME_SCALE:
             return self.index
-        if plain_name(self.names) not in self.needed:
+        if default_index_name(self.index_names) not in self.surveys_needed:
             self.steps.append(("Factor that puts the index on the study's scale", factor))
         return self.index * factor
 
     def _effort(self) -> Array:
+        """Return the real effort in each year, or NaN throughout if the data have none."""
         return np.full(len(self.records.years), np.nan) if self.records.effort is None else self.records.effort
 
     def _cautions_on_series(self) -> Iterator[str]:
         """Yield a sentence if the index or the past catches are not those that the rule was tested on."""
-        info = self.context.info
-        if not info:
+        model_info = self.context.model_info
+        if not model_info:
             return
-        name = plain_name(self.names)
-        if self._follows_plain_index() and not self.is_combined and scales.is_other_survey(info, name):
+        name = default_index_name(self.index_names)
+        if self._follows_default_index() and not self.is_index_blended and scales.is_other_survey(model_info, name):
             yield f"The rule follows {name} here, but it was tested on the model's own index."
-        bias = info.observation["catch_bias"]
-        if abs(scales.catch_scale(info, self.records) / (1 + bias) - 1) > 1e-6:
+        bias = model_info.observation["catch_bias"]
+        # Both are multiples of the true catch. Without a bias both are 1.
+        reported_in_data = scales.catch_scale(model_info, self.records)
+        reported_in_study = 1 + bias
+        if abs(reported_in_data / reported_in_study - 1) > 1e-6:
             yield (
                 f"The study's catch_bias of {bias:g} showed the rule other past catches than these, so advice that "
                 "rests on them differs from the study's."
@@ -315,11 +350,11 @@ class DataAdviser:
         """Return an index on the scale of the study's survey of that name, without a value that came too late."""
         values = self.records.indices[name]
         years = self.records.years
-        info = self.context.info
+        model_info = self.context.model_info
         survey = self.context.surveys.get(name)
-        if not (info and survey):
+        if not (model_info and survey):
             return values
-        factor = scales.scale_to_survey(info, name, years, values)
+        factor = scales.scale_to_survey(model_info, name, years, values)
         if factor and abs(factor - 1) > _SAME_SCALE:
             values = values * factor
             self.steps.append((f"Factor that puts {name} on the study's scale", factor))
@@ -335,8 +370,8 @@ class DataAdviser:
 
     def _procedure(self, index: Array, effort: Array) -> Procedure:
         """Return the rule with the gears, base year and calendar under which it was tested."""
-        info = self.context.info
-        single_gear = tuple(info.gears) if info else ("fleet",)
+        model_info = self.context.model_info
+        single_gear = tuple(model_info.gears) if model_info else ("fleet",)
         gears, baseline = self.context.mixed_fleet() or (single_gear, self._base_year(effort))
         return Procedure(
             rule=self.rule,
@@ -347,16 +382,19 @@ class DataAdviser:
             reference_year=self.reference_year,
             interval=self.context.interval,
             set_tacs=self.context.set_tacs,
-            rate_per_index=scales.rate_per_index(self.plain, index),
+            rate_per_index=scales.rate_per_index(self.default_records, index),
             steps=self.steps,
         )
 
     def _base_year(self, effort: Array) -> Baseline:
-        """Return the fishing of the year before the first decision. A study that had real catches has fixed it."""
+        """Return the catch and effort of the year before the first decision, of which some rules advise multiples.
+
+        If the study had a history of real catches, its own base catch is kept, unless the user gave a reference year.
+        """
         year = min(self.reference_year + self._lag - 1, self.stock.years[-1])
         row = year - self.records.years[0]
         catch = self.records.catch[row]
-        table = self.context.info.table if self.context.info else {}
+        table = self.context.model_info.table if self.context.model_info else {}
         if not self.has_own_baseline and table.get("history"):
             catch = table["history"]["catch"][-1] if table.get("base_catch") is None else table["base_catch"]
         return Baseline(np.full((1, 1), catch), np.full((1, 1), effort[row]))
@@ -364,9 +402,13 @@ class DataAdviser:
     # The status, from a fit
 
     def _status(self, data: Data) -> Status:
-        """Fit the assessment's model to the data, and return the stock at the start of the advice year."""
-        info = self.context.info
-        if not self.is_declared and info and info.table.get("assessment"):
+        """Fit the assessment's model to the data, and return the stock at the start of the advice year.
+
+        The stock is carried through the years whose catch is not in yet with the last TAC, or else the last catch. The
+        fit's warnings join the cautions, and its estimates the steps. A fit that fails raises `RunError`.
+        """
+        model_info = self.context.model_info
+        if not self.is_declared and model_info and model_info.table.get("assessment"):
             self.cautions.append(
                 "The study rests on an official assessment, whose spawning output and F a production model does not "
                 "measure. Give the newest assessment in place of these data."
@@ -380,7 +422,8 @@ class DataAdviser:
         if has_biomass:
             stock, assumptions = bridged(stock, interim_catch)
 
-        # A fit of its own says what is wrong with the data, and runs the diagnostics, which a batched one does not.
+        # The status comes from the loop's own estimator, as it did when the rule was tested. That estimator has no
+        # diagnostics, so a full fit is made too, only to say what is wrong with the data.
         fit = Fit(stock, options)
         seen = self._on_years_of_fit(data, stock)
         estimator, _ = estimator_from(self.assessment.replace(index=None))
@@ -406,18 +449,22 @@ class DataAdviser:
         return status
 
     def _stock_with_one_index(self, data: Data) -> StockData:
-        """Return the stock with only the index that the assessment follows."""
-        if self.assessment.index is None and len(self.names) < 2:
+        """Return the stock with `data.index` as its only index, which the caller has set to the assessment's choice.
+
+        The file's CVs are left out, since that series may be a blend or rescaled, and the loop's assessments have none.
+        """
+        if self.assessment.index is None and len(self.index_names) < 2:
             return self.stock
         records = records_of(self.stock)
-        name = listed(names_in(self.assessment.index)) or PLAIN
+        name = listed(names_in(self.assessment.index)) or DEFAULT_INDEX  # It only labels the series in messages.
         index = on_years(data.index[:, 0], data.years, records.years)
         return with_records(self.stock, replace(records, indices={name: index}, index_cvs={}))
 
     def _on_years_of_fit(self, data: Data, stock: StockData) -> Data:
-        """Return the rule's data on the years that a fit can use, with any catches that it assumes."""
+        """Return the rule's data cut to the years that a fit can use, with the catches of `stock`, gaps filled."""
         years = within_reach(stock).years
-        # A catch rate that stands in for the index follows the year's mean biomass, and is fitted as what it is.
+        # Data without an index show the rule their catch rate in its place. The fit must not take that for a survey at
+        # the start of the year, so it gets no index, and uses the effort.
         index = data.index[:, 0] if stock.indices else np.full(len(data.years), np.nan)
         return replace(
             data,

@@ -1,4 +1,8 @@
-"""Which of the indices in real data are the surveys that a rule or its study names, and which is the plain index."""
+"""Which of the indices in real data are the surveys that a rule or its study names, and which is the default.
+
+The *default index* is the series that a rule sees as `data.index`. It stands for the operating model's own index, as
+opposed to its named surveys.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +16,7 @@ from mse.data import read_data
 from mse.data.names import matching, option
 from mse.data.stock import Records, StockData
 
-PLAIN = "index"
+DEFAULT_INDEX = "index"
 """Among several indices, the name of the one that rules see as `data.index`."""
 
 
@@ -91,8 +95,8 @@ def matched(records: Records, needed: Sequence[str], others: Iterable[str], labe
     return replace(records, indices=indices, index_cvs=cvs)
 
 
-def plain_name(names: Sequence[str]) -> str | None:
+def default_index_name(names: Sequence[str]) -> str | None:
     """Return the index that stands for the model's own: the only one, or the one called index. Else return None."""
     if len(names) == 1:
         return names[0]
-    return next((name for name in names if name.casefold() == PLAIN), None)
+    return next((name for name in names if name.casefold() == DEFAULT_INDEX), None)

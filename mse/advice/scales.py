@@ -1,7 +1,8 @@
 """Putting real series on the scales that a study's models showed their rules.
 
 An index has no natural unit, and may be standardised anew from year to year. The factor between two versions of a
-series is the geometric mean of their ratio, over the years in which both are positive.
+series is the geometric mean of their ratio, over the years in which both are positive. A `model_info` is
+what a saved study knows of one operating model. Its `table` has the model's keys, with any `history` of real data.
 """
 
 import numpy as np
@@ -15,39 +16,39 @@ from mse.models.conditions import index_bias_in
 from mse.models.surveys import real_series, real_values
 
 
-def scale_to_history(info: ModelInfo, years: Array, index: Array) -> float | None:
+def scale_to_history(model_info: ModelInfo, years: Array, index: Array) -> float | None:
     """Return the factor that puts an index on the scale of a model's past index, or None if they share no year."""
-    history = info.table.get("history")
+    history = model_info.table.get("history")
     if not history:
         return None
     if history.get("index"):
         past = np.array(history["index"], dtype=float)
     elif history.get("effort"):
         effort = np.array(history["effort"], dtype=float)
-        past = _catch_rate_as_index(np.array(history["catch"]), effort, info.has_biomass)
+        past = _catch_rate_as_index(np.array(history["catch"]), effort, model_info.has_biomass)
     else:
         return None
-    return _mean_ratio(_history_on(years, history, past) * _index_bias(info, years), index)
+    return _mean_ratio(_history_on(years, history, past) * _index_bias(model_info, years), index)
 
 
-def scale_to_survey(info: ModelInfo, name: str, years: Array, index: Array) -> float | None:
+def scale_to_survey(model_info: ModelInfo, name: str, years: Array, index: Array) -> float | None:
     """Return the factor that puts an index on the scale of a model's named survey, or None if they share no year."""
-    survey = surveys_of(info).get(name)
+    survey = surveys_of(model_info).get(name)
     if not survey:
         return None
-    return _mean_ratio(real_series(survey, years) * _index_bias(info, years), index)
+    return _mean_ratio(real_series(survey, years) * _index_bias(model_info, years), index)
 
 
-def _index_bias(info: ModelInfo, years: Array) -> Numbers:
+def _index_bias(model_info: ModelInfo, years: Array) -> Numbers:
     """Return the factor by which a model biases the index that rules see, in each of these years."""
-    return index_bias_in(years, info.observation["index_bias"], info.observation.get("index_bias_from"))
+    return index_bias_in(years, model_info.observation["index_bias"], model_info.observation.get("index_bias_from"))
 
 
-def is_other_survey(info: ModelInfo, name: str | None) -> bool:
+def is_other_survey(model_info: ModelInfo, name: str | None) -> bool:
     """Return whether a model has a survey of this name, and it is not just its own past index on another scale."""
-    if name is None or not (survey := surveys_of(info).get(name)):
+    if name is None or not (survey := surveys_of(model_info).get(name)):
         return False
-    history = info.table.get("history") or {}
+    history = model_info.table.get("history") or {}
     years = np.array(list(real_values(survey)))
     if not (history.get("index") and years.size):
         return True
@@ -64,14 +65,14 @@ def _history_on(years: Array, history: Table, series: Array) -> Array:
     return on_years(series, first_year + np.arange(len(series)), years)
 
 
-def catch_scale(info: ModelInfo, data: Records) -> float:
+def catch_scale(model_info: ModelInfo, data: Records) -> float:
     """Return the catch that the data report for each unit of a model's true catch.
 
     It is 1 unless the model has a catch bias. Rules then saw the history scaled by that bias too, whereas the data may
     be on either scale. The years that they share with the history show which.
     """
-    bias = info.observation["catch_bias"]
-    history = info.table.get("history")
+    bias = model_info.observation["catch_bias"]
+    history = model_info.table.get("history")
     if bias and history:
         past_catch = _history_on(data.years, history, np.array(history["catch"]))
         if ratio := _mean_ratio(data.catch, past_catch):
@@ -95,12 +96,12 @@ def _mean_ratio(one: Array, other: Array) -> float | None:
     return float(np.exp(np.log(one[both] / other[both]).mean()))
 
 
-def index_of(data: Records, info: ModelInfo | None) -> Array:
+def index_of(data: Records, model_info: ModelInfo | None) -> Array:
     """Return the one index of the data, or else their catch rate as the model would show it to a rule."""
     if data.indices:
         return next(iter(data.indices.values()))
     effort = np.full(len(data.years), np.nan) if data.effort is None else data.effort
-    return _catch_rate_as_index(data.catch, effort, has_biomass=info is None or info.has_biomass)
+    return _catch_rate_as_index(data.catch, effort, has_biomass=model_info is None or model_info.has_biomass)
 
 
 def _catch_rate_as_index(catch: Array, effort: Array, has_biomass: bool) -> Array:

@@ -1,4 +1,8 @@
-"""Gathering a study's blocks: the scores into memory, and the trajectories into memory or into a file."""
+"""Gathering a study's blocks: the scores into memory, and the trajectories into memory or into a file.
+
+A *run* is one rule on one model. A task simulates some replicates of one or more runs, and gives a *block* for each: a
+`record` of trajectories, as (years, [gears,] replicates) by variable, and the `scores` of each metric by replicate.
+"""
 
 from typing import TYPE_CHECKING
 

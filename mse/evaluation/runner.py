@@ -1,4 +1,8 @@
-"""Running a study's tasks."""
+"""Running a study, as tasks that each simulate one rule on a block of replicates.
+
+To *gather* a task is to put what it found into the study's results: its scores into memory, and its trajectories into
+memory or into the results file. A checkpoint saves finished tasks, so that an interrupted run need not repeat them.
+"""
 
 import hashlib
 import json

@@ -62,16 +62,16 @@ def survey_scale(evidence: Evidence, rule: str) -> SurveyScale | None:
 
 def _real_index(context: Context, survey: str | None) -> _RealIndex | None:
     """Return a survey's real series, or else the index of the model with the most weight, if it has one."""
-    assert context.info
+    assert context.model_info
     if survey:
         real = context.surveys[survey]
         return _RealIndex(survey, np.array(real.years), np.array(real.values, dtype=float))
     fitted: list[Table] = context.fit.get("series", [])
-    if len(fitted) == 1 and context.info.has_biomass:
+    if len(fitted) == 1 and context.model_info.has_biomass:
         values = np.array(fitted[0]["observed"], dtype=float)
         years = context.fit["years"][0] + np.arange(len(values))
         return _RealIndex(fitted[0]["name"], years, values)
-    history = context.info.table.get("history") or {}
+    history = context.model_info.table.get("history") or {}
     if not history.get("index"):
         return None
     years = history["last_year"] - np.arange(len(history["index"]))[::-1]

@@ -85,3 +85,12 @@ def test_an_index_that_the_rule_does_not_follow_leaves_the_year_of_advice_alone(
     table = pd.DataFrame({"year": range(2011, 2018), "catch": [*[9] * 6, None], "a": [*[1] * 6, None], "b": 2})
     data = mse.read_data(table, index=["a", "b"])
     assert [mse.advise(data, rules.Islope(index=name)).year for name in "ab"] == [2017, 2018]
+
+
+def test_a_rule_is_refused_only_if_its_advice_depends_on_which_index_is_meant():
+    indices = {"high": [2, 2, 2, 2], "low": [2, 2, 2, 0.5]}
+    data = mse.StockData(years=range(2020, 2024), catch=[90] * 4, indices=indices)
+    # This gives the same with no index as with the first, so only the second shows that it reads one.
+    with pytest.raises(mse.InputError, match="has the indices high and low"):
+        mse.advise(data, lambda data: mse.Tac(np.where(data.index[-1] < 1, 10, 100)))
+    assert mse.advise(data, lambda data: mse.Tac(20 * data.indices["low"][-1])).tac == 10

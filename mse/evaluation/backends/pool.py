@@ -197,6 +197,7 @@ def _work(version: str, code: user_code.Parcel | None, payload: bytes) -> tuple[
         raise RunError(f"A worker has mse {__version__}, but the study runs {version}. Install the same everywhere.")
     user_code.unpack(code)
     function, task, compiler_choice = pickle.loads(payload)
+    # A worker shows no progress bars, and compiles assessments only if the main process does.
     with unseen(), fast.as_told(compiler_choice):
         return _process_name(), function(task)
 

@@ -1,4 +1,8 @@
-"""All that a finished study knows, as plain data. It needs none of the study's code, and is what `results.nc` holds."""
+"""All that a finished study knows, as plain data. It needs none of the study's code, and is what `results.nc` holds.
+
+Wherever a model is named, the name may also be `WHOLE`: all the models that have weight, pooled by their weights. The
+models "behind a name" are then those, and otherwise the one model of that name.
+"""
 
 import math
 from collections.abc import Iterator
@@ -88,8 +92,6 @@ class ObjectiveInfo:
     @property
     def thresholds(self) -> list[float]:
         return [threshold for threshold in (self.at_least, self.at_most) if threshold is not None]
-
-    aims = thresholds
 
     def met(self, found: Estimate | None) -> bool:
         """Return whether an estimate lies within the thresholds. One that is missing does not."""

@@ -1,4 +1,7 @@
-"""All that a reader must know before trusting a study's numbers, gathered from its saved results."""
+"""All that a reader must know before trusting a study's numbers, gathered from its saved results.
+
+`about` is the saved description of the study, with its models, rules and fits. An `archive` adds the simulated arrays.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,7 +13,7 @@ from mse._base.cautions import Caution, Gravity, sentences
 from mse._base.words import counted, listed
 from mse.evaluation.results import fallbacks, headings
 from mse.evaluation.results.archive import About, Archive, ModelInfo
-from mse.evaluation.results.copies import copies
+from mse.evaluation.results.copies import on_identical_models
 from mse.evaluation.study import WHOLE
 from mse.fitting.rivals import DECISIVE
 from mse.loop.replicates import STANDING_YEARS
@@ -20,26 +23,32 @@ FEW_REPLICATES = 100
 
 
 def cautions(archive: Archive) -> list[Caution]:
-    """Return all of a study's cautions: failures, then the grave ones, those of the run, and those of the models."""
+    """Return all of a study's cautions, in the order in which they are shown.
+
+    Failures come first, and then the grave cautions on the data behind the models. After them come those on the
+    optimisations, on what happened in the simulations, on the models, and on the study's size.
+    """
     about = archive.about
+    # An optimisation's failures are among those of the study.
+    on_optimisations = [caution for caution in about.search_cautions if caution.gravity is not Gravity.FAILURE]
     return [
         *failures(about),
         *grave(about),
-        *(caution for caution in about.search_cautions if caution.gravity is not Gravity.FAILURE),
-        *fallbacks.fallbacks(about),
-        *fallbacks.idleness(archive),
-        *fallbacks.departures(about),
-        *fallbacks.stand_ins(about),
-        *_late_spawners(archive),
-        *copies(archive),
+        *on_optimisations,
+        *fallbacks.on_fallbacks_used(about),
+        *fallbacks.on_rules_that_do_not_fish(archive),
+        *fallbacks.on_fleets_that_left(about),
+        *fallbacks.on_assumed_tac_and_fmsy(about),
+        *_on_spawning_times(archive),
+        *on_identical_models(archive),
         *_on_models(about),
-        *_on_design(archive),
+        *_on_size_and_calendar(archive),
     ]
 
 
 def to_warn_of(about: About) -> list[str]:
     """Return the sentences that a run issues as warnings: failures, faults in rules, and undefended fits."""
-    faults = [caution for caution in fallbacks.fallbacks(about) if caution.gravity is Gravity.WARNING]
+    faults = [caution for caution in fallbacks.on_fallbacks_used(about) if caution.gravity is Gravity.WARNING]
     lines = sentences(failures(about) + faults)
     for model, reasons in undefended(about).items():
         lines.append(f"No rule can be called best: the fit of {model} cannot be defended. {reasons[0]}")
@@ -122,7 +131,7 @@ def _on_models(about: About) -> list[Caution]:
     return merged_over_models(by_model)
 
 
-def _on_design(archive: Archive) -> Iterator[Caution]:
+def _on_size_and_calendar(archive: Archive) -> Iterator[Caution]:
     """Yield the cautions on the study's size and calendar."""
     about = archive.about
     if about.deterministic:
@@ -137,7 +146,7 @@ def _on_design(archive: Archive) -> Iterator[Caution]:
         yield Caution("no calendar", "The models start in different years, so years are counted from 1.")
 
 
-def _late_spawners(archive: Archive) -> Iterator[Caution]:
+def _on_spawning_times(archive: Archive) -> Iterator[Caution]:
     """Yield cautions where spawning biomass is not scored alike in all models, or not as it is today."""
     models = archive.about.models
     same_year = [name for name, info in models.items() if info.spawning_shift == 0]

@@ -16,7 +16,7 @@ _DIGITS = 9
 _MOST_SHOWN = 3
 
 
-def copies(archive: Archive) -> list[Caution]:
+def on_identical_models(archive: Archive) -> list[Caution]:
     """Return a caution for each set of keys in which models differ to no effect, under every rule of the study."""
     models = archive.about.models
     if len(models) < 2 or archive.about.failed_runs:

@@ -1,4 +1,8 @@
-"""Cautions on what happened in the simulations: the fallbacks that were used, and rules that did not fish."""
+"""Cautions on what happened in the simulations: the fallbacks that were used, and rules that did not fish.
+
+A *fallback* is what the simulator does when it cannot go on as asked, such as catching less than a TAC that the stock
+cannot give. Each kind is an `Event`, and `about.events` counts the replicate-years with each, by model and rule.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,7 +23,7 @@ _MOST_RULES = 12
 """A caution names no more rules than this."""
 
 
-def fallbacks(about: About) -> Iterator[Caution]:
+def on_fallbacks_used(about: About) -> Iterator[Caution]:
     """Yield a caution for each kind of fallback, with its share of each rule's years over all models."""
     # Events with the same shares, such as a shortfall and the ceiling that caused it, are said together.
     # A fault is always said alone.
@@ -37,7 +41,7 @@ def fallbacks(about: About) -> Iterator[Caution]:
         yield Caution("fallback", text, gravity, rules=tuple(shares))
 
 
-def departures(about: About) -> Iterator[Caution]:
+def on_fleets_that_left(about: About) -> Iterator[Caution]:
     """Yield a caution where open access looks safe because a gear has left, and the model lets none return."""
     if shares := _shares_of_years(about, Event.FLEET_LEFT):
         yield Caution(
@@ -48,7 +52,7 @@ def departures(about: About) -> Iterator[Caution]:
         )
 
 
-def stand_ins(about: About) -> Iterator[Caution]:
+def on_assumed_tac_and_fmsy(about: About) -> Iterator[Caution]:
     """Yield cautions on what stood in for a TAC in force, and for FMSY in models that have one as declared."""
     if rules := _models_with(about, Event.NO_LAST_TAC):
         yield Caution(
@@ -68,7 +72,7 @@ def stand_ins(about: About) -> Iterator[Caution]:
         )
 
 
-def idleness(archive: Archive) -> Iterator[Caution]:
+def on_rules_that_do_not_fish(archive: Archive) -> Iterator[Caution]:
     """Yield cautions on rules that look safe only because they do not fish, in some years or in all."""
     about = archive.about
     unfished = {rule: _models_never_fished(archive, rule) for rule in about.rules}

@@ -2,6 +2,8 @@
 
 A window counts years of fishing, and a statistic looks at the stock that each of those years leaves. Trajectories and
 plots give that stock to the following year, unless it spawns late in the same one, and so does every heading.
+
+`about` is the saved description of a study, and `info` that of one of its metrics.
 """
 
 from dataclasses import dataclass

@@ -38,20 +38,20 @@ def _options_in(name: str, kind: str) -> Table:
     return options
 
 
-def cautions_from_sentences(study: Table, problems: Iterable[str]) -> list[Caution]:
-    """Return the cautions of a saved study that has only their sentences. `problems` names its optimisations."""
+def cautions_from_sentences(study: Table, search_names: Iterable[str]) -> list[Caution]:
+    """Return the cautions of a saved study that has only their sentences. `search_names` names its optimisations."""
     cautions = []
     for model in study["models"]:
-        cautions += [replace(caution, models=(model,)) for caution in _on_model(study, model)]
+        cautions += [replace(caution, models=(model,)) for caution in _parsed_model_cautions(study, model)]
     # Of two names such as "best" and "best, capped", the longer must be tried first.
-    longest_first = sorted(problems, key=len, reverse=True)
-    cautions += [_on_search(line, longest_first, Gravity.NOTE) for line in study["notes"]]
-    cautions += [_on_search(line, longest_first, Gravity.FAILURE) for line in study["failed_solves"]]
+    longest_first = sorted(search_names, key=len, reverse=True)
+    cautions += [_parsed_search_caution(line, longest_first, Gravity.NOTE) for line in study["notes"]]
+    cautions += [_parsed_search_caution(line, longest_first, Gravity.FAILURE) for line in study["failed_solves"]]
     return cautions
 
 
-def _on_model(study: Table, model: str) -> Iterator[Caution]:
-    """Yield the cautions on one model."""
+def _parsed_model_cautions(study: Table, model: str) -> Iterator[Caution]:
+    """Yield a caution for each sentence that was saved about one model, with its kind where the words tell it."""
     lines = study["models"][model]["limitations"]
     fit = study["details"].get("fits", {}).get(model, {})
     # The first release had no objections. An estimate on a bound, which is one today, was among a fit's warnings.
@@ -67,9 +67,13 @@ def _on_model(study: Table, model: str) -> Iterator[Caution]:
             yield Caution(_UNKNOWN, line)
 
 
-def _on_search(line: str, problems: list[str], gravity: Gravity) -> Caution:
-    """Return a caution of an optimisation's, with the problem that its sentence opens with, if it does."""
-    for problem in problems:
+def _parsed_search_caution(line: str, search_names: list[str], gravity: Gravity) -> Caution:
+    """Return the caution for a sentence that an optimisation gave.
+
+    A sentence such as "best rule: It mines the stock." or "Tuning ramp: ..." opens with the name of its optimisation,
+    which becomes the caution's `problem`. Any other sentence is kept whole.
+    """
+    for problem in search_names:
         for heading in (problem, f"Tuning {problem}"):
             if line.startswith(f"{heading}: "):
                 return Caution(_UNKNOWN, line.removeprefix(f"{heading}: "), gravity, problem=problem, heading=heading)

@@ -1,4 +1,7 @@
-"""An archive as tidy tables."""
+"""A study's saved results as tidy tables.
+
+A model's name may be `WHOLE`, the weighted whole: all the models that have weight, pooled by their weights.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import product
