@@ -147,8 +147,8 @@ class DataAdviser:
         without_index = self._trial(name, self._no_index)
         if any(self._trial(name, index) != without_index for index in self.records.indices.values()):
             raise InputError(
-                f"{self.label}: has the indices {listed(self.index_names)}. Choose one with --index, or name the rule's with "
-                "--set index=NAME, or the assessment's with --set status.index=NAME."
+                f"{self.label}: has the indices {listed(self.index_names)}. Choose one with --index, or name the "
+                "rule's with --set index=NAME, or the assessment's with --set status.index=NAME."
             )
 
     def _trial(self, name: str, index: Array) -> str:
