@@ -95,13 +95,15 @@ def bootstrap(estimate: Resampled, asked: Resampling, *, redraw_vast: bool = Fal
     redrawn = ~ok
     for attempt in range(1, _ATTEMPTS):
         if ok.all():
-            on_bound = values.pop("on_bound") > 0
-            return Sample(values, redrawn, on_bound)
+            break
         failed = np.flatnonzero(~ok)
         new_values, now_ok = refit(attempt, failed)
         ok[failed] = now_ok
         for name, column in values.items():
             column[..., failed] = new_values[name]
+    if ok.all():
+        on_bound = values.pop("on_bound") > 0
+        return Sample(values, redrawn, on_bound)
     raise RunError(
         f"{estimate.where}: most bootstrap data sets give no {estimate.options.model} fit. "
         "Fix a parameter, give a prior, or choose another model."

@@ -24,7 +24,7 @@ class TooShort(RunError):
 
 
 class Manager:
-    """Asks a rule for advice when it is due. It is also the `Evidence` from which the status is estimated."""
+    """Asks a rule for advice when it is due. It is also the `Simulation` from which the status is estimated."""
 
     def __init__(self, rule: Rule, replicates: Replicates, observer: Observer, record: Record) -> None:
         self.replicates = replicates
@@ -100,7 +100,7 @@ class Manager:
         flag(self.record, self._year, Event.FAILED_ASSESSMENT, failed)
         return status
 
-    # The methods of `Evidence`, whose years are calendar years
+    # The methods of `Simulation`, whose years are calendar years
 
     def fishing(self, year: int) -> Control:
         """Return a projected year's fishing as managers know it: the reported catch, or the advice till that is in."""

@@ -24,7 +24,8 @@ def write_files(results: Results, folder: Path) -> None:
     """Write all but `results.nc` into an empty folder."""
     for name, table in csv_tables(results).items():
         write_csv(folder / name, table)
-    evidence, gallery = Evidence(results), Gallery()
+    evidence = Evidence(results)
+    gallery = Gallery()
     write_text(folder / "report.html", page(evidence, gallery))
     with house_style():
         gallery.add("quilt", scores.quilt(evidence, WHOLE))

@@ -16,7 +16,7 @@ from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
 from mse.rules.data import Data, first_year_without_catch, latest
 from mse.rules.following import Choice, Follower, following, index_in_words
-from mse.rules.sources import Estimated, Estimator, Evidence, StatusSource
+from mse.rules.sources import Estimated, Estimator, Simulation, StatusSource
 from mse.rules.status import Status
 
 _NAMES = {"pella": "Pella-Tomlinson", "inertia-schaefer": "Schaefer inertia", "inertia-fox": "Fox inertia"}
@@ -99,7 +99,7 @@ class _Assessor:
         self._good_fit: _GoodFit | None = None
         self._log_sd: Callable[[], Array] | None = None
 
-    def __call__(self, data: Data, evidence: Evidence) -> Estimated:
+    def __call__(self, data: Data, simulation: Simulation) -> Estimated:
         """Return the status at the start of the advice year, and the replicates in which a fallback stands in."""
         data = following(data, self._index)
         follows_catch_rate = self._options["model"].startswith("inertia")
@@ -118,7 +118,7 @@ class _Assessor:
         dynamics = good.dynamics
         state = good.state
         for year in range(good.year, data.year):
-            state = dynamics.expected(state, _assumed_fishing(data, evidence, year)).state
+            state = dynamics.expected(state, _assumed_fishing(data, simulation, year)).state
         if not good.exists.all():
             parameters = {name: np.where(good.exists, value, np.nan) for name, value in dynamics.arrays.items()}
             dynamics = dynamics.with_values(**parameters)
@@ -161,7 +161,7 @@ def _or_else(new: Callable[[], Array] | None, old: Callable[[], Array] | None) -
     return cache(new_or_old)
 
 
-def _assumed_fishing(data: Data, evidence: Evidence, year: int) -> Control:
+def _assumed_fishing(data: Data, simulation: Simulation, year: int) -> Control:
     """Return the fishing to assume, as one fleet, in a calendar year whose catch is not yet reported.
 
     That is the year's advice, or the last catch where the advice set no total.
@@ -169,7 +169,7 @@ def _assumed_fishing(data: Data, evidence: Evidence, year: int) -> Control:
     last_catch = latest(data.catch)
     if year < data.first_year:
         return Control(tac=last_catch[None])
-    advised = evidence.fishing(year)
+    advised = simulation.fishing(year)
     tac = np.full(data.replicates, np.inf) if advised.tac is None else advised.tac.sum(axis=0)
     if advised.effort is None or np.isnan(data.effort).all():
         return Control(tac=np.where(np.isinf(tac), last_catch, tac)[None])

@@ -17,7 +17,7 @@ from mse.rules.data import Data
 from mse.rules.status import Status, StatusWithErrorInF
 
 
-class Evidence(Protocol):
+class Simulation(Protocol):
     """What a source may use besides the data. All years are calendar years."""
 
     def fishing(self, year: int) -> Control:
@@ -41,7 +41,7 @@ class Evidence(Protocol):
 
 Estimated = tuple[Status, Array | bool]
 """A status, and the replicates in which an assessment failed, so that a fallback stands in."""
-Estimator = Callable[[Data, Evidence], Estimated]
+Estimator = Callable[[Data, Simulation], Estimated]
 
 
 class StatusSource(Settings):
@@ -78,8 +78,8 @@ class Perfect(StatusSource):
     kind: ClassVar[str] = "perfect"
 
     def _estimator(self) -> Estimator:
-        def estimate(data: Data, evidence: Evidence) -> Estimated:
-            dynamics, state = evidence.truth(data.year)
+        def estimate(data: Data, simulation: Simulation) -> Estimated:
+            dynamics, state = simulation.truth(data.year)
             return Status(dynamics, state, _log_sd=lambda: 0.0), False
 
         return estimate
@@ -113,35 +113,35 @@ class Shortcut(StatusSource):
     def _estimator(self) -> Estimator:
         return self._estimate if self.f_cv is None else self._estimate_with_error_in_f
 
-    def _estimate_with_error_in_f(self, data: Data, evidence: Evidence) -> Estimated:
+    def _estimate_with_error_in_f(self, data: Data, simulation: Simulation) -> Estimated:
         """Return the true stock of the advice year with an error, and with another in the F that its TAC exerts.
 
         One draw gives both errors, so a stock that is seen too large also gets too high an F.
         """
         assert self.cv is not None and self.f_cv is not None
-        deviation = evidence.status_deviation(data.year, self.autocorrelation)
+        deviation = simulation.status_deviation(data.year, self.autocorrelation)
         f_sd = log_sd(self.f_cv)
         f_error = np.exp(f_sd * deviation) * (1 + self.bias)
         stock_error = np.exp(log_sd(self.cv) * deviation) * (1 + self.bias)
-        dynamics, true_state = evidence.truth(data.year)
+        dynamics, true_state = simulation.truth(data.year)
         seen_state = dynamics.scaled(true_state, stock_error)
         status = StatusWithErrorInF(dynamics, seen_state, true_state=true_state, f_error=f_error, log_sd=lambda: f_sd)
         return status, False
 
-    def _estimate(self, data: Data, evidence: Evidence) -> Estimated:
+    def _estimate(self, data: Data, simulation: Simulation) -> Estimated:
         """Return the true stock of the latest year with data, times an error, and projected to the advice year."""
         year = int(data.years[-1])
         if self.cv is None:
-            year, error = evidence.last_survey(year)
+            year, error = simulation.last_survey(year)
         else:
-            error = evidence.status_error(year, self.cv, self.autocorrelation)
+            error = simulation.status_error(year, self.cv, self.autocorrelation)
         # The state before the projection is unknown, so the initial state stands for it.
         year = max(year, data.first_year)
-        dynamics, state = evidence.truth(year)
+        dynamics, state = simulation.truth(year)
         state = dynamics.scaled(state, error * (1 + self.bias))
         for since in range(year, data.year):
-            state = dynamics.expected(state, evidence.fishing(since)).state
-        cv = evidence.survey_cv() if self.cv is None else self.cv
+            state = dynamics.expected(state, simulation.fishing(since)).state
+        cv = simulation.survey_cv() if self.cv is None else self.cv
         return Status(dynamics, state, _log_sd=lambda: log_sd(cv)), False
 
     def describe(self) -> str:

@@ -66,6 +66,7 @@ def frontier(evidence: Evidence) -> Sheet | None:
     table = evidence.table("frontier")
     if table is None:
         return None
+    has_more_rules = table.rule.nunique() > len(_LINES)
     table = table[np.isfinite(table.x + table.y) & table.rule.isin(table.rule.unique()[: len(_LINES)])]
     table = table[table.x_metric.isin(evidence.about.metrics) & table.y_metric.isin(evidence.about.metrics)]
     if table.empty:
@@ -81,6 +82,8 @@ def frontier(evidence: Evidence) -> Sheet | None:
         "A line joins the best that a rule can be tuned to do at each level of the other measure. A candidate "
         f"on the worse side of it gives up something for nothing.{on_collapses}{on_the_rest}"
     )
+    if has_more_rules:
+        caption += f" Only the first {len(_LINES)} rules have a line here; frontier.csv has them all."
     headings = labels.problems.of(problems) if len(problems) > 1 else [""]
     sheet = Sheet("The frontier", headings, caption=caption, key=key)
 

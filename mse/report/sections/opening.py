@@ -77,7 +77,7 @@ def _infeasible_problems(evidence: Evidence) -> list[str]:
 
 def _shortfall(evidence: Evidence, objective: ObjectiveInfo, value: float) -> float:
     """Return how far a value misses an objective: as it is for a share, and else as a fraction of the threshold."""
-    under = objective.at_least - value if objective.at_least else 0
+    under = 0 if objective.at_least is None else objective.at_least - value
     over = 0 if objective.at_most is None else value - objective.at_most
     shortfall = max(0, under, over)
     if evidence.wording.is_share(objective.metric):

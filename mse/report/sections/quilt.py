@@ -2,8 +2,7 @@
 
 import math
 
-from mse._base.numbers import to_digits
-from mse.evaluation.results.comparison import shown
+from mse.evaluation.results.comparison import bound_in_words, shown
 from mse.evaluation.results.headings import OF_THE_STOCK, has_window, named_limits
 from mse.metrics.base import MetricInfo
 from mse.metrics.estimates import Estimate
@@ -114,10 +113,7 @@ def _bound(info: MetricInfo, estimate: Estimate) -> str:
     """Return the bound that the sample supports, as in "(< 0.3%)", for a chance of 0 or 1. Others have none."""
     if info.unit != "probability" or estimate.value not in (0, 1) or not estimate.se > 0:
         return ""
-    if estimate.value == 0:
-        return f"(< {100 * estimate.high:.2g}%)"
-    short_of_certain = to_digits(100 * (1 - estimate.low), 2)
-    return f"(> {100 - short_of_certain:.10g}%)"
+    return bound_in_words(estimate)
 
 
 def tint(shade: float | None) -> str:
