@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 
 def find_baseline(dynamics: "Dynamics") -> Baseline:
-    """Return the base year's catch and effort, as (gears, replicates) or as one column."""
+    """Return the base year's catch and effort, as (gears, replicates) or as one column.
+
+    Each is the model's own key if given, and else the last value of a single gear's history. A missing effort is
+    inferred from the catch, and a missing catch is what the effort takes from the initial stock.
+    """
     model = dynamics.model
     catch = model.base_catch
     effort = model.base_effort
@@ -34,8 +38,11 @@ def find_baseline(dynamics: "Dynamics") -> Baseline:
 
 
 def _inferred_effort(dynamics: "Dynamics", catch: Parameter) -> Numbers:
-    """Return a single gear's effort that takes this catch from the initial stock, or with none keeps it steady."""
-    # Reference points, which may be needed on the way, split effort by a baseline. One gear can use any.
+    """Return the effort of a single gear that takes this catch from the initial stock.
+
+    If `catch` is None, return the effort that holds the stock at its initial biomass.
+    """
+    # Reference points may be needed here, and they need a baseline. For one gear any will do, which breaks the circle.
     with_any_baseline = dynamics.with_values(base_effort=1.0, base_catch=1.0)
     if catch is None:
         return with_any_baseline.steady_effort()

@@ -21,14 +21,20 @@ _NOT_IN_THE_STEP = {
 
 
 def batch_key_of(model: "Model") -> object:
-    """Return a key that is equal for models which differ only in values that may differ by replicate."""
-    kind = type(model)
-    if not kind.__module__.startswith("mse."):
+    """Return a key that is equal for models that can run as one batch.
+
+    Such models are of one class, and differ only in labels, errors, and parameters that may be arrays over replicates.
+    A model of a user's own class gets a key of its own.
+    """
+    model_class = type(model)
+    if not model_class.__module__.startswith("mse."):
         return id(model)  # A user's step need not cope with arrays of parameters.
-    variable = model._variable_parameters()
-    shared_names = [name for name in kind.model_fields if name not in _NOT_IN_THE_STEP and name not in variable]
+    variable_names = model._variable_parameters()
+    shared_names = [
+        name for name in model_class.model_fields if name not in _NOT_IN_THE_STEP and name not in variable_names
+    ]
     shared_values = [getattr(model, name) for name in shared_names]
-    return repr((kind, variable, shared_values))
+    return repr((model_class, variable_names, shared_values))
 
 
 def joined_parameters(models: Sequence["Model"], sizes: Sequence[int]) -> dict[str, Array]:
@@ -49,12 +55,13 @@ def joined_parameters(models: Sequence["Model"], sizes: Sequence[int]) -> dict[s
 
 
 def points_of_replicate(points: ReferencePoints, position: int) -> ReferencePoints | None:
-    """Return one replicate's reference points, out of those of a batch.
+    """Return the reference points of the replicate at this position, out of those of a batch.
 
-    Return None if the batch's points name a proxy that only other replicates needed, as this one's yield has a peak.
+    A batch's points are labelled F0.1 if the yield of any replicate has no peak. If this replicate's yield does have
+    one, that label would be wrong, so return None.
     """
-    own = {name: value[position] for name, value in vars(points).items() if np.size(value) > 1}
+    own_values = {name: value[position] for name, value in vars(points).items() if np.size(value) > 1}
     some_have_no_peak = isinstance(points, ProxyPoints) and np.any(points.peakless)
-    if some_have_no_peak and not own.get("peakless", True):
+    if some_have_no_peak and not own_values.get("peakless", True):
         return None
-    return replace(points, **own)
+    return replace(points, **own_values)

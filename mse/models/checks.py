@@ -127,21 +127,32 @@ def _drawn_error_problems(model: "Fishery") -> Iterator[str]:
         yield "draws.index_cv needs history.index_cv, the error that managers take the index to have. Add it."
 
 
-def _varied_parameter_problems(model: "Fishery", key: str, name: str, new_values: Parameter) -> Iterator[str]:
-    """Yield why `key` cannot vary the parameter of this name. `new_values` is None if it only multiplies it."""
+def _varied_parameter_problems(
+    model: "Fishery", key_at_fault: str, parameter: str, new_values: Parameter
+) -> Iterator[str]:
+    """Yield why a draw, an uncertainty or a change cannot vary this parameter of the model.
+
+    Each problem starts with `key_at_fault`, such as "draws.r". `new_values` are the values that the parameter would
+    take, or None if it would only be multiplied.
+    """
     allowed = model._variable_parameters()
-    if name not in allowed:
-        yield f"{key}: {name} is not a parameter of this model that can vary. {suggest(name, allowed)}"
+    if parameter not in allowed:
+        hint = suggest(parameter, allowed)
+        yield f"{key_at_fault}: {parameter} is not a parameter of this model that can vary. {hint}"
     elif new_values is None:
         return
-    elif np.size(getattr(model, name)) > 1:
-        yield f"{key}: {name} is a list, which one number cannot replace. Use cv, multiply or drift."
+    elif np.size(getattr(model, parameter)) > 1:
+        yield f"{key_at_fault}: {parameter} is a list, which one number cannot replace. Use cv, multiply or drift."
     else:
-        yield from _out_of_range(key, name, new_values, model._bounds(name))
+        yield from _out_of_range(key_at_fault, parameter, new_values, model._bounds(parameter))
 
 
 def projection_problems(dynamics: "Dynamics", years: int, *, deterministic: bool) -> Iterator[str]:
-    """Yield why a model's `changes` or `uncertainty` cannot be projected for so many years."""
+    """Yield why a model's `changes` or `uncertainty` cannot be projected for so many years.
+
+    A change must fit the calendar, and keep its parameter in range. Unless the run is `deterministic`, a parameter with
+    a CV must also stay in range at `_FURTHEST_DRAW` standard deviations on either side.
+    """
     yield from _change_year_problems(dynamics)
     changed_too_far = _changes_out_of_range(dynamics, years)
     if changed_too_far:
@@ -172,21 +183,27 @@ def _changes_out_of_range(dynamics: "Dynamics", years: int) -> list[str]:
     """Return the problems of the first year in which the changes take any parameter out of its range."""
     model = dynamics.model
     names = dict.fromkeys(change.parameter for change in model.changes)
-    stages = dict.fromkeys(dynamics.in_year(year) for year in range(years + 1))
-    for stage in stages:
+    # Years with the same parameters share one object, so each is checked once. The last is the year after the end.
+    distinct_dynamics = dict.fromkeys(dynamics.in_year(year) for year in range(years + 1))
+    for in_one_year in distinct_dynamics:
         found = []
         for name in names:
-            found += _out_of_range("changes", name, getattr(stage.model, name), model._bounds(name))
+            found += _out_of_range("changes", name, getattr(in_one_year.model, name), model._bounds(name))
         if found:
             return found
     return []
 
 
-def _out_of_range(key: str, name: str, values: Parameter, limits: dict[str, float]) -> list[str]:
-    """Return one problem if `key` gives the parameter of this name any value outside its limits, and else none."""
+def _out_of_range(key_at_fault: str, parameter: str, values: Parameter, limits: dict[str, float]) -> list[str]:
+    """Return a list of one problem if any of a parameter's values is outside its limits, and else an empty list.
+
+    `limits` has the bounds by the names gt, ge, lt and le. The problem starts with `key_at_fault`.
+    """
     values = np.asarray(values, dtype=float)
     for side, limit in limits.items():
         inside = _COMPARE[side](values, limit)
         if not inside.all():
-            return [f"{key} takes {name} to {values[~inside][0]:g}, but it must be {describe_range(limits)}."]
+            return [
+                f"{key_at_fault} takes {parameter} to {values[~inside][0]:g}, but it must be {describe_range(limits)}."
+            ]
     return []

@@ -32,6 +32,14 @@ class Dynamics:
 
     This class learns what it needs by running the model's `step`, and F is then total effort. So it serves a user's
     model as it is. Each built-in model has a subclass with closed forms. A state has the shape (rows, replicates).
+
+    Terms:
+
+    - `width` is the number of replicates that the parameters run over. It is 1 if all replicates share them.
+    - `declared` is the model as the user gave it, before any parameter was drawn or changed.
+    - `origin` is the dynamics of the same replicates after their parameters were drawn, but before any of the model's
+      `changes` over time. Dynamics that no change has touched are their own origin.
+    - `baseline` is the catch and effort by gear in the base year, by which totals are split among the gears.
     """
 
     noise_at_start: ClassVar[bool] = False
@@ -68,9 +76,14 @@ class Dynamics:
         return max((value.shape[-1] for value in self.arrays.values()), default=1)
 
     def with_values(self, **values: object) -> Self:
-        """Return a copy with other parameters, which are not checked and may be arrays over replicates."""
+        """Return a copy with these parameters replaced. The values are not checked, and may be arrays over replicates.
+
+        The copy has none of this object's cached results. With no values, it is just such a fresh copy.
+        """
         copy = type(self)(unchecked(self.model, **values))
+        # Fill the new model's cached property, so that its `step` uses this copy and builds no dynamics of its own.
         vars(copy.model)["_dynamics"] = copy
+        # A copy of unchanged dynamics is unchanged too, and so is its own origin.
         copy.origin = copy if self.origin is self else self.origin
         copy.declared = self.declared
         return copy
@@ -79,16 +92,23 @@ class Dynamics:
         """Return the dynamics with each replicate's own parameters, from the model's `draws` and `uncertainty`.
 
         `normal(source, rows)` gives standard normal draws, as (rows, replicates).
+
+        `source` names a stream of random numbers. `years`, the length of the projection, is for subclasses that draw
+        something in each year.
         """
         values = drawn_parameters(self.model, replicates, normal)
         return self.with_values(**values) if values else self
 
     def repeated(self, times: int) -> Self:
-        """Return the dynamics of these replicates laid end to end that many times."""
+        """Return the dynamics of `times` copies of these replicates, so that one batch can try several policies.
+
+        Replicates a, b become a, b, a, b, and so on. If all replicates share their parameters, no copy is needed.
+        """
         if self.width == 1:
             return self
         tiled = {name: np.tile(value, times) for name, value in self.arrays.items() if value.shape[-1] > 1}
         copy = self.with_values(**tiled)
+        # The dynamics from before any changes must have the same replicates, so they are repeated too.
         copy.origin = copy if self.origin is self else self.origin.repeated(times)
         return copy
 
@@ -106,12 +126,14 @@ class Dynamics:
     @staticmethod
     def solved_together(parts: Sequence["Dynamics"]) -> list["Dynamics"]:
         """Return copies of models that are alike, with reference points from one search, which is far quicker."""
+        # Fresh copies, so that the reference points that are set below do not alter the originals.
         copies = [part.with_values() for part in parts]
-        points = Dynamics.joined(parts, [1] * len(parts)).references
+        # Each model is one replicate of the batch.
+        batch_points = Dynamics.joined(parts, [1] * len(parts)).references
         for position, copy in enumerate(copies):
-            own = batching.points_of_replicate(points, position)
-            if own is not None:  # Otherwise the copy finds its own when they are first needed.
-                copy.references = own
+            own_points = batching.points_of_replicate(batch_points, position)
+            if own_points is not None:  # Otherwise the copy finds its own when they are first needed.
+                copy.references = own_points
         return copies
 
     # The calendar, and changes over time
@@ -131,6 +153,8 @@ class Dynamics:
         changes = self.model.changes
         if not changes:
             return self
+        # A stage says how far a change has got. Years with the same stages have the same parameters, and share
+        # dynamics.
         stages = tuple(change._stage(self.first_year + year, self.first_year) for change in changes)
         if stages not in self._by_stages:
             values = changed_parameters(self.model, stages)
@@ -147,11 +171,14 @@ class Dynamics:
         return column(self.model.initial_state()) * np.ones(self.width)
 
     def start(self, errors: Array, noise: Array) -> Array:
-        """Return each replicate's initial state, from multipliers for its rows and the process error at the start."""
+        """Return each replicate's initial state: the model's own times `errors`, which are (rows, replicates).
+
+        `noise` is the first year's process error. Only a subclass with `noise_at_start` uses it.
+        """
         return column(self.model.initial_state()) * errors
 
     def scaled(self, state: Array, factor: Numbers) -> Array:
-        """Return the state of a stock that is so many times as large."""
+        """Return the state of a stock that is `factor` times as large."""
         return state * factor
 
     @property
@@ -165,7 +192,7 @@ class Dynamics:
 
     @property
     def spawning_shift(self) -> int:
-        """The years from a year's fishing to the spawning by which statistics judge it, which is 1 or 0."""
+        """1 if statistics judge a year's fishing by the next year's spawning biomass, and 0 if by the same year's."""
         return 1
 
     def spawners_left(self, opening: Array, following: Array) -> Array:
@@ -175,7 +202,10 @@ class Dynamics:
         return self.spawned(opening, following)
 
     def spawners_under_msy(self, state: Array) -> Array:
-        """Return the spawning biomass of the year that a state opens, if as many survive to spawn as do at MSY."""
+        """Return the spawning biomass of the year that starts in this state, if it were fished as at MSY.
+
+        Fishing matters only where some of it comes before spawning, which by default none does.
+        """
         return self.model.spawning_biomass(state)
 
     # A year's fishing
@@ -189,7 +219,10 @@ class Dynamics:
         return self.step(state, control, np.ones(state.shape[-1]), NumpyOps())
 
     def catch_at(self, state: Array, f: Array) -> Array:
-        """Return the total catch that F takes from a state, through the catch equation."""
+        """Return the total catch that a year at this F takes from a state, for each replicate.
+
+        F is turned into total effort by the ratio of the two at MSY, and the gears share that as in the base year.
+        """
         total_effort = f / self.references.f_msy * self.references.effort_msy
         effort = self.baseline.split_effort(total_effort) * np.ones(state.shape[-1])
         return self.expected(state, Control(effort=effort)).catch.sum(axis=0)
@@ -218,7 +251,11 @@ class Dynamics:
     # Surveys
 
     def index_scale(self) -> Numbers:
-        """Return the index's catchability: by default the base year's catch per unit of total effort and of biomass."""
+        """Return the catchability of the abundance index, which is the index for each unit of biomass.
+
+        By default it is catch / (total effort × initial biomass). Several gears use the base year's catch and effort. A
+        single gear uses an effort so light that it does not deplete the stock.
+        """
         state = self.first_state
         biomass = self.model.biomass(state)
         if len(self.gears) > 1:
@@ -227,9 +264,10 @@ class Dynamics:
         return self.expected(state, Control(effort=effort)).catch[0] / effort[0] / biomass
 
     def surveyed(self, survey: Survey, state: Array, outcome: Outcome | None) -> Array:
-        """Return what a survey sees in the year that opens with this state, before its catchability and error.
+        """Return the biomass or spawning biomass that a survey sees, before its catchability and error.
 
-        `outcome` is that year's, or None for a survey at its start. Within the year the stock changes geometrically.
+        `state` opens the year, and `outcome` is that year's, or None for a survey at its start. When a fraction t of
+        the year has passed, the survey sees B(start)^(1 - t) B(end)^t.
         """
         measure = self.model.spawning_biomass if survey.measure == "spawning" else self.model.biomass
         if outcome is None:
@@ -258,7 +296,7 @@ class Dynamics:
 
     @property
     def reference_dynamics(self) -> "Dynamics":
-        """The dynamics that the reference points come from."""
+        """The dynamics that give the reference points: these, or with reference_regime "start" those before changes."""
         return self.origin if self.model.reference_regime == "start" else self
 
     def equilibrium(self, f: Numbers) -> Equilibrium:
@@ -270,11 +308,14 @@ class Dynamics:
         return simulated_equilibria.reference_points(self)
 
     def leaving(self, fraction: Numbers, *, per_recruit: bool) -> proxies.Proxy:
-        """Return F/FMSY, and its equilibrium, that leaves this share of unfished spawners, in all or per recruit."""
-        key = np.asarray(fraction).tobytes(), per_recruit
-        if key not in self._last_proxy:
-            self._last_proxy = {key: proxies.proxy_leaving(self, fraction, per_recruit=per_recruit)}
-        return self._last_proxy[key]
+        """Return the F, over FMSY, whose equilibrium has this fraction of the unfished spawners, and that equilibrium.
+
+        With `per_recruit` the fraction is of spawning biomass per recruit, as in F40%. The last result is cached.
+        """
+        cache_key = np.asarray(fraction).tobytes(), per_recruit
+        if cache_key not in self._last_proxy:
+            self._last_proxy = {cache_key: proxies.proxy_leaving(self, fraction, per_recruit=per_recruit)}
+        return self._last_proxy[cache_key]
 
     # The base year
 
@@ -302,11 +343,11 @@ class Dynamics:
     # Cautions
 
     def cautions(self) -> list[Caution]:
-        """Return what must be said wherever this model's results are shown."""
-        objections = {
+        """Return the model's declared cautions, and the objections to its fit, to be shown with its results."""
+        objection_by_text = {
             objection_in_words(reason): Caution(UNDEFENDED_FIT, reason, Gravity.OBJECTION)
             for reason in self.model.objections
         }
         # A fitted model lists its objections among its cautions too. Each is given once, in its place there.
-        lines = dict.fromkeys([*self.model.cautions, *objections])
-        return [objections.get(line) or Caution("declared", line) for line in lines]
+        texts = dict.fromkeys([*self.model.cautions, *objection_by_text])
+        return [objection_by_text.get(text) or Caution("declared", text) for text in texts]

@@ -165,7 +165,10 @@ class Baseline:
 
     @cached_property
     def _effort_weights(self) -> Array:
-        """What a unit of each gear's effort adds to the total. Bycatch adds nothing."""
+        """What a unit of each gear's effort adds to the total: its share of the base catch, over its base effort.
+
+        Bycatch gears add nothing, and the shares of the others are then scaled to add up to 1.
+        """
         if self.directed is None:
             return self.shares / self.effort
         shares = self.shares * self.directed

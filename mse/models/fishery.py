@@ -179,10 +179,12 @@ class Fishery(Kinded):
     @documented({"changes": "The keys to change, with their new values."})
     def replace(self, **changes: object) -> Self:
         """A copy with some values changed. A key with a new value is no longer drawn, unless `draws` is new too."""
-        changed = [key for key in self.draws if key in changes and np.any(changes[key] != getattr(self, key, None))]
-        if changed and "draws" not in changes:
-            gone = superseded_draws(self.draws, changed)
-            changes["draws"] = {key: values for key, values in self.draws.items() if key not in gone}
+        changed_drawn_keys = [
+            key for key in self.draws if key in changes and np.any(changes[key] != getattr(self, key, None))
+        ]
+        if changed_drawn_keys and "draws" not in changes:
+            superseded = superseded_draws(self.draws, changed_drawn_keys)
+            changes["draws"] = {key: values for key, values in self.draws.items() if key not in superseded}
         return super().replace(**changes)
 
     def _problems(self) -> list[str]:
@@ -197,7 +199,11 @@ class Fishery(Kinded):
             yield 'measure is "numbers", but only an age model counts fish. Use "biomass" or "spawning".'
 
     def _variable_parameters(self) -> list[str]:
-        """Return the names of the parameters that may differ by replicate or change over time. All hold floats."""
+        """Return the names of the parameters that may differ by replicate or change over time.
+
+        They are the subclass's own keys, apart from those in `_fixed`, and the prices and costs. Of these, only the
+        ones that hold floats count, which leaves out any that is None.
+        """
         own = [name for name in type(self).model_fields if name not in Fishery.model_fields and name not in self._fixed]
         names = [*own, "price", "effort_cost", "crew_share"]
         return [name for name in names if np.asarray(getattr(self, name)).dtype == float]

@@ -2,6 +2,14 @@
 
 Under an effort f, the catch rate U moves part of the way to its equilibrium Ue(f): U = G U(last year) + (1 - G) Ue(f),
 where G is the inertia. The catch is f U. The model has no biomass, so its state is last year's catch rate.
+
+The step uses `ops`, so that it serves both a simulation and an optimiser's algebraic model:
+
+- `ops.exp` is the exponential.
+- `ops.keep(name, value)` returns the value. An optimiser makes it a variable, which keeps expressions small.
+- `ops.limit(name, value, ceiling)` holds the value to the ceiling. An optimiser makes that a constraint.
+- `ops.solve(name, residual, upper=, numeric=)` returns a root of the residual, and where there is one. A simulation
+  calls `numeric` for both. An optimiser makes the root a variable, and the residual an equation.
 """
 
 from collections.abc import Callable
@@ -54,6 +62,7 @@ class InertiaDynamics(Dynamics):
         """Return the effort whose equilibrium catch rate is the initial one, or 0 if that is above the unfished."""
         model = self.model
         rate = np.minimum(model.initial_state()[0], model.a)
+        # Solve U = a + b f, or U = a exp(b f), for f. As b is negative, `abs` only turns -0 into 0.
         if model.curve == "schaefer":
             return np.abs((rate - model.a) / model.b)
         return np.abs(np.log(rate / model.a) / model.b)
@@ -105,49 +114,55 @@ class Inertia(Model):
         return self.a * ops.exp(self.b * effort)
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
-        def rate(effort: Numbers) -> Array:
+        def catch_rate_at(effort: Numbers) -> Array:
             """Return this year's catch rate under an effort: part of the way from last year's to its equilibrium."""
             return (self.inertia * state[0] + (1 - self.inertia) * self._equilibrium_rate(effort, ops)) * noise
 
-        cap = self._effort_cap
+        # The model has one gear and one row of state, so `[0]` takes that row, and `[None]` puts it back.
+        effort_cap = self._effort_cap
         tac = control.tac
         if tac is None:
-            effort = ops.limit("max_effort", cast(Array, control.effort)[0], cap)
+            effort = ops.limit("max_effort", cast(Array, control.effort)[0], effort_cap)
         else:
             effort, _ = ops.solve(
                 "max_effort",
-                lambda effort: effort * rate(effort) - tac[0],
-                upper=cap,
-                numeric=lambda: self._effort_for_tac(rate, tac[0], control.effort),
+                lambda effort: effort * catch_rate_at(effort) - tac[0],
+                upper=effort_cap,
+                numeric=lambda: self._effort_for_tac(catch_rate_at, tac[0], control.effort),
             )
         # A Schaefer curve turns negative at high effort. `ops` has only ceilings, so minus the rate is held to 0.
-        catch_rate = ops.keep("catch_rate", 0 - ops.limit("zero_catch_rate", -rate(effort), 0.0))
+        catch_rate = ops.keep("catch_rate", 0 - ops.limit("zero_catch_rate", -catch_rate_at(effort), 0.0))
         return Outcome(catch_rate[None], (effort * catch_rate)[None], effort[None])
 
-    def _effort_for_tac(self, rate: Callable[[Numbers], Array], tac: Array, limit: Array | None) -> tuple[Array, Array]:
-        """Return the least effort that takes the TAC, or else the effort that takes the most, within any `limit`.
+    def _effort_for_tac(
+        self, catch_rate_at: Callable[[Numbers], Array], tac: Array, effort_limit: Array | None
+    ) -> tuple[Array, Array]:
+        """Return the least effort that takes the TAC, or else the effort that takes the most, up to `effort_limit`.
 
-        `rate` gives this year's catch rate from its effort. The second result is False where the model's cap or the
-        stock kept the fleet from both its TAC and its limit on effort.
+        `catch_rate_at` gives this year's catch rate from its effort. `tac` runs over replicates, and `effort_limit` is
+        (1, replicates) or None. The second result is False where the model's cap or the stock kept the fleet from both
+        its TAC and its limit on effort.
         """
-        allowed = np.inf if limit is None else limit[0]
+        allowed = np.inf if effort_limit is None else effort_limit[0]
         cap = self._effort_cap + np.zeros(tac.shape)
 
-        def catch(effort: Array) -> Array:
-            return effort * rate(effort)
+        def catch_at(effort: Array) -> Array:
+            return effort * catch_rate_at(effort)
 
         # Catch has at most one peak. On a Fox curve it lies below twice the MSY effort, and catch may rise again later.
         if self.curve == "schaefer":
-            effort_of_zero_rate = rate(0.0) / (rate(0.0) - rate(self._f_msy)) * self._f_msy
-            peak = np.minimum(cap, effort_of_zero_rate / 2)
+            # The catch rate is a line in effort, so catch is a parabola that peaks halfway to that line's zero.
+            effort_of_zero_rate = catch_rate_at(0.0) / (catch_rate_at(0.0) - catch_rate_at(self._f_msy)) * self._f_msy
+            effort_at_peak = np.minimum(cap, effort_of_zero_rate / 2)
         else:
-            peak = maximise(catch, 0 * cap, np.minimum(cap, 2 * self._f_msy))
-        stops_at_peak = catch(peak) > np.minimum(tac, catch(cap))
-        highest_effort = np.where(stops_at_peak, peak, cap)
+            effort_at_peak = maximise(catch_at, 0 * cap, np.minimum(cap, 2 * self._f_msy))
+        # Search only up to the peak if the TAC is reached by then, or if the cap on effort would catch less.
+        stops_at_peak = catch_at(effort_at_peak) > np.minimum(tac, catch_at(cap))
+        highest_effort = np.where(stops_at_peak, effort_at_peak, cap)
 
         # A TAC that is far out of reach, or infinite, is replaced by a finite one that is still out of reach.
-        target = np.minimum(tac, 2 * np.abs(catch(highest_effort)) + 1)
-        effort, reached = smallest_root(lambda effort: catch(effort) - target, tac / self.a, highest_effort)
+        target = np.minimum(tac, 2 * np.abs(catch_at(highest_effort)) + 1)
+        effort, reached = smallest_root(lambda effort: catch_at(effort) - target, tac / self.a, highest_effort)
         effort = np.where(np.isinf(tac), cap, effort)
         return np.minimum(effort, allowed), reached | (allowed <= effort)
 

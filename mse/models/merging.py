@@ -3,6 +3,10 @@
 An inner key changes only itself. A key that is given is no longer drawn, and neither is any key whose draws make sense
 only beside its own. An empty table clears the whole of that table. Anything of the wrong type is passed on, for the
 model to refuse.
+
+`base` is the table of keys that came from elsewhere, and `given` is the user's. A *path* is a key's full dotted name,
+such as groups.male.maturity. A *schedule* is a key with values by age, which the model, each of its groups and each of
+its resampled past years may give.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -82,6 +86,7 @@ def _without_superseded(base: Table, given: Table, gears: Sequence[str]) -> Tabl
     table = _omitting(base, stale)
 
     replaced = stale | _replaced_paths(given)
+    # A parameter loses its old draws or uncertainty if it is given a value, or new draws or uncertainty.
     no_longer_varied = set(replaced)
     for key in ("draws", "uncertainty"):
         if isinstance(given.get(key), Mapping):
@@ -96,11 +101,13 @@ def _without_superseded(base: Table, given: Table, gears: Sequence[str]) -> Tabl
     # A key of the whole stock holds for every group and past year.
     schedules = {key: value for key, value in given.items() if key in Group.model_fields}
     if "groups" in table:
-        table["groups"] = {name: _without(group, schedules, gears) for name, group in table["groups"].items()}
+        table["groups"] = {name: _without_schedules(group, schedules, gears) for name, group in table["groups"].items()}
     if "resampled" in table:
+        # A key that a new set of past years gives must leave the old sets, since no key may be in two.
         schedules |= dict.fromkeys(_resampled_keys(given.get("resampled")))
         table["resampled"] = {
-            name: [_without(year, schedules, gears) for year in years] for name, years in table["resampled"].items()
+            name: [_without_schedules(year, schedules, gears) for year in years]
+            for name, years in table["resampled"].items()
         }
     return table
 
@@ -139,14 +146,17 @@ def _resampled_keys(sets: object) -> list[str]:
     return [key for year in first_years if isinstance(year, Mapping) for key in year]
 
 
-def _without(own: Table, schedules: Table, gears: Sequence[str]) -> Table:
-    """Return a group's or a past year's keys without these. One that is given for some gears stays for the rest."""
-    kept = _omitting(own, schedules)
+def _without_schedules(own_keys: Table, schedules: Table, gears: Sequence[str]) -> Table:
+    """Return the keys of a group or a past year, less the `schedules` that the user gives for the whole stock.
+
+    Where the user gives a schedule for only some gears, the group or year keeps its own for the other gears.
+    """
+    kept = _omitting(own_keys, schedules)
     for key, value in schedules.items():
-        if key in own and key in _SCHEDULES_BY_GEAR and isinstance(value, Mapping):
-            others = _omitting(_for_each_gear(own[key], gears), value)
-            if others:
-                kept[key] = others
+        if key in own_keys and key in _SCHEDULES_BY_GEAR and isinstance(value, Mapping):
+            for_other_gears = _omitting(_for_each_gear(own_keys[key], gears), value)
+            if for_other_gears:
+                kept[key] = for_other_gears
     return kept
 
 
@@ -156,7 +166,12 @@ def _for_each_gear(schedule: object, gears: Sequence[str]) -> Table:
 
 
 def _merged_entries(key: str, old: object, given: Mapping[str, object], gears: Sequence[str]) -> object:
-    """Return a model's table, or its list by gear, with some entries replaced."""
+    """Return the value of one key, with the entries that are given by name or by gear laid over its `old` value.
+
+    An old list by gear, or one value for all gears, is first spread over the gears. The value of a key that has no such
+    entries is replaced whole.
+    """
+    # The model's own selectivity is a list with a row for each gear, and must stay one.
     if key == "selectivity" and isinstance(old, list | tuple) and np.ndim(old) == 2:
         _refuse_unknown(f"{key}.", "gear", given, gears)
         return [given.get(gear, row) for gear, row in zip(gears, old, strict=True)]
@@ -170,17 +185,21 @@ def _merged_entries(key: str, old: object, given: Mapping[str, object], gears: S
 
 
 def _merged_groups(old: Table, given: Mapping[str, object], gears: Sequence[str]) -> Table:
-    """Return the groups with their given keys. Groups that all have new names and their own fish are a new stock."""
+    """Return the model's groups, with the given keys laid over those of the group of the same name.
+
+    A group with a new name must bring its own `numbers`, or it is refused as a misspelling. If all the given groups are
+    such new ones, they are a new stock, and replace the old groups altogether.
+    """
     if not old:
         return dict(given)
-    new = {name: keys for name, keys in given.items() if name not in old}
-    with_fish = [name for name, keys in new.items() if not isinstance(keys, Mapping) or "numbers" in keys]
-    if len(with_fish) == len(given):
+    new_groups = {name: keys for name, keys in given.items() if name not in old}
+    new_with_numbers = [name for name, keys in new_groups.items() if not isinstance(keys, Mapping) or "numbers" in keys]
+    if len(new_with_numbers) == len(given):
         return dict(given)
-    _refuse_unknown("groups.", "group", [name for name in new if name not in with_fish], old)
+    _refuse_unknown("groups.", "group", [name for name in new_groups if name not in new_with_numbers], old)
     groups = dict(old)
     for name, keys in given.items():
-        if name in new or not isinstance(keys, Mapping):
+        if name in new_groups or not isinstance(keys, Mapping):
             groups[name] = keys
             continue
         groups[name] = {**old[name], **keys}
@@ -213,7 +232,10 @@ def _merged_survey(old: Table | None, given: object) -> object:
 
 
 def _merged_draws(old: Table, given: Mapping[str, object]) -> Table:
-    """Return both sets of draws at one length. The shorter are repeated, as they would be over the replicates."""
+    """Return the old and the given draws together, with shorter lists repeated to the length of the longest.
+
+    Given draws that are empty, not lists, or of unequal lengths are returned alone, for the model to refuse.
+    """
     lengths = {len(values) if isinstance(values, list | tuple | np.ndarray) else 0 for values in given.values()}
     if not old or len(lengths) > 1 or 0 in lengths:
         return dict(given)

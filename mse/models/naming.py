@@ -21,7 +21,10 @@ class Kinded(Settings):
     """A user's subclass of a built-in kind gets a kind of its own, or it would be saved and rebuilt as its parent."""
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """Let a user's own field, property or attribute that has the name of a label keep its own meaning."""
+        """Let a user's own field, property or attribute that has the name of a label keep its own meaning.
+
+        `_labels` lists the keys that only name things in a report. A name that a user's class defines is taken off it.
+        """
         super().__init_subclass__(**options)
         users_classes = [base for base in cls.__mro__ if not base.__module__.startswith("mse.")]
         annotated = {key for base in users_classes for key in inspect.get_annotations(base)}

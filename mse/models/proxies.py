@@ -2,6 +2,9 @@
 
 Each is found by bisection on a model's equilibrium curve, for a whole batch at once. F0.1 is that of Gulland and
 Boerema (1973).
+
+A *proxy* is such a level. F0.1 is the F at which the slope of equilibrium yield is a tenth of its slope at F = 0. The
+other proxies are the F that leaves a given fraction of the unfished spawning biomass, in all or per recruit.
 """
 
 from collections.abc import Callable
@@ -38,26 +41,30 @@ class Proxy(NamedTuple):
     equilibrium: Equilibrium
 
 
-def f01(catch: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def f01(yield_at: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Return the F at which the slope of equilibrium yield is a tenth of its slope on an unfished stock.
 
-    `catch` gives that yield from F, and `low` is an F that hardly touches the stock. The result is NaN where the slope
-    is still too steep at `high`.
+    `yield_at` gives that yield from F, and `low` is an F that hardly touches the stock. The result is NaN where the
+    slope is still too steep at `high`.
     """
-    wanted_slope = 0.1 * catch(low) / low
+    wanted_slope = 0.1 * yield_at(low) / low
 
     def is_steeper(f: Array) -> Array:
-        rise = catch(f * (1 + _DIFFERENCE_STEP)) - catch(f * (1 - _DIFFERENCE_STEP))
+        rise = yield_at(f * (1 + _DIFFERENCE_STEP)) - yield_at(f * (1 - _DIFFERENCE_STEP))
         return rise / (2 * _DIFFERENCE_STEP * f) > wanted_slope
 
     return bisect(is_steeper, low, high, steps=_F01_STEPS)
 
 
-def f_leaving(left: Callable[[Array], Array], fraction: Array | float, high: Array) -> Array:
-    """Return the F at which `left`, which falls as F rises, equals a fraction. It is NaN where `high` leaves more."""
+def f_leaving(share_left: Callable[[Array], Array], fraction: Array | float, high: Array) -> Array:
+    """Return the F, up to `high`, at which `share_left(F)` equals `fraction`, for each replicate.
+
+    `share_left` must fall as F rises. The result is NaN where even `high` leaves more than the fraction.
+    """
     low = high * LOWEST_F
+    # Adding zeros gives the bracket a value for each fraction.
     high = high + np.zeros(np.shape(fraction))
-    return bisect(lambda f: left(f) >= fraction, low, high, steps=_LEAVING_STEPS)
+    return bisect(lambda f: share_left(f) >= fraction, low, high, steps=_LEAVING_STEPS)
 
 
 def proxy_leaving(dynamics: "Dynamics", fraction: Numbers, *, per_recruit: bool) -> Proxy:
@@ -75,7 +82,7 @@ def proxy_leaving(dynamics: "Dynamics", fraction: Numbers, *, per_recruit: bool)
 
     highest = _HIGHEST_F_RATIO * points.f_msy + np.zeros(max(np.size(fraction), dynamics.width))
     f = f_leaving(share_left, fraction, highest)
-    # A replicate whose assessment failed has no FMSY either, and is counted as that.
+    # A replicate whose assessment failed has NaN for FMSY. It counts as a failed assessment, and raises nothing here.
     out_of_reach = np.isnan(f) & np.isfinite(highest)
     if out_of_reach.any():
         wanted = np.broadcast_to(fraction, highest.shape)[out_of_reach][0]

@@ -40,17 +40,19 @@ class Scaled(Settings):
         """Refuse a ratio that looks like an amount, and default levels on a scale that they were not meant for."""
         scale = self._scale
         problems = []
-        for key, most in self._levels.items():
+        for key, highest_ratio in self._levels.items():
             value = getattr(self, key)
-            if scale != "absolute" and value > most:
+            if scale != "absolute" and value > highest_ratio:
                 hint = f"Did you mean {value / 100:g}? " if value <= 100 else ""
                 problems.append(
                     f"{key} is {value:.10g}, but must be {describe_range(self._bounds(key))}, as it is a ratio. "
                     f'{hint}For an amount, set relative_to = "absolute".'
                 )
-        unset = [key for key in self._levels if key not in self.model_fields_set]
-        if unset and scale not in self._defaults_suit:
-            problems.append(f"relative_to is {scale}, but the defaults are multiples of BMSY. Give {listed(unset)}.")
+        defaulted_keys = [key for key in self._levels if key not in self.model_fields_set]
+        if defaulted_keys and scale not in self._defaults_suit:
+            problems.append(
+                f"relative_to is {scale}, but the defaults are multiples of BMSY. Give {listed(defaulted_keys)}."
+            )
         Problems(problems).refuse()
         return self
 

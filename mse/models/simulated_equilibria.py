@@ -79,16 +79,20 @@ def reference_points(dynamics: "Dynamics") -> ReferencePoints:
 
 
 def _scan_for_peak(dynamics: "Dynamics") -> tuple[Array, Array]:
-    """Return, for each replicate, the scanned effort at which yield first stops rising, and whether that is no peak.
+    """Return, for each replicate, the scanned effort at which yield first stops rising, and whether yield has no peak.
 
-    The first is taken, since a step may return anything at efforts far beyond a collapse.
+    The first such effort is taken, since a step may return anything at efforts far beyond a collapse.
     """
-    count = len(_SCANNED_EFFORTS)
+    effort_count = len(_SCANNED_EFFORTS)
+    # All efforts run as one batch. The largest may overflow, which is expected and needs no warning.
     with np.errstate(all="ignore"):
-        settled = dynamics.repeated(count).equilibrium(np.repeat(_SCANNED_EFFORTS, dynamics.width))
-    yields = np.where(settled.spawning_biomass >= 0, settled.catch, 0).reshape(count, -1)  # (efforts, replicates)
+        settled = dynamics.repeated(effort_count).equilibrium(np.repeat(_SCANNED_EFFORTS, dynamics.width))
+    yields = np.where(settled.spawning_biomass >= 0, settled.catch, 0).reshape(
+        effort_count, -1
+    )  # (efforts, replicates)
     rising = yields[1:] > yields[:-1] * (1 + _SAME_YIELD)
-    peak_row = np.where(rising.all(axis=0), count - 2, np.argmin(rising, axis=0))
+    # `argmin` finds the first False. A yield that always rises takes the last effort but one.
+    peak_row = np.where(rising.all(axis=0), effort_count - 2, np.argmin(rising, axis=0))
 
     # Yield that is still rising, or has levelled off under a ceiling, has no peak.
     replicates = np.arange(yields.shape[1])
@@ -106,11 +110,11 @@ def steady_effort(dynamics: "Dynamics") -> Array:
 
     def share_of_biomass_lost(effort: Array) -> Array:
         if len(state) == 1:
-            # With a single row, what one year leaves unchanged every year does.
-            left = model.biomass(dynamics.expected(state, Control(effort=effort[None])).state)
+            # A state of one row that one year leaves unchanged is at equilibrium, so one year is enough to run.
+            biomass_left = model.biomass(dynamics.expected(state, Control(effort=effort[None])).state)
         else:
-            left = dynamics.equilibrium(effort).biomass
-        return 1 - left / (model.biomass(state) + TINY) + _LEAST_LOSS
+            biomass_left = dynamics.equilibrium(effort).biomass
+        return 1 - biomass_left / (model.biomass(state) + TINY) + _LEAST_LOSS
 
     effort, found = smallest_root(share_of_biomass_lost, effort_msy, _MOST_STEADY_EFFORT * effort_msy)
     return np.where(found, effort, effort_msy)

@@ -52,18 +52,23 @@ def changed_parameters(model: "Fishery", stages: Sequence[int]) -> dict[str, Num
 
 
 def superseded_draws(draws: Collection[str], given: Collection[str]) -> set[str]:
-    """Return the draws that must go once these keys are given: their own, and those that were made with them."""
-    gone = {name for name in draws if name in given or name.rpartition(".")[0] in given}
-    if gone & set(_DRAWN_TOGETHER):
-        gone |= set(_DRAWN_TOGETHER)
-    if "r0" in gone:
-        gone.add("curve_ssb0")
+    """Return the names in `draws` that no longer hold once the user sets the `given` keys.
+
+    They are the draws of those keys and of the keys inside them, and any draws that make sense only together with one
+    of these.
+    """
+    superseded = {name for name in draws if name in given or name.rpartition(".")[0] in given}
+    if superseded & set(_DRAWN_TOGETHER):
+        superseded |= set(_DRAWN_TOGETHER)
+    # `curve_ssb0` is the spawning biomass that gives r0 recruits, so its draws belong to those of r0.
+    if "r0" in superseded:
+        superseded.add("curve_ssb0")
     # A larger starting stock has given the same real values, so it was drawn with a lower catchability.
-    if "initial_scale" in gone:
-        gone |= {name for name in draws if name.endswith(".catchability")}
+    if "initial_scale" in superseded:
+        superseded |= {name for name in draws if name.endswith(".catchability")}
     if "surveys" in given:
-        gone |= {name for name in draws if name.startswith("surveys.")}
-    return gone & set(draws)
+        superseded |= {name for name in draws if name.startswith("surveys.")}
+    return superseded & set(draws)
 
 
 def log_sd(cv: float) -> float:
@@ -72,7 +77,11 @@ def log_sd(cv: float) -> float:
 
 
 def mean_over_median(sd: Numbers, cut: float | None = None) -> Numbers:
-    """Return the mean of a lognormal error whose median is 1, and whose log is held within `cut` deviations."""
+    """Return the mean of exp(sd z), whose median is 1, where z is standard normal and is clipped at ±`cut`.
+
+    Without a cut it is exp(sd² / 2). With one, it adds the part between the cuts to the two tails, which are moved onto
+    the cuts. `ndtr` is the normal distribution function.
+    """
     if cut is None:
         return np.exp(sd * sd / 2)
     from scipy.special import ndtr
@@ -102,7 +111,11 @@ class Uncertainty(Settings):
         return self
 
     def _sample(self, value: Numbers | tuple[float, ...], normal: Array) -> Numbers:
-        """Return a value of the parameter for each standard normal draw. `value` is its declared value."""
+        """Return a value of the parameter for each standard normal draw. `value` is its declared value.
+
+        With `cv`, that value is multiplied by a lognormal error of mean 1. Otherwise the draw is turned into a uniform
+        share of the way from `low` to `high`, on a log scale if `log` is set.
+        """
         if self.low is None or self.high is None:
             sd = log_sd(self.cv or 0.0)
             return scaled(value, np.exp(sd * normal - sd * sd / 2))

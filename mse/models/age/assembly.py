@@ -1,6 +1,11 @@
 """Putting an age model's keys together as the arrays of a `Life`.
 
 A key by age may be given by a resampled past year, by a group or by the model, and the first of these counts.
+
+A *group* is a sex, growth pattern or area, and a *cell* is one age of one group. `declared` is the model as the user
+gave it, and `model` is the same after any draws and changes. `picks` gives, for each set of resampled past years, the
+position of the year that each replicate takes. Recruits *settle* when they enter the stock, which may be after the
+start of their first age. Until then they neither die nor count.
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,7 +43,7 @@ def life_of(model: AgeKeys, declared: AgeKeys, picks: Mapping[str, Array]) -> Li
     ages = len(declared.weight_at_age)
     spawning = _spawning_time(model, starts, lengths, ages)
 
-    weights = [reader.get("weight_at_age") * reader.has_settled(0) for reader in readers.values()]
+    weights = [reader.values_of("weight_at_age") * reader.has_settled(0) for reader in readers.values()]
     fecundities = [reader.fecundity * reader.has_settled(starts[spawning.season]) for reader in readers.values()]
     even_share = 1 / len(groups)
     shares = [even_share if group.recruit_share is None else group.recruit_share for group in groups.values()]
@@ -58,16 +63,16 @@ def _spawning_time(model: AgeKeys, starts: Array, lengths: Array, ages: int) -> 
     """Return the season of spawning and the mortality that comes before it, from the seasons' starts and lengths."""
     # The nudge puts a time on the boundary of two seasons in the later one, whatever the round-off.
     season = int(np.searchsorted(starts, model.spawning_time + 1e-9)) - 1
-    elapsed = max(model.spawning_time - starts[season], 0) / lengths[season]
-    fished: Numbers
+    fraction_of_season = max(model.spawning_time - starts[season], 0) / lengths[season]
+    fraction_of_f: Numbers
     if model.fished_before_spawning is not None:
         by_age = column(model.fished_before_spawning) * np.ones((ages, 1))
-        fished = np.tile(by_age, (len(model.groups) or 1, 1))
+        fraction_of_f = np.tile(by_age, (len(model.groups) or 1, 1))
     elif model.catch_equation == "pope":
-        fished = float(elapsed > 0.5)  # All of the catch is taken in mid-season.
+        fraction_of_f = float(fraction_of_season > 0.5)  # All of the catch is taken in mid-season.
     else:
-        fished = elapsed
-    return SpawningTime(season, natural=elapsed, fished=fished)
+        fraction_of_f = fraction_of_season
+    return SpawningTime(season, natural=fraction_of_season, fished=fraction_of_f)
 
 
 def _cells_of_f_ages(model: AgeKeys) -> slice | None:
@@ -85,7 +90,7 @@ def _season(readers: Mapping[str, "_GroupReader"], season: int, start: float, le
     deaths = _as_matrix([each.deaths for each in rates])
     dead = _as_matrix([each.dead for each in rates])
     landed = _as_matrix([each.landed for each in rates])
-    natural = [group.get("natural_mortality", season) * group.has_settled(start) * length for group in groups]
+    natural = [group.values_of("natural_mortality", season) * group.has_settled(start) * length for group in groups]
     return Season(
         length=length,
         natural=_stacked(natural),
@@ -105,13 +110,16 @@ def _stacked(by_group: Sequence[Array]) -> Array:
 
 
 def _as_matrix(by_group: Sequence[Array]) -> Array:
-    """Return the groups' arrays of (gears, ages, replicates) as one by gear and cell, without a needless last axis."""
+    """Return the groups' arrays of (gears, ages, replicates) joined as (gears, cells, replicates).
+
+    The last axis is dropped if all replicates are alike.
+    """
     stacked = _stacked(by_group)
     return stacked[..., 0] if stacked.shape[-1] == 1 else stacked
 
 
 def _moves(readers: Mapping[str, "_GroupReader"], season: int, start: float) -> Array | None:
-    """Return the share of each group that ends a season in each, as (ages, to, from), or None if no fish move."""
+    """Return the share of each group that ends a season in each group, as (ages, to, from). None if no fish move."""
     names = list(readers)
     all_stay = np.eye(len(names))
     moves = np.tile(all_stay, (readers[names[0]].ages, 1, 1))
@@ -145,16 +153,20 @@ class _GroupReader:
         is_by_season = isinstance(value, tuple) and isinstance(value[0], tuple)
         return column(value[season] if is_by_season else value) * np.ones((self.ages, 1))
 
-    def get(self, key: str, season: int = 0, gear: str | None = None) -> Parameter:
-        """Return a key's values from each replicate's past year, else the group, else the model, and else None."""
-        own = self._given_by(self.group, key, season, gear)
+    def values_of(self, key: str, season: int = 0, gear: str | None = None) -> Parameter:
+        """Return a key's values from each replicate's past year, else the group, else the model, and else None.
+
+        They are (ages, replicates), or one column. The values of a past year or a group are multiplied by the factor by
+        which draws and changes have moved the model's own.
+        """
+        own_values = self._given_by(self.group, key, season, gear)
         for name, picks in self.picks.items():
-            years = [self._given_by(year, key, season, gear) for year in self.model.resampled[name]]
-            if years[0] is not None:  # The years of a set all give the same keys.
-                own = np.hstack(years).take(picks, axis=1)
-        if own is None:
+            values_by_year = [self._given_by(year, key, season, gear) for year in self.model.resampled[name]]
+            if values_by_year[0] is not None:  # The years of a set all give the same keys.
+                own_values = np.hstack(values_by_year).take(picks, axis=1)
+        if own_values is None:
             return self._given_by(self.model, key, season, gear)
-        return own * self.change_in(key)
+        return own_values * self.change_factor(key)
 
     def _given_by(self, owner: object, key: str, season: int, gear: str | None) -> Parameter:
         """Return the values by age that the model, a group or a past year gives for a key, or None if it gives none."""
@@ -165,7 +177,7 @@ class _GroupReader:
             value = value.get(gear)
         return None if value is None else self.by_age(value, season)
 
-    def change_in(self, key: str) -> Numbers:
+    def change_factor(self, key: str) -> Numbers:
         """Return the factor by which draws and changes have moved the model's own value of a key."""
         if key not in BIOLOGY:
             return 1.0
@@ -178,47 +190,58 @@ class _GroupReader:
     @property
     def fecundity(self) -> Array:
         """The mean spawning output of a fish, mature or not. It is 0 in a group that does not spawn."""
-        given = self.get("fecundity")
-        per_mature_fish = self.get("weight_at_age") if given is None else given * self.change_in("weight_at_age")
-        return per_mature_fish * self.get("maturity") * self.group.spawns
+        given = self.values_of("fecundity")
+        per_mature_fish = (
+            self.values_of("weight_at_age") if given is None else given * self.change_factor("weight_at_age")
+        )
+        return per_mature_fish * self.values_of("maturity") * self.group.spawns
 
     @property
     def nonzero_weight(self) -> Array:
         """The weight of a fish in the stock, with a stand-in where that is 0, since it may still weigh in the catch."""
-        weight = self.get("weight_at_age")
-        return np.where(weight > 0, weight, self.change_in("weight_at_age"))
+        weight = self.values_of("weight_at_age")
+        # The stand-in is 1, times any change in growth. It cancels, as weights in the catch are divided by it.
+        return np.where(weight > 0, weight, self.change_factor("weight_at_age"))
 
     def rates(self, season: int, start: float, length: float) -> _Rates:
         """Return the rates of all gears in a season, each as (gears, ages, replicates)."""
         weight = self.nonzero_weight
         by_gear = []
         for gear in self.model.gears:
-            caught = self._caught(gear, season, start, length)
-            by_gear.append(self._fates(caught, gear, season, weight))
+            caught = self._capture_rate(gear, season, start, length)
+            by_gear.append(self._rates_after_discarding(caught, gear, season, weight))
+        # Turn a `_Rates` for each gear into one `_Rates` whose arrays run over the gears.
         return _Rates(*(np.array(np.broadcast_arrays(*gears)) for gears in zip(*by_gear, strict=True)))
 
-    def _caught(self, gear: str, season: int, start: float, length: float) -> Array:
+    def _capture_rate(self, gear: str, season: int, start: float, length: float) -> Array:
         """Return the rate at which a gear catches each age over a season, per unit of its F, before any discarding."""
         model = self.model
+        # A gear with no area of its own fishes every group.
         fishes_here = model.gear_areas.get(gear, self.group.area) == self.group.area
         season_factor = model.fishing_seasons[gear][season] if gear in model.fishing_seasons else 1.0
-        return self.get("selectivity", season, gear) * self.has_settled(start) * fishes_here * length * season_factor
+        return (
+            self.values_of("selectivity", season, gear) * self.has_settled(start) * fishes_here * length * season_factor
+        )
 
-    def _fates(self, caught: Array, gear: str, season: int, weight: Array) -> _Rates:
-        """Return one gear's rates, from the rate at which it catches fish and the weight of a fish in the stock."""
-        retention = self.get("retention", season, gear)
-        kept = 1.0 if retention is None else retention
-        discard_mortality = self.get("discard_mortality", season, gear)
-        discarded_dead = (1 - kept) * (1.0 if discard_mortality is None else discard_mortality)
+    def _rates_after_discarding(self, caught: Array, gear: str, season: int, weight: Array) -> _Rates:
+        """Return one gear's deaths, dead weight and landed weight by age, each per unit of its F.
+
+        `caught` is the rate at which the gear catches fish. A retained fish dies, and a discarded one dies with the
+        probability `discard_mortality`. The two weights are multiples of `weight`, that of a fish in the stock.
+        """
+        retention = self.values_of("retention", season, gear)
+        share_retained = 1.0 if retention is None else retention
+        discard_mortality = self.values_of("discard_mortality", season, gear)
+        share_discarded_dead = (1 - share_retained) * (1.0 if discard_mortality is None else discard_mortality)
 
         # Weights in the catch are kept as multiples of the stock's, so that they follow a change in growth.
-        growth = self.change_in("weight_at_age")
-        catch_weight = self.get("catch_weight", season, gear)
-        kept_weight = 1.0 if catch_weight is None else catch_weight * growth / weight
-        discard_weight = self.get("discard_weight", season, gear)
-        discarded_weight = kept_weight if discard_weight is None else discard_weight * growth / weight
+        weight_factor = self.change_factor("weight_at_age")
+        catch_weight = self.values_of("catch_weight", season, gear)
+        kept_weight = 1.0 if catch_weight is None else catch_weight * weight_factor / weight
+        discard_weight = self.values_of("discard_weight", season, gear)
+        discarded_weight = kept_weight if discard_weight is None else discard_weight * weight_factor / weight
         return _Rates(
-            deaths=caught * (kept + discarded_dead),
-            dead=caught * (kept * kept_weight + discarded_dead * discarded_weight),
-            landed=caught * kept * kept_weight,
+            deaths=caught * (share_retained + share_discarded_dead),
+            dead=caught * (share_retained * kept_weight + share_discarded_dead * discarded_weight),
+            landed=caught * share_retained * kept_weight,
         )

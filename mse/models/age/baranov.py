@@ -3,6 +3,9 @@
 By Baranov's equation gear g catches F[g] V[g], where V = selectivity @ (biomass (1 - exp(-Z)) / Z) is the mean biomass
 open to it. F and catch are (gears, replicates). Biomass and natural mortality are (ages, replicates), or one column.
 This is the innermost loop of a simulation, so arrays by age are changed in place wherever they can be.
+
+Z is total mortality by age: natural mortality plus the sum over the gears of F times selectivity. The code calls V
+`available`. `cap` is the most F that all gears together may exert on any age.
 """
 
 from collections.abc import Callable
@@ -40,31 +43,34 @@ class Baranov:
         self._minus_products = (-selectivity[:, None] * selectivity[None]).reshape(-1, ages)
         """Minus the product of the selectivities of each pair of gears, as (gears × gears, ages)."""
 
-    def available(self, f: Array, biomass: Array, natural: Array) -> Array:
-        """Return the mean biomass open to each gear during the season, from the biomass by age at its start."""
-        minus_z = self._minus_z(f, natural)
-        mean = np.expm1(minus_z)
-        mean /= minus_z
-        mean *= biomass
-        return self.selectivity @ mean + TINY
+    def available(self, f: Array, biomass: Array, natural_mortality: Array) -> Array:
+        """Return the mean biomass open to each gear during the season, from the biomass by age at its start.
 
-    def _minus_z(self, f: Array, natural: Array) -> Array:
+        That is V = selectivity @ (biomass (1 - exp(-Z)) / Z), as (gears, replicates).
+        """
+        minus_z = self._minus_z(f, natural_mortality)
+        mean_biomass = np.expm1(minus_z)
+        mean_biomass /= minus_z
+        mean_biomass *= biomass
+        return self.selectivity @ mean_biomass + TINY
+
+    def _minus_z(self, f: Array, natural_mortality: Array) -> Array:
         """Return minus the total mortality, by age."""
         minus_z = self._minus_by_age @ f
-        minus_z -= natural
+        minus_z -= natural_mortality
         return minus_z
 
-    def solve(self, catch: Array, biomass: Array, natural: Array, cap: float) -> tuple[Array, Array]:
+    def solve(self, catch: Array, biomass: Array, natural_mortality: Array, cap: float) -> tuple[Array, Array]:
         """Return F by gear, and whether each replicate was given up because some age passed the cap on F.
 
         A replicate leaves the iteration once it has converged, so that its F does not depend on the others.
         """
         has_catch = catch > 0
-        f = self._first_guess(catch, biomass, natural, cap)
+        f = self._first_guess(catch, biomass, natural_mortality, cap)
         given_up = np.zeros(f.shape[-1], dtype=bool)
         remaining = None  # The positions of the replicates that are still iterated, once some have left.
         for iteration in range(_MOST_ITERATIONS):
-            f, error, over_cap = self._iterate(f, catch, biomass, natural, cap, is_first=iteration == 0)
+            f, error, over_cap = self._iterate(f, catch, biomass, natural_mortality, cap, is_first=iteration == 0)
             if remaining is None:
                 result = f
                 given_up[:] = over_cap
@@ -78,20 +84,27 @@ class Baranov:
             if not unsolved.all():
                 kept = np.flatnonzero(unsolved)
                 remaining = kept if remaining is None else remaining[kept]
-                f, catch, biomass, natural = (_columns(values, kept) for values in (f, catch, biomass, natural))
+                f, catch, biomass, natural_mortality = (
+                    _take_replicates(values, kept) for values in (f, catch, biomass, natural_mortality)
+                )
         raise RunError("the fishing mortality that takes the catch could not be found")
 
     def _iterate(
-        self, f: Array, catch: Array, biomass: Array, natural: Array, cap: float, *, is_first: bool
+        self, f: Array, catch: Array, biomass: Array, natural_mortality: Array, cap: float, *, is_first: bool
     ) -> tuple[Array, Array, Array | bool]:
-        """Return F after a step of Newton's method, its estimated relative error, and where it passed the cap."""
-        available, step_for = self._linearised(f, biomass, natural)
-        step = step_for(catch - f * available)
-        per_f = 1 / (f + 1e-90)  # The F of a gear with no catch is 0.
-        step_size = np.abs(step * per_f).max(axis=0)
+        """Return F by gear after a step of Newton's method, its estimated relative error, and where it passed the cap.
+
+        A replicate that passes the cap gets an F and an error of 0, which ends its iteration. In the first iteration, a
+        replicate whose step was small takes a second step on the same Jacobian.
+        """
+        available, newton_step = self._linearised(f, biomass, natural_mortality)
+        step = newton_step(catch - f * available)
+        inverse_f = 1 / (f + 1e-90)  # The F of a gear with no catch is 0.
+        step_size = np.abs(step * inverse_f).max(axis=0)
         f = np.maximum(f + step, f / _LARGEST_FALL)
 
         over_cap = self._over_cap(f, cap)
+        # It is the plain False, and not an array, if no replicate can be over the cap.
         if over_cap is not False:
             f = np.where(over_cap, 0.0, f)
             step_size = np.where(over_cap, 0.0, step_size)
@@ -99,72 +112,84 @@ class Baranov:
         if not is_first:
             return f, error, over_cap
 
-        close = (step_size < _CLOSE) & (step_size > 0)
-        if close.any():
+        is_close = (step_size < _CLOSE) & (step_size > 0)
+        if is_close.any():
             # A second step on the same Jacobian costs half as much, and nearly always finishes the job.
-            second_step = np.where(close, step_for(catch - f * self.available(f, biomass, natural)), 0.0)
+            second_step = np.where(
+                is_close, newton_step(catch - f * self.available(f, biomass, natural_mortality)), 0.0
+            )
             f += second_step
             # Such steps shrink by a steady ratio, so the next would be about this one times that ratio.
-            second_size = np.abs(second_step * per_f).max(axis=0)
-            error = np.where(close, 2 * second_size**2 / (step_size + 1e-12), error)
+            second_size = np.abs(second_step * inverse_f).max(axis=0)
+            error = np.where(is_close, 2 * second_size**2 / (step_size + 1e-12), error)
             over_cap = over_cap | self._over_cap(f, cap)
         return f, error, over_cap
 
     def _over_cap(self, f: Array, cap: float) -> Array | bool:
         """Return the replicates in which some age's F is over the cap or NaN, or False if plainly none is."""
-        if _clear_of(cap, f):
+        if _is_surely_under(cap, f):
             return False
+        # "Not at most the cap" is true of NaN, whereas "over the cap" is not.
         return ~((self._by_age @ f).max(axis=0) <= cap)
 
-    def _first_guess(self, catch: Array, biomass: Array, natural: Array, cap: float) -> Array:
-        """Return F after two substitutions from zero, with the rest of their roughly geometric series added on."""
-        ceiling = _HIGHEST_GUESS if cap == np.inf else cap
-        available_unfished = self.selectivity @ (biomass * (-np.expm1(-natural) / natural)) + TINY
-        first = self._held_to(ceiling, catch / available_unfished)
-        second = catch / self.available(first, biomass, natural)
-        ratio = np.minimum(second / (first + TINY) - 1, _LARGEST_RATIO)
-        return self._held_to(ceiling, second * (1 + ratio * ratio / (1 - ratio)))
+    def _first_guess(self, catch: Array, biomass: Array, natural_mortality: Array, cap: float) -> Array:
+        """Return a first guess at F by gear, from two rounds of F = catch / V(F) that start at F = 0.
 
-    def _held_to(self, cap: float, f: Array) -> Array:
+        Further rounds would raise F by a roughly geometric series, with the ratio r = second / first - 1. The sum of
+        its remaining terms, r² / (1 - r), is added as a fraction of the second F.
+        """
+        ceiling = _HIGHEST_GUESS if cap == np.inf else cap
+        available_unfished = self.selectivity @ (biomass * (-np.expm1(-natural_mortality) / natural_mortality)) + TINY
+        first = self._scaled_to_cap(ceiling, catch / available_unfished)
+        second = catch / self.available(first, biomass, natural_mortality)
+        ratio = np.minimum(second / (first + TINY) - 1, _LARGEST_RATIO)
+        return self._scaled_to_cap(ceiling, second * (1 + ratio * ratio / (1 - ratio)))
+
+    def _scaled_to_cap(self, cap: float, f: Array) -> Array:
         """Return F with all gears cut alike in the replicates where they would pass the cap on some age."""
-        if _clear_of(cap, f):
+        if _is_surely_under(cap, f):
             return f
         return f * (cap / np.maximum((self._by_age @ f).max(axis=0), cap))
 
-    def _linearised(self, f: Array, biomass: Array, natural: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Return the biomass open to each gear at F, and a function that gives Newton's step for a gap in catch."""
-        minus_z = self._minus_z(f, natural)
-        surviving = np.exp(minus_z)
-        surviving *= biomass
-        mean = surviving - biomass
-        mean /= minus_z
+    def _linearised(self, f: Array, biomass: Array, natural_mortality: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return the biomass open to each gear at F, and a function that gives Newton's step for a gap in catch.
+
+        The gap is the wanted catch less F V. The step solves J step = gap / F, where J[g, h] is dV[g]/dF[h], plus V[g]
+        / F[g] on the diagonal.
+        """
+        minus_z = self._minus_z(f, natural_mortality)
+        surviving_biomass = np.exp(minus_z)
+        surviving_biomass *= biomass
+        mean_biomass = surviving_biomass - biomass
+        mean_biomass /= minus_z
         # The derivative of the mean biomass at age against -Z is (surviving - mean) / -Z. It reuses that array.
-        derivative = surviving
-        derivative -= mean
+        derivative = surviving_biomass
+        derivative -= mean_biomass
         derivative /= minus_z
-        available = self.selectivity @ mean
+        available = self.selectivity @ mean_biomass
         available += TINY
 
         # Each gear's equation is divided by its F, which makes the Jacobian symmetric and saves scaling it.
         gears = len(f)
-        per_f = 1 / (f + 1e-100)  # The F of a gear with no catch is 0.
+        inverse_f = 1 / (f + 1e-100)  # The F of a gear with no catch is 0.
         jacobian = self._minus_products @ derivative
+        # The Jacobian is flat here, as (gears × gears, replicates), so every (gears + 1)th row is on its diagonal.
         diagonal = slice(None, None, gears + 1)
-        jacobian[diagonal] += available * per_f
+        jacobian[diagonal] += available * inverse_f
         solve = _linear_solver(jacobian.reshape(gears, gears, -1))
 
-        def step_for(gap: Array) -> Array:
-            return solve(gap * per_f)
+        def newton_step(catch_gap: Array) -> Array:
+            return solve(catch_gap * inverse_f)
 
-        return available, step_for
+        return available, newton_step
 
 
-def _clear_of(cap: float, f: Array) -> bool:
+def _is_surely_under(cap: float, f: Array) -> bool:
     """Return whether no age can pass the cap, even if every gear selected it fully at the highest F of any."""
     return f.max() * len(f) <= cap
 
 
-def _columns(values: Array, replicates: Array) -> Array:
+def _take_replicates(values: Array, replicates: Array) -> Array:
     """Return the replicates at these positions. A single column serves them all."""
     return values.take(replicates, axis=1) if values.shape[1] > 1 else values
 

@@ -61,8 +61,9 @@ def _proxy_problem(dynamics: "AgeDynamics") -> str | None:
     """Return why the model's own proxy for FMSY cannot serve, or None if it can or there is none."""
     model = dynamics.model
     if model.fmsy_spr is not None:
-        curve = dynamics.equilibria.search_curve()
-        least = float(curve(np.array([dynamics.per_recruit.far])).spr[0])
+        equilibrium_at = dynamics.equilibria.equilibrium_function()
+        # The lowest spawning potential ratio that can be reached, at the highest F that is searched.
+        least = float(equilibrium_at(np.array([dynamics.per_recruit.far])).spr[0])
         if least >= model.fmsy_spr:
             return f"fmsy_spr is {model.fmsy_spr:g}, but no F leaves less than {least:.3g} of the potential. Raise it."
         if not dynamics.references.b_msy > 0:
@@ -92,14 +93,16 @@ def _catch_follows_total_biomass(dynamics: "AgeDynamics") -> Iterator[Caution]:
     """Yield a caution if a gear's catch rate follows the whole initial biomass, much of which it cannot catch."""
     selectivity = dynamics.life.selectivity
     biomass = first_numbers(dynamics) * dynamics.life.weight
-    shares = selectivity @ biomass / biomass.sum() / selectivity.max(axis=1, keepdims=True)
+    # The share of the biomass that is open to each gear, with its selectivity scaled to a peak of 1.
+    shares_selected = selectivity @ biomass / biomass.sum() / selectivity.max(axis=1, keepdims=True)
+    # A gear whose catch does not depend on biomass needs no caution, so it counts as selecting everything.
     follows_biomass = column(dynamics.model.stock_elasticity) > 0
-    shares = np.where(follows_biomass, shares, 1)[:, 0]
-    if shares.min() < _LEAST_SHARE_SELECTED:
-        gear = "the gear" if len(dynamics.gears) == 1 else dynamics.gears[int(shares.argmin())]
+    shares_selected = np.where(follows_biomass, shares_selected, 1)[:, 0]
+    if shares_selected.min() < _LEAST_SHARE_SELECTED:
+        gear = "the gear" if len(dynamics.gears) == 1 else dynamics.gears[int(shares_selected.argmin())]
         text = (
             f"The catch of a unit of effort follows the total biomass, though {gear} can catch only "
-            f"{shares.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
+            f"{shares_selected.min():.0%} of it, so fish that it cannot catch raise its catch. Set catch_follows to "
             '"vulnerable" to count only the rest, or to "total" if this is meant.'
         )
         yield Caution("catch follows total biomass", text)

@@ -34,21 +34,30 @@ from mse.models.exchange import Baseline, Control, Equilibrium, Outcome, Referen
 from mse.models.surveys import Survey
 from mse.numerics.ops import NumpyOps, Ops
 
-_MOSTLY = 0.5 - 1e-9
+_HALF_OF_THE_FISHING = 0.5 - 1e-9
 """Where this share of a year's fishing comes before spawning, that year's spawners show its effect, not the next's."""
 
 
 class _ResampledYear(NamedTuple):
     """What sets apart a projected year whose keys are taken from past years."""
 
-    usual: "AgeDynamics"
+    not_resampled: "AgeDynamics"
     """The same year with the model's own keys, which gives the reference points."""
     picks: dict[str, Array]
     """For each set of past years, the position of the one that each replicate takes."""
 
 
 class AgeDynamics(Dynamics):
-    """An age model's dynamics. F is that of the most heavily fished age, or the mean over the model's `f_ages`."""
+    """An age model's dynamics. F is that of the most heavily fished age, or the mean over the model's `f_ages`.
+
+    A *cell* is one age of one group, such as a sex or an area. A model may *resample* its past: it lists sets of past
+    years, each year with its own weights, selectivity or the like, and in every projected year each replicate takes the
+    values of one random year of each set. The *picks* are the positions of those years in their sets.
+
+    As in `Dynamics`, `declared` is the model before any draws or changes, and `origin` is these replicates before any
+    changes over time. Where fish spawn after the start of the year, a state's last row is the share of last year's
+    potential spawners that escaped fishing until they spawned.
+    """
 
     model: AgeKeys
     declared: AgeKeys
@@ -82,22 +91,23 @@ class AgeDynamics(Dynamics):
 
     @cached_property
     def curve(self) -> Curve:
-        """The mean of recruitment, about which its errors vary."""
+        """The stock-recruitment curve that gives mean recruitment: the declared one times `curve_factor`."""
         factor = self.model.curve_factor
         return self.declared_curve if np.all(factor == 1) else ScaledCurve(self.declared_curve, factor)
 
     @cached_property
     def declared_curve(self) -> Curve:
         """The stock-recruitment curve as its keys give it, without any `curve_factor`."""
-        kind, keys = CURVES[self.model.recruitment]
+        curve_class, keys = CURVES[self.model.recruitment]
         values = {key: getattr(self.model, key) for key in keys}
+        # Such a curve also needs b0, the spawning biomass that gives r0 recruits.
         if "r0" in keys:
             b0 = self.model.curve_ssb0
             if b0 is None:
                 # A later change in mortality or growth moves the stock along the curve, not the curve itself.
                 b0 = values["r0"] * self.origin.per_recruit.unfished_spawners
             values["b0"] = b0
-        return kind(**values)
+        return curve_class(**values)
 
     # Batches, and years that are resampled from the past
 
@@ -113,37 +123,48 @@ class AgeDynamics(Dynamics):
         return super().batch_key, repr(declared)
 
     def drawn(self, replicates: range, normal: Callable[[str, int], Array], years: int) -> Self:
-        """Return the dynamics with each replicate's own parameters, and its picks of past years if it resamples."""
-        drawn = super().drawn(replicates, normal, years)
+        """Return the dynamics with each replicate's own parameters and, if the model resamples, its own past years.
+
+        For each resampled set, every replicate picks one past year at random for each projected year. `normal(source,
+        rows)` gives standard normal draws from the stream of that name, as (rows, replicates).
+        """
+        dynamics = super().drawn(replicates, normal, years)
         if not self.model.resampled:
-            return drawn
-        drawn = drawn.with_values()
-        drawn._picks = {
-            name: _evenly_among(len(past_years), normal(f"past years {name}", years + 1))
+            return dynamics
+        # Make a copy to hold the picks, since `dynamics` is `self` if no parameter was drawn.
+        dynamics = dynamics.with_values()
+        # There is one row more than `years`, for the state that follows the last projected year.
+        dynamics._picks = {
+            name: _uniform_positions(len(past_years), normal(f"past years {name}", years + 1))
             for name, past_years in self.model.resampled.items()
         }
-        return drawn
+        return dynamics
 
     def repeated(self, times: int) -> Self:
-        """Return the dynamics of these replicates laid end to end that many times, with their picks of past years."""
-        repeated = super().repeated(times)
+        """Return the dynamics of `times` copies of these replicates, each copy with the same picks of past years."""
+        dynamics = super().repeated(times)
         if self._picks:
-            repeated = repeated.with_values()
-            repeated._picks = {name: np.tile(picks, times) for name, picks in self._picks.items()}
-        return repeated
+            dynamics = dynamics.with_values()
+            # That made a copy, since `dynamics` may have been `self`, whose picks must stay as they are.
+            dynamics._picks = {name: np.tile(picks, times) for name, picks in self._picks.items()}
+        return dynamics
 
     def in_year(self, year: int) -> Self:
         """Return the dynamics of a projected year, counted from 0, with its changes and the past years that it took."""
-        usual = super().in_year(year)
+        not_resampled = super().in_year(year)
         if not self._picks:
-            return usual
+            return not_resampled
         if year not in self._recent_years:
-            resampled = usual.with_values()
+            # A fresh copy, which will build its arrays from this year's picks.
+            resampled = not_resampled.with_values()
             resampled.origin = self
             resampled._resampled_year = _ResampledYear(
-                usual, {name: picks[year] for name, picks in self._picks.items()}
+                not_resampled, {name: picks[year] for name, picks in self._picks.items()}
             )
-            year_before = {known: dynamics for known, dynamics in self._recent_years.items() if known == year - 1}
+            # Drop all cached years but the previous one, to save memory.
+            year_before = {
+                cached_year: dynamics for cached_year, dynamics in self._recent_years.items() if cached_year == year - 1
+            }
             self._recent_years = year_before | {year: resampled}
         return self._recent_years[year]
 
@@ -165,11 +186,11 @@ class AgeDynamics(Dynamics):
         return self.state_of(numbers)
 
     def scaled(self, state: Array, factor: Numbers) -> Array:
-        """Return the state of a stock that is so many times as large. The share that escaped fishing is not scaled."""
-        scaled = state * factor
+        """Return the state of a stock that is `factor` times as large. A last row that is a share is not scaled."""
+        scaled_state = state * factor
         if self.spawns_late:
-            scaled[-1] = state[-1]
-        return scaled
+            scaled_state[-1] = state[-1]
+        return scaled_state
 
     @property
     def spawns_late(self) -> bool:
@@ -179,20 +200,23 @@ class AgeDynamics(Dynamics):
         """Return the spawning biomass that really spawned in a year, from the states before and after it."""
         if not self.spawns_late:
             return super().spawned(opening, following)
-        escaped = following[-1]
-        return self.life.potential_spawners(opening) * escaped
+        share_escaped = following[-1]
+        return self.life.potential_spawners(opening) * share_escaped
 
     @cached_property
     def spawning_shift(self) -> int:
-        """0 if at least half of a year's fishing comes before its spawning, which then judges it, and otherwise 1."""
+        """1 if statistics judge a year's fishing by the next year's spawning biomass, and 0 if by the same year's.
+
+        It is 0 where at least half of the fishing comes before spawning.
+        """
         if not self.spawns_late:
             return super().spawning_shift
         # The declared model decides, so that all replicates and years are dated alike.
-        declared = AgeDynamics(self.declared).life
-        return 0 if declared.share_fished_before_spawning >= _MOSTLY else 1
+        declared_life = AgeDynamics(self.declared).life
+        return 0 if declared_life.share_fished_before_spawning >= _HALF_OF_THE_FISHING else 1
 
     def spawners_under_msy(self, state: Array) -> Array:
-        """Return the spawning biomass of the year that a state opens, if as many survive to spawn as do at MSY."""
+        """Return the spawning biomass of the year that starts in this state, if it were fished as at MSY."""
         if not self.spawns_late:
             return super().spawners_under_msy(state)
         return self.life.potential_spawners(state) * self.equilibria.escaped_at_msy
@@ -201,15 +225,18 @@ class AgeDynamics(Dynamics):
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
         """Return the outcome of the model's step. In a simulation it is an `AgeOutcome`, which has the gears' F."""
+        # Only a plain simulation records how the year was fished. An optimiser's `ops` must be passed on as they are.
         if type(ops) is not NumpyOps:
             return super().step(state, control, noise, ops)
         recorder = YearRecorder(ops)
         return recorder.with_year(self.model.step(state, control, noise, recorder))
 
     def catch_at(self, state: Array, f: Array) -> Array:
+        """Return the total catch that a year at this F, held to the model's cap, takes from a state."""
         return levels.catch_at(self, state, f)
 
     def f_ratio(self, outcome: Outcome) -> Array:
+        """Return a year's F over FMSY. With several gears it compares their losses of spawning potential."""
         return levels.f_ratio(self, cast(AgeOutcome, outcome))
 
     @property
@@ -241,8 +268,8 @@ class AgeDynamics(Dynamics):
     @property
     def reference_dynamics(self) -> "AgeDynamics":
         """The dynamics that the reference points come from, which never have the keys of resampled years."""
-        usual = self._resampled_year.usual if self._resampled_year else self
-        return usual.origin if self.model.reference_regime == "start" else usual
+        not_resampled = self._resampled_year.not_resampled if self._resampled_year else self
+        return not_resampled.origin if self.model.reference_regime == "start" else not_resampled
 
     def by_gear(self, f: Numbers) -> Array:
         """Return F by gear at a level of F, with the gears in the proportions that they have at MSY."""
@@ -267,8 +294,11 @@ class AgeDynamics(Dynamics):
         return [*super().cautions(), *checks.cautions(self)]
 
 
-def _evenly_among(count: int, normal: Array) -> Array:
-    """Return whole numbers from 0 to `count` - 1, all equally likely, from standard normal draws."""
+def _uniform_positions(count: int, normal: Array) -> Array:
+    """Return a position from 0 to `count` - 1 for each standard normal draw, all positions being equally likely.
+
+    The normal distribution function, `ndtr`, turns each draw into a uniform share between 0 and 1.
+    """
     from scipy.special import ndtr
 
     just_under_count = count - 1e-9  # So that even a share of exactly 1 stays in range.

@@ -1,8 +1,12 @@
 """An age model's equilibria at a level of F, and its reference points.
 
-A *level* of F is the one number that stands for the F of all gears: see `Life.level`. The gears keep their base-year
+A *level* of F is the highest F at any age, or the mean F over the model's `f_ages`. The gears keep their base-year
 shares of the catch or, with split = "f", their base-year mix of F. FMSY is found by golden-section search over the log
 of that level, on the yield that per-recruit analysis gives.
+
+F by gear is (gears, replicates). A *pattern* is F by gear for each unit of the level. The *spawning potential ratio*
+(SPR) is spawning biomass per recruit over its unfished value. A replicate is *peakless* if its yield keeps rising with
+F, and F0.1 then stands for FMSY. `curve` on the dynamics is the stock-recruitment curve.
 """
 
 from collections.abc import Callable
@@ -60,30 +64,31 @@ class Equilibria:
         self._dynamics = dynamics
         self._model = dynamics.model
         self._per_recruit = dynamics.per_recruit
-        self._mix = dynamics.gear_mix
+        self._gear_mix = dynamics.gear_mix
 
     def by_gear(self, f: Numbers) -> Array:
         """Return F by gear at a level of F, with the gears in the proportions that they have at MSY."""
-        if self._mix.is_fixed:
-            return self._mix.at_level(f)
+        if self._gear_mix.is_fixed:
+            return self._gear_mix.at_level(f)
         return self._msy_fishing.pattern * f
 
     def at(self, f: Numbers) -> Equilibrium:
         """Return the equilibrium at a level of F, under mean recruitment and with the gears as in `by_gear`."""
         return self._per_recruit.settled(self.by_gear(f), self._dynamics.curve).equilibrium
 
-    def search_curve(self, *, landings: bool = False) -> EquilibriumCurve:
-        """Return the equilibrium as a function of F, with the gears keeping their shares at every F.
+    def equilibrium_function(self, *, landings: bool = False) -> EquilibriumCurve:
+        """Return a function that gives the equilibrium at a level of F, for use in a search over F.
 
-        With `landings`, its catch is only what is landed. It is on the declared curve, without any `curve_factor`: a
-        stock lasts only at an F at which its median recruits replace it, so the mean would give too high an FMSY.
+        The gears keep their shares of the catch, or their mix of F, at every level. With `landings`, the equilibrium's
+        catch is only what is landed. Recruits follow the declared stock-recruitment curve, without any `curve_factor`:
+        a stock lasts only at an F at which its median recruits replace it, so the mean would give too high an FMSY.
         """
-        pattern = self._even_pattern()
+        pattern = self._pattern_of_ones()
 
         def equilibrium(f: Array) -> Equilibrium:
             nonlocal pattern  # Each call starts from the pattern of the last, which a search keeps close.
-            if self._mix.is_fixed:
-                by_gear = self._mix.at_level(f)
+            if self._gear_mix.is_fixed:
+                by_gear = self._gear_mix.at_level(f)
             else:
                 pattern = self._per_recruit.pattern(f, self._catch_shares, pattern)
                 by_gear = pattern * f
@@ -111,7 +116,10 @@ class Equilibria:
         return points
 
     def steady_effort(self) -> Array:
-        """Return a single gear's effort whose equilibrium has the initial biomass, or else the effort of MSY."""
+        """Return the effort of a single gear under which the stock settles at its initial biomass.
+
+        It is 0 for a stock at or above its unfished level, and the effort of MSY where no F leaves so little.
+        """
         dynamics = self._dynamics
         initial_biomass = self._model.biomass(dynamics.first_state)
 
@@ -121,6 +129,7 @@ class Equilibria:
 
         highest = np.full(dynamics.width, min(dynamics.highest_f, self._per_recruit.far))
         f = proxies.f_leaving(share_left, _UNDIMINISHED, highest)
+        # F is NaN where the search failed. It counts as 0 here, and that result is replaced below.
         _, effort = self._biomass_and_effort(np.nan_to_num(f))
         is_fished = f > highest * _NO_FISHING
         return np.where(np.isnan(f), dynamics.references.effort_msy, effort[0] * is_fished)
@@ -135,8 +144,9 @@ class Equilibria:
         """The share of a year's potential spawners that escapes fishing until it spawns, in the equilibrium at FMSY."""
         life = self._dynamics.life
         fishing = Fishing(life, self.by_gear(self._dynamics.references.f_msy))
-        path = fishing.per_recruit()
-        return fishing.spawners(path) / life.potential_spawners(path[0])
+        numbers_per_recruit = fishing.per_recruit()
+        # The first season's numbers open the year, and their potential is what they would spawn if unfished.
+        return fishing.spawners(numbers_per_recruit) / life.potential_spawners(numbers_per_recruit[0])
 
     @cached_property
     def _msy_fishing(self) -> MsyFishing:
@@ -146,26 +156,30 @@ class Equilibria:
             raise ValueError("no F gives the proxy for FMSY in some of its replicates or years")
         cap = self._model.fmsy_at_most
         if cap is not None:
+            # Where the cap takes the place of F0.1, FMSY is no longer that proxy.
             peakless = peakless & (f < cap)
             f = np.minimum(f, cap)
-        pattern = self._even_pattern()
-        if not self._mix.is_fixed:
+        pattern = self._pattern_of_ones()
+        if not self._gear_mix.is_fixed:
             pattern = self._per_recruit.pattern(f, self._catch_shares, pattern)
         return MsyFishing(f, pattern, peakless)
 
     def _uncapped_fmsy(self) -> tuple[Array, Array]:
-        """Return the F that the model gives for FMSY, or else that of the peak in yield, and where there is no peak."""
+        """Return FMSY before any `fmsy_at_most`, and whether each replicate's yield has no peak.
+
+        FMSY is the model's `fmsy` if given, else the F that leaves its `fmsy_spr`, and else the F of the largest yield.
+        """
         model = self._model
         each_replicate = np.ones(self._dynamics.width)
         highest = self._per_recruit.far * each_replicate
-        nowhere = np.zeros(self._dynamics.width, dtype=bool)
+        none_peakless = np.zeros(self._dynamics.width, dtype=bool)
         if model.fmsy is not None:
-            return model.fmsy * each_replicate, nowhere
+            return model.fmsy * each_replicate, none_peakless
         if model.fmsy_spr is not None:
-            curve = self.search_curve()
-            return proxies.f_leaving(lambda f: curve(f).spr, model.fmsy_spr, highest), nowhere
-        curve = self.search_curve(landings=model.msy_of == "landings")
-        return _peak_of_yield(curve, model.max_f * each_replicate, highest)
+            equilibrium_at = self.equilibrium_function()
+            return proxies.f_leaving(lambda f: equilibrium_at(f).spr, model.fmsy_spr, highest), none_peakless
+        equilibrium_at = self.equilibrium_function(landings=model.msy_of == "landings")
+        return _peak_of_yield(equilibrium_at, model.max_f * each_replicate, highest)
 
     def _biomass_and_effort(self, f: Numbers) -> tuple[Array, Array]:
         """Return the total biomass at which a level of F settles, and the effort by gear that exerts it there."""
@@ -174,9 +188,9 @@ class Equilibria:
         biomass = weighted_sum(self._dynamics.life.weight, settled.numbers)
         if self._model.catch_follows == "mortality":
             return biomass, by_gear / column(self._model.q)
-        return biomass, settled.catch / self._mix.catch_rate(settled.numbers, biomass, NumpyOps())
+        return biomass, settled.catch / self._gear_mix.catch_rate(settled.numbers, biomass, NumpyOps())
 
-    def _even_pattern(self) -> Array:
+    def _pattern_of_ones(self) -> Array:
         """Return an F of 1 for every gear and replicate, from which the search for a pattern starts."""
         return np.ones((len(self._model.gears), self._dynamics.width))
 
@@ -186,17 +200,21 @@ class Equilibria:
         return np.ones((1, 1)) if len(self._model.gears) == 1 else self._dynamics.baseline.shares
 
 
-def _peak_of_yield(curve: EquilibriumCurve, max_f: Array, highest: Array) -> tuple[Array, Array]:
-    """Return the F of the largest yield, up to `highest`, and where there is no peak, so that F0.1 is given instead."""
+def _peak_of_yield(equilibrium_at: EquilibriumCurve, max_f: Array, highest: Array) -> tuple[Array, Array]:
+    """Return the F of the largest equilibrium yield, and whether each replicate has no peak and so gets F0.1.
+
+    A quick search looks below the model's cap, `max_f`. Replicates whose best F is on an end of that range take the
+    result of a wider search, up to `highest`.
+    """
 
     def best_below(top: Array, span: float, steps: int) -> tuple[Array, Array]:
         """Return the best F within `span` under `top` on a log scale, and whether it lies on an end of that range."""
         high = np.log(top)
         low = high - span
-        log_f = maximise(lambda log_f: curve(np.exp(log_f)).catch, low, high, steps=steps)
+        log_f = maximise(lambda log_f: equilibrium_at(np.exp(log_f)).catch, low, high, steps=steps)
         return np.exp(log_f), np.minimum(log_f - low, high - log_f) < _ON_THE_EDGE
 
-    # The cap on F bounds a first, quick search. What lies beyond it must not depend on it.
+    # The cap on F bounds only the quick search, so that a peak beyond the cap does not depend on the cap.
     f, on_edge = best_below(np.minimum(max_f, highest), _QUICK_SPAN, _QUICK_STEPS)
     if not on_edge.any():
         return f, on_edge
@@ -205,6 +223,6 @@ def _peak_of_yield(curve: EquilibriumCurve, max_f: Array, highest: Array) -> tup
     # A best F on the lower end belongs to a stock that yields nothing, and not to a yield that keeps rising.
     peakless = on_edge & on_wide_edge & (wide_f > highest / 2)
     if peakless.any():
-        f01 = proxies.f01(lambda f: curve(f).catch, highest * _LIGHT_FISHING, highest)
+        f01 = proxies.f01(lambda f: equilibrium_at(f).catch, highest * _LIGHT_FISHING, highest)
         f = np.where(peakless, f01, f)
     return f, peakless

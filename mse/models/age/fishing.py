@@ -3,6 +3,18 @@
 By Baranov's equation, fishing and natural mortality act together: of N fish, N exp(-Z) survive a season, where
 Z = M + F, and the catch is F N (1 - exp(-Z)) / Z. By the approximation of Pope (1972), F is a fraction that is taken
 at once in the middle of the season.
+
+A *cell* is one age of one group, such as a sex or an area. `numbers_by_season` holds the numbers at the start of each
+season, each as (cells, replicates), so its first item is the start of the year. The *dead catch* is landings plus dead
+discards, in weight.
+
+The equations use `ops`, so that they serve both a simulation and an optimiser's algebraic model:
+
+- `ops.exp` is the exponential, and `ops.exprel(x)` is (exp(x) - 1) / x, so exprel(-Z) = (1 - exp(-Z)) / Z.
+- `ops.keep(name, value)` returns the value. An optimiser makes it a variable, which keeps expressions small.
+- `ops.within(name, value, ceiling)` tests value <= ceiling in each replicate. An optimiser makes it a constraint.
+- `ops.where(holds, value, otherwise)` is `value` where that test held, and `otherwise()` elsewhere. An optimiser always
+  gets `value`.
 """
 
 from collections.abc import Sequence
@@ -12,10 +24,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, weighted_sum
-from mse.models.age.life import Life, exerted_by, gathered_by
+from mse.models.age.life import Life, sum_over_cells, sum_over_gears
 from mse.numerics.ops import NumpyOps, Ops
 
-Path = Sequence[Array]
+NumbersBySeason = Sequence[Array]
 """The numbers at the start of each season, each as (cells, replicates)."""
 
 _LONG_ROW = 64
@@ -43,45 +55,53 @@ class Fishing:
 
     Where the gears together would exert more than `max_f` on an age in a season, it suffers just that, and they share
     its catch in proportion to what each exerts. So a gear that cannot find its fish holds back no other.
+
+    `f` is (gears, replicates). The F that the gears *exert* on a cell is the sum of their F times their selectivity.
+    The F that the cell *suffers* is that sum after the cap.
     """
 
     def __init__(self, life: Life, f: Array, max_f: float = np.inf, ops: Ops | None = None) -> None:
         self.life = life
         self.f = f
         self._ops = ops or NumpyOps()
-        self._capped = [self._held_to(life.ceiling(max_f), season.deaths) for season in life.seasons]
+        self._capped_by_season = [self._capped_f(life.ceiling(max_f), season.deaths) for season in life.seasons]
         self.survivals: dict[int, Array] = {}
         """The results of `survival`, by season, which are worked out when first needed."""
 
-    def _held_to(self, ceiling: float, deaths: Array) -> _CappedF:
-        """Return the F by cell of all gears together in a season with these `deaths`, held to a ceiling."""
+    def _capped_f(self, ceiling: float, f_per_unit: Array) -> _CappedF:
+        """Return a season's F by cell, summed over the gears and held to a ceiling, and the share that this leaves.
+
+        `f_per_unit` is, by gear and cell, the season's fishing mortality for each unit of a gear's F.
+        """
         ops = self._ops
-        exerted = ops.keep("f_at_age", exerted_by(deaths, self.f))
+        exerted = ops.keep("f_at_age", sum_over_gears(f_per_unit, self.f))
         if ceiling == np.inf:
             return _CappedF(exerted, 1.0)
-        holds = ops.within("max_f", exerted, ceiling)
-        suffered = ops.where(holds, exerted, lambda: ceiling)
-        share = ops.where(holds, 1.0, lambda: ceiling / (exerted + TINY))
+        is_within_cap = ops.within("max_f", exerted, ceiling)
+        suffered = ops.where(is_within_cap, exerted, lambda: ceiling)
+        share = ops.where(is_within_cap, 1.0, lambda: ceiling / (exerted + TINY))
         return _CappedF(suffered, share)
 
-    def _surviving(self, natural: Array, fished: Array) -> Array:
-        """Return the share of fish that survives these amounts of natural and of fishing mortality."""
+    def _survival_under(self, natural_mortality: Array, fishing_mortality: Array) -> Array:
+        """Return the share of fish that survives: exp(-M - F), or exp(-M) (1 - F) by Pope's approximation."""
         if self.life.pope:
-            return self._ops.exp(-natural) * (1 - fished)
-        return self._ops.exp(-natural - fished)
+            return self._ops.exp(-natural_mortality) * (1 - fishing_mortality)
+        return self._ops.exp(-natural_mortality - fishing_mortality)
 
-    def _surviving_part(self, season: int, of_natural: Numbers, of_fishing: Numbers) -> Array:
+    def _survival_part_way(self, season: int, fraction_of_m: Numbers, fraction_of_f: Numbers) -> Array:
         """Return the share of each cell that survives these fractions of a season's natural and fishing mortality."""
-        natural = of_natural * self.life.seasons[season].natural
-        return self._surviving(natural, of_fishing * self._capped[season].suffered)
+        natural_mortality = fraction_of_m * self.life.seasons[season].natural
+        return self._survival_under(natural_mortality, fraction_of_f * self._capped_by_season[season].suffered)
 
     def survival(self, season: int) -> Array:
         """Return the share of each cell that survives a whole season, as (cells, replicates)."""
         if season not in self.survivals:
-            self.survivals[season] = self._surviving(self.life.seasons[season].natural, self._capped[season].suffered)
+            self.survivals[season] = self._survival_under(
+                self.life.seasons[season].natural, self._capped_by_season[season].suffered
+            )
         return self.survivals[season]
 
-    def _after(self, season: int, numbers: Array) -> Array:
+    def _numbers_after_season(self, season: int, numbers: Array) -> Array:
         """Return the survivors of a season that opens with these numbers, once they have moved between groups."""
         survivors = numbers * self.survival(season)
         moves = self.life.seasons[season].moves
@@ -90,61 +110,76 @@ class Fishing:
         by_age = survivors.reshape(-1, self.life.ages, survivors.shape[-1]).swapaxes(0, 1)  # (ages, groups, replicates)
         return (moves @ by_age).swapaxes(0, 1).reshape(survivors.shape)
 
-    def path(self, numbers: Array) -> Path:
+    def path(self, opening_numbers: Array) -> NumbersBySeason:
         """Return the numbers at the start of each season, from those at the start of the year."""
-        path = [numbers]
+        numbers_by_season = [opening_numbers]
         for season in range(len(self.life.seasons) - 1):
-            path.append(self._ops.keep("numbers", self._after(season, path[-1])))
-        return path
+            numbers_by_season.append(
+                self._ops.keep("numbers", self._numbers_after_season(season, numbers_by_season[-1]))
+            )
+        return numbers_by_season
 
-    def survivors(self, path: Path) -> Array:
+    def survivors(self, numbers_by_season: NumbersBySeason) -> Array:
         """Return the numbers by cell at the end of the year, before they grow a year older."""
-        return self._after(len(path) - 1, path[-1])
+        return self._numbers_after_season(len(numbers_by_season) - 1, numbers_by_season[-1])
 
-    def numbers_at(self, path: Path, time: float) -> Array:
+    def numbers_at(self, numbers_by_season: NumbersBySeason, time: float) -> Array:
         """Return the numbers by cell when a fraction of the year has passed."""
         seasons = self.life.seasons
-        ends = np.cumsum([season.length for season in seasons])
+        season_ends = np.cumsum([season.length for season in seasons])
         # The nudge puts a time on the boundary of two seasons in the later one, whatever the round-off.
-        season = min(int(np.searchsorted(ends, time + 1e-9)), len(ends) - 1)
-        elapsed = 1 - (ends[season] - time) / seasons[season].length
-        fished = float(elapsed > 0.5) if self.life.pope else elapsed
-        return path[season] * self._surviving_part(season, elapsed, fished)
+        season = min(int(np.searchsorted(season_ends, time + 1e-9)), len(season_ends) - 1)
+        fraction_of_season = 1 - (season_ends[season] - time) / seasons[season].length
+        # By Pope's approximation, none of the catch is taken before mid-season and all of it after.
+        fraction_of_f = float(fraction_of_season > 0.5) if self.life.pope else fraction_of_season
+        return numbers_by_season[season] * self._survival_part_way(season, fraction_of_season, fraction_of_f)
 
-    def spawners(self, path: Path) -> Array:
+    def spawners(self, numbers_by_season: NumbersBySeason) -> Array:
         """Return the year's spawning biomass, counted when the fish spawn."""
         if not self.life.spawns_late:
-            return weighted_sum(self.life.fecundity, path[0])
-        season, natural, fished = self.life.spawning
-        alive = path[season] * self._surviving_part(season, natural, fished)
+            return weighted_sum(self.life.fecundity, numbers_by_season[0])
+        season, fraction_of_m, fraction_of_f = self.life.spawning
+        alive = numbers_by_season[season] * self._survival_part_way(season, fraction_of_m, fraction_of_f)
         return weighted_sum(self.life.fecundity, alive)
 
-    def catch(self, path: Path) -> Array:
+    def catch(self, numbers_by_season: NumbersBySeason) -> Array:
         """Return the dead catch in weight, as (gears, replicates)."""
-        return self.f * self.available(path)
+        return self.f * self.available(numbers_by_season)
 
-    def available(self, path: Path) -> Array:
-        """Return each gear's dead catch for each unit of its F, which is the mean biomass open to it."""
-        return self.yields(path, landings=False).dead
+    def available(self, numbers_by_season: NumbersBySeason) -> Array:
+        """Return each gear's dead catch for each unit of its F, as (gears, replicates).
 
-    def yields(self, path: Path, *, landings: bool = True) -> Yields:
-        """Return each gear's dead catch and landings for each unit of its F. Without `landings`, those stay at 0."""
+        That is the mean biomass that is *available* to the gear, or open to it, during the year.
+        """
+        return self.yields(numbers_by_season, landings=False).dead
+
+    def yields(self, numbers_by_season: NumbersBySeason, *, landings: bool = True) -> Yields:
+        """Return each gear's dead catch and landings for each unit of its F, summed over the cells and seasons.
+
+        A cell gives selectivity × weight × N × the share of N that is present to be fished. That share is (1 - exp(-Z))
+        / Z by Baranov's equation, and exp(-M/2) by Pope's. If `landings` is False, the landings are left at 0 to save
+        time.
+        """
         ops = self._ops
+        # Just above 0, since callers divide by it.
         dead = np.array(TINY)
         landed = np.array(0.0)
-        for season, numbers, (suffered, share) in zip(self.life.seasons, path, self._capped, strict=True):
+        for season, numbers, (suffered, share_after_cap) in zip(
+            self.life.seasons, numbers_by_season, self._capped_by_season, strict=True
+        ):
             # Pope's fishing meets the stock at mid-season, and Baranov's meets its mean over the season.
-            present = ops.exp(-season.natural / 2) if self.life.pope else ops.exprel(-season.natural - suffered)
-            is_uncapped = isinstance(share, float)
-            biomass = present * numbers * (season.weight if is_uncapped else season.weight * share)
-            killed = gathered_by(season.dead, biomass)
-            dead = dead + killed
+            share_present = ops.exp(-season.natural / 2) if self.life.pope else ops.exprel(-season.natural - suffered)
+            # The share is the float 1 if the cap binds nowhere, and a multiplication of arrays can then be saved.
+            is_uncapped = isinstance(share_after_cap, float)
+            biomass = share_present * numbers * (season.weight if is_uncapped else season.weight * share_after_cap)
+            dead_in_season = sum_over_cells(season.dead, biomass)
+            dead = dead + dead_in_season
             if landings:
-                landed = landed + (killed if season.landed is None else gathered_by(season.landed, biomass))
+                landed = landed + (dead_in_season if season.landed is None else sum_over_cells(season.landed, biomass))
         return Yields(dead, landed)
 
-    def per_recruit(self) -> Path:
-        """Return the stock that one recruit a year builds up under this fishing. The last age is a plus group."""
+    def per_recruit(self) -> NumbersBySeason:
+        """Return the equilibrium numbers at the start of each season, with one recruit a year under this fishing."""
         life = self.life
         survivals = [self.survival(season).reshape(life.groups, life.ages, -1) for season in range(len(life.seasons))]
         replicates = max(survival.shape[-1] for survival in survivals)
@@ -158,7 +193,10 @@ class Fishing:
 
 
 def _fill_older_ages(numbers: Array, survival: Array) -> None:
-    """Fill in equilibrium `numbers` from their first age and the yearly survival, both (groups, ages, replicates)."""
+    """Fill in equilibrium `numbers` from their first age and the yearly survival, both (groups, ages, replicates).
+
+    N[a] = N[a - 1] survival[a - 1], and the last age, a plus group, is then divided by 1 - its own survival.
+    """
     _, ages, replicates = numbers.shape
     if replicates < _LONG_ROW:
         numbers[:, 1:] = survival[:, :-1]

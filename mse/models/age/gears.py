@@ -1,6 +1,12 @@
 """How hard an age model's gears fish: their catch rates, their base-year mix of F, and their ceilings.
 
 With split = "f", a total TAC or effort is met by one *multiple* of the base year's F by gear. Such limits are *pooled*.
+
+*Directed* gears follow such a total, whereas *bycatch* gears keep their base-year F. A *level* of F is the highest F at
+any age, or the mean over the model's `f_ages`.
+
+`ops.exp`, `ops.log` and `ops.minimum` are the usual functions, though an optimiser smooths the minimum. `ops.keep(name,
+value)` returns the value, which an optimiser makes a variable to keep its expressions small.
 """
 
 from functools import cached_property
@@ -9,7 +15,7 @@ import numpy as np
 
 from mse._base.arrays import TINY, Array, Numbers, column
 from mse.models.age.keys import AgeKeys
-from mse.models.age.life import Life, exerted_by, gathered_by
+from mse.models.age.life import Life, sum_over_cells, sum_over_gears
 from mse.numerics.ops import NumpyOps, Ops
 
 _BYCATCH_RAMP = 1e-3
@@ -44,7 +50,7 @@ class GearMix:
         """Return each gear's catch per unit of effort, q B^alpha. B is `biomass`, or the part that the gear selects."""
         model = self._model
         if model.catch_follows == "vulnerable":
-            biomass = ops.keep("vulnerable", gathered_by(self._life.selectivity, numbers * self._life.weight))
+            biomass = ops.keep("vulnerable", sum_over_cells(self._life.selectivity, numbers * self._life.weight))
         return column(model.q) * ops.exp(column(model.stock_elasticity) * ops.log(biomass + _LEAST_BIOMASS))
 
     def at_multiple(self, multiple: Array, ops: Ops) -> Array:
@@ -63,7 +69,11 @@ class GearMix:
         return self.at_multiple(f / base_level, NumpyOps())
 
     def _multiple_by_gear(self, multiple: Array, ops: Ops) -> Array:
-        """Return each gear's own multiple of the base year. That of bycatch stays at 1 until nearly a closure."""
+        """Return each gear's own multiple of its base-year F, as (gears, replicates) or as one row for all.
+
+        A directed gear takes `multiple`. A bycatch gear takes 1, falling to 0 as `multiple` falls from `_BYCATCH_RAMP`
+        to 0.
+        """
         if not self._model.bycatch:
             return multiple
         return self.directed * multiple + (1 - self.directed) * ops.minimum(multiple / _BYCATCH_RAMP, 1.0)
@@ -79,20 +89,25 @@ class GearMix:
 
     @cached_property
     def _highest_by_gear(self) -> Array:
+        """The F at which each gear alone reaches the cap on the age that it selects most, as (gears, replicates)."""
         life = self._life
         return life.ceiling(self.max_f) / life.selectivity.max(axis=1).reshape(life.gears, -1)
 
     @cached_property
     def _highest_multiple(self) -> Array:
+        """The multiple of the base year at which the directed gears reach the cap on their most heavily fished age.
+
+        It is all but infinite if the gears keep no mix of F.
+        """
         life = self._life
-        heaviest: Numbers = 0.0
+        highest_base_f: Numbers = 0.0
         if self.is_fixed:
-            heaviest = exerted_by(life.selectivity, self.base_f * self.directed).max(axis=0)[None]
-        return np.asarray(life.ceiling(self.max_f) / (heaviest + TINY))
+            highest_base_f = sum_over_gears(life.selectivity, self.base_f * self.directed).max(axis=0)[None]
+        return np.asarray(life.ceiling(self.max_f) / (highest_base_f + TINY))
 
     @property
     def highest_level(self) -> float:
-        """The cap on F, on the scale of FMSY."""
+        """The cap on F as a level of F, which can be compared with FMSY. A model with stock-outs has no cap."""
         if self._model.stock_out:
             return np.inf
         if self._life.f_ages is None:

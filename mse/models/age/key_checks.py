@@ -66,16 +66,16 @@ def _shape_problems(model: "AgeKeys") -> Iterator[str]:
 def _curve_problems(model: "AgeKeys") -> Iterator[str]:
     """Yield what is missing, needless or out of range among the keys of recruitment."""
     curve = model.recruitment
-    needed = CURVES[curve].keys
+    needed_keys = CURVES[curve].keys
     keys = list(CURVE_KEYS)
-    if "r0" not in needed:
+    if "r0" not in needed_keys:
         keys.append("curve_ssb0")  # Beside r0 it is optional, and elsewhere it has no part.
     for key in keys:
         is_given = getattr(model, key) is not None
-        if key in needed and not is_given:
+        if key in needed_keys and not is_given:
             yield f"{key} is missing, and {curve} recruitment needs it. Add it."
-        elif is_given and key not in needed:
-            yield f"{key} has no part in {curve} recruitment, which takes {' and '.join(needed)}. Remove it."
+        elif is_given and key not in needed_keys:
+            yield f"{key} has no part in {curve} recruitment, which takes {' and '.join(needed_keys)}. Remove it."
 
     steepest = model._bounds("steepness")["le"]
     if model.steepness and model.steepness > steepest:
@@ -116,6 +116,7 @@ def _group_problems(model: "AgeKeys") -> Iterator[str]:
 
     season_starts = np.cumsum((0, *model.seasons))
     for name, group in groups.items():
+        # Recruits must settle at the start of a season. `% 1` gives the fraction of the year at which they do.
         settles_within_a_season = np.abs(season_starts - group.settles % 1).min() > SAME_TIME
         if settles_within_a_season or group.settles > len(model.weight_at_age) - 1:
             yield f"groups.{name}.settles is {group.settles:g}, but must be the start of a season of some age."
@@ -131,13 +132,13 @@ def _resampling_problems(model: "AgeKeys") -> Iterator[str]:
     """Yield why the sets of past years cannot be resampled."""
     if model.resampled and len(model.groups) > 1:
         yield "resampled is for a stock of one group. Remove it, or the groups."
-    taken: set[str] = set()
-    for first, *later in model.resampled.values():
-        keys = _given_keys(first)
-        if keys & taken or any(_given_keys(year) != keys for year in later):
+    keys_of_earlier_sets: set[str] = set()
+    for first_year, *later_years in model.resampled.values():
+        keys = _given_keys(first_year)
+        if keys & keys_of_earlier_sets or any(_given_keys(year) != keys for year in later_years):
             yield "resampled must give the same keys in each year of a set, and no key in two sets."
             return
-        taken |= keys
+        keys_of_earlier_sets |= keys
 
 
 def _given_keys(year: Schedules) -> set[str]:

@@ -179,32 +179,47 @@ class AgeKeys(Model):
 
     @documented({"changes": "The keys to change, with their new values."})
     def replace(self, **changes: object) -> Self:
-        """A copy with some values changed. A new value holds for every group and past year, unless they are new too."""
+        """A copy with some values changed, and with the keys that depend on them kept in step.
 
-        def without_changed_keys(owner: Schedules) -> Schedules:
-            return type(owner)(**{key: getattr(owner, key) for key in owner.model_fields_set - changes.keys()})
+        - A changed key is removed from every group and resampled past year, so that its new value holds for them all.
+          If `groups` or `resampled` is itself among the changes, it is used as given.
+        - A new form of `recruitment` clears the parameters that only the old curve took.
+        - A model that was read from an assessment adds the keys whose values differ to `assessment.changed`.
+        """
 
-        implied: dict[str, object] = {}
+        def without_changed_keys(schedules: Schedules) -> Schedules:
+            return type(schedules)(
+                **{key: getattr(schedules, key) for key in schedules.model_fields_set - changes.keys()}
+            )
+
+        implied_changes: dict[str, object] = {}
         if self.groups:
-            implied["groups"] = {name: without_changed_keys(group) for name, group in self.groups.items()}
+            implied_changes["groups"] = {name: without_changed_keys(group) for name, group in self.groups.items()}
         if self.resampled:
-            implied["resampled"] = {
+            implied_changes["resampled"] = {
                 name: tuple(without_changed_keys(year) for year in years) for name, years in self.resampled.items()
             }
 
         new_curve = changes.get("recruitment")
         if isinstance(new_curve, str) and new_curve in CURVES and new_curve != self.recruitment:
             still_needed = CURVES[new_curve].keys
-            implied |= {key: None for key in CURVE_KEYS if getattr(self, key) and key not in still_needed}
+            implied_changes |= {key: None for key in CURVE_KEYS if getattr(self, key) and key not in still_needed}
 
         if self.assessment and "assessment" not in changes:
-            differing = [key for key, value in changes.items() if as_table(value) != as_table(getattr(self, key, None))]
-            changed = list(dict.fromkeys([*self.assessment.changed, *differing]))
-            implied["assessment"] = self.assessment.replace(changed=changed)
-        return super().replace(**implied | changes)
+            differing_keys = [
+                key for key, value in changes.items() if as_table(value) != as_table(getattr(self, key, None))
+            ]
+            all_changed_keys = list(dict.fromkeys([*self.assessment.changed, *differing_keys]))
+            implied_changes["assessment"] = self.assessment.replace(changed=all_changed_keys)
+        # The caller's own changes override the implied ones.
+        return super().replace(**implied_changes | changes)
 
     def _bounds(self, name: str) -> dict[str, float]:
-        """Return the range of a key. Except on Ricker's curve, steepness cannot exceed 0.2^(1 - shape)."""
+        """Return the range of a key, by the names gt, ge, lt and le.
+
+        Except on Ricker's curve, steepness cannot exceed 0.2^(1 - shape). That is a highest steepness for a given
+        shape, and a lowest shape for a given steepness.
+        """
         limits = super()._bounds(name)
         if name == "steepness" and self.recruitment != "ricker":
             limits["le"] = min(limits["le"], 0.2 ** (1 - (self.shape or 1.0)))

@@ -40,11 +40,11 @@ class Season:
         """Return the season of only the replicates at these positions."""
         return replace(
             self,
-            natural=_cells_of(self.natural, replicates),
-            deaths=_matrix_of(self.deaths, replicates),
-            dead=_matrix_of(self.dead, replicates),
-            landed=None if self.landed is None else _matrix_of(self.landed, replicates),
-            weight=_cells_of(self.weight, replicates),
+            natural=_replicates_of_array(self.natural, replicates),
+            deaths=_replicates_of_matrix(self.deaths, replicates),
+            dead=_replicates_of_matrix(self.dead, replicates),
+            landed=None if self.landed is None else _replicates_of_matrix(self.landed, replicates),
+            weight=_replicates_of_array(self.weight, replicates),
         )
 
 
@@ -101,20 +101,25 @@ class Life:
     @cached_property
     def spawns_late(self) -> bool:
         """Whether any of the year's mortality comes before spawning."""
-        season, natural, fished = self.spawning
-        return bool(season or natural or np.any(fished))
+        season, fraction_of_m, fraction_of_f = self.spawning
+        return bool(season or fraction_of_m or np.any(fraction_of_f))
 
     @cached_property
     def share_fished_before_spawning(self) -> float:
-        """The share of the spawners' fishing mortality that comes before they spawn, with all gears alike."""
+        """The share of a year's fishing mortality that comes before spawning, with an F of 1 for every gear.
+
+        Each cell is weighted by its fecundity, and all cells and replicates are summed.
+        """
         spawning = self.spawning
         unit_f = np.ones((self.gears, 1))
-        by_season = [self.fecundity * exerted_by(season.deaths, unit_f) for season in self.seasons]
-        before = np.sum(by_season[: spawning.season]) + np.sum(spawning.fished * by_season[spawning.season])
-        return float(before / (np.sum(by_season) + TINY))
+        f_on_spawners_by_season = [self.fecundity * sum_over_gears(season.deaths, unit_f) for season in self.seasons]
+        before = np.sum(f_on_spawners_by_season[: spawning.season]) + np.sum(
+            spawning.fished * f_on_spawners_by_season[spawning.season]
+        )
+        return float(before / (np.sum(f_on_spawners_by_season) + TINY))
 
     @cached_property
-    def potential(self) -> Array:
+    def potential_output(self) -> Array:
         """By cell, the spawning output of a fish that is alive at the start of the year, if it is not fished."""
         spawning = self.spawning
         in_earlier_seasons = sum(season.natural for season in self.seasons[: spawning.season])
@@ -123,7 +128,7 @@ class Life:
 
     def potential_spawners(self, state: Array) -> Array:
         """Return the spawning biomass that a year's opening state, or its numbers alone, would give without fishing."""
-        return weighted_sum(self.potential, state[: self.cells])
+        return weighted_sum(self.potential_output, state[: self.cells])
 
     @cached_property
     def selectivity(self) -> Array:
@@ -138,17 +143,18 @@ class Life:
         replicates.
         """
         season = self.seasons[0]
+        # The two arrays of rates are one object if fish weigh the same in the catch as in the stock.
         if self.pope or len(self.seasons) > 1 or season.dead is not season.deaths or season.deaths.ndim > 2:
             return None
         return Baranov(season.deaths)
 
     def level(self, f: Array) -> Array:
         """Return the one F that stands for F by gear: the highest at any age, or the mean over `f_ages`."""
-        at_age = exerted_by(self.selectivity, f)
+        at_age = sum_over_gears(self.selectivity, f)
         return at_age.max(axis=0) if self.f_ages is None else at_age[self.f_ages].mean(axis=0)
 
     def ceiling(self, max_f: float) -> float:
-        """Return the most that an age may suffer in a season: an F, or with Pope's approximation a fraction."""
+        """Return the cap on a cell's F in a season: `max_f`, or with Pope's approximation 1 - exp(-max_f)."""
         return min(float(-np.expm1(-max_f)), _LARGEST_FRACTION) if self.pope else max_f
 
     def of_replicates(self, replicates: Array) -> "Life":
@@ -156,26 +162,26 @@ class Life:
         return replace(
             self,
             seasons=tuple(season.of_replicates(replicates) for season in self.seasons),
-            weight=_cells_of(self.weight, replicates),
-            fecundity=_cells_of(self.fecundity, replicates),
+            weight=_replicates_of_array(self.weight, replicates),
+            fecundity=_replicates_of_array(self.fecundity, replicates),
         )
 
 
-def exerted_by(matrix: Array, f: Array) -> Array:
+def sum_over_gears(matrix: Array, f: Array) -> Array:
     """Return, as (cells, replicates), the sum over the gears of each one's F times a matrix by gear and cell."""
     return matrix.T @ f if matrix.ndim == 2 else (matrix * f[:, None]).sum(axis=0)
 
 
-def gathered_by(matrix: Array, values: Array) -> Array:
+def sum_over_cells(matrix: Array, values: Array) -> Array:
     """Return, as (gears, replicates), the sum over the cells of their values times a matrix by gear and cell."""
     return matrix @ values if matrix.ndim == 2 else (matrix * values).sum(axis=1)
 
 
-def _cells_of(values: Array, replicates: Array) -> Array:
+def _replicates_of_array(values: Array, replicates: Array) -> Array:
     """Return some replicates of an array by cell. A single column serves them all."""
     return values.take(replicates, axis=-1) if values.shape[-1] > 1 else values
 
 
-def _matrix_of(matrix: Array, replicates: Array) -> Array:
+def _replicates_of_matrix(matrix: Array, replicates: Array) -> Array:
     """Return some replicates of a matrix by gear and cell. One without a third axis serves them all."""
-    return _cells_of(matrix, replicates) if matrix.ndim == 3 else matrix
+    return _replicates_of_array(matrix, replicates) if matrix.ndim == 3 else matrix

@@ -2,6 +2,9 @@
 
 Each step finds the F of every gear from the year's limits (`year`), applies them season by season (`fishing`), and then
 ages the survivors and adds recruits (`state`).
+
+`ops.where(holds, value, otherwise)` is `value` in the replicates where a test held, and `otherwise()` elsewhere. An
+optimiser makes the test a constraint, and so always gets `value`.
 """
 
 from typing import ClassVar
@@ -41,6 +44,7 @@ class AgeStructured(AgeKeys):
 
     def _problems(self) -> list[str]:
         """Return the problems across the keys or, if there are none, those that show once the arrays are built."""
+        # The proxy for FMSY needs a sound base year, so it is checked only if the fleet's keys have no problems.
         return key_problems(self) or checks.problems(self._dynamics, with_proxy=not fleet_problems(self))
 
     def state_names(self) -> list[str]:
@@ -74,6 +78,7 @@ class AgeStructured(AgeKeys):
         following = following_state(dynamics, state, year, noise, ops)
         following = ops.where(year.alive, following, lambda: 0.0)  # A stock-out leaves nothing.
         survival = year.survival(ops)
+        # A simulation needs the gears' F afterwards, for F/FMSY and surveys, so it is handed over through `ops`.
         if isinstance(ops, YearRecorder):
             ops.note(survival, year)
         return Outcome(following, year.catch, year.effort, mortality=survival, landings=year.landings())

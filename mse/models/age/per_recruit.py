@@ -2,6 +2,10 @@
 
 The stock settles where the stock-recruitment curve meets the replacement line, whose slope is one over the spawning
 biomass per recruit. Its yield is those recruits times the yield per recruit (Sissenwine and Shepherd 1987).
+
+F by gear and catch by gear are (gears, replicates). A *cell* is one age of one group. The *spawning potential ratio*
+(SPR) is spawning biomass per recruit over its unfished value. A *level* of F is the one number that stands for all
+gears: the highest F at any age, or the mean over the model's `f_ages`.
 """
 
 from collections.abc import Callable
@@ -75,49 +79,62 @@ class PerRecruit:
         return spawners_per_recruit(fishing) / self.unfished_spawners
 
     def settled(self, f: Array, curve: Curve, *, landings: bool = False) -> SettledStock:
-        """Return the stock that a constant F by gear leads to. Its catch is all that dies, or only the `landings`."""
-        fishing = Fishing(self.life, f)
-        path = fishing.per_recruit()
-        spawners = fishing.spawners(path) + TINY
-        recruits = curve.equilibrium(spawners)
-        yield_per_f = fishing.yields(path).landed if landings else fishing.available(path)
-        catch = recruits * f * yield_per_f
-        equilibrium = Equilibrium(recruits * spawners, catch.sum(axis=0), spr=spawners / self.unfished_spawners)
-        return SettledStock(equilibrium, numbers=recruits * path[0], catch=catch)
+        """Return the equilibrium of the stock under a constant F by gear, on this stock-recruitment curve.
 
-    def pattern(self, level: Array, shares: Array, start: Array) -> Array:
-        """Return F by gear, for each unit of a level of F, that gives the gears their shares of the equilibrium catch.
-
-        `start` is a first guess at that pattern.
+        The recruits R are those that just replace themselves. Spawning biomass, numbers and catch are each R times
+        their value per recruit. The catch is landings plus dead discards or, with `landings`, the landings alone.
         """
-        if len(shares) == 1:
+        fishing = Fishing(self.life, f)
+        numbers_per_recruit = fishing.per_recruit()
+        ssb_per_recruit = fishing.spawners(numbers_per_recruit) + TINY
+        recruits = curve.equilibrium(ssb_per_recruit)
+        yield_per_recruit_per_f = (
+            fishing.yields(numbers_per_recruit).landed if landings else fishing.available(numbers_per_recruit)
+        )
+        catch = recruits * f * yield_per_recruit_per_f
+        equilibrium = Equilibrium(
+            recruits * ssb_per_recruit, catch.sum(axis=0), spr=ssb_per_recruit / self.unfished_spawners
+        )
+        # `numbers_per_recruit` is by season, so its first item is the start of the year.
+        return SettledStock(equilibrium, numbers=recruits * numbers_per_recruit[0], catch=catch)
+
+    def pattern(self, level: Array, catch_shares: Array, start: Array) -> Array:
+        """Return F by gear, for each unit of a level of F, that gives the gears these shares of the equilibrium catch.
+
+        A gear's catch is its F times its catch per unit of F, so its F must be in proportion to its share over the
+        latter. That depends on F in turn, so the pattern is found by fixed-point iteration from the guess `start`.
+        """
+        if len(catch_shares) == 1:
             return start / self.life.level(start)
 
         def rebalanced(pattern: Array) -> Array:
             fishing = Fishing(self.life, pattern * level)
-            unscaled = shares / fishing.available(fishing.per_recruit())
-            return unscaled / self.life.level(unscaled)
+            relative_f = catch_shares / fishing.available(fishing.per_recruit())
+            return relative_f / self.life.level(relative_f)
 
         return fixed_point(rebalanced, start, tolerance=_PATTERN_TOLERANCE)
 
-    def matching(self, f: Array, shares: Array, available: Callable[[Array], Array], size: int) -> Array:
-        """Return F by gear that leaves the same spawning potential as `f`, but splits this year's catch by `shares`.
+    def matching(
+        self, f: Array, catch_shares: Array, catch_per_f: Callable[[Array], Array], replicate_count: int
+    ) -> Array:
+        """Return F by gear that has the same SPR as `f`, but gives the gears these shares of this year's catch.
 
-        `available` gives, from F by gear, each gear's catch this year per unit of its F. There are `size` replicates.
+        `catch_per_f` gives, from F by gear, each gear's catch this year per unit of its F. A fixed-point iteration sets
+        the gears' proportions from the shares, and their total from the SPR. Where `f` is no fishing, the result is 0.
         """
 
-        def loss(by_gear: Array) -> Array:
+        def spr_loss(by_gear: Array) -> Array:
             """Return minus the log of the spawning potential ratio, which grows nearly in proportion to F."""
             return TINY - np.log(self.spr(Fishing(self.life, by_gear)))
 
-        is_fished = loss(f) > _LEAST_LOSS
+        is_fished = spr_loss(f) > _LEAST_LOSS
         f = np.where(is_fished, f, _STAND_IN_F)
-        wanted_loss = loss(f)
+        wanted_loss = spr_loss(f)
 
-        def rebalanced(trial: Array) -> Array:
-            mix = shares / available(trial)
-            total_f = trial.sum(axis=0) * wanted_loss / loss(trial)
-            return mix * (total_f / mix.sum(axis=0))
+        def rebalanced(trial_f: Array) -> Array:
+            relative_f = catch_shares / catch_per_f(trial_f)
+            total_f = trial_f.sum(axis=0) * wanted_loss / spr_loss(trial_f)
+            return relative_f * (total_f / relative_f.sum(axis=0))
 
         tolerance = _MATCHING_TOLERANCE + _LOSS_ROUND_OFF / wanted_loss
-        return fixed_point(rebalanced, f * np.ones(size), tolerance=tolerance) * is_fished
+        return fixed_point(rebalanced, f * np.ones(replicate_count), tolerance=tolerance) * is_fished

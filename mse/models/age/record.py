@@ -78,14 +78,18 @@ class AssessmentRecord(Settings):
 
 
 def gaps(record: AssessmentRecord) -> dict[str, float]:
-    """Return our figure over the one that the file prints, less 1, for each key that has both."""
+    """Return the relative gap, ours / printed - 1, for each figure that both we and the assessment's file give."""
     return {
         key: record.ours[key] / printed - 1 for key, printed in record.printed.items() if printed and key in record.ours
     }
 
 
 def spawning_unit(model: Table) -> str | None:
-    """Return the label for spawning output, from a model's keys. It is None where that may be eggs, with no label."""
+    """Return the label for spawning output, from a model's keys as a plain table.
+
+    An imported model has its assessment's label. Otherwise it is the unit of catch, or None if a fecundity is given,
+    since the output may then be eggs.
+    """
     if record := model.get("assessment"):
         return record.get("spawning_unit")
     owners = [model, *model.get("groups", {}).values()]

@@ -3,6 +3,12 @@
 Most are written with the unfished recruits r0, the unfished spawning biomass b0, and the steepness, which is the share
 of r0 that comes from a fifth of b0. The curves are those of Beverton and Holt (1957), Ricker (1954), Shepherd (1982)
 and Taylor and others (2013), with the hockey stick and the three of ICES's EqSim.
+
+At equilibrium S = R times the spawning biomass per recruit, and `equilibrium` solves that together with the curve for
+R. `spr` is spawning biomass per recruit over its unfished value, b0/r0, and `depletion` is S/b0.
+
+`ops.exp`, `ops.log` and `ops.minimum` are the usual functions, in a form that an optimiser can use too. It smooths the
+minimum.
 """
 
 from abc import ABC, abstractmethod
@@ -80,7 +86,7 @@ class Shepherd(Curve):
         return self.r0 * depletion * (self._gamma + 1) / (self._gamma + crowding)
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        """Return the recruits that just replace themselves, or 0. There S/b0 is R/r0 times the spawning potential."""
+        """Return the equilibrium recruits, r0 x / spr, where x^shape = max(spr (1 + gamma) - gamma, 0)."""
         spr = spawners_per_recruit * self.r0 / self.b0
         depletion = np.maximum(spr * (self._gamma + 1) - self._gamma, 0) ** (1 / self.shape)
         return self.r0 * depletion / spr
@@ -109,7 +115,7 @@ class Ricker(Curve):
         return self.r0 * depletion * ops.exp(1.25 * ops.log(5 * self.steepness) * (1 - depletion))
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        """Return the recruits that just replace themselves, or 0. There S/b0 is R/r0 times the spawning potential."""
+        """Return the equilibrium recruits, r0 x / spr, where x = max(1 + ln(spr) / (1.25 ln(5 h)), 0)."""
         spr = spawners_per_recruit * self.r0 / self.b0
         depletion = np.maximum(1 + np.log(spr) / (1.25 * np.log(5 * self.steepness)), 0)
         return self.r0 * depletion / spr
@@ -129,12 +135,15 @@ class SurvivalCurve(Curve):
     shape: Parameter
 
     def recruits(self, spawners: Array, ops: Ops) -> Array:
-        """Return the young that survive their mortality, less its relief."""
+        """Return R = S exp(-ln(b0/r0) (1 - relief)), the young that survive."""
         relief = self.z_fraction * (1 - (spawners / self.b0 + TINY) ** self.shape)
         return spawners * ops.exp(-ops.log(self.b0 / self.r0) * (1 - relief))
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        """Return the recruits of the stock whose relief lets just one of each recruit's young survive, or else 0."""
+        """Return the equilibrium recruits, or 0 if the stock cannot replace itself.
+
+        Just one of each recruit's young must survive. That fixes the relief, which gives S/b0 and so the recruits.
+        """
         relief = 1 - np.log(spawners_per_recruit) / np.log(self.b0 / self.r0)
         depletion = np.maximum(1 - relief / self.z_fraction, 0) ** (1 / self.shape)
         return self.b0 * depletion / spawners_per_recruit
@@ -168,6 +177,7 @@ class EqSim(Curve):
 
     def recruits(self, spawners: Array, ops: Ops) -> Array:
         """Return the recruits by one formula for all three curves, in which the terms of the other two drop out."""
+        # This is min(S, b) in the replicates of the hockey stick, and S in the others.
         counted = spawners + self._is_hockey_stick * (ops.minimum(spawners, self.curve_b) - spawners)
         return self.curve_a * counted * ops.exp(-self._ricker_b * spawners) / (1 + self._beverton_holt_b * spawners)
 
@@ -175,6 +185,7 @@ class EqSim(Curve):
         """Return the recruits that just replace themselves on each replicate's own curve, or 0 if none can."""
         # The recruits that one recruit gives in a very small stock. At 1 or less, the stock dies out.
         replacement = np.maximum(self.curve_a * spawners_per_recruit, 1)
+        # At equilibrium, 1 + b S equals `replacement` on Beverton and Holt's curve, and exp(b S) does on Ricker's.
         b_times_spawners = np.where(self._beverton_holt_b, replacement - 1, np.log(replacement))
         on_smooth_curve = b_times_spawners / (self.curve_b * spawners_per_recruit)
         on_hockey_stick = self.curve_a * self.curve_b * (replacement > 1)
@@ -192,6 +203,10 @@ class ScaledCurve(Curve):
         return self.factor * self.curve.recruits(spawners, ops)
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
+        """Return the equilibrium recruits. Each of the inner curve's recruits stands for `factor` of them.
+
+        So the inner curve is solved at `factor` times the spawning biomass per recruit, and its result is scaled too.
+        """
         return self.factor * self.curve.equilibrium(self.factor * spawners_per_recruit)
 
 

@@ -1,4 +1,7 @@
-"""What a survey sees of an age-structured stock."""
+"""What a survey sees of an age-structured stock.
+
+A *cell* is one age of one group, such as a sex or an area. Numbers are (cells, replicates).
+"""
 
 from typing import TYPE_CHECKING
 
@@ -25,7 +28,8 @@ def surveyed(dynamics: "AgeDynamics", survey: Survey, state: Array, outcome: Age
         numbers = state[: life.cells]
     else:
         year = outcome.year
-        numbers = year.fishing.numbers_at(year.path, survey.time) * year.alive
+        # `alive` is False where a stock-out ended the stock, and the survey then sees nothing.
+        numbers = year.fishing.numbers_at(year.numbers_by_season, survey.time) * year.alive
     per_fish = {"biomass": life.weight, "spawning": life.fecundity, "numbers": 1.0}[survey.measure]
     return weighted_sum(_selectivity_by_cell(dynamics, survey) * per_fish, numbers)
 

@@ -1,4 +1,21 @@
-"""One year's fishing in an age model: from the limits on catch and effort to each gear's F, catch and effort."""
+"""One year's fishing in an age model: from the limits on catch and effort to each gear's F, catch and effort.
+
+Catch, effort and F by gear are (gears, replicates). Numbers are (cells, replicates), where a *cell* is one age of one
+group. Limits are *pooled* if they are one row of totals for several gears that keep their base-year mix of F. The
+*intensity* of fishing is F by gear or, for pooled limits, one multiple of the base year's F. In a *stock-out* the fleet
+wants nearly all the biomass, which ends the stock.
+
+The equations use `ops`, so that they serve both a simulation and an optimiser's algebraic model:
+
+- `ops.keep(name, value)` returns the value. An optimiser makes it a variable, which keeps expressions small.
+- `ops.within(name, value, ceiling)` tests value <= ceiling in each replicate, and `ops.limit` holds the value to the
+  ceiling. An optimiser makes either a constraint.
+- `ops.where(holds, value, otherwise)` is `value` where a test held, and `otherwise()` elsewhere. An optimiser always
+  gets `value`.
+- `ops.minimum` is the smaller of two values, which an optimiser smooths.
+- `ops.solve(name, residual, numeric=)` returns a root of the residual, and where there is one. A simulation calls
+  `numeric` for both. An optimiser makes the root a variable, and the residual an equation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,7 +25,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from mse._base.arrays import TINY, Array, column
-from mse.models.age.fishing import Fishing, Path
+from mse.models.age.fishing import Fishing, NumbersBySeason
 from mse.models.age.solving import fishing_for
 from mse.models.exchange import Control, Outcome
 from mse.numerics.ops import Holds, NumpyOps, Ops
@@ -27,7 +44,7 @@ class AgeYear:
     """How a year was fished."""
 
     fishing: Fishing
-    path: Path
+    numbers_by_season: NumbersBySeason
     catch: Array
     """The dead catch, as (gears, replicates)."""
     effort: Array
@@ -44,7 +61,8 @@ class AgeYear:
         """Return the part of each gear's catch that is landed, or None if nothing is ever discarded."""
         if all(season.landed is None for season in self.fishing.life.seasons):
             return None
-        dead, landed = self.fishing.yields(self.path)
+        dead, landed = self.fishing.yields(self.numbers_by_season)
+        # Both are per unit of F, so their ratio is the share of the dead catch that is landed.
         return self.catch * (landed / dead)
 
 
@@ -71,7 +89,11 @@ class YearRecorder(NumpyOps):
         self._years.append((survival, year))
 
     def with_year(self, outcome: Outcome) -> Outcome:
-        """Return an outcome with the year whose survival it holds, or else with the last year that was noted."""
+        """Return the outcome as an `AgeOutcome`, which also holds how the year was fished, if any year was noted.
+
+        A subclass's step may have run the age model's step several times. The right run is the one whose survival array
+        is the outcome's `mortality`. If there is none, the last run is taken.
+        """
         if not self._years:
             return outcome
         _, last = self._years[-1]
@@ -79,11 +101,11 @@ class YearRecorder(NumpyOps):
         return AgeOutcome(outcome.state, outcome.catch, outcome.effort, outcome.mortality, outcome.landings, year=year)
 
 
-class _Solved(NamedTuple):
+class _SolvedFishing(NamedTuple):
     """The fishing that takes a catch."""
 
     fishing: Fishing
-    path: Path
+    numbers_by_season: NumbersBySeason
     met: Holds
     """Whether each gear kept clear of its ceiling."""
 
@@ -96,22 +118,30 @@ def fish(dynamics: "AgeDynamics", numbers: Array, control: Control, ops: Ops) ->
 
 
 def _fish_by_catch_rate(dynamics: "AgeDynamics", numbers: Array, control: Control, ops: Ops) -> AgeYear:
-    """Return a year in which each gear goes for its quota, or for the q E B^alpha of its effort if that is less."""
+    """Return a year in which each gear goes for its quota, or for the q E B^alpha of its effort if that is less.
+
+    E is effort, B is biomass and alpha is `stock_elasticity`. F is solved for to take that catch. Where a ceiling on F
+    or a stock-out cuts the catch, the effort is the smaller catch over the catch per unit of effort.
+    """
     biomass = ops.keep("biomass", dynamics.model.biomass(numbers))
-    catch_rate = dynamics.gear_mix.catch_rate(numbers, biomass, ops)
-    wanted = control.catch(catch_rate)
+    cpue = dynamics.gear_mix.catch_rate(numbers, biomass, ops)
+    wanted_catch = control.catch(cpue)
     alive: Holds = True
     if dynamics.model.stock_out:
-        total = wanted.sum(axis=0)
-        met = alive = ops.within("stock_out", total, STOCK_OUT * biomass)
+        total_wanted = wanted_catch.sum(axis=0)
+        met = alive = ops.within("stock_out", total_wanted, STOCK_OUT * biomass)
         # No F takes the catch of a stock-out, so none is sought there. The gears then share what biomass there is.
-        fishing, path, _ = _solve(dynamics, wanted, numbers, ops, sought=lambda: ops.where(met, wanted, lambda: 0.0))
-        catch = ops.where(met, wanted, lambda: wanted * (ops.minimum(total, biomass) / (total + TINY)))
+        fishing, numbers_by_season, _ = _solve_for_catch(
+            dynamics, wanted_catch, numbers, ops, sought=lambda: ops.where(met, wanted_catch, lambda: 0.0)
+        )
+        catch = ops.where(
+            met, wanted_catch, lambda: wanted_catch * (ops.minimum(total_wanted, biomass) / (total_wanted + TINY))
+        )
     else:
-        fishing, path, met = _solve(dynamics, wanted, numbers, ops)
-        catch = ops.where(met, wanted, lambda: fishing.catch(path))
-    effort = ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
-    return AgeYear(fishing, path, catch, effort, alive)
+        fishing, numbers_by_season, met = _solve_for_catch(dynamics, wanted_catch, numbers, ops)
+        catch = ops.where(met, wanted_catch, lambda: fishing.catch(numbers_by_season))
+    effort = ops.where(met, control.effort_used(cpue), lambda: catch / cpue)
+    return AgeYear(fishing, numbers_by_season, catch, effort, alive)
 
 
 def _fish_by_mortality(dynamics: "AgeDynamics", numbers: Array, control: Control, ops: Ops) -> AgeYear:
@@ -122,17 +152,20 @@ def _fish_by_mortality(dynamics: "AgeDynamics", numbers: Array, control: Control
     q = column(dynamics.model.q)
     limits = cast(Array, control.effort if control.tac is None else control.tac)
     pooled = len(limits) < len(dynamics.gears)
-    allowed = None
+    allowed_intensity = None
     if control.effort is not None:
-        allowed = control.effort * (1 if pooled else q)
+        # A pooled effort is already a multiple of the base year. An effort by gear becomes F = q E.
+        allowed_intensity = control.effort * (1 if pooled else q)
 
     if control.tac is None:
-        intensity = ops.limit("max_f", allowed, dynamics.gear_mix.ceiling(pooled=pooled))
+        intensity = ops.limit("max_f", allowed_intensity, dynamics.gear_mix.ceiling(pooled=pooled))
         fishing = _fishing_at(dynamics, intensity, ops, pooled=pooled)
-        path = fishing.path(numbers)
+        numbers_by_season = fishing.path(numbers)
     else:
-        fishing, path, _ = _solve(dynamics, control.tac, numbers, ops, allowed=allowed, pooled=pooled)
-    return AgeYear(fishing, path, catch=fishing.catch(path), effort=fishing.f / q)
+        fishing, numbers_by_season, _ = _solve_for_catch(
+            dynamics, control.tac, numbers, ops, allowed=allowed_intensity, pooled=pooled
+        )
+    return AgeYear(fishing, numbers_by_season, catch=fishing.catch(numbers_by_season), effort=fishing.f / q)
 
 
 def _fishing_at(dynamics: "AgeDynamics", intensity: Array, ops: Ops, *, pooled: bool) -> Fishing:
@@ -142,7 +175,7 @@ def _fishing_at(dynamics: "AgeDynamics", intensity: Array, ops: Ops, *, pooled: 
     return Fishing(dynamics.life, f, mix.max_f, ops)
 
 
-def _solve(
+def _solve_for_catch(
     dynamics: "AgeDynamics",
     wanted: Array,
     numbers: Array,
@@ -151,20 +184,20 @@ def _solve(
     sought: Callable[[], Array] | None = None,
     allowed: Array | None = None,
     pooled: bool = False,
-) -> _Solved:
+) -> _SolvedFishing:
     """Return the fishing that takes the wanted catch from these numbers, or as much as its ceilings let it.
 
     The unknown is F by gear or, if the catch is a `pooled` total, one multiple of the base year. A simulation holds it
     to `allowed`, and seeks the catch that `sought` gives, if there is one. An optimiser gets the catch equation.
     """
     mix = dynamics.gear_mix
-    traced: list[tuple[Fishing, Path]] = []
+    built_by_optimiser: list[tuple[Fishing, NumbersBySeason]] = []
 
     def excess_catch(intensity: Array) -> Array:
         fishing = _fishing_at(dynamics, intensity, ops, pooled=pooled)
-        path = fishing.path(numbers)
-        traced.append((fishing, path))
-        catch = fishing.catch(path)
+        numbers_by_season = fishing.path(numbers)
+        built_by_optimiser.append((fishing, numbers_by_season))
+        catch = fishing.catch(numbers_by_season)
         return (catch.sum(axis=0, keepdims=True) if pooled else catch) - wanted
 
     def solve_numerically() -> tuple[Array, Array]:
@@ -177,10 +210,10 @@ def _solve(
         return intensity, intensity < ceiling * _AT_THE_CEILING
 
     intensity, met = ops.solve("catch", excess_catch, numeric=solve_numerically)
-    if traced:
+    if built_by_optimiser:
         # An optimiser has built the year's equations already, and building them again would double its variables.
-        fishing, path = traced[-1]
+        fishing, numbers_by_season = built_by_optimiser[-1]
     else:
         fishing = _fishing_at(dynamics, intensity, ops, pooled=pooled)
-        path = fishing.path(numbers)
-    return _Solved(fishing, path, met)
+        numbers_by_season = fishing.path(numbers)
+    return _SolvedFishing(fishing, numbers_by_season, met)

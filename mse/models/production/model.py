@@ -3,6 +3,19 @@
 The curves are those of Schaefer (1954), Fox (1970), and Pella and Tomlinson (1969). In continuous time F is constant
 through the year, and each curve has an exact solution for the biomass. The catch is F times the year's mean biomass,
 which is exact for Schaefer's curve (Walter 1975) and found by Gauss-Legendre quadrature for the others.
+
+*Depletion* is B/k, and *growth* is surplus production per unit of biomass. A state has one row, the biomass. Catch,
+effort and `cpue`, the catch per unit of effort, are (gears, replicates).
+
+The equations use `ops`, so that they serve both a simulation and an optimiser's algebraic model:
+
+- `ops.exp`, `ops.log` and `ops.log1p` are the usual functions, and `ops.exprel(x)` is (exp(x) - 1) / x.
+- `ops.keep(name, value)` returns the value. An optimiser makes it a variable, which keeps expressions small.
+- `ops.within(name, value, ceiling)` tests value <= ceiling in each replicate. An optimiser makes it a constraint.
+- `ops.where(holds, value, otherwise)` is `value` where a test held, and `otherwise()` elsewhere. An optimiser always
+  gets `value`.
+- `ops.solve(name, residual, upper=)` returns the root of a rising residual between 0 and `upper`, and where there is
+  one. An optimiser makes the root a variable, and the residual an equation.
 """
 
 from abc import abstractmethod
@@ -71,6 +84,7 @@ class ProductionDynamics(Dynamics):
 
     def index_scale(self) -> Array:
         """Return the F of a unit of total effort, which is also the index's catchability."""
+        # With several gears, a total effort of 1 is the base year's effort of each.
         unit_of_effort = 1.0 if len(self.gears) == 1 else self.baseline.effort
         return (column(self.model.q) * unit_of_effort).sum(axis=0)
 
@@ -121,12 +135,17 @@ class Production(Model):
         return column(self.depletion * self.k)
 
     def step(self, state: Array, control: Control, noise: Array, ops: Ops) -> Outcome:
-        fish = self._continuous if self.time_step == "continuous" else self._annual
-        biomass, catch, effort, f = fish(state[0], control, ops)
+        fish_one_year = self._continuous if self.time_step == "continuous" else self._annual
+        biomass, catch, effort, f = fish_one_year(state[0], control, ops)
+        # The process error acts at the end of the year. `[None]` makes the biomass the state's one row.
         return Outcome((biomass * noise)[None], catch, effort, f)
 
     def _continuous(self, biomass: Array, control: Control, ops: Ops) -> _FishedYear:
-        """Return a year in which growth and a constant F act together. Under a TAC, F is solved for."""
+        """Return one year of dB/dt = B growth(B/k) - F B, in which the catch is F times the year's mean biomass.
+
+        Under effort alone, F is the sum of q E over the gears. Under a TAC, F is solved for to take the catch that the
+        fleet goes for. Either way it is held to `max_f`.
+        """
         q = column(self.q)
         depletion = biomass / self.k
 
@@ -139,28 +158,35 @@ class Production(Model):
 
         if control.tac is None:
             f = (q * control.effort).sum(axis=0)
-            met = ops.within("max_f", f, self.max_f)
-            f = ops.where(met, f, lambda: self.max_f)
+            is_within_cap = ops.within("max_f", f, self.max_f)
+            f = ops.where(is_within_cap, f, lambda: self.max_f)
         else:
             guess = control.catch(q * biomass).sum(axis=0) / (biomass + TINY)
-            f, met = ops.solve("max_f", excess_catch, guess=guess, upper=self.max_f)
+            f, is_within_cap = ops.solve("max_f", excess_catch, guess=guess, upper=self.max_f)
         mean = ops.keep("mean_biomass", mean_biomass(f))
-        catch, effort = _shared_out(control, q * mean, f * mean, met, ops)
+        catch, effort = _catch_and_effort_by_gear(control, q * mean, f * mean, is_within_cap, ops)
         return _FishedYear(self.k * self._depletion_after(depletion, f, 1.0, ops), catch, effort, f)
 
     def _annual(self, biomass: Array, control: Control, ops: Ops) -> _FishedYear:
-        """Return a year in which growth and catch both follow the opening biomass. F is the harvest rate."""
-        catch_rate = column(self.q) * (biomass + TINY)
-        growth = self._growth(biomass / self.k, ops)
-        grown = ops.keep("grown", after_growth(biomass, growth, ops))
+        """Return one year of the annual step, B(next) = B + B growth(B/k) - catch, where B is the opening biomass.
 
-        wanted = control.catch(catch_rate).sum(axis=0)
-        within_cap = ops.within("max_f", wanted, self._highest_f * biomass)
-        within_stock = ops.within("stock", wanted, self._highest_f * grown)
-        met = within_cap & within_stock
-        taken = ops.where(met, wanted, lambda: largest_catch(biomass, grown, self._highest_f, ops))
-        catch, effort = _shared_out(control, catch_rate, taken, met, ops)
-        return _FishedYear(grown - taken, catch, effort, f=taken / (biomass + TINY))
+        The fleet goes for q E B, or for its TAC if that is less. It gets at most the highest harvest rate times the
+        smaller of B and the biomass after growth. The F that is returned is the harvest rate, catch / B.
+        """
+        cpue = column(self.q) * (biomass + TINY)
+        growth = self._growth(biomass / self.k, ops)
+        biomass_after_growth = ops.keep("grown", after_growth(biomass, growth, ops))
+
+        wanted_catch = control.catch(cpue).sum(axis=0)
+        within_cap = ops.within("max_f", wanted_catch, self._highest_f * biomass)
+        # Above k growth is negative, so a catch within the first ceiling could still exceed what is left.
+        within_stock = ops.within("stock", wanted_catch, self._highest_f * biomass_after_growth)
+        is_within_both = within_cap & within_stock
+        total_catch = ops.where(
+            is_within_both, wanted_catch, lambda: largest_catch(biomass, biomass_after_growth, self._highest_f, ops)
+        )
+        catch, effort = _catch_and_effort_by_gear(control, cpue, total_catch, is_within_both, ops)
+        return _FishedYear(biomass_after_growth - total_catch, catch, effort, f=total_catch / (biomass + TINY))
 
     @cached_property
     def _highest_f(self) -> float:
@@ -168,14 +194,16 @@ class Production(Model):
         return self.max_f if self.time_step == "continuous" else float(-np.expm1(-self.max_f))
 
 
-def _shared_out(control: Control, catch_rate: Array, taken: Array, met: Holds, ops: Ops) -> tuple[Array, Array]:
-    """Return the catch and the effort, each as (gears, replicates), given the total catch that was `taken`.
+def _catch_and_effort_by_gear(
+    control: Control, cpue: Array, total_catch: Array, met: Holds, ops: Ops
+) -> tuple[Array, Array]:
+    """Return the catch and the effort, each as (gears, replicates), given the total catch that was taken.
 
     Where the control was not `met`, because a ceiling bound, every gear falls short by the same fraction.
     """
-    wanted = control.catch(catch_rate)
-    catch = ops.where(met, wanted, lambda: wanted / (wanted.sum(axis=0) + TINY) * taken)
-    effort = ops.where(met, control.effort_used(catch_rate), lambda: catch / catch_rate)
+    wanted_catch = control.catch(cpue)
+    catch = ops.where(met, wanted_catch, lambda: wanted_catch / (wanted_catch.sum(axis=0) + TINY) * total_catch)
+    effort = ops.where(met, control.effort_used(cpue), lambda: catch / cpue)
     return catch, effort
 
 
@@ -201,11 +229,13 @@ class Schaefer(Production):
         return self.r / 2
 
     def _depletion_after(self, depletion: Array, f: Array, time: Numbers, ops: Ops) -> Array:
+        """Return x(t) = x exp((r - F) t) / (1 + r x t exprel((r - F) t)), where x is the opening B/k."""
         # Walter (1975) eq. 9, rearranged so that it stays finite where fishing equals growth.
-        net = (self.r - f) * time
-        return depletion * ops.exp(net) / (1 + self.r * depletion * time * ops.exprel(net))
+        net_growth = (self.r - f) * time
+        return depletion * ops.exp(net_growth) / (1 + self.r * depletion * time * ops.exprel(net_growth))
 
     def _mean_depletion(self, depletion: Array, f: Array, ops: Ops) -> Array:
+        """Return the year's mean B/k, which is ln(1 + r x exprel(r - F)) / r, where x is the opening B/k."""
         # Walter (1975) eq. 7, divided by F k.
         return ops.log1p(self.r * depletion * ops.exprel(self.r - f)) / self.r
 
@@ -225,6 +255,7 @@ class Fox(Production):
         return self.r
 
     def _depletion_after(self, depletion: Array, f: Array, time: Numbers, ops: Ops) -> Array:
+        """Return x(t), where ln x(t) = exp(-r t) ln x - (F/r) (1 - exp(-r t)) and x is the opening B/k."""
         # The log of B/k decays at the rate r towards its equilibrium, -F/r.
         remaining = ops.exp(-self.r * time)
         return ops.exp(ops.log(depletion + TINY) * remaining - f * (time * ops.exprel(-self.r * time)))
@@ -247,7 +278,8 @@ class PellaTomlinson(Production):
         return self.r / (1 + self.p)
 
     def _depletion_after(self, depletion: Array, f: Array, time: Numbers, ops: Ops) -> Array:
+        """Return x(t) = x (exp(g) / (1 + r x^p t exprel(g)))^(1/p), where g = (r - p F) t and x is the opening B/k."""
         # (B/k)^p is logistic. Its root is taken through logs, which stay accurate for small p.
-        net = (self.r - self.p * f) * time
-        crowding = ops.log1p(self.r * (depletion + TINY) ** self.p * time * ops.exprel(net))
-        return depletion * ops.exp((net - crowding) / self.p)
+        net_growth = (self.r - self.p * f) * time
+        crowding = ops.log1p(self.r * (depletion + TINY) ** self.p * time * ops.exprel(net_growth))
+        return depletion * ops.exp((net_growth - crowding) / self.p)

@@ -1,4 +1,7 @@
-"""A production model's past, given its catches: the model's own step, without the bookkeeping by gear."""
+"""A production model's past, given its catches: the model's own step, without the bookkeeping by gear.
+
+*Depletion* is B/k. `_OPS` does a simulation's arithmetic, without counting how often a ceiling binds.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -33,17 +36,21 @@ class Trajectory:
 
 
 def fished_year(model: Production, depletion: Array, catch: Array) -> tuple[Array, Array, Array]:
-    """Return next year's depletion, the biomass that F acts on, and the most that could be caught.
+    """Return next year's depletion, the biomass that F acts on, and the largest possible catch.
 
-    All amounts are fractions of k. In continuous time, that most is the catch scaled up from its F to the cap on F.
+    `catch` is this year's. All amounts are fractions of k, over replicates. F acts on the opening biomass in an annual
+    step, and on the year's mean in continuous time. There the largest catch is taken to be catch × max_f / F or, if F
+    is at its cap, what that F takes.
     """
     if model.time_step == "annual":
-        left, possible = annual_year(depletion, model._growth(depletion, _OPS), catch, model._highest_f, _OPS)
-        return left, depletion, possible
-    mean_at = partial(model._mean_depletion, depletion, ops=_OPS)
-    f, mean = rate_that_takes(catch, mean_at, catch / (depletion + TINY), model.max_f)
-    possible = np.where(f < model.max_f, catch * (model.max_f / (f + TINY)), f * mean)
-    return model._depletion_after(depletion, f, 1.0, _OPS), mean, possible
+        next_depletion, largest_catch = annual_year(
+            depletion, model._growth(depletion, _OPS), catch, model._highest_f, _OPS
+        )
+        return next_depletion, depletion, largest_catch
+    mean_depletion_at = partial(model._mean_depletion, depletion, ops=_OPS)
+    f, mean_depletion = rate_that_takes(catch, mean_depletion_at, catch / (depletion + TINY), model.max_f)
+    largest_catch = np.where(f < model.max_f, catch * (model.max_f / (f + TINY)), f * mean_depletion)
+    return model._depletion_after(depletion, f, 1.0, _OPS), mean_depletion, largest_catch
 
 
 def trajectory(model: Production, catch: Array) -> Trajectory:
@@ -78,14 +85,18 @@ def _shortfall_and_headroom(catch: Array, possible: Array) -> tuple[Array, Array
     """Return a `Trajectory`'s shortfall and headroom, from each year's catch and the most that could be caught.
 
     `possible` is overwritten, to save a copy.
+
+    Both arguments are (years, replicates). A year's spare fraction is (possible - catch) / catch. Headroom is the least
+    of these over the years with a catch, and shortfall is minus the sum of those below 0.
     """
-    spare = np.subtract(possible, catch, out=possible)
-    spare /= catch + TINY
+    spare_fraction = np.subtract(possible, catch, out=possible)
+    spare_fraction /= catch + TINY
+    # A plain True spares NumPy a mask where every year has a catch.
     years_with_catch = True if catch.all() else catch > 0
-    headroom = np.minimum.reduce(spare, initial=_MOST_HEADROOM, where=years_with_catch)
+    headroom = np.minimum.reduce(spare_fraction, initial=_MOST_HEADROOM, where=years_with_catch)
     if not (headroom < 0).any():
         return 0 * headroom, headroom
-    return -total(np.minimum(spare, 0, out=spare)), headroom
+    return -total(np.minimum(spare_fraction, 0, out=spare_fraction)), headroom
 
 
 def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Trajectory]:
@@ -104,6 +115,7 @@ def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Traject
         catch[year] = outcome.catch[0]
         biomass[year] = state[0]
         # With no fishing there is no catch rate, and any positive value will do for the biomass that it follows.
+        # Catch over F is the biomass that F acted on.
         fished[year] = outcome.catch[0] / outcome.mortality if f[year] else state[0]
         state = outcome.state
     depletion = np.vstack([biomass, state]) / model.k

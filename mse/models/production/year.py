@@ -2,6 +2,10 @@
 
 Each is a function of numbers alone, and so serves arrays over replicates, a solver's variables and the compiled
 assessment alike.
+
+*Growth* is surplus production per unit of biomass, and an annual step is B(next) = B (1 + growth) - catch. `highest_f`
+is the highest harvest rate. `ops.log` and `ops.minimum` are the usual functions, though an optimiser smooths the
+minimum. `ops.limit(name, value, ceiling)` holds a value to a ceiling, which an optimiser makes a constraint.
 """
 
 from mse._base.arrays import TINY, Array, Numbers, Parameter
@@ -28,6 +32,7 @@ def pella_growth(depletion: Numbers, r: Numbers, p: Numbers) -> Numbers:
 
 def after_growth(biomass: Array, growth: Parameter, ops: Ops) -> Array:
     """Return the biomass that an annual step would leave without fishing. `growth` is surplus per unit of biomass."""
+    # This is B (1 + growth). `ops` has only ceilings, so the floor on growth is a ceiling on minus the growth.
     return biomass * (1.0 - ops.limit("overshoot", -growth, STEEPEST_DECLINE))
 
 
@@ -37,7 +42,7 @@ def largest_catch(biomass: Array, grown: Array, highest_f: Numbers, ops: Ops) ->
 
 
 def annual_year(biomass: Array, growth: Parameter, catch: Array, highest_f: Numbers, ops: Ops) -> tuple[Array, Array]:
-    """Return the biomass left by an annual step with as much of a catch as it allows, and the most that it allows."""
+    """Return next year's biomass, B (1 + growth) - catch, and the largest possible catch, to which `catch` is held."""
     grown = after_growth(biomass, growth, ops)
     possible = largest_catch(biomass, grown, highest_f, ops)
     return grown - ops.minimum(catch, possible), possible
