@@ -1,4 +1,8 @@
-"""One piece of the work of trials, which a worker can take: a few points, run side by side on one block."""
+"""One piece of the work of trials, which a worker can take: a few points, run side by side on one block.
+
+A *point* is one set of values of the search's variables, and a *block* is a range of replicates. Points run *side by
+side* when one simulation holds a copy of the block for each, point after point along its last axis.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -66,9 +70,9 @@ def _metric_arrays(batch: Batch, record: Record) -> list[Array]:
     block = batch.block
     point_count = batch.points.shape[-1]
     # The record is cut into equal parts. A user's metric sees one point and one model at a time, as it does in a
-    # study, whereas our own can take all the points of a lean run at once.
+    # study, whereas our own can take all the points of an open-loop run at once.
     model_of_part = list(block.models.values())
-    if not batch.variables.lean:
+    if not batch.variables.open_loop:
         model_of_part *= point_count
     part_width = point_count * block.width // len(model_of_part)
 

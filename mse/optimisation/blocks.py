@@ -74,13 +74,16 @@ class TrialBlock:
         further_years = self.continuation.years(list(self.models)) if self.continuation else 0
         return self.plan.years + further_years
 
-    def drawn(self, times: int = 1) -> Replicates:
-        """Return its replicates, laid end to end so many times."""
-        cached = _cache.table(self.token, repeated=times > 1)
-        key = (*self.models, self.replicates, times)
+    def drawn(self, copies: int = 1) -> Replicates:
+        """Return its replicates with their noise and parameters drawn, in so many `copies` laid end to end.
+
+        Each point of a batch runs on a copy of its own. The result is cached while there is space.
+        """
+        cached = _cache.table(self.token, repeated=copies > 1)
+        key = (*self.models, self.replicates, copies)
         if key in cached:
             return cached[key]
-        replicates = self.drawn().repeated(times) if times > 1 else self._drawn_afresh()
+        replicates = self.drawn().repeated(copies) if copies > 1 else self._drawn_afresh()
         if sum(each.size for each in cached.values()) < _MOST_CACHED_REPLICATES:
             cached[key] = replicates
         return replicates
@@ -93,9 +96,9 @@ class TrialBlock:
         ]
         return joined(by_model)
 
-    def run(self, rule: Rule, times: int) -> Record:
+    def run(self, rule: Rule, copies: int) -> Record:
         """Return the record of a rule in the simulator's whole loop, on the replicates repeated so many times."""
-        return simulate(self.drawn(times), rule, with_state=self.continuation is not None)
+        return simulate(self.drawn(copies), rule, with_state=self.continuation is not None)
 
     def continued(self, record: Record, ops: Ops | None = None, carry: Carry = lambda state: state) -> Record:
         """Return the record with each gear's present value after the last year as "after", if that counts."""
@@ -121,14 +124,15 @@ class TrialBlock:
 class Variables(ABC):
     """What a search chooses. A point is an array of their values, and the last axis of `points` runs over several."""
 
-    lean = False
-    """Whether `record` takes a short cut, for one model at a time and for our own metrics alone."""
+    open_loop = False
+    """Whether `record` steps the model directly, with no observer or manager. That is quicker than the simulator's
+    whole loop, but serves only a plan that is fixed in advance, one model at a time, and our own metrics."""
 
     @abstractmethod
     def rule(self, point: Array) -> Rule:
         """Return the rule at a point, as a user would get it."""
 
-    def rule_over(self, points: Array, width: int) -> Rule:
+    def side_by_side_rule(self, points: Array, width: int) -> Rule:
         """Return one rule for several points side by side, each of which runs over `width` replicates."""
         raise NotImplementedError
 
@@ -139,5 +143,5 @@ class Variables(ABC):
     def record(self, block: TrialBlock, points: Array) -> Record:
         """Simulate the points on a block. The record's last axis runs through its replicates for each point in turn."""
         count = points.shape[-1]
-        rule = self.rule_over(points, block.width) if count > 1 else self.rule(points[..., 0])
+        rule = self.side_by_side_rule(points, block.width) if count > 1 else self.rule(points[..., 0])
         return block.run(rule, count)

@@ -61,7 +61,7 @@ def checked(
     answer: Answer,
     wording: Wording,
     *,
-    held: Trials | None = None,
+    tightened_trials: Trials | None = None,
     limits: Sequence[Limit] | None = None,
 ) -> Answer:
     """Replay an answer, score it on fresh replicates, and return it with its `check`.
@@ -69,10 +69,10 @@ def checked(
     An answer that the replay does not bear out comes back with the status "replay-failed", and no check. One that is
     infeasible is not replayed, but its nearest candidate is scored. A rule that fails outright raises `RunError`.
 
-    `trials` have the limits as the user stated them, and `held` as the search held them, if it tightened them.
+    `trials` have the limits as the user stated them, and `tightened_trials` with any safety margins.
     `limits` are those to test on the fresh replicates, by default all whose Monte Carlo error can be told.
     """
-    answer = replayed(held or trials, answer)
+    answer = replayed(tightened_trials or trials, answer)
     if answer.candidate is None:
         return answer
     fresh = FreshScores.of(trials, answer.candidate)
@@ -111,6 +111,7 @@ def differs(trials: Trials, objective: float, other: float) -> bool:
     """Return whether two values of the objective are further apart than a replay may be."""
     if objective == other:  # They may both be infinite.
         return False
+    # The gap is relative, unless the objective is near 0. A NaN differs from everything.
     size = max(abs(objective), 1e-3 * trials.objective_size)
     return not abs(objective - other) <= REPLAY_TOLERANCE * size
 
@@ -134,6 +135,7 @@ def _broken_limits(trials: Trials, fresh: FreshScores, limits: Sequence[Limit], 
             miss = f"the chance of being below {level} is {chance:.1%}, where {limit.name} allows {limit.share:.1%}"
         else:
             estimate = fresh.scores.estimate(limit.metric)
+            # The error is left out where there is none to show.
             shown = " ± ".join(filter(None, with_error(estimate.value, estimate.se)))
             miss = f"{limit.metric.name} is {shown}, but should be {limit.demand}"
         yield Caution("broken limit", wording.broken_limit.format(miss=miss, training=training))

@@ -3,6 +3,7 @@
 A search presses against its limits, so on fresh replicates it would miss each about half the time. A metric's values
 on the two sets of replicates differ with a standard error of s sqrt(1/training + 1/fresh), where s is the standard
 deviation of one replicate. Each threshold is moved inwards by that error, times the normal quantile of the confidence.
+That distance is the limit's *safety margin*.
 """
 
 from collections.abc import Callable, Collection
@@ -50,20 +51,20 @@ class SafetyMargins:
         return bool(self.goal.limits) and (self.confidence or 0) > 0.5 and not plan.deterministic
 
     def solve_again(
-        self, plain: T, scores: Scores, solve: Callable[[Goal], T], is_solved: Callable[[T], bool]
+        self, untightened: T, scores: Scores, solve: Callable[[Goal], T], is_solved: Callable[[T], bool]
     ) -> tuple[T, list[Caution]]:
-        """Return the answer under the tightened limits, and cautions, given the `plain` answer and its scores.
+        """Return the answer under the tightened limits, and cautions, given the `untightened` one and its scores.
 
-        The plain answer stands if it meets the tightened limits already, or if `solve` finds nothing that does.
+        The untightened answer stands if it meets the tightened limits already, or if `solve` finds nothing that does.
         """
         tight_goal = self.tightened(scores)
         waived = self.waiving_missed(tight_goal, scores)
         if waived is None:
-            return plain, self.cautions(scores)
+            return untightened, self.cautions(scores)
         tight = solve(tight_goal)
         if is_solved(tight):
             return tight, self.cautions(scores)
-        return plain, waived.cautions(scores)
+        return untightened, waived.cautions(scores)
 
     def tightened(self, scores: Scores) -> Goal:
         """Return the goal with a margin on each limit that can have one."""
@@ -76,9 +77,9 @@ class SafetyMargins:
     def waiving_missed(self, tight_goal: Goal, scores: Scores) -> "SafetyMargins | None":
         """Return these margins without those that a point misses, or None if it misses none of them."""
         missed = []
-        for position, (tight, plain) in enumerate(zip(tight_goal.limits, self.goal.limits, strict=True)):
-            has_margin = tight is not plain
-            if has_margin and not tight.margins(scores).min() >= 0:
+        for position, (tight, stated) in enumerate(zip(tight_goal.limits, self.goal.limits, strict=True)):
+            has_margin = tight is not stated
+            if has_margin and not tight.slacks(scores).min() >= 0:
                 missed.append(position)
         return replace(self, waived=[*self.waived, *missed]) if missed else None
 
@@ -129,6 +130,8 @@ class SafetyMargins:
         if at_least is not None and at_most is not None and at_least > at_most:
             return None
         tight = replace(limit, at_least=at_least, at_most=at_most)
+        # A floor also holds its threshold as the share that may fall below its level. The keys 1 and -1 are the signs
+        # of the lower and the upper threshold.
         if isinstance(tight, Floor):
             return replace(tight, share=thresholds[-1] if at_least is None else 1 - at_least)
         return tight

@@ -12,7 +12,7 @@ from mse.metrics.objectives import meets
 from mse.metrics.scoring import events_in
 from mse.models.dynamics import Dynamics
 from mse.optimisation.limits import Limit
-from mse.optimisation.scores import B_RATIO, Probe, Scores
+from mse.optimisation.scores import B_RATIO, Scores, SearchMetric
 from mse.optimisation.trials import Trials
 from mse.rules.base import Rule
 
@@ -21,7 +21,7 @@ MINED = 0.8
 _FALLBACKS = (Event.CEILING, Event.INVALID_ADVICE, Event.NEGATIVE_ADVICE, Event.FAILED_ASSESSMENT)
 
 
-class _FallbackShares(Probe):
+class _FallbackShares(SearchMetric):
     """The share of years in which each of `_FALLBACKS` was used, as (fallbacks, replicates)."""
 
     def values(self, series: Series) -> Array:

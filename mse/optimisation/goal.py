@@ -47,7 +47,7 @@ class Goal:
         return 1 if self.objective.better == "higher" else -1
 
     @cached_property
-    def beyond_algebra(self) -> list[Metric]:
+    def non_algebraic_metrics(self) -> list[Metric]:
         """Its metrics that are neither sums of catch or profit nor risks under a limit. These may move in steps."""
         metrics = [self.objective, *(limit.metric for limit in self.limits if not is_risk(limit))]
         return [metric for metric in metrics if not is_linear(metric)]

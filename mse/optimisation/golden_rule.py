@@ -1,11 +1,13 @@
 """The value of carrying on after the last year, so that no search mines the stock.
 
-From a replicate's last state, the model's own `step` runs on without noise, fished at the golden rule's level,
-until the state has settled. The last of those years is then repeated for ever.
+From a replicate's last state, the model's own `step` runs on without noise, fished at the golden rule's level, until
+the state has settled. The last of those years is then repeated for ever.
 
 The golden rule (Clark, Mathematical Bioeconomics) is the constant fishing that is best from the state to which it
 leads. Near that state no other way of carrying on gains anything to first order, so the value has the right derivative
 for every row of the state. It is found by fixed-point iteration, with Aitken's relaxation.
+
+A *level* is a multiple of the effort, or of the harvest rate, that gives MSY. Gears are *free* if each has its own.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -136,6 +138,7 @@ def _carry_on(
     """Yield so many further years from `state`, fished at `levels`. Conditions stay as in the first of them."""
     first = replicates.dynamics.in_year(replicates.years)
     unchanging = first.with_values(changes=())
+    # `origin` is the dynamics before any of the model's changes, which give the base year.
     unchanging.origin = replicates.dynamics
     baseline = replicates.dynamics.baseline
     ones = np.ones(state.shape[-1])
@@ -172,11 +175,11 @@ def _by_tac(objective: NpvCarriedOn, dynamics: Dynamics) -> bool:
 def _per_level(objective: NpvCarriedOn, dynamics: Dynamics) -> Array:
     """Return each gear's effort at a level of 1, or else its TAC for each unit of spawning biomass."""
     baseline = dynamics.baseline
-    points = dynamics.references
+    references = dynamics.references
     if _by_tac(objective, dynamics):
         shares = np.ones((len(dynamics.gears), 1)) if objective.free else baseline.shares
-        return shares * points.msy / points.b_msy
-    effort = baseline.split_effort(points.effort_msy)
+        return shares * references.msy / references.b_msy
+    effort = baseline.split_effort(references.effort_msy)
     return effort / np.maximum(baseline.shares, _LEAST_SHARE) if objective.free else effort
 
 
@@ -215,9 +218,9 @@ def _golden_rule(objective: NpvCarriedOn, model: Model, plan: Plan) -> _GoldenRu
 
     size = float(np.mean(model.price or 1.0) * first.references.msy / rate)
 
-    def scaled_value(state: Array, points: Array) -> Array:
+    def scaled_value(state: Array, trial_levels: Array) -> Array:
         """Return the present value of fishing at each column of levels from a state, as a solver's black box."""
-        profits = [year.profit for year in run(state, points, years)]
+        profits = [year.profit for year in run(state, trial_levels, years)]
         return objective.plain.values(as_series(_for_ever(profits, rate), model))[None] / size
 
     upper = np.full(len(levels), _HIGHEST_LEVEL)

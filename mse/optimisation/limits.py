@@ -1,6 +1,6 @@
 """Limits on metrics, and the constraints that a search makes of them.
 
-A limit gives one or more constraints. The *margin* of each is how far it is met, and is negative where it is missed.
+A limit gives one or more constraints. The *slack* of each is how far it is met, and is negative where it is missed.
 
 A limit on a share, such as a risk of at most 5% that the stock is below a level, counts replicates and so moves in
 steps. A `Floor` says the same of a quantile, which is continuous: the stock's 5% quantile must reach that level.
@@ -21,7 +21,7 @@ from mse.metrics.objectives import Objective
 from mse.metrics.stock import below
 from mse.metrics.thresholds import Over, threshold_of
 from mse.models.scales import VARIABLES, Scale, level_in_words
-from mse.optimisation.scores import Scores, Standing, Yearly
+from mse.optimisation.scores import ComparedQuantity, Scores, Yearly
 from mse_solvers import risk
 
 _VARIABLE_OF_UNIT = {"money": "profit", "catch": "catch"}
@@ -56,7 +56,7 @@ class Limit(Objective):
 
     @cached_property
     def scored(self) -> Metric:
-        """The metric that a trial must score, for `margins`."""
+        """The metric that a trial must score, for `slacks`."""
         return self.metric
 
     @property
@@ -71,12 +71,12 @@ class Limit(Objective):
 
     @property
     def size(self) -> float:
-        """The size of the level that its margins are measured from."""
+        """The size of the level that its slacks are measured from."""
         return max(abs(side.threshold) for side in self.sides)
 
     @property
     def variable(self) -> str:
-        """The name of what its margins are measured in, such as catch."""
+        """The name of what its slacks are measured in, such as catch."""
         if isinstance(self.metric, Yearly):
             return self.metric.variable
         return _VARIABLE_OF_UNIT.get(self.metric.unit, self.metric.name)
@@ -86,7 +86,7 @@ class Limit(Objective):
         return self.metric.gear if isinstance(self.metric, Yearly) else WHOLE
 
     @property
-    def row_years(self) -> Sequence[int | None]:
+    def constraint_years(self) -> Sequence[int | None]:
         """The year of each of its constraints, or None for one that is on all the years together."""
         return self.years if isinstance(self.metric, Yearly) else [None] * len(self.sides)
 
@@ -102,11 +102,11 @@ class Limit(Objective):
         """Return the simplest limit that says the same on replicates with these weights."""
         return self
 
-    def margins(self, scores: Scores) -> Array:
+    def slacks(self, scores: Scores) -> Array:
         """Return by how much each constraint is met, as (constraints, [points]), in the unit of `variable`."""
-        return self.metric_margins(scores)
+        return self.metric_slacks(scores)
 
-    def metric_margins(self, scores: Scores) -> Array:
+    def metric_slacks(self, scores: Scores) -> Array:
         """Return by how much the metric's own figure meets each threshold, even if the limit has been restated."""
         by_side = [side.sign * (scores.figure(self.metric) - side.threshold) for side in self.sides]
         return by_side[0] if isinstance(self.metric, Yearly) else np.stack(by_side)
@@ -126,9 +126,9 @@ class Limit(Objective):
 
 @dataclass(frozen=True)
 class Floor(Limit):
-    """A limit on a share of years or replicates, restated: a standing must reach `level` in all but `share` of them.
+    """A limit on a share of years or replicates, restated: a quantity must reach `level` in all but `share` of them.
 
-    The *standing* is what the metric compares with its level, such as B/BMSY.
+    The quantity is what the metric compares with its level, such as B/BMSY.
     """
 
     level: float
@@ -140,7 +140,7 @@ class Floor(Limit):
 
     @cached_property
     def scored(self) -> Metric:
-        return Standing(share=self.metric)
+        return ComparedQuantity(share=self.metric)
 
     @property
     def size(self) -> float:
@@ -151,7 +151,7 @@ class Floor(Limit):
         return VARIABLES[self.scale] if self.scale else f"the threshold of {self.metric.name}"
 
     @property
-    def row_years(self) -> Sequence[int | None]:
+    def constraint_years(self) -> Sequence[int | None]:
         return self.years if self.over == "each_year" else [None]
 
     def for_weights(self, weights: Array) -> "Floor":
@@ -181,7 +181,7 @@ class Floor(Limit):
         """Return the highest level that each constraint could ask for and still be met."""
         return risk.quantile(*self.sample(scores), self.share)
 
-    def margins(self, scores: Scores) -> Array:
+    def slacks(self, scores: Scores) -> Array:
         return self.reached(scores) - self.level
 
     def shortfall(self, scores: Scores, first_year: int) -> str:
@@ -193,7 +193,7 @@ class Floor(Limit):
             return f"{self.metric.name} is {number(figure)}, where {self.name} asks for {self.demand}"
 
         reached = self.reached(scores)
-        worst_year = self.row_years[int(reached.argmin())]
+        worst_year = self.constraint_years[int(reached.argmin())]
         when = "" if worst_year is None else f" at the end of year {first_year + worst_year}"
         if self.share:
             level = level_in_words(self.level, self.scale)

@@ -16,11 +16,11 @@ from mse.metrics.thresholds import standing
 from mse.optimisation.terminal import NpvCarriedOn
 
 
-class Probe(Metric):
-    """Values that a search itself needs, which may have several rows."""
+class SearchMetric(Metric):
+    """A metric that a search needs for itself, and no user sees. Its values may have an axis before the replicates."""
 
 
-class Yearly(Probe):
+class Yearly(SearchMetric):
     """A variable in each year. A limit on it holds its mean over the replicates, year by year."""
 
     variable: str
@@ -32,8 +32,8 @@ class Yearly(Probe):
         return getattr(series, f"{self.variable}_by_gear")[:, series.gears.index(self.gear)]
 
 
-class Standing(Probe):
-    """What a share compares with its threshold, in each year of its window."""
+class ComparedQuantity(SearchMetric):
+    """The quantity, such as B/BMSY, that the metric `share` compares with its threshold, as (years, replicates)."""
 
     share: Metric
 
@@ -41,7 +41,7 @@ class Standing(Probe):
         return standing(self.share, in_window(self.share, series))
 
 
-class _AtCeiling(Probe):
+class _AtCeiling(SearchMetric):
     """Whether a replicate ever met one of the model's ceilings: its cap on F or effort, or the whole stock."""
 
     def values(self, series: Series) -> Array:
@@ -64,9 +64,9 @@ def is_linear(metric: Metric) -> bool:
 def values_of(metric: Metric, series: Series, replicates: int = 0) -> Array:
     """Return a metric's value in each replicate. Those of a user's metric are checked to be so many `replicates`.
 
-    Probes and sums are our own, so they need no checks, and may hold a solver's expressions.
+    A `SearchMetric` or a linear one is our own, so it needs no checks, and may hold a solver's expressions.
     """
-    if isinstance(metric, Probe) or is_linear(metric):
+    if isinstance(metric, SearchMetric) or is_linear(metric):
         return metric.values(in_window(metric, series))
     return score(metric, series, replicates)
 
@@ -112,6 +112,7 @@ class Scores:
         values = self[metric]
         if is_linear(metric):
             return values @ self.weights
+        # A metric of the worst year keeps an axis for years. Any further axis runs over points.
         axes_of_one_point = 2 if metric.statistic == "worst_year" else 1
         if values.ndim == axes_of_one_point:
             return np.array(self.estimate(metric).value)

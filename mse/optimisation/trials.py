@@ -1,6 +1,9 @@
 """Any variables, scored at many points side by side, in blocks that do not depend on where they run.
 
 Every point meets the same replicates (common random numbers), so the difference between two is not blurred by noise.
+
+A *point* is one set of values of the variables. Points run *side by side* when they share one simulation. A
+constraint's *slack* is by how much it is met, and is negative where it is missed.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,10 +32,10 @@ from mse.optimisation.scores import Scores, distinct
 from mse.rules.base import Rule
 from mse.rules.fixed import NoFishing
 
-_LEAN_COLUMNS = 2048
-"""The points times replicates of one lean run: as many as stay in the processor's cache."""
-_LEAST_MARGIN_SIZE = 0.01
-"""A limit's margins are scaled by at least this share of its variable's typical size, since its level may be 0."""
+_OPEN_LOOP_COLUMNS = 2048
+"""The points times replicates of one open-loop run: as many as stay in the processor's cache."""
+_LEAST_SLACK_SIZE = 0.01
+"""A limit's slacks are scaled by at least this share of its variable's typical size, since its level may be 0."""
 
 V = TypeVar("V", bound=Variables)
 
@@ -112,15 +115,16 @@ class Trials(Generic[V]):
 
     @cached_property
     def blocks(self) -> list[TrialBlock]:
-        """The replicates, cut into blocks as those of a study are. With lean variables, each holds a single model."""
+        """The replicates, cut into blocks as those of a study are. In an open loop, each holds a single model."""
         plan = self.plan.replace(replicates=len(self.replicates))
         token = new_token() if self.token is None else hash((self.token, self.purpose))
         continuation = Continuation.of(self.goal.objective, self.models, self.plan)
         groups = [dict(self.models)]
-        if self.variables.lean:
+        if self.variables.open_loop:
             groups = [{name: model} for name, model in self.models.items()]
         blocks = []
         for models in groups:
+            # The study is only a means of cutting up the replicates, so any rule will do.
             for task in cut_into_tasks(Study(models, {"": NoFishing()}, plan)):
                 replicates = self.replicates[task.start : task.stop]
                 blocks.append(TrialBlock(token, task.models, plan, replicates, self.purpose, continuation))
@@ -150,6 +154,7 @@ class Trials(Generic[V]):
 
     def replay(self, rule: Rule, *further: Metric) -> Scores:
         """Return the scores of a rule on its own in the simulator's whole loop, with some `further` metrics."""
+        # A fixed rule has no variables, so one dummy point stands for it.
         attempt = self._attempt(_FixedRule(rule), np.zeros(1), [*self.metrics, *further])
         return attempt.scores_or_raise().at(0)
 
@@ -178,7 +183,7 @@ class Trials(Generic[V]):
     def _points_at_once(self, block: TrialBlock) -> int:
         """Return how many points there is room for in one run of a block."""
         first_model = next(iter(block.models.values()))
-        columns = _LEAN_COLUMNS if self.variables.lean else block_size(first_model)
+        columns = _OPEN_LOOP_COLUMNS if self.variables.open_loop else block_size(first_model)
         return max(columns // block.width, 1)
 
     def _batches(self, variables: Variables, points: Array, metrics: Sequence[Metric]) -> list[tuple[Batch, Array]]:
@@ -249,18 +254,18 @@ class Trials(Generic[V]):
         """The goal's limits, each in its simplest form for these replicates."""
         return [limit.for_weights(self.weights) for limit in self.goal.limits]
 
-    def margin_size(self, limit: Limit) -> float:
-        """Return what a limit's margins are divided by, to scale them."""
-        return max(limit.size, _LEAST_MARGIN_SIZE * self.size_of(limit.variable))
+    def slack_size(self, limit: Limit) -> float:
+        """Return what a limit's slacks are divided by, to scale them."""
+        return max(limit.size, _LEAST_SLACK_SIZE * self.size_of(limit.variable))
 
-    def margins(self, scores: Scores) -> list[Array]:
+    def slacks(self, scores: Scores) -> list[Array]:
         """Return by how much each limit is met, as a fraction of its level, with a row for each of its constraints."""
-        return [limit.margins(scores) / self.margin_size(limit) for limit in self.limits]
+        return [limit.slacks(scores) / self.slack_size(limit) for limit in self.limits]
 
-    def shortfalls(self, scores: Scores, slack: float) -> list[Shortfall]:
-        """Return the limits that a single point misses by more than the fraction `slack`."""
+    def shortfalls(self, scores: Scores, tolerance: float) -> list[Shortfall]:
+        """Return the limits that a single point misses by more than the fraction `tolerance`."""
         return [
             Shortfall(limit, limit.shortfall(scores, self.first_year))
-            for limit, margins in zip(self.limits, self.margins(scores), strict=True)
-            if not margins.min() >= -slack
+            for limit, slacks in zip(self.limits, self.slacks(scores), strict=True)
+            if not slacks.min() >= -tolerance
         ]

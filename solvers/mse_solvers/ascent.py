@@ -7,6 +7,9 @@ Optimization, chapter 18).
 IPOPT asks for a Jacobian at every point that it tries, and for more digits than a simulation has. Here an iteration
 costs one batch for the Jacobian and one for a few steps of different lengths. The Jacobian may come from a cheaper
 black box than the values, and the search ends when the gains are no longer worth having.
+
+A *black box* maps points, as the columns of (variables, points), to *values*, as (1 + constraints, points). Row 0 is
+the objective. Each later row is the *slack* of a constraint, which is at least 0 where that is met.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,13 +27,13 @@ _RADIUS = 0.25
 """The furthest that a step of length 1 may move any variable."""
 _DAMPING = 0.01
 """Curvature that is added to keep short steps out of directions that seem flat, where the gradient soon changes."""
-_SLACK_PRICE = 50.0
+_RELAXATION_PRICE = 50.0
 """The price of a missed constraint where no step can meet them all."""
 _CUSHION = 3e-4
 """A step aims this far inside each constraint, since the linearised constraints are not exact."""
 _MOST_IDLE = 3
 """The search has converged after so many iterations in a row with a gain below the tolerance."""
-_LEAST_REACH = 0.1
+_LEAST_STEP_SCALE = 0.1
 """The search has also converged once failed iterations have shrunk its steps below this share of their full length."""
 _SETTLING_ROUNDS = 4
 """The most batches that `settle` spends."""
@@ -42,12 +45,13 @@ _CURVATURE_RANGE = (1e-3, 1e3)
 
 @dataclass(frozen=True)
 class Region:
-    """The points with `rows @ x >= bounds`. A black box must also take points a difference step outside it.
+    """The points with `coefficients @ x >= bounds`. A black box must also take points a difference step outside it.
 
-    The methods take the black box's values, as (1 + constraints, points) or for a single point.
+    The methods take the black box's values, as (1 + constraints, points) or for a single point: the objective in row 0,
+    and then the slacks, which are negative where a constraint is missed.
     """
 
-    rows: Array
+    coefficients: Array
     bounds: Array
     groups: Sequence[int] = ()
     """The sizes of the groups into which the black box's constraints fall, in order."""
@@ -74,7 +78,7 @@ class Ascent:
 
     x: Array
     values: Array
-    """The objective, and then the constraints."""
+    """The objective at `x`, and then the slack of each constraint."""
     jacobian: Array
     """The last that was taken, as (1 + constraints, variables)."""
     hessian: Array
@@ -84,8 +88,20 @@ class Ascent:
     gain: float
     """The gain of the last iteration, or 0 if the search converged."""
 
+    @property
+    def objective(self) -> float:
+        """The objective at `x`."""
+        return self.values[0]
+
+    @property
+    def slacks(self) -> Array:
+        """By how much `x` meets each constraint, which is negative where it misses one."""
+        return self.values[1:]
+
 
 class _Step(NamedTuple):
+    """The solution of a quadratic programme: a change in the variables, and a multiplier for each inequality."""
+
     move: Array
     multipliers: Array
 
@@ -116,41 +132,43 @@ def ascend(
     multipliers = np.zeros(len(values) - 1)
     last_move = None
     penalty = 0.0
-    reach = 1.0
+    step_scale = 1.0
     idle_iterations = 0
     gain = 0.0
     for _ in range(iterations):
         last_jacobian = jacobian
         # After a failed iteration, differences over a wider span see past a corner or a flat.
-        span = step if reach == 1 else step * 4
+        span = step if step_scale == 1 else step * 4
         jacobian = _forward_differences(cheaper or function, x, span)
         if last_move is not None:
+            # The fall in the gradient of the Lagrangian, in which the objective has a weight of 1.
             gradient_change = np.append(1, multipliers) @ (last_jacobian - jacobian)
             hessian = _bfgs_update(hessian, last_move, gradient_change)
 
-        steps = [_step_of_length(length, x, values, jacobian, hessian, region) for length in reach * _STEP_LENGTHS]
+        steps = [_step_of_length(length, x, values, jacobian, hessian, region) for length in step_scale * _STEP_LENGTHS]
         multipliers = steps[0].multipliers
         # The penalty must exceed the multipliers, or it would pay to break the constraints. It falls only slowly.
         penalty = max(1.5 * multipliers.sum() + 0.02, penalty / 3)
         points = x[:, None] + np.column_stack([each.move for each in steps])
-        tried = function(points)
-        best = int(region.merit(tried, penalty).argmax())
-        gain = float(region.merit(tried[:, best], penalty) - region.merit(values, penalty))
+        tried_values = function(points)
+        best = int(region.merit(tried_values, penalty).argmax())
+        gain = float(region.merit(tried_values[:, best], penalty) - region.merit(values, penalty))
         tick()
 
         if gain > 0:
             last_move = points[:, best] - x
             x = points[:, best]
-            values = tried[:, best]
-            reach = 1.0
+            values = tried_values[:, best]
+            step_scale = 1.0
         else:
             last_move = None
-            reach = reach / 4
+            step_scale = step_scale / 4
+        # A large penalty magnifies small changes in the violation, so the tolerance grows with it.
         if gain < tolerance * max(penalty / 10, 1):
             idle_iterations += 1
         else:
             idle_iterations = 0
-        if idle_iterations == _MOST_IDLE or reach < _LEAST_REACH:
+        if idle_iterations == _MOST_IDLE or step_scale < _LEAST_STEP_SCALE:
             return Ascent(x, values, jacobian, hessian, multipliers, gain=0.0)
     return Ascent(x, values, jacobian, hessian, multipliers, gain=max(gain, 0.0) / max(penalty, 1))
 
@@ -171,14 +189,15 @@ def settle(function: BlackBox, ascent: Ascent, region: Region, tidy: Callable[[A
             break
         moves = []
         for multiple in _SETTLING_MULTIPLES:
+            # Overstating or understating each miss gives a longer or a shorter move.
             values = np.where(ascent.values < 0, multiple * ascent.values, ascent.values)
             moves.append(_quadratic_step(ascent.x, values, jacobian, identity, region, _RADIUS).move)
         points = tidy(ascent.x[:, None] + np.column_stack(moves))
-        tried = function(points)
-        best = region.ranked(tried)[0]
-        if not region.violation(tried[:, best]) < violation:
+        tried_values = function(points)
+        best = region.ranked(tried_values)[0]
+        if not region.violation(tried_values[:, best]) < violation:
             break
-        ascent = replace(ascent, x=points[:, best], values=tried[:, best])
+        ascent = replace(ascent, x=points[:, best], values=tried_values[:, best])
     return ascent
 
 
@@ -195,6 +214,7 @@ def _bfgs_update(hessian: Array, move: Array, gradient_change: Array) -> Array:
     expected_curvature = move @ expected_change
     if expected_curvature < 1e-12:
         return hessian
+    # Powell's damping: mix in the expected change until the curvature is a fifth of that expected.
     if move @ gradient_change < 0.2 * expected_curvature:
         share = 0.8 * expected_curvature / (expected_curvature - move @ gradient_change)
         gradient_change = share * gradient_change + (1 - share) * expected_change
@@ -213,47 +233,48 @@ def _step_of_length(length: float, x: Array, values: Array, jacobian: Array, hes
 def _quadratic_step(x: Array, values: Array, jacobian: Array, hessian: Array, region: Region, radius: float) -> _Step:
     """Return the best move on the quadratic model, within the region and `radius`, and the constraints' multipliers.
 
-    Each group of constraints has a slack variable, which takes up at a high price what the group must miss by. If
-    the quadratic programme cannot be solved, the move is zero.
+    Each group of constraints has a relaxation: a variable that makes up, at a high price, what the group must miss by.
+    If the quadratic programme cannot be solved, the move is zero.
     """
     variables = len(x)
     constraints = len(values) - 1
-    slacks = len(region.groups)
+    group_count = len(region.groups)
 
-    # The unknowns are the move and then the slacks. The inequalities are, in order: the linearised constraints,
-    # slacks of at least 0, the region, and the radius on either side.
+    # The unknowns are the move and then the relaxations. The inequalities are, in order: the linearised
+    # constraints, relaxations of at least 0, the region, and the radius on either side.
     on_move = np.vstack(
-        [jacobian[1:], np.zeros((slacks, variables)), region.rows, np.eye(variables), -np.eye(variables)]
+        [jacobian[1:], np.zeros((group_count, variables)), region.coefficients, np.eye(variables), -np.eye(variables)]
     )
-    rows = np.hstack([on_move, np.zeros((len(on_move), slacks))])
-    slack_of_constraint = np.repeat(np.eye(slacks), np.array(region.groups, int), axis=0)
-    rows[: constraints + slacks, variables:] = np.vstack([slack_of_constraint, np.eye(slacks)])
-    to_region = region.bounds - region.rows @ x
-    bounds = np.concatenate([_CUSHION - values[1:], np.zeros(slacks), to_region, np.full(2 * variables, -radius)])
+    coefficients = np.hstack([on_move, np.zeros((len(on_move), group_count))])
+    relaxation_of_constraint = np.repeat(np.eye(group_count), np.array(region.groups, int), axis=0)
+    coefficients[: constraints + group_count, variables:] = np.vstack([relaxation_of_constraint, np.eye(group_count)])
+    to_region = region.bounds - region.coefficients @ x
+    bounds = np.concatenate([_CUSHION - values[1:], np.zeros(group_count), to_region, np.full(2 * variables, -radius)])
 
-    full_hessian = _SLACK_PRICE * np.eye(variables + slacks)
+    full_hessian = _RELAXATION_PRICE * np.eye(variables + group_count)
     full_hessian[:variables, :variables] = hessian
-    gradient = np.append(jacobian[0], np.full(slacks, -_SLACK_PRICE))
-    solution = _solve_quadratic_programme(gradient, full_hessian, rows, bounds)
+    gradient = np.append(jacobian[0], np.full(group_count, -_RELAXATION_PRICE))
+    solution = _solve_quadratic_programme(gradient, full_hessian, coefficients, bounds)
     if solution is None:
         return _Step(np.zeros(variables), np.zeros(constraints))
     return _Step(solution.move[:variables], solution.multipliers[:constraints])
 
 
-def _solve_quadratic_programme(gradient: Array, hessian: Array, rows: Array, bounds: Array) -> _Step | None:
-    """Return the z that maximises `gradient @ z - z @ hessian @ z / 2` with `rows @ z >= bounds`, or None.
+def _solve_quadratic_programme(gradient: Array, hessian: Array, coefficients: Array, bounds: Array) -> _Step | None:
+    """Return the z that maximises `gradient @ z - z @ hessian @ z / 2`, with the multipliers of its inequalities.
 
-    A change of variables makes this a problem of least distance, which non-negative least squares solves (Lawson and
-    Hanson 1974, Solving Least Squares Problems, chapter 23).
+    Those are `coefficients @ z >= bounds`. If they contradict each other, or the solve fails, return None. A change of
+    variables makes this a problem of least distance, which non-negative least squares solves (Lawson and Hanson 1974,
+    Solving Least Squares Problems, chapter 23).
     """
     from scipy.optimize import nnls
 
     inverse_factor = np.linalg.inv(np.linalg.cholesky(hessian)).T
     unconstrained = inverse_factor @ inverse_factor.T @ gradient
-    system = np.vstack([(rows @ inverse_factor).T, bounds - rows @ unconstrained])
+    system = np.vstack([(coefficients @ inverse_factor).T, bounds - coefficients @ unconstrained])
     target = np.eye(len(hessian) + 1)[-1]
     try:
-        weights, _ = nnls(system, target, maxiter=30 * len(rows))
+        weights, _ = nnls(system, target, maxiter=30 * len(coefficients))
     except (RuntimeError, ValueError):
         return None
     residual = system @ weights - target

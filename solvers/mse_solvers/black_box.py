@@ -1,7 +1,8 @@
 """What the local searches take, and how they rank its points.
 
 A black box takes points as the columns of a (variables, points) array. It returns (1 + constraints, points): the
-objective, which is maximised, and then constraints that must be at least 0. All are scaled to about 1.
+objective, which is maximised, and then the *slack* of each constraint, which is at least 0 where that is met and
+negative where it is missed. All are scaled to about 1.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ BlackBox = Callable[[Array], Array]
 Jacobian = Callable[[Array], Array]
 """A function from a single point to the derivatives of a black box there, as (1 + constraints, variables)."""
 
-SLACK = 1e-5
+FEASIBILITY_TOLERANCE = 1e-5
 """A scaled constraint that is missed by less than this counts as met."""
 INFEASIBLE_MERIT = -1e6
 """Every point that misses a constraint has a merit below this, and so below that of any scaled objective."""
@@ -25,7 +26,7 @@ INFEASIBLE_MERIT = -1e6
 def merit(values: Array) -> Array:
     """Return each point's objective if it meets the constraints. Other points rank lower, by how far they miss."""
     violation = -values[1:].min(axis=0, initial=0.0)
-    merits = np.where(violation <= SLACK, values[0], INFEASIBLE_MERIT * (1 + violation))
+    merits = np.where(violation <= FEASIBILITY_TOLERANCE, values[0], INFEASIBLE_MERIT * (1 + violation))
     return np.nan_to_num(merits, nan=-np.inf)
 
 
@@ -35,8 +36,8 @@ def merit_of(solution: Solution) -> float:
 
 
 def is_feasible(solution: Solution) -> bool:
-    """Return whether a solution meets every constraint, to within `SLACK`."""
-    return bool(solution.constraints.min(initial=0.0) >= -SLACK)
+    """Return whether a solution meets every constraint, to within `FEASIBILITY_TOLERANCE`."""
+    return bool(solution.constraints.min(initial=0.0) >= -FEASIBILITY_TOLERANCE)
 
 
 def moved_to(solution: Solution, x: Array, values: Array) -> Solution:

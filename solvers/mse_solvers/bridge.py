@@ -66,32 +66,34 @@ class Bridge:
 
     @interruptible()
     def __init__(self, model: ConcreteModel, scales: ComponentMap, objective_scale: float) -> None:
-        nl, self._info = _as_casadi(model)
+        nl, self._nl_contents = _as_casadi(model)
         if any(nl.discrete):
             raise ValueError("the Pyomo model has integer variables, which IPOPT cannot handle")
-        sizes = np.array([_size_of(variable, scales) for variable in self._info.variables])
+        sizes = np.array([_size_of(variable, scales) for variable in self._nl_contents.variables])
         start = np.array(nl.x_init) / sizes
 
         x = casadi.SX.sym("x", len(sizes))
         in_real_units = casadi.Function("real", [casadi.vertcat(*nl.x)], [nl.f, casadi.vertcat(*nl.g)])
         real_f, real_g = in_real_units(x * sizes)
         real_jacobian = casadi.jacobian(real_g, x)
-        row_sizes = _row_sizes(casadi.Function("derivatives", [x], [real_jacobian])(start))
+        constraint_sizes = _constraint_sizes(casadi.Function("derivatives", [x], [real_jacobian])(start))
         f = real_f / objective_scale
-        g = real_g / row_sizes
+        g = real_g / constraint_sizes
 
         self._variable_sizes = sizes
-        self._row_sizes = row_sizes
+        self._constraint_sizes = constraint_sizes
         self._objective_scale = objective_scale
-        self._bounds = Bounds(start, nl.x_lb / sizes, nl.x_ub / sizes, nl.g_lb / row_sizes, nl.g_ub / row_sizes)
+        self._bounds = Bounds(
+            start, nl.x_lb / sizes, nl.x_ub / sizes, nl.g_lb / constraint_sizes, nl.g_ub / constraint_sizes
+        )
         if ipopt.backend() == "cyipopt":
-            self._run = partial(ipopt.run_cyipopt, _CyipoptCallbacks(x, f, g, real_jacobian, row_sizes))
+            self._run = partial(ipopt.run_cyipopt, _CyipoptCallbacks(x, f, g, real_jacobian, constraint_sizes))
         else:
             self._run = partial(ipopt.run_casadi, {"x": x, "f": f, "g": g})
 
     def solve(self, *, bold: bool = False, verbose: bool = False) -> PyomoSolution:
         """Solve from the variables' present values, and leave them at the last point. `bold` is for a second try."""
-        variables = self._info.variables
+        variables = self._nl_contents.variables
         start = np.array([variable.value or 0 for variable in variables]) / self._variable_sizes
         bounds = replace(self._bounds, start=start)
         minimum = self._run(bounds, _OPTIONS | (_BOLD if bold else _STEADY), verbose)
@@ -99,6 +101,7 @@ class Bridge:
         real_values = np.clip(minimum.x, bounds.lower, bounds.upper) * self._variable_sizes
         point = ComponentMap(zip(variables, real_values, strict=True))
         move_to(point)
+        # Each constraint's distance from the nearer of its two limits, which is negative outside them.
         slack = np.minimum(minimum.constraints - bounds.constraint_lower, bounds.constraint_upper - minimum.constraints)
         return PyomoSolution(
             status=minimum.status,
@@ -107,7 +110,7 @@ class Bridge:
             merit=-minimum.objective,
             point=point,
             prices=self._prices(minimum, slack),
-            broken=[self._info.constraints[row] for row in np.flatnonzero(slack < -_BROKEN_BEYOND)],
+            broken=[self._nl_contents.constraints[row] for row in np.flatnonzero(slack < -_BROKEN_BEYOND)],
         )
 
     def _prices(self, minimum: Solution, slack: Array) -> ComponentMap:
@@ -115,15 +118,15 @@ class Bridge:
 
         An interior-point method leaves both a slack and a multiplier above 0. The larger tells whether a limit binds.
         """
-        info = self._info
         constraint_binds = np.abs(minimum.multipliers) > slack
-        of_constraints = minimum.multipliers * constraint_binds / self._row_sizes
-        room = np.minimum(minimum.x - self._bounds.lower, self._bounds.upper - minimum.x)
-        bound_binds = np.abs(minimum.bound_multipliers) > room
+        of_constraints = minimum.multipliers * constraint_binds / self._constraint_sizes
+        bound_slack = np.minimum(minimum.x - self._bounds.lower, self._bounds.upper - minimum.x)
+        bound_binds = np.abs(minimum.bound_multipliers) > bound_slack
         of_bounds = minimum.bound_multipliers * bound_binds / self._variable_sizes
-        sense = int(info.objectives[0].sense)  # It is -1 for a maximum, which was solved as a minimum.
+        sense = int(self._nl_contents.objectives[0].sense)  # It is -1 for a maximum, which was solved as a minimum.
         prices = sense * self._objective_scale * np.concatenate([of_constraints, of_bounds])
-        return ComponentMap(zip([*info.constraints, *info.variables], prices.tolist(), strict=True))
+        components = [*self._nl_contents.constraints, *self._nl_contents.variables]
+        return ComponentMap(zip(components, prices.tolist(), strict=True))
 
 
 def move_to(point: ComponentMap) -> None:
@@ -151,7 +154,7 @@ def _as_casadi(model: ConcreteModel) -> tuple[casadi.NlpBuilder, NLWriterInfo]:
     return nl, info
 
 
-def _row_sizes(jacobian: Symbolic) -> Array:
+def _constraint_sizes(jacobian: Symbolic) -> Array:
     """Return each constraint's largest derivative. It is divided by that, so that a user may write it in any unit."""
     largest = np.zeros(jacobian.size1())
     np.fmax.at(largest, jacobian.sparsity().row(), np.abs(jacobian.nonzeros()))
@@ -161,10 +164,10 @@ def _row_sizes(jacobian: Symbolic) -> Array:
 class _CyipoptCallbacks:
     """The functions that cyipopt calls by name, made from the scaled variables x, objective f and constraints g.
 
-    `real_jacobian` is that of the constraints before they were divided by their `row_sizes`.
+    `real_jacobian` is that of the constraints before they were divided by their `constraint_sizes`.
     """
 
-    def __init__(self, x: Symbolic, f: Symbolic, g: Symbolic, real_jacobian: Symbolic, row_sizes: Array) -> None:
+    def __init__(self, x: Symbolic, f: Symbolic, g: Symbolic, real_jacobian: Symbolic, constraint_sizes: Array) -> None:
         objective = _as_numpy_function([x], casadi.densify(f))
         self.objective = lambda x: objective(x)[0]
         self.gradient = _as_numpy_function([x], casadi.densify(casadi.gradient(f, x)))
@@ -172,7 +175,8 @@ class _CyipoptCallbacks:
 
         jacobian_rows, jacobian_columns = _nonzero_places(real_jacobian)
         self.jacobianstructure = lambda: (jacobian_rows, jacobian_columns)
-        self.jacobian = _as_numpy_function([x], real_jacobian.nz[:] / row_sizes[jacobian_rows])
+        # `nz[:]` lists the entries that a sparse matrix holds.
+        self.jacobian = _as_numpy_function([x], real_jacobian.nz[:] / constraint_sizes[jacobian_rows])
 
         objective_weight = casadi.SX.sym("weight")
         multipliers = casadi.SX.sym("multipliers", g.numel())

@@ -50,30 +50,33 @@ class _DenseCallback(casadi.Callback):
 
 
 @contextmanager
-def as_casadi(at: Callable[[Array, int], Array], variables: int, constraints: int) -> Iterator[dict[str, Symbolic]]:
+def as_casadi(
+    evaluate: Callable[[Array, int], Array], variables: int, constraints: int
+) -> Iterator[dict[str, Symbolic]]:
     """Yield the variables x, the objective f and the constraints g of a problem, as CasADi expressions.
 
-    `at(x, 0)` gives the objective and the constraints, and `at(x, 1)` their Jacobian. What it raises is raised when
-    the block ends.
+    `evaluate(x, 0)` gives the objective and the constraints, and `evaluate(x, 1)` their Jacobian. An exception
+    from it is put off until the block ends.
     """
-    rows = 1 + constraints
+    output_count = 1 + constraints
     raised: list[BaseException] = []
 
     def guarded(x: Array, order: int) -> Array:
-        """Return `at(x, order)`, or NaN from the first time that it raises."""
+        """Return `evaluate(x, order)`, or NaN from the first time that it raises."""
         # CasADi would print an exception, Ctrl-C included, and carry on. NaN stops IPOPT, and it is raised afterwards.
         if not raised:
             try:
-                return at(x, order)
+                return evaluate(x, order)
             except BaseException as error:
                 raised.append(error)
-        return np.full(rows if order == 0 else (rows, variables), np.nan)
+        return np.full(output_count if order == 0 else (output_count, variables), np.nan)
 
-    jacobian = _DenseCallback("jacobian_of_values", lambda x: guarded(x, 1), (variables, 1), (rows, variables))
-    values = _DenseCallback("values", lambda x: guarded(x, 0), (variables, 1), (rows, 1), jacobian)
+    jacobian = _DenseCallback("jacobian_of_values", lambda x: guarded(x, 1), (variables, 1), (output_count, variables))
+    values = _DenseCallback("values", lambda x: guarded(x, 0), (variables, 1), (output_count, 1), jacobian)
     x = casadi.MX.sym("x", variables)
     result = values(x)
-    g = result[1:rows, 0] if constraints else casadi.MX(0, 1)
+    # Row 0 is the objective. CasADi needs an empty matrix where there are no constraints.
+    g = result[1:output_count, 0] if constraints else casadi.MX(0, 1)
     yield {"x": x, "f": result[0], "g": g}
     if raised:
         raise raised[0]

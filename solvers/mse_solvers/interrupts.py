@@ -10,27 +10,33 @@ from types import FrameType
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Raise what Ctrl-C raised in this block, even where CasADi took it for a failed solve or another error."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+    """Make sure that Ctrl-C within this block ends it with `KeyboardInterrupt`.
+
+    CasADi catches that exception, and takes it for a failed solve or another error. So whatever the usual handler of
+    the signal raises is kept, and is raised again when the block ends. From the Ctrl-C until then, stderr is silenced.
+    """
+    usual_handler = signal.getsignal(signal.SIGINT)
+    # Only the main thread may set a handler, and only a Python handler raises anything.
+    if threading.current_thread() is not threading.main_thread() or not callable(usual_handler):
         yield
         return
-    raised: list[BaseException] = []
+    interrupts: list[BaseException] = []
     with ExitStack() as stack:
 
         def remember(number: int, frame: FrameType | None) -> None:
             """Call the usual handler, and keep what it raises."""
             try:
-                handler(number, frame)
+                usual_handler(number, frame)
             except BaseException as error:
-                raised.append(error)
+                interrupts.append(error)
                 stack.enter_context(redirect_stderr(io.StringIO()))  # CasADi reports it as a fault in its own source.
                 raise
 
-        stack.callback(signal.signal, signal.SIGINT, handler)
+        # Put the usual handler back when the block ends.
+        stack.callback(signal.signal, signal.SIGINT, usual_handler)
         signal.signal(signal.SIGINT, remember)
         try:
             yield
         finally:
-            if raised:
-                raise raised[0] from None
+            if interrupts:
+                raise interrupts[0] from None

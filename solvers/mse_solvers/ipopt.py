@@ -67,6 +67,7 @@ class Solution:
     x: Array
     objective: float
     constraints: Array
+    """The value of each constraint. For a black box that is its slack, which is at least 0 where it is met."""
     multipliers: Array
     """The rise in the optimal objective for each unit by which a constraint's limit is raised."""
     status: str
@@ -122,19 +123,20 @@ def run_cyipopt(callbacks: object, bounds: Bounds, options: Options, verbose: bo
     try:
         for key, value in _all_options(options, verbose).items():
             problem.add_option(key, value)
-        x, info = problem.solve(bounds.start)
+        x, outcome = problem.solve(bounds.start)
     finally:
         problem.close()
-    status, message = _status_and_message(info["status"])
+    status, message = _status_and_message(outcome["status"])
     return Solution(
         x=x,
-        objective=float(info["obj_val"]),
-        constraints=info["g"],
-        multipliers=-info["mult_g"],
+        objective=float(outcome["obj_val"]),
+        constraints=outcome["g"],
+        # IPOPT's multiplier is the fall in the minimum as a limit is raised, and ours is the rise.
+        multipliers=-outcome["mult_g"],
         status=status,
         message=message,
         solver="cyipopt",
-        bound_multipliers=info["mult_x_L"] - info["mult_x_U"],
+        bound_multipliers=outcome["mult_x_L"] - outcome["mult_x_U"],
     )
 
 
@@ -153,6 +155,7 @@ def run_casadi(problem: Mapping[str, Symbolic], bounds: Bounds, options: Options
         x=found["x"].full().ravel(),
         objective=float(found["f"]),
         constraints=found["g"].full().ravel(),
+        # CasADi's multiplier is the fall in the minimum as a limit is raised, and ours is the rise.
         multipliers=-found["lam_g"].full().ravel(),
         status=status,
         message=message,
@@ -188,6 +191,7 @@ def maximise(
     `sparsity` is true where a constraint may depend on a variable, which spares IPOPT a dense matrix.
     """
     start = np.atleast_1d(np.asarray(start, dtype=float))
+    # A bound that is a single number applies to every variable.
     lower = lower + np.zeros(len(start))
     upper = upper + np.zeros(len(start))
     start = np.clip(start, lower, upper)
@@ -266,7 +270,7 @@ class _BlackBoxCallbacks:
         self._traceback: TracebackType | None = None
 
     def at(self, x: Array, order: int) -> Array:
-        """Return the objective and the constraints for order 0, and their Jacobian for order 1."""
+        """Return the negated objective and then the slacks for order 0, and their Jacobian for order 1."""
         if self._error is not None:
             # cyipopt holds an error back until the iteration ends, which can be a thousand calls later.
             raise self._error.with_traceback(self._traceback)
@@ -284,17 +288,18 @@ class _BlackBoxCallbacks:
         return self._by_order[order]
 
     def _next_orders(self, x: Array) -> list[Array]:
-        """Return what `_by_order` lacks next.
+        """Return the values at `x`, their Jacobian, or both: whichever `_by_order` lacks next.
 
-        Finite differences come in the same batch as the values. An exact Jacobian waits until it is asked for, since
-        a step that is rejected never needs it.
+        Finite differences come in the same batch as the values. An exact Jacobian waits until it is asked for, since a
+        step that is rejected never needs it.
         """
         if self._exact_jacobian is None:
             return self._values_and_differences(x)
         values_are_known = bool(self._by_order)
-        rows = np.array(self._exact_jacobian(x) if values_are_known else self._function(x[:, None])[:, 0])
-        rows[0] *= -1
-        return [rows]
+        values_or_jacobian = np.array(self._exact_jacobian(x) if values_are_known else self._function(x[:, None])[:, 0])
+        # Row 0 is the objective, and IPOPT minimises.
+        values_or_jacobian[0] *= -1
+        return [values_or_jacobian]
 
     def _values_and_differences(self, x: Array) -> list[Array]:
         """Return the values at `x` and their Jacobian by finite differences, from one batch within the bounds."""
@@ -303,23 +308,25 @@ class _BlackBoxCallbacks:
         if self._central:
             sides = [high, low]
         else:
+            # Step forwards, unless the upper bound is in the way and there is more space behind.
             has_room_ahead = (x + self._step <= self._upper) | (high - x >= x - low)
             sides = [np.where(has_room_ahead, high, low)]
         # The batch is x, and then for each side a point for each variable, in which only that variable has moved.
         diagonal = np.eye(len(x), dtype=bool)
         moved_points = [np.where(diagonal, side[:, None], x[:, None]) for side in sides]
         values = np.array(self._function(np.hstack([x[:, None], *moved_points])), dtype=float, ndmin=2)
+        # Row 0 is the objective, and IPOPT minimises.
         values[0] *= -1
 
         on_first_side = values[:, 1 : len(x) + 1]
         if self._central:
             base_values = values[:, len(x) + 1 :]
-            width = high - low
+            spans = high - low
         else:
             base_values = values[:, :1]
-            width = sides[0] - x
+            spans = sides[0] - x
         with np.errstate(invalid="ignore"):
-            jacobian = (on_first_side - base_values) / np.where(width == 0, 1, width)
+            jacobian = (on_first_side - base_values) / np.where(spans == 0, 1, spans)
         return [values[:, 0], jacobian]
 
     # cyipopt calls the following by name.

@@ -1,7 +1,10 @@
 """Ways to improve on a point at which IPOPT has stopped, which need no derivatives.
 
 The direct search is a compass search, which polls the points one step away and shortens the step when none is better.
-The scan along a ray looks for a higher local maximum among the multiples of a point. All variables are at least 0.
+`best_multiple` looks for a higher local maximum among the multiples of a point. All variables are at least 0.
+
+A black box's *values* are (1 + constraints, points): the objective, and then each constraint's *slack*, which is at
+least 0 where it is met. A point's *merit* is its objective if it is feasible, and far lower if not.
 """
 
 from dataclasses import replace
@@ -23,14 +26,14 @@ _MOST_POLLS = 300
 """If a direct search has not ended after so many batches, the status is "iteration-limit"."""
 _SNAP_DISTANCES = (1e-2, 1e-4)
 """Variables this near a bound are tried on it, first with the longer distance and then with the shorter."""
-_MOST_RAY_SCANS = 20
+_MOST_SCANS = 20
 """If so many scans, each four times further out, find no peak, the objective is taken to have none."""
-_RAY_NARROWINGS = 3
-"""How often a scan along a ray is repeated more finely about its best point."""
-_RAY_GAIN = 1e-4
-"""A point on the ray must beat the first by this share of the objective to take its place."""
+_SCAN_NARROWINGS = 3
+"""How often a scan of multiples is repeated more finely about its best point."""
+_LEAST_SCAN_GAIN = 1e-4
+"""A multiple of a point must beat the point itself by this share of the objective to take its place."""
 _BINDING_WITHIN = 1e-3
-"""A constraint with less room than this may have a multiplier."""
+"""A constraint with less slack than this may have a multiplier."""
 
 
 def snapped_to_bounds(function: BlackBox, solution: Solution, upper: Array) -> Solution:
@@ -80,13 +83,14 @@ def _neighbours(x: Array, step: float, upper: Array) -> Array:
         directions += [axes[raised] - axes[lowered] for raised, lowered in permutations(free, 2)]
     moves = step * max(x.max(), 0.1) * np.array(directions).T
     points = np.clip(x[:, None] + moves, 0, upper[:, None])
+    # Leave out those that the bounds have clipped back to x.
     return points[:, (points != x[:, None]).any(axis=0)]
 
 
-def along_ray(function: BlackBox, solution: Solution, upper: Array, count: int) -> Solution:
+def best_multiple(function: BlackBox, solution: Solution, upper: Array, count: int) -> Solution:
     """Try about `count` multiples of a local maximum, narrow in on the best, and return it if it is higher.
 
-    Each stock-out makes the objective drop, so it has many local maxima along the ray. Variables at their upper
+    Each stock-out makes the objective drop, so it has many local maxima among them. Variables at their upper
     bound stay there. If the objective never stops rising, the status is "unbounded".
     """
     capped = solution.x >= upper
@@ -97,18 +101,19 @@ def along_ray(function: BlackBox, solution: Solution, upper: Array, count: int) 
     above = np.linspace(1.06, 1.5, count // 6)
     multiples = np.unique([1, *near, *below, *above])
     narrowings = 0
-    for _ in range(_MOST_RAY_SCANS):
+    for _ in range(_MOST_SCANS):
         scaled = np.minimum(solution.x[:, None] * multiples, upper[:, None])
         points = np.where(capped[:, None], upper[:, None], scaled)
         values = function(points)
         best = _best_strictly_feasible(values)
         multiple = multiples[best]
         bracket = multiples[max(best - 1, 0) : best + 2]
+        # First widen the scan until it holds a peak, and then narrow it about that peak.
         if not narrowings and _rises_at_an_end(values, best):
             furthest = 1 / 4 if best == 0 else 4
             beyond = multiple * np.geomspace(1, furthest, max(count // 4, 6))
             multiples = np.unique([*bracket, *beyond])
-        elif narrowings < _RAY_NARROWINGS:
+        elif narrowings < _SCAN_NARROWINGS:
             narrowings += 1
             multiples = np.unique([multiple, *np.linspace(bracket[0], bracket[-1], max(count // 8, 6))])
         else:
@@ -116,7 +121,7 @@ def along_ray(function: BlackBox, solution: Solution, upper: Array, count: int) 
     else:
         return replace(solution, status="unbounded", message="The objective still rose at the end of the widest scan")
 
-    if not merit(values[:, best]) > merit_of(solution) + _RAY_GAIN * abs(solution.objective):
+    if not merit(values[:, best]) > merit_of(solution) + _LEAST_SCAN_GAIN * abs(solution.objective):
         return solution
     better = moved_to(solution, points[:, best], values[:, best])
     if abs(multiple - 1) < WIDE_STEP:  # IPOPT's multipliers still hold.
@@ -145,8 +150,11 @@ def with_multipliers(
 ) -> Solution:
     """Return the solution with multipliers for its constraints and upper bounds, where IPOPT has given none.
 
-    At a maximum, the objective's gradient is a non-negative sum of the outward normals of whatever binds. The
-    weights of that sum are found by least squares. Without a `jacobian`, differences are taken over wide steps.
+    At a maximum, the objective's gradient is a non-negative sum of the outward normals of whatever binds. The weights
+    of that sum are found by least squares. Without a `jacobian`, differences are taken over wide steps.
+
+    Each multiplier is the rise in the objective as a limit is raised. Raising a constraint's lower limit of 0 tightens
+    it, so its multiplier is at most 0, whereas that of an upper bound is at least 0.
     """
     from scipy.optimize import nnls
 
@@ -160,10 +168,16 @@ def with_multipliers(
     if jacobian:
         derivatives = jacobian(x)
     else:
+        # Step down, which cannot cross an upper bound. A variable too near 0 for that takes a short step up.
         steps = np.where(x >= WIDE_STEP, -WIDE_STEP, WIDE_STEP / 10)
-        here = np.append(solution.objective, solution.constraints)[:, None]
-        derivatives = (function(x[:, None] + axes * steps) - here) / steps
-    normals = np.vstack([-derivatives[1:] * binding[:, None], axes * at_upper, -axes * (x <= 0)])
+        values_at_x = np.append(solution.objective, solution.constraints)[:, None]
+        derivatives = (function(x[:, None] + axes * steps) - values_at_x) / steps
+    # Row 0 of the derivatives is the objective's gradient, and the rest are those of the slacks, which point inwards.
+    # The normal of anything that does not bind is set to 0.
+    constraint_normals = -derivatives[1:] * binding[:, None]
+    upper_bound_normals = axes * at_upper
+    lower_bound_normals = -axes * (x <= 0)
+    normals = np.vstack([constraint_normals, upper_bound_normals, lower_bound_normals])
     weights, _ = nnls(normals.T, derivatives[0])
     of_constraints, of_upper, _ = np.split(weights, [len(binding), len(binding) + len(x)])
     return replace(solution, multipliers=-of_constraints, bound_multipliers=of_upper)

@@ -1,8 +1,11 @@
 """A local maximum of a black box whose objective may have jumps, over variables from 0 to an upper bound.
 
-IPOPT does the climbing. It assumes a smooth function, and at a jump or a corner it can go on for long without gain.
-So the black box is watched, and IPOPT is stopped once it has stalled. With few variables a direct search then takes
-over, and with many variables and an exact Jacobian, IPOPT starts afresh a little way back.
+IPOPT does the climbing. It assumes a smooth function, and at a jump or a corner it can go on for long without gain. So
+the black box is watched, and IPOPT is stopped once it has stalled. With few variables a direct search then takes over,
+and with many variables and an exact Jacobian, IPOPT starts afresh a little way back.
+
+A black box's *values* are (1 + constraints, points): the objective, and then each constraint's *slack*, which is at
+least 0 where it is met. A point's *merit* is its objective if it is feasible, and far lower if not.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mse_solvers import ipopt
-from mse_solvers.black_box import INFEASIBLE_MERIT, SLACK, BlackBox, Jacobian, merit, merit_of, moved_to
+from mse_solvers.black_box import FEASIBILITY_TOLERANCE, INFEASIBLE_MERIT, BlackBox, Jacobian, merit, merit_of, moved_to
 from mse_solvers.ipopt import Solution
 from mse_solvers.polishing import FEW_VARIABLES, WIDE_STEP, direct_search, snapped_to_bounds, with_multipliers
 from mse_solvers.types import Array
@@ -130,14 +133,15 @@ def climb(
     function that moves in steps has its differences taken across many of them, and IPOPT is never trusted to finish.
     """
     options = options or ClimbOptions()
-    few = len(start) <= FEW_VARIABLES
-    accuracy = _ACCURACY_FEW if few else _ACCURACY_MANY
-    can_restart = options.jacobian is not None and not few
-    can_search_directly = few or options.moves_in_steps
+    has_few_variables = len(start) <= FEW_VARIABLES
+    accuracy = _ACCURACY_FEW if has_few_variables else _ACCURACY_MANY
+    can_restart = options.jacobian is not None and not has_few_variables
+    can_search_directly = has_few_variables or options.moves_in_steps
+    # The black box has a row for the objective, and one for each constraint.
     constrained = len(function(start[:, None])) > 1
     if can_restart:
         patience = _PATIENCE_RESTARTING
-    elif few and not constrained:
+    elif has_few_variables and not constrained:
         patience = _PATIENCE_FREE
     elif can_search_directly:
         patience = _PATIENCE_USUAL
@@ -154,6 +158,7 @@ def climb(
     best = moved_to(solution, watched.best_x, watched.best_values)
     if rough:
         return replace(best, status="stalled")
+    # A merit above `INFEASIBLE_MERIT` is that of a point that meets the constraints.
     if can_restart and best_merit > INFEASIBLE_MERIT:
         return _climb_with_restarts(function, best, upper, options)
     if can_search_directly and best_merit >= INFEASIBLE_MERIT:
@@ -182,8 +187,8 @@ def _run_ipopt(
             options={
                 "mu_strategy": "monotone",
                 "mu_init": options.barrier or accuracy.barrier,
-                "constr_viol_tol": SLACK / 10,
-                "acceptable_constr_viol_tol": SLACK,
+                "constr_viol_tol": FEASIBILITY_TOLERANCE / 10,
+                "acceptable_constr_viol_tol": FEASIBILITY_TOLERANCE,
                 "acceptable_compl_inf_tol": accuracy.tolerance,
             },
             verbose=options.verbose,
@@ -222,29 +227,30 @@ def _climb_with_restarts(function: BlackBox, best: Solution, upper: Array, optio
 def nearest_to_feasible(function: BlackBox, start: Array, upper: Array, options: ClimbOptions) -> Solution:
     """Return a point that meets the constraints, or else the one at which the worst of them is missed least.
 
-    A further variable, the slack, is added to every constraint and is minimised.
+    A further variable, the relaxation, is added to every constraint's slack, and is minimised.
     """
 
     def relaxed(points: Array) -> Array:
-        slack = points[-1]
-        constraints = function(points[:-1])[1:]
-        return np.vstack([-slack, constraints + slack])
+        relaxation = points[-1]
+        slacks = function(points[:-1])[1:]
+        return np.vstack([-relaxation, slacks + relaxation])
 
     violation = -function(start[:, None])[1:].min(initial=0.0)
     relaxed_start = np.append(start, violation + 0.01)
-    solution = climb(relaxed, relaxed_start, np.append(upper, np.inf), _with_slack(options))
+    solution = climb(relaxed, relaxed_start, np.append(upper, np.inf), _with_relaxation(options))
     x = solution.x[:-1]
     return moved_to(solution, x, function(x[:, None])[:, 0])
 
 
-def _with_slack(options: ClimbOptions) -> ClimbOptions:
-    """Return the options with a last column for the slack in their Jacobian and their sparsity."""
+def _with_relaxation(options: ClimbOptions) -> ClimbOptions:
+    """Return the options with a last column for the relaxation in their Jacobian and their sparsity."""
     one_more_column = ((0, 0), (0, 1))
     jacobian = options.jacobian
     if jacobian is not None:
 
         def relaxed_jacobian(point: Array) -> Array:
             derivatives = np.pad(jacobian(point[:-1]), one_more_column, constant_values=1.0)
+            # The objective is minus the relaxation, which is the last variable.
             derivatives[0] = -np.eye(len(point))[-1]
             return derivatives
 

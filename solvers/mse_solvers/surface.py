@@ -1,6 +1,8 @@
 """Local quadratics through simulated points, and evenly spread points to fit them to.
 
 The quadratics pass through the centre exactly, and are fitted to the nearest other points by weighted least squares.
+
+Row 0 of the values is the objective. Each later row is a limit's *slack*, which is at least 0 where that is met.
 """
 
 import warnings
@@ -12,12 +14,12 @@ from mse_solvers.types import Array
 _LINEAR_RIDGE = 1e-4
 _QUADRATIC_RIDGE = 1e-2
 """A slight ridge keeps the fit flat in directions that no point has explored. It favours a plane over a curve."""
-_SLACK_PRICE = 30
+_RELAXATION_PRICE = 30
 """The price of a missed limit, which is high beside an objective that changes by about 1 across the box."""
 _LEAST_ERROR = 0.01
 """It is added to the error of each fit, since a fit to few points can seem exact."""
-_MARGIN_RANGE = (-10, 1e3)
-"""A margin at the centre is held in this range. Beyond it, no step in the box could change whether it is met."""
+_SLACK_RANGE = (-10, 1e3)
+"""A slack at the centre is held in this range. Beyond it, no step in the box could change whether it is met."""
 
 
 def spread_out(dimensions: int, count: int, skip: int = 0) -> Array:
@@ -27,6 +29,7 @@ def spread_out(dimensions: int, count: int, skip: int = 0) -> Array:
     dimension that is the golden ratio.
     """
     root = 2.0
+    # Find the root by fixed-point iteration.
     for _ in range(40):
         root = (1 + root) ** (1 / (dimensions + 1))
     steps = root ** -np.arange(1.0, dimensions + 1)
@@ -34,10 +37,10 @@ def spread_out(dimensions: int, count: int, skip: int = 0) -> Array:
 
 
 class Surface:
-    """Quadratics for an objective and for margins that must be at least 0, in a box of half-width 1 about a centre.
+    """Quadratics for an objective and for slacks that must be at least 0, in a box of half-width 1 about a centre.
 
     `offsets` are the points' distances from the centre, as (dimensions, points). `values` are the objective and then
-    the margins, as (rows, points), with NaN for a point that cannot be used. `centre` is the centre's position.
+    the slacks, as (1 + limits, points), with NaN for a point that cannot be used. `centre` is the centre's position.
     """
 
     def __init__(self, offsets: Array, values: Array, centre: int) -> None:
@@ -53,6 +56,7 @@ class Surface:
 
         design = self._terms(offsets[:, nearest]).T * weights[:, None]
         rises = (values[:, nearest] - values[:, [centre]]).T * weights[:, None]
+        # The ridge is added as further equations, each of which pulls one coefficient towards 0.
         ridge = np.diag(np.repeat([_LINEAR_RIDGE, _QUADRATIC_RIDGE], [dimensions, pair_count]))
         padded_rises = np.vstack([rises, np.zeros((len(ridge), len(values)))])
         coefficients = np.linalg.lstsq(np.vstack([design, ridge]), padded_rises, rcond=None)[0]
@@ -67,24 +71,24 @@ class Surface:
         """Return the best step between `low` and `high`, which keeps `clearance` errors of the fit from each limit."""
         from scipy.optimize import minimize
 
-        guarded = self._at_centre - clearance * (self._error + _LEAST_ERROR) - 1e-7
-        margins = np.clip(guarded[1:], *_MARGIN_RANGE)
+        cautious_values = self._at_centre - clearance * (self._error + _LEAST_ERROR) - 1e-7
+        slacks = np.clip(cautious_values[1:], *_SLACK_RANGE)
 
-        # x is the step and then a slack, so that there is an answer even when the limits cannot be met.
+        # x is the step and then a relaxation of every limit, so that there is an answer even if they cannot be met.
         def cost_and_gradient(x: Array) -> tuple[float, Array]:
-            cost = _SLACK_PRICE * x[-1] - self._coefficients[0] @ self._terms(x[:-1])
-            return cost, np.append(-self._jacobian(x[:-1])[0], _SLACK_PRICE)
+            cost = _RELAXATION_PRICE * x[-1] - self._coefficients[0] @ self._terms(x[:-1])
+            return cost, np.append(-self._jacobian(x[:-1])[0], _RELAXATION_PRICE)
 
-        def relaxed_margins(x: Array) -> Array:
-            return margins + self._coefficients[1:] @ self._terms(x[:-1]) + x[-1]
+        def relaxed_slacks(x: Array) -> Array:
+            return slacks + self._coefficients[1:] @ self._terms(x[:-1]) + x[-1]
 
         def relaxed_jacobian(x: Array) -> Array:
-            return np.column_stack([self._jacobian(x[:-1])[1:], np.ones(len(margins))])
+            return np.column_stack([self._jacobian(x[:-1])[1:], np.ones(len(slacks))])
 
         constraints = []
-        if margins.size:
-            constraints.append({"type": "ineq", "fun": relaxed_margins, "jac": relaxed_jacobian})
-        start = np.append(0 * low, -margins.min(initial=0))
+        if slacks.size:
+            constraints.append({"type": "ineq", "fun": relaxed_slacks, "jac": relaxed_jacobian})
+        start = np.append(0 * low, -slacks.min(initial=0))
         bounds = [*zip(low, high, strict=True), (0, None)]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
@@ -99,7 +103,7 @@ class Surface:
         return np.concatenate([x, x[first] * x[second]])
 
     def _jacobian(self, x: Array) -> Array:
-        """Return the derivatives of the quadratics at a step, as (rows, dimensions)."""
+        """Return the derivatives of the quadratics at a step, as (1 + limits, dimensions)."""
         identity = np.eye(len(x))
         first, second = self._pairs
         of_products = identity[first] * x[second, None] + identity[second] * x[first, None]

@@ -4,11 +4,13 @@ A `Traced` array notes each operation on its `Tape`. A sweep back along the tape
 of weighted sums of the results (Griewank and Walther 2008, Evaluating Derivatives).
 
 The *adjoint* of an array is the derivative of those sums with respect to it. It has the array's shape after a first
-axis, its *rows*, with one for each sum. A *vjp*, or vector-Jacobian product, takes the adjoint of an operation's result
-to that of one of its arguments.
+axis that runs over the sums. A *vjp*, or vector-Jacobian product, takes the adjoint of an operation's result to that of
+one of its arguments.
 
 Whatever has no vjp here raises `TypeError`, and so does turning a traced array into a plain one. No derivative is lost
 silently.
+
+An array's *place* is its position on the tape.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -23,9 +25,9 @@ from mse_solvers.types import Array, Term
 
 
 class _PartialAdjoint(NamedTuple):
-    """An adjoint that is zero except at the index `items`, which spares making the whole array."""
+    """An adjoint that is zero except at the index `where`, which spares making the whole array."""
 
-    items: tuple[Term, ...]
+    where: tuple[Term, ...]
     adjoint: Array
 
 
@@ -77,7 +79,7 @@ class Tape:
     def gradients(self, weighted_results: Iterable[tuple[Term, Array]], source: "Traced") -> Array | None:
         """Return the gradients of weighted sums of results with respect to `source`, or None if they are all zero.
 
-        Each result comes with its weights, as (rows, *its shape). The gradients are (rows, *the shape of `source`).
+        Each result comes with its weights, as (sums, *its shape). The gradients are (sums, *the shape of `source`).
         """
         seeds = {}
         for result, weights in weighted_results:
@@ -97,44 +99,49 @@ class Tape:
             adjoint = adjoints.pop(place, None)
             if adjoint is None:
                 continue
-            terms: Iterable[tuple[int, Array | _PartialAdjoint | None]]
+            contributions: Iterable[tuple[int, Array | _PartialAdjoint | None]]
             if place in self._root_vjps:
-                terms = self._root_vjps[place](adjoint).items()
+                contributions = self._root_vjps[place](adjoint).items()
             else:
-                terms = [(argument, vjp(adjoint)) for argument, vjp in self._arguments[place] if argument >= earliest]
-            for argument, term in terms:
-                if term is not None:
-                    self._accumulate(adjoints, writable, argument, term)
+                contributions = [
+                    (argument, vjp(adjoint)) for argument, vjp in self._arguments[place] if argument >= earliest
+                ]
+            for argument, contribution in contributions:
+                if contribution is not None:
+                    self._accumulate(adjoints, writable, argument, contribution)
         return adjoints
 
-    def _accumulate(self, adjoints: Adjoints, writable: set[int], place: int, term: Array | _PartialAdjoint) -> None:
-        """Add a term to the adjoint of a place.
+    def _accumulate(
+        self, adjoints: Adjoints, writable: set[int], place: int, contribution: Array | _PartialAdjoint
+    ) -> None:
+        """Add a contribution to the adjoint of a place.
 
         One array may serve as the adjoint of several places. So only those that this sweep made, whose places are
         in `writable`, are changed in place.
         """
         shape = self._shapes[place]
-        if isinstance(term, _PartialAdjoint):
+        if isinstance(contribution, _PartialAdjoint):
             if place not in adjoints:
-                adjoints[place] = np.zeros((len(term.adjoint), *shape))
+                adjoints[place] = np.zeros((len(contribution.adjoint), *shape))
             elif place not in writable:
                 adjoints[place] = adjoints[place].copy()
             writable.add(place)
-            adjoints[place][term.items] += term.adjoint
+            adjoints[place][contribution.where] += contribution.adjoint
             return
-        if term.shape[1:] != shape:
-            term = _unbroadcast(term, shape)
+        if contribution.shape[1:] != shape:
+            contribution = _unbroadcast(contribution, shape)
         if place in writable:
-            adjoints[place] += term
+            adjoints[place] += contribution
         elif place in adjoints:
-            adjoints[place] = adjoints[place] + term
+            adjoints[place] = adjoints[place] + contribution
             writable.add(place)
         else:
-            adjoints[place] = term
+            adjoints[place] = contribution
 
 
 def _unbroadcast(adjoint: Array, shape: tuple[int, ...]) -> Array:
     """Return the adjoint of an argument of this shape, by summing over the axes along which it was broadcast."""
+    # The first axis of the adjoint runs over the sums, and is no part of the shape.
     added_axes = adjoint.ndim - 1 - len(shape)
     padded_shape = (1,) * added_axes + shape
     axes = tuple(axis for axis, size in enumerate(padded_shape, 1) if size != adjoint.shape[axis])
@@ -214,12 +221,12 @@ class Traced(NDArrayOperatorsMixin):
     def __getitem__(self, index: Term) -> Term:
         if not self.tape.recording:
             return self.value[index]
-        adjoint_index = _in_every_row(index)
+        adjoint_index = _adjoint_index(index)
         return self._derived(self.value[index], lambda adjoint: _PartialAdjoint(adjoint_index, adjoint))
 
     def __setitem__(self, index: Term, new: Term) -> None:
         """Become a changed copy at a new place on the tape, since earlier vjps may still need the old value."""
-        adjoint_index = _in_every_row(index)
+        adjoint_index = _adjoint_index(index)
         value = self.value.copy()
         value[index] = value_of(new)
 
@@ -263,16 +270,13 @@ class Traced(NDArrayOperatorsMixin):
         """Return a copy. While recording it shares the value, which is never changed in place."""
         return Traced(self.tape, self.place, self.value) if self.tape.recording else self.value.copy()
 
-    def view(self, kind: type) -> Term:
-        """Return a copy in place of a view as a subclass of ndarray, whose only use can be to carry attributes."""
-        return self.copy()
 
-
-def _in_every_row(index: Term) -> tuple[Term, ...]:
+def _adjoint_index(index: Term) -> tuple[Term, ...]:
     """Return the index into an adjoint that matches an index into its array. Only basic indexing is allowed."""
     parts = index if isinstance(index, tuple) else (index,)
     if not all(part is None or part is ... or isinstance(part, int | slice | np.integer) for part in parts):
         raise TypeError("an array is indexed by a list or by another array")
+    # The first axis of an adjoint, which runs over the sums, is taken whole.
     return slice(None), *parts
 
 
@@ -343,6 +347,7 @@ def _where(tape: Tape, holds: Array, a: Term, b: Term) -> Traced:
 
 def _note_joined(tape: Tape, whole: Array, parts: Sequence[Term], axis: int, spans: Iterable[int | slice]) -> Traced:
     """Note an array that was joined from parts, each of which fills one of the `spans` along `axis`."""
+    # The adjoint has one more axis in front.
     earlier_axes = (slice(None),) * (axis % whole.ndim + 1)
 
     def vjp_of_part(span: int | slice) -> Vjp:

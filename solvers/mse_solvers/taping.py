@@ -14,8 +14,8 @@ import numpy as np
 from mse_solvers.tape import Adjoints, Tape, Traced, value_of
 from mse_solvers.types import Array, Term
 
-_NEAR_ZERO = 1e-4
-"""Within this, the derivative of `exprel` comes from its series."""
+_SERIES_BELOW = 1e-4
+"""Where |x| is below this, the derivative of `exprel` comes from its series."""
 _ABOUT_PEAK = 1e-4
 """The relative distance to either side of a peak at which a residual is equally high."""
 
@@ -40,7 +40,7 @@ class TapeOps:
         @cache
         def derivative() -> Array:
             exact = y + (1 - y) / plain_x
-            near_zero = np.abs(plain_x) < _NEAR_ZERO
+            near_zero = np.abs(plain_x) < _SERIES_BELOW
             return np.where(near_zero, 0.5 + plain_x / 3, exact) if near_zero.any() else exact
 
         return self._tape.note(y, (x, lambda adjoint: adjoint * derivative()))
@@ -66,13 +66,18 @@ class TapeOps:
 
 
 def _equation_without_root(x: Traced, solved: Array, residual: Callable[[Term], Term], upper: Term) -> Term:
-    """Return what is 0 at `x` where the residual has no root: x rests on its ceiling, or on the residual's peak."""
+    """Return an expression that is 0 at `x` in the replicates where the residual has no root.
+
+    There the solver left x on its ceiling `upper`, or on the residual's peak, and the expression stands in for the
+    residual when x is differentiated. With no ceiling, x is treated as a constant.
+    """
     if upper is None:
         return x - x.value
     on_ceiling = x - upper
     peaked = ~solved & (x.value > 0) & (x.value < value_of(upper))
     if not peaked.any():
         return on_ceiling
+    # At a peak the residual is equally high just to either side.
     on_peak = residual(x * (1 - _ABOUT_PEAK)) - residual(x * (1 + _ABOUT_PEAK))
     return np.where(peaked, on_peak, on_ceiling)
 
@@ -88,6 +93,7 @@ def _implicit_vjp(tape: Tape, root: Traced, equation: Traced) -> Callable[[Array
     @cache
     def inverse_jacobian() -> Array:
         """Return the inverse of d(equation)/d(root), as (unknowns, equations, replicates)."""
+        # One sum for each equation, which picks out that equation in every replicate.
         seeds = np.repeat(np.eye(unknowns), replicates, axis=1).reshape(unknowns, *equation.shape)
         jacobian = tape.sweep({equation.place: seeds}, root.place, only_end=True)[root.place]
         return _inverted(jacobian.reshape(unknowns, unknowns, -1))
@@ -95,9 +101,10 @@ def _implicit_vjp(tape: Tape, root: Traced, equation: Traced) -> Callable[[Array
     def vjp(adjoint: Array) -> Adjoints:
         """Turn the root's adjoint into the equation's, and sweep that back to the equation's other inputs."""
         negated = -adjoint.reshape(len(adjoint), unknowns, replicates)
-        # The axes are r for the rows of the adjoint, u for unknowns, e for equations and n for replicates.
+        # The axes are r for the sums that are differentiated, u for unknowns, e for equations and n for replicates.
         of_equation = np.einsum("run,uen->ren", negated, inverse_jacobian())
         adjoints = tape.sweep({equation.place: of_equation.reshape(adjoint.shape)}, root.place)
+        # The root's own adjoint has been passed on, and must not be counted again.
         del adjoints[root.place]
         return adjoints
 

@@ -17,8 +17,8 @@ _SMOOTHING = 1e-3
 """The width of the rounded corner of `minimum`, as a fraction of its value."""
 _CLEARANCE = 1e-6
 """The fraction by which a ceiling is undercut, so that the solver's tolerance cannot tip a replay over it."""
-_NEAR_ZERO = 1e-8
-"""Where x squared is smaller than this, `exprel` leans on its series. Its error is about a sixth of this."""
+_SERIES_WEIGHT = 1e-8
+"""The weight of the series in `exprel`, beside x² for the exact form. The error is about a sixth of this."""
 _BELOW_ZERO = -1e-4
 """The lower bound of a variable that should not be negative, as a share of its size. At exactly 0 it would bind."""
 
@@ -57,10 +57,14 @@ class PyomoOps:
         return self.log(1 + x)
 
     def exprel(self, x: Term) -> Term:
-        """Return (exp(x) - 1) / x, in a weighted mean with 1 + x / 2 that has derivatives at 0 and needs no branch."""
+        """Return nearly (exp(x) - 1) / x, in a form that has derivatives at 0 and needs no branch.
+
+        It is the weighted mean (x² exprel(x) + ε (1 + x / 2)) / (x² + ε) of the exact form and its series, where ε is
+        `_SERIES_WEIGHT`. Multiplied out, the numerator is x (exp(x) - 1 + ε / 2) + ε.
+        """
 
         def blend(x: Term) -> Term:
-            return (x * (pyo.exp(x) + (_NEAR_ZERO / 2 - 1)) + _NEAR_ZERO) / (x**2 + _NEAR_ZERO)
+            return (x * (pyo.exp(x) + (_SERIES_WEIGHT / 2 - 1)) + _SERIES_WEIGHT) / (x**2 + _SERIES_WEIGHT)
 
         return self._elementwise(blend, x)
 
@@ -80,29 +84,32 @@ class PyomoOps:
         return kept
 
     def carry(self, state: Term) -> Term:
-        """Return variables that equal a year's opening state."""
+        """Return variables that equal a year's opening state, and note the equations that make them so.
+
+        After the first year, whose state is given, the variables also get lower bounds.
+        """
         carried = self._new_variables(STATE)
         is_first_year = not self.state_equations
         if not is_first_year:
             for variable in carried.flat:
-                variable.setlb(self._lowest_state(variable, rows=len(carried)))
+                variable.setlb(self._lowest_state(variable, state_rows=len(carried)))
         self.state_equations.append(self._require_zero(carried - state))
         return carried
 
-    def _lowest_state(self, variable: Term, rows: int) -> float | None:
+    def _lowest_state(self, variable: Term, state_rows: int) -> float | None:
         """Return the lower bound of one item of a state. It has none if it was negative in the recording."""
         if variable.value < 0:
             return None
-        if rows == 1:
+        if state_rows == 1:
             return 0.0
         # A sum of several rows may go into a log, but a bound at exactly 0 would distort shadow prices.
         return _BELOW_ZERO * self._scales[variable]
 
     def within(self, name: str, value: Term, ceiling: Term) -> bool:
         """Require the value to stay under the ceiling, and return True, as it then always does."""
-        for below, above in np.broadcast(np.asarray(value, dtype=object), np.asarray(ceiling, dtype=object)):
-            if not (pyo.is_constant(below) and pyo.is_constant(above)):
-                self._block.ceilings.add(below - above * (1 - _CLEARANCE) <= 0)
+        for amount, its_ceiling in np.broadcast(np.asarray(value, dtype=object), np.asarray(ceiling, dtype=object)):
+            if not (pyo.is_constant(amount) and pyo.is_constant(its_ceiling)):
+                self._block.ceilings.add(amount - its_ceiling * (1 - _CLEARANCE) <= 0)
         return True
 
     def where(self, holds: object, value: Term, otherwise: Callable[[], Term]) -> Term:

@@ -4,6 +4,11 @@ Shares, medians and whole-number parameters make steps, so finite differences wo
 gives several starts, and each is improved within a shrinking box, as in a trust-region method. Quadratics fitted to the
 points nearby propose where to look; only simulated values decide which point is best. One parameter with one target
 needs only the scan, and bisection wherever that crosses the target.
+
+A *row* is one of the figures that the simulator gives for each point. Row 0 is the objective, and limits and targets
+name the others by number. A limit's *slack* is by how much it is met, and is negative where it is missed. A target's
+*band* is the pair of limits that keep its row within its tolerance. A point is known by its *position* among all those
+tried.
 """
 
 import itertools
@@ -87,7 +92,7 @@ class CubeSearch:
 
         finite_rows = [row[np.isfinite(row)] for row in self.values]
         self._scales = np.array([_scale_of(row) for row in finite_rows])
-        self._far = 3 * self._scales + [np.abs(row).max(initial=0) for row in finite_rows]
+        self._infinity_stand_ins = 3 * self._scales + [np.abs(row).max(initial=0) for row in finite_rows]
         """For each row, what stands for an infinite value, such as the years to a recovery that never comes."""
 
     def maximise(self, limits: Sequence[RowLimit] = (), targets: Sequence[RowTarget] = ()) -> BestPoint:
@@ -103,9 +108,11 @@ class CubeSearch:
             crossing = self._best_crossing(targets[0], signs[0], bands)
             if crossing is not None:
                 return crossing
-        for flip in (1, -1):
+        # Try the side on which each target holds the objective back, and then the other side.
+        for direction in (1, -1):
             one_sided = [
-                RowLimit(target.row, target.value, sign * flip) for target, sign in zip(targets, signs, strict=True)
+                RowLimit(target.row, target.value, sign * direction)
+                for target, sign in zip(targets, signs, strict=True)
             ]
             best = self._climb_to_best([*limits, *one_sided])
             if self._meets(best.values, bands) and best.status != "infeasible":
@@ -153,13 +160,17 @@ class CubeSearch:
         return None
 
     def _crossings(self, target: RowTarget, sign: int) -> list[int]:
-        """Bisect wherever the row crosses its target, and return the last point above it (`sign` 1) or below (-1)."""
+        """Bisect wherever the row crosses its target, and return the position of the nearest point to each crossing.
+
+        Those points are on or above the target if `sign` is 1, and on or below it if -1.
+        """
         while True:
             order = np.argsort(self.points[0])
             gaps = sign * (self.values[target.row, order] - target.value)
             # A NaN is on neither side.
             inside = gaps >= 0
             outside = gaps < 0
+            # In sorted order, the left end of each interval across which the row changes sides.
             lefts = np.flatnonzero((inside[:-1] & outside[1:]) | (outside[:-1] & inside[1:]))
             low = self.points[0, order[lefts]]
             high = self.points[0, order[lefts + 1]]
@@ -225,8 +236,8 @@ class CubeSearch:
         """Return the points to try next in a box, as columns: the peaks of fitted quadratics, and a few spread out."""
         here = self.points[:, [centre]]
         values = self._finite(self.values)
-        margins = [self._margin(values, limit) if limit.guide is None else values[limit.guide] for limit in limits]
-        surface = Surface((self.points - here) / radius, np.array([values[0], *margins]), centre)
+        slacks = [self._slack(values, limit) if limit.guide is None else values[limit.guide] for limit in limits]
+        surface = Surface((self.points - here) / radius, np.array([values[0], *slacks]), centre)
 
         # Steps are in units of the radius, and stay in the cube.
         low = np.maximum(-here[:, 0] / radius, -1)
@@ -258,9 +269,9 @@ class CubeSearch:
 
     def _finite(self, values: Array) -> Array:
         """Return the values with each infinity replaced by a number far beyond those of the scan."""
-        return np.where(np.isinf(values), np.copysign(self._far[:, None], values), values)
+        return np.where(np.isinf(values), np.copysign(self._infinity_stand_ins[:, None], values), values)
 
-    def _margin(self, values: Array, limit: RowLimit) -> Array:
+    def _slack(self, values: Array, limit: RowLimit) -> Array:
         """Return by how much each point meets a limit, as a share of the row's range in the scan."""
         return limit.sign * (values[limit.row] - limit.threshold) / self._scales[limit.row]
 
@@ -268,7 +279,7 @@ class CubeSearch:
         """Return the sum of each point's scaled misses of the limits. It is infinite for a point with a NaN."""
         total = np.where(np.isnan(values).any(axis=0), np.inf, 0.0)
         for limit in limits:
-            miss = -self._margin(self._finite(values), limit)
+            miss = -self._slack(self._finite(values), limit)
             infinitely_bad = limit.sign * values[limit.row] == -np.inf
             miss = np.where(infinitely_bad, np.maximum(miss, 1), miss)
             # A guide breaks ties between points whose row is on the same step.

@@ -7,7 +7,7 @@ from pydantic import Field
 import mse
 from mse.models import Schaefer
 from mse_solvers.ipopt import Solution
-from mse_solvers.polishing import along_ray
+from mse_solvers.polishing import best_multiple
 
 FREE = {"r": 0.4, "k": 1000, "q": 0.001, "depletion": 0.5, "price": 10, "effort_cost": 0}
 """With no costs, the best plan for the last year is to take all that the model allows."""
@@ -15,7 +15,7 @@ FREE = {"r": 0.4, "k": 1000, "q": 0.001, "depletion": 0.5, "price": 10, "effort_
 
 def scanned(objective):
     start = Solution(np.ones(1), float(objective(1.0)), np.zeros(0), np.zeros(0), "optimal", "", "")
-    return along_ray(objective, start, np.array([np.inf]), 100)
+    return best_multiple(objective, start, np.array([np.inf]), 100)
 
 
 @pytest.mark.parametrize("top", [0.03, 1.2, 7.0])

@@ -100,7 +100,7 @@ def test_a_margin_is_positive_just_where_the_share_is_within_its_limit(cod, kind
     for tac in range(0, 200, 20):
         scores = trials.replay(ConstantTac(tac=tac), limit.metric)
         seen.add(met := bool(limit.sides[0][1] * (scores.figure(limit.metric) - limit.sides[0][0]) >= -1e-12))
-        assert (limit.margins(scores).min() >= 0) == met
+        assert (limit.slacks(scores).min() >= 0) == met
     assert seen == {True, False} or kind == "p_recovered"
 
 

@@ -43,9 +43,9 @@ def box_of(models, replicates=3, management=None, **keys):
 def agree(box, level=0.6):
     """Whether any future met a ceiling."""
     point = level * np.tile(box.trials.variables.mix, YEARS) * (1 + 0.3 * np.sin(np.arange(len(box.upper))))
-    box.align(point)
+    box.match_quantiles_at(point)
     steps = 1e-4 * np.diag(point)
-    high, low = np.split(ScaledTrials.smooth(box, point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
+    high, low = np.split(ScaledTrials.smooth_outputs(box, point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
     expected = (high - low) / (2e-4 * point)
     assert np.abs(expected[0]).max() > 1e-4
     assert box.jacobian(point) == pytest.approx(expected, rel=1e-3, abs=1e-5 * np.abs(expected).max())
@@ -63,7 +63,7 @@ def test_derivatives_hold_where_a_ceiling_sets_the_catch(model, instrument):
     box = box_of(model.replace(process_sd=0.15), instrument=instrument, objective="mean_catch", min_b_ratio=0.1)
     point = np.array([0.5, 0.7, 60, 0.4])
     steps = 1e-3 * np.diag(point)
-    high, low = np.split(box.exact(point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
+    high, low = np.split(box.exact_outputs(point[:, None] + np.hstack([steps, -steps])), 2, axis=1)
     assert box.score(point[:, None])[AT_CEILING].any()
     assert box.jacobian(point) == pytest.approx((high - low) / (2e-3 * point), rel=2e-3, abs=1e-4)
 

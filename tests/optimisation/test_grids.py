@@ -15,7 +15,7 @@ def best_on_a_grid(best):
     """Over constant policies with one control, on the training futures."""
     trials = best._trials
     scores = trials.score(trials.variables.sizes[0] * np.linspace(0, 1, 400)[None, None])
-    met = np.all([np.ones(400), *(margin.min(axis=0) >= 0 for margin in trials.margins(scores))], axis=0)
+    met = np.all([np.ones(400), *(slack.min(axis=0) >= 0 for slack in trials.slacks(scores))], axis=0)
     return trials.goal.value(scores)[met].max()
 
 

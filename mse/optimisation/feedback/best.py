@@ -42,7 +42,7 @@ def curve_trials_for(keys: FeedbackKeys, study: Study, pool: Pool | None = None)
     plan = study.plan
     training = 1 if plan.deterministic else keys.training
     question = question_of(keys, study, _training_problems(study, training))
-    controls = controls_for(keys, question.must_suit, lean=False)
+    controls = controls_for(keys, question.must_suit, open_loop=False)
     if not controls.caps.any():
         raise InputError(f"gears is unrestricted, but {controls.cap_key} is 0 for every gear. Raise one.")
     curves = Curves(controls, _fixed_keys(keys, controls))
@@ -68,13 +68,15 @@ def _training_problems(study: Study, training: int | None) -> Iterator[str]:
 
 
 def _fixed_keys(keys: FeedbackKeys, controls: Controls) -> Table:
-    """Return the keys of the rule that the search does not change."""
+    """Return the keys of the `Feedback` rule that the search does not change: its signal, and limits on its advice."""
     fixed: Table = {"signal": keys.signal or "status"}
     if keys.index is not None:
         fixed["index"] = keys.index
     if keys.max_change is not None:
         fixed["max_change"] = keys.max_change
     by_gear = zip(controls.names, controls.caps.tolist(), strict=True)
+    # A rule takes caps only for gears that have curves of their own, and so none for a total. The search itself keeps a
+    # total's curve under any cap.
     caps = {gear: cap for gear, cap in by_gear if cap < np.inf and gear != WHOLE}
     if caps:
         fixed["caps"] = caps
@@ -92,7 +94,9 @@ def answer_of(search: CurveSearch, find: Callable[[], FoundCurve]) -> Answer:
     """Return the checked answer of `find`, which runs the search. A model or a metric that fails gives "failed"."""
     try:
         curve = find()
-        answer = checked(search.trials, _unchecked_answer(search.trials, curve), _WORDING, held=curve.held)
+        answer = checked(
+            search.trials, _unchecked_answer(search.trials, curve), _WORDING, tightened_trials=curve.tightened_trials
+        )
         return _with_cautions(search.trials, answer, curve)
     except Exception as error:
         return failed_answer("search", error)
@@ -109,7 +113,7 @@ def _unchecked_answer(trials: Trials[Curves], curve: FoundCurve) -> Answer:
         return Answer("infeasible", message, point=point, candidate=rule, curve=curve)
     family = "constant policy" if curve.curves.is_constant else f"curve of {curve.curves.knots} points"
     message = f"The best {family} that was found, on {trials.replicates_in_words}"
-    objective = float(trials.goal.value(curve.held.at(point)))
+    objective = float(trials.goal.value(curve.tightened_trials.at(point)))
     return Answer("optimal", message, point=point, objective=objective, candidate=rule, curve=curve)
 
 

@@ -110,7 +110,7 @@ class Curves(Variables):
         return np.vstack([*values, levels, smoothing])
 
     def flat(self, constants: Array) -> Array:
-        """Return level curves at these values, which are (open controls, points), with knots spread around BMSY."""
+        """Return flat curves at these values, which are (open controls, points), with knots spread around BMSY."""
         count = constants.shape[-1]
         values = np.repeat(constants[:, None], self.knots, axis=1)
         levels = np.linspace(0.3, 1.8, self.knots)[:, None] * np.ones(count)
@@ -126,6 +126,7 @@ class Curves(Variables):
         """The points that make a rule: curves that never fall and keep to the caps, with their knots in order."""
         # Taken apart, the identity matrix gives the row of coefficients that picks out each variable.
         values, levels, smoothing = self.parts(np.eye(self.dimensions))
+        # Each item is (coefficients, bound), and asks that coefficients @ point be at least the bound.
         at_least: list[tuple[Array, float]] = []
         for curve in values:
             at_least += [(rise, 0.0) for rise in np.diff(curve, axis=0, prepend=0)]
@@ -137,8 +138,8 @@ class Curves(Variables):
             at_least += [(gap, LEAST_GAP) for gap in np.diff(levels, axis=0)]
             at_least.append((smoothing, 0.0))
             at_least.append((-smoothing, -_MOST_SMOOTHING))
-        rows, bounds = zip(*at_least, strict=True)
-        return Region(np.array(rows), np.array(bounds))
+        coefficients, bounds = zip(*at_least, strict=True)
+        return Region(np.array(coefficients), np.array(bounds))
 
     def tidy(self, points: Array) -> Array:
         """Return the points with round-off cleared from their bounds, and to the digits in which a rule is written."""
@@ -170,13 +171,13 @@ class Curves(Variables):
         """A valid rule of this form, which closes the fishery."""
         return self.rule(self.flat(np.zeros((len(self.open), 1)))[:, 0])
 
-    def rule_over(self, points: Array, width: int) -> Feedback:
+    def side_by_side_rule(self, points: Array, width: int) -> Feedback:
         amounts, levels, smoothing = self._in_real_units(np.repeat(points, width, axis=-1))
         return unchecked(self.example, **self._rule_keys(amounts, levels, smoothing))
 
     def record(self, block: TrialBlock, points: Array) -> Record:
         """Simulate the points as they are. Not even a single one is tidied, since it may be of a finite difference."""
-        return block.run(self.rule_over(points, block.width), points.shape[-1])
+        return block.run(self.side_by_side_rule(points, block.width), points.shape[-1])
 
     def _in_real_units(self, points: Array) -> CurveParts:
         """Return the parts of points in real units, with a row of values for every control, and none negative."""
@@ -190,7 +191,7 @@ class Curves(Variables):
         keys: Table = {"levels": levels, "smoothing": smoothing}
         if self.relative:
             return keys | {self.controls.keys.instrument: amounts[0], "relative_to": "fmsy"}
-        return keys | {self.controls.key: self.controls.for_rule(amounts)}
+        return keys | {self.controls.rule_key: self.controls.for_rule(amounts)}
 
 
 def _rounded(values: Array, digits: int) -> Array:

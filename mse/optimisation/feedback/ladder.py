@@ -1,4 +1,7 @@
-"""How far from the ideal: the best rule between the best constant policy and the best with perfect knowledge."""
+"""How far from the ideal: the best rule between the best constant policy and the best with perfect knowledge.
+
+The *ladder* is a table of the best objective that can be reached with more and more information. Each row is a *rung*.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

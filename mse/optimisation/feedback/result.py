@@ -70,9 +70,9 @@ class BestRule(Optimum):
         check = self._answer.check
         rows = []
         if curve and check:
-            in_training = curve.held.replay(curve.rule)
-            for stated, held in zip(self._trials.goal.limits, curve.held.goal.limits, strict=True):
-                rows.append(_limit_row(stated, held, in_training, check.fresh.scores))
+            in_training = curve.tightened_trials.replay(curve.rule)
+            for stated, tightened in zip(self._trials.goal.limits, curve.tightened_trials.goal.limits, strict=True):
+                rows.append(_limit_row(stated, tightened, in_training, check.fresh.scores))
         columns = list(_LimitRow.__annotations__)  # There may be no row to take them from.
         return pd.DataFrame(rows, columns=columns).astype({"at_least": float, "at_most": float})
 
@@ -119,8 +119,8 @@ class BestRule(Optimum):
         return lines
 
 
-def _limit_row(stated: Limit, held: Limit, in_training: Scores, fresh: Scores) -> _LimitRow:
-    """Return a limit as the user `stated` it and as the search `held` it, beside what the rule reaches."""
+def _limit_row(stated: Limit, tightened: Limit, in_training: Scores, fresh: Scores) -> _LimitRow:
+    """Return a limit as the user `stated` it and as `tightened` by its safety margin, beside what the rule reaches."""
     metric = stated.metric
     is_yearly = isinstance(metric, Yearly)
     value = float(in_training.figure(metric).min())
@@ -130,7 +130,7 @@ def _limit_row(stated: Limit, held: Limit, in_training: Scores, fresh: Scores) -
         metric=stated.variable if is_yearly else metric.name,
         at_least=stated.at_least,
         at_most=stated.at_most,
-        held_to=min((side.threshold for side in held.sides), key=lambda threshold: abs(threshold - value)),
+        held_to=min((side.threshold for side in tightened.sides), key=lambda threshold: abs(threshold - value)),
         value=value,
         value_fresh=value_fresh,
         se_fresh=np.nan if is_yearly else fresh.estimate(metric).se,
@@ -153,9 +153,12 @@ def best_rule(keys: LadderKeys, study: Study, pool: Pool, tick: Tick, *, ladder_
 
     # The result outlives the pool, so it must not refer to it.
     if answer.curve:
-        answer = replace(answer, curve=replace(answer.curve, held=replace(answer.curve.held, pool=None)))
+        answer = replace(
+            answer, curve=replace(answer.curve, tightened_trials=replace(answer.curve.tightened_trials, pool=None))
+        )
     trials = search.trials
-    of_controls = Trials(
+    # An `Optimum` reads names and units from trials whose variables are the controls.
+    control_trials = Trials(
         trials.goal, trials.variables.controls, trials.metrics, trials.models, trials.plan, trials.replicates
     )
-    return replace(BestRule._of(of_controls, answer), _ladder=table)
+    return replace(BestRule._of(control_trials, answer), _ladder=table)

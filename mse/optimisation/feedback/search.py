@@ -6,6 +6,11 @@
 3. On all the training replicates, the most promising curve is climbed again, rounded, and moved inside the limits.
 
 Throughout, the limits are tightened by safety margins. One that cannot be met is waived, and the last step is repeated.
+
+A *curve* is a feedback rule that gives a TAC or an effort from a signal of the stock, and is linear between a few
+*knots*. A *point* is the vector of a curve's scaled parameters. A *ray* is a batch of multiples of one curve, and a
+*climb* is a local search. A limit's *slack* is by how much it is met, and is negative where it is missed. A black box's
+*outputs* are (1 + constraints, points): the objective, and then the slacks.
 """
 
 from collections.abc import Sequence
@@ -52,10 +57,10 @@ _TOLERANCE_NOISY = 3e-4
 
 _LESS_FISHING = np.array([0.997, 0.99, 0.97, 0.93, 0.86, 0.75, 0.55, 0.3, 0.0])
 """The multiples of a curve that are tried when it misses its limits."""
-_MOST_SPARE_MARGIN = 0.02
-"""No more room on a limit than this counts towards a curve's promise, since its multiplier holds only nearby."""
+_MOST_COUNTED_SLACK = 0.02
+"""No more slack on a limit than this counts in `_projected_objective`, since its multiplier holds only nearby."""
 _MISS_PENALTY = 0.3
-"""A curve's promise also falls by this much of its worst miss, since a missed limit may have no multiplier."""
+"""`_projected_objective` also falls by this much of the worst miss, since a missed limit may have no multiplier."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +79,8 @@ class ClimbedCurve:
 class FoundCurve(ClimbedCurve):
     """The best curve that meets the limits, or else the nearest to them."""
 
-    held: Trials[Curves]
-    """The trials of these curves, with the limits as they were held."""
+    tightened_trials: Trials[Curves]
+    """The trials of these curves, with the limits tightened by their safety margins."""
     cautions: list[Caution]
     """On the limits that have no safety margin."""
 
@@ -91,9 +96,9 @@ class CurveSearch:
         self.trials = trials
         self._knots = knots
         self._tick = tick
-        self._margins = SafetyMargins(trials.goal, confidence, len(trials.replicates))
+        self._safety_margins = SafetyMargins(trials.goal, confidence, len(trials.replicates))
         scouting_count = max(_SCOUTING_REPLICATES // len(trials.models), _LEAST_SCOUTING_REPLICATES)
-        self._few = trials.replicates[:scouting_count]
+        self._scouting_replicates = trials.replicates[:scouting_count]
 
         # The first step sets these three.
         self._constant: ClimbedCurve | None = None
@@ -126,11 +131,11 @@ class CurveSearch:
             curves = self.trials.variables
             rays = constant_rays(curves)
             points = np.hstack(rays)
-            scaled = self._scaled(curves, self._few)
-            scores = scaled.score(points)
-            best = int(_region(scaled).ranked(scaled.rows(points, scores))[0])
+            black_box = self._black_box(curves, self._scouting_replicates)
+            scores = black_box.score(points)
+            best = int(_region(black_box).ranked(black_box.outputs(points, scores))[0])
             self._objective_size = self._size_from_scan(scores, best)
-            self._scouting_goal = self._margins.tightened(scores.at(best))
+            self._scouting_goal = self._safety_margins.tightened(scores.at(best))
             start_count = 1 if len(rays) == 1 else 3
             self._constant = self._climb(curves, self._scan(curves, rays, scores)[:start_count])
         return self._constant
@@ -150,14 +155,14 @@ class CurveSearch:
     def _scouted_curves(self) -> list[ClimbedCurve]:
         """Return the best climb of each form of curve on a few replicates, and perhaps one more from the winner."""
         constant = self._scouted_constant()
-        forms = curve_forms(self.trials.on(self._few), self._knots)
+        forms = curve_forms(self.trials.on(self._scouting_replicates), self._knots)
         climbs = []
         for curves in forms:
             rays = ramp_rays(curves, np.ones(1) if curves.relative else constant.ascent.x)
             starts = self._scan(curves, rays)
             climbs.append(self._climb(curves, starts[: self._start_count(curves, len(forms))]))
 
-        winner = max(constant, *climbs, key=lambda climb: _promise(climb.ascent))
+        winner = max(constant, *climbs, key=lambda climb: _projected_objective(climb.ascent))
         if winner is constant:
             flat = forms[0].flat(constant.ascent.x[:, None])
             climbs.append(self._climb(forms[0], flat.T))
@@ -174,88 +179,100 @@ class CurveSearch:
         return 2 if form_count == 1 and len(curves.open) == 1 else 1
 
     def _scan(self, curves: Curves, rays: Sequence[Array], scores: Scores | None = None) -> Array:
-        """Return the best point of each ray as a row, from the best. `scores` are the rays', if they are known."""
-        scaled = self._scaled(curves, self._few)
+        """Return the best point of each ray, as (rays, variables), with the best ray first.
+
+        `scores` are those of all the rays' points, if they are known. If no objective is finite, raise `RunError`.
+        """
+        black_box = self._black_box(curves, self._scouting_replicates)
         points = np.hstack(rays)
-        rows = scaled.rows(points, scores or scaled.score(points))
-        if not np.isfinite(rows[0]).any():
+        outputs = black_box.outputs(points, scores or black_box.score(points))
+        objectives = outputs[0]
+        if not np.isfinite(objectives).any():
             raise RunError(f"{self.trials.goal.objective.name} has no finite value under any curve that was tried")
         self._tick(1)
-        ranked = _region(scaled).ranked(rows)
+        ranked = _region(black_box).ranked(outputs)
+        # The rays are equally long, and lie end to end.
         ray_of_ranked = ranked // rays[0].shape[-1]
         _, first_of_each_ray = np.unique(ray_of_ranked, return_index=True)
         return points[:, ranked[np.sort(first_of_each_ray)]].T
 
     def _climb(self, curves: Curves, starts: Array) -> ClimbedCurve:
-        """Climb on a few replicates from each row of `starts`, and return the most promising end."""
+        """Climb on a few replicates from `starts`, as (starts, variables), and return the most promising end."""
         iterations = _CONSTANT_ITERATIONS if curves.is_constant else _SCOUTING_ITERATIONS
         ascents = []
         for start in starts:
-            scaled = self._scaled(curves, self._few)
-            scaled.align(start)
-            ascents.append(self._ascend(scaled, start, iterations))
-        return ClimbedCurve(curves, max(ascents, key=_promise))
+            black_box = self._black_box(curves, self._scouting_replicates)
+            # The climb follows smoothed quantiles, which must agree with the exact ones where it starts.
+            black_box.match_quantiles_at(start)
+            ascents.append(self._ascend(black_box, start, iterations))
+        return ClimbedCurve(curves, max(ascents, key=_projected_objective))
 
     # On all of them
 
     def _finish(self, climbs: Sequence[ClimbedCurve]) -> FoundCurve:
-        """Return the most promising of the climbs once it has been finished on all the training replicates."""
+        """Return the most promising of the climbs once it has been finished on all the training replicates.
+
+        It is climbed again and moved inside the tightened limits. If that fails, the safety margins that it misses are
+        waived and it is tried again. With none left to waive, the curve nearest to the limits is returned.
+        """
         chosen, scores = self._most_promising(climbs)
         curves = chosen.curves
         ascent = chosen.ascent
-        margins = self._margins
+        safety_margins = self._safety_margins
         while True:
-            ascent = self._climb_on_all(curves, ascent, margins.tightened(scores))
-            # The margins were set before the climb, and a limit may have come to bind since.
+            ascent = self._climb_on_all(curves, ascent, safety_margins.tightened(scores))
+            # The safety margins were set before the climb, and a limit may have come to bind since.
             scores = self._scores_on_all(curves, ascent.x)
-            goal = margins.tightened(scores)
-            scaled = self._scaled(curves, self.trials.replicates, goal)
-            ascent = _inside_limits(scaled, ascent)
-            scores = scaled.score(ascent.x[:, None]).at(0)
+            goal = safety_margins.tightened(scores)
+            black_box = self._black_box(curves, self.trials.replicates, goal)
+            ascent = _inside_limits(black_box, ascent)
+            scores = black_box.score(ascent.x[:, None]).at(0)
             if _meets_limits(ascent):
                 break
-            fewer_margins = margins.waiving_missed(goal, scores)
+            fewer_margins = safety_margins.waiving_missed(goal, scores)
             if fewer_margins is None:
-                ascent = _nearest_to_limits(scaled, ascent, self.trials.goal.limits)
+                ascent = _nearest_to_limits(black_box, ascent, self.trials.goal.limits)
                 break
-            margins = fewer_margins
-        held = replace(self.trials, variables=curves, goal=goal)
-        return FoundCurve(curves, ascent, held, margins.cautions(scores))
+            safety_margins = fewer_margins
+        tightened_trials = replace(self.trials, variables=curves, goal=goal)
+        return FoundCurve(curves, ascent, tightened_trials, safety_margins.cautions(scores))
 
     def _most_promising(self, climbs: Sequence[ClimbedCurve]) -> tuple[ClimbedCurve, Scores]:
-        """Return the climb that promises most on all the training replicates, and its scores there."""
+        """Return the climb with the best projected objective on all the training replicates, and its scores there."""
         all_scores = []
-        promises = []
+        projected_objectives = []
         for climb in climbs:
-            scaled = self._scaled(climb.curves, self.trials.replicates)
+            black_box = self._black_box(climb.curves, self.trials.replicates)
             points = climb.ascent.x[:, None]
-            scores = scaled.score(points)
+            scores = black_box.score(points)
             all_scores.append(scores)
-            promises.append(_promise(replace(climb.ascent, values=scaled.rows(points, scores)[:, 0])))
-        best = int(np.argmax(promises))
+            projected_objectives.append(
+                _projected_objective(replace(climb.ascent, values=black_box.outputs(points, scores)[:, 0]))
+            )
+        best = int(np.argmax(projected_objectives))
         return climbs[best], all_scores[best].at(0)
 
     def _scores_on_all(self, curves: Curves, point: Array) -> Scores:
-        return self._scaled(curves, self.trials.replicates).score(point[:, None]).at(0)
+        return self._black_box(curves, self.trials.replicates).score(point[:, None]).at(0)
 
     def _climb_on_all(self, curves: Curves, ascent: Ascent, goal: Goal) -> Ascent:
         """Go on from an ascent on all the training replicates, taking the Jacobians on as many as are affordable."""
         start = ascent.x
-        on_all = self._scaled(curves, self.trials.replicates, goal)
-        on_all.align(start)
+        on_all = self._black_box(curves, self.trials.replicates, goal)
+        on_all.match_quantiles_at(start)
         affordable = _GRADIENT_RUNS // (len(start) + 1) // len(self.trials.models)
-        some = self.trials.replicates[: max(affordable, len(self._few))]
+        jacobian_replicates = self.trials.replicates[: max(affordable, len(self._scouting_replicates))]
         on_some = None
-        if some != self.trials.replicates:
-            on_some = self._scaled(curves, some, goal)
-            on_some.align(start)
+        if jacobian_replicates != self.trials.replicates:
+            on_some = self._black_box(curves, jacobian_replicates, goal)
+            on_some.match_quantiles_at(start)
         return self._ascend(on_all, start, _FINISHING_ITERATIONS, on_some, ascent.hessian)
 
     # On either
 
     def _ascend(
         self,
-        scaled: ScaledTrials,
+        black_box: ScaledTrials,
         start: Array,
         iterations: int,
         cheaper: ScaledTrials | None = None,
@@ -267,21 +284,21 @@ class CurveSearch:
             step = _STEP_DETERMINISTIC
             tolerance = _TOLERANCE_DETERMINISTIC
         else:
-            step = _STEP_IN_STEPS if scaled.trials.goal.beyond_algebra else _STEP_SMOOTH
+            step = _STEP_IN_STEPS if black_box.trials.goal.non_algebraic_metrics else _STEP_SMOOTH
             tolerance = _TOLERANCE_NOISY
         return ascend(
-            scaled.smooth,
+            black_box.smooth_outputs,
             start,
-            _region(scaled),
+            _region(black_box),
             iterations=iterations,
             step=step,
             tolerance=tolerance,
-            cheaper=cheaper.smooth if cheaper else None,
+            cheaper=cheaper.smooth_outputs if cheaper else None,
             hessian=hessian,
             tick=lambda: self._tick(1),
         )
 
-    def _scaled(self, curves: Curves, replicates: range, goal: Goal | None = None) -> ScaledTrials:
+    def _black_box(self, curves: Curves, replicates: range, goal: Goal | None = None) -> ScaledTrials:
         """Return the black box of some curves on some replicates, by default under the first safety margins.
 
         The points of curves are scaled already, and their caps are part of their region.
@@ -292,57 +309,59 @@ class CurveSearch:
         )
 
 
-def _region(scaled: ScaledTrials) -> Region:
+def _region(black_box: ScaledTrials) -> Region:
     """Return the region of the curves, with the constraints of each limit as a group."""
-    groups = [len(limit.row_years) for limit in scaled.trials.limits]
-    return replace(scaled.trials.variables.region, groups=groups)
+    groups = [len(limit.constraint_years) for limit in black_box.trials.limits]
+    return replace(black_box.trials.variables.region, groups=groups)
 
 
 def _meets_limits(ascent: Ascent) -> bool:
-    return bool(ascent.values[1:].min(initial=0.0) >= -1e-9)
+    return bool(ascent.slacks.min(initial=0.0) >= -1e-9)
 
 
-def _promise(ascent: Ascent) -> float:
-    """Return the scaled objective that an ascent would have once it just met the limits, going by its multipliers.
+def _projected_objective(ascent: Ascent) -> float:
+    """Return the scaled objective that an ascent would have once it just met the limits, less a penalty on any miss.
 
-    Climbs end a little inside or outside the limits, so their objectives alone cannot be compared.
+    Climbs end a little inside or outside the limits, so their objectives alone cannot be compared. Each slack is priced
+    at its multiplier, and `_MISS_PENALTY` times the worst miss is taken off. A NaN gives minus infinity.
     """
-    margins = np.minimum(ascent.values[1:], _MOST_SPARE_MARGIN)
-    # A limit can have another number of constraints on other replicates, and the multipliers then do not apply.
-    multipliers = ascent.multipliers if len(ascent.multipliers) == len(margins) else 0 * margins
-    promise = ascent.values[0] + multipliers @ margins + _MISS_PENALTY * margins.min(initial=0)
-    return float(np.nan_to_num(promise, nan=-np.inf))
+    slacks = np.minimum(ascent.slacks, _MOST_COUNTED_SLACK)
+    # The multipliers may come from a climb on fewer replicates. There a limit on a small risk can be one constraint for
+    # each year, where here it is a single quantile. If the counts differ, the multipliers are left out.
+    multipliers = ascent.multipliers if len(ascent.multipliers) == len(slacks) else 0 * slacks
+    projected = ascent.objective + multipliers @ slacks + _MISS_PENALTY * slacks.min(initial=0)
+    return float(np.nan_to_num(projected, nan=-np.inf))
 
 
-def _inside_limits(scaled: ScaledTrials, ascent: Ascent) -> Ascent:
+def _inside_limits(black_box: ScaledTrials, ascent: Ascent) -> Ascent:
     """Return the ascent at a tidy point within the exact limits: by the least move, or else by fishing less.
 
     If neither gets there, it is at whichever misses them less.
     """
-    curves = scaled.trials.variables
-    region = _region(scaled)
-    ascent = settle(scaled.exact, ascent, region, curves.tidy)
+    curves = black_box.trials.variables
+    region = _region(black_box)
+    ascent = settle(black_box.exact_outputs, ascent, region, curves.tidy)
     if _meets_limits(ascent):
         return ascent
     points = curves.multiples(ascent.x, _LESS_FISHING)
-    rows = scaled.exact(points)
-    best = region.ranked(rows)[0]
-    if region.violation(rows[:, best]) < region.violation(ascent.values):
-        return replace(ascent, x=points[:, best], values=rows[:, best])
+    outputs = black_box.exact_outputs(points)
+    best = region.ranked(outputs)[0]
+    if region.violation(outputs[:, best]) < region.violation(ascent.values):
+        return replace(ascent, x=points[:, best], values=outputs[:, best])
     return ascent
 
 
-def _nearest_to_limits(scaled: ScaledTrials, ascent: Ascent, limits: Sequence[Limit]) -> Ascent:
+def _nearest_to_limits(black_box: ScaledTrials, ascent: Ascent, limits: Sequence[Limit]) -> Ascent:
     """Return an infeasible ascent at the multiple of its curve whose metrics come nearest to the stated `limits`.
 
     The search followed quantiles. One far in the tail ignores most replicates, so less fishing may bring the metrics
     themselves nearer.
     """
-    points = scaled.trials.variables.multiples(ascent.x, np.append(1, _LESS_FISHING))
-    scores = scaled.score(points)
+    points = black_box.trials.variables.multiples(ascent.x, np.append(1, _LESS_FISHING))
+    scores = black_box.score(points)
     misses = []
     for limit in limits:
         size = 1.0 if limit.metric.unit == "probability" else limit.size
-        misses.append(-limit.metric_margins(scores).min(axis=0, initial=0.0) / (size or 1.0))
+        misses.append(-limit.metric_slacks(scores).min(axis=0, initial=0.0) / (size or 1.0))
     best = int(np.nan_to_num(np.sum(misses, axis=0), nan=np.inf).argmin())
-    return replace(ascent, x=points[:, best], values=scaled.rows(points, scores)[:, best])
+    return replace(ascent, x=points[:, best], values=black_box.outputs(points, scores)[:, best])

@@ -1,6 +1,10 @@
 """Where the search for a curve starts: the forms that it tries, and shapes to scan in each.
 
 A *ray* is a batch of points, as columns, that are multiples of one shape. A scan takes the best point of each ray.
+
+A *curve* is a feedback rule that gives a TAC or an effort from a signal of the stock, and is linear between a few
+*knots*. A *point* is the vector of a curve's scaled parameters. A curve's *form* is whether it gives amounts or F/FMSY.
+A *ramp* is a shape that rises from 0 and then levels off, and a *mix* is the proportions in which the gears fish.
 """
 
 from typing import NamedTuple
@@ -71,7 +75,7 @@ def _relative_may_pay(trials: Trials[Curves]) -> bool:
     curves = trials.variables
     if curves.fixed["signal"] == "index" or len(curves.caps) > 1 or curves.caps[0] < np.inf:
         return False
-    if curves.controls.key == "tac":
+    if curves.controls.rule_key == "tac":
         return True
     # An effort is just a multiple of F/FMSY, unless the effort of MSY varies.
     drawn = [block.drawn() for block in trials.blocks]
@@ -106,7 +110,7 @@ def _signal_over_b_ratio(block: TrialBlock, reader: Feedback) -> Array:
 
 
 def constant_rays(curves: Curves) -> list[Array]:
-    """Return a ray of level curves for each of several mixes of gears. A single mix can afford more heights."""
+    """Return a ray of flat curves for each of several mixes of gears. A single mix can afford more heights."""
     single = len(curves.open) == 1
     near_msy = np.linspace(0.1, 1.5, 22 if single else 8)
     far_above = np.geomspace(1.8, 12, 6 if single else 3)
@@ -122,7 +126,7 @@ def ramp_rays(curves: Curves, constant: Array) -> list[Array]:
     A TAC also gets shapes that go on rising with the stock, as a ramp of F and an escapement do.
     """
     mix = _mix_of(curves, constant)
-    may_keep_rising = curves.controls.key == "tac" and not curves.relative
+    may_keep_rising = curves.controls.rule_key == "tac" and not curves.relative
     rays = []
     for ramp in _RAMPS:
         levels = _knots_on(ramp, curves.knots)

@@ -30,7 +30,7 @@ from mse.optimisation.policy.starts import (
 )
 from mse.optimisation.scores import AT_CEILING
 from mse_solvers import bridge
-from mse_solvers.black_box import SLACK
+from mse_solvers.black_box import FEASIBILITY_TOLERANCE
 from mse_solvers.bridge import PyomoSolution
 
 _MOST_RECHOICES = 3
@@ -136,6 +136,6 @@ def _refusal_if_infeasible(programme: Programme) -> Answer | None:
         if broken:
             message += f". At the nearest point it misses {listed(broken, most=4)}"
         return Answer("infeasible", message, solution.solver)
-    if solution.status == "optimal" and miss > SLACK:
+    if solution.status == "optimal" and miss > FEASIBILITY_TOLERANCE:
         return infeasible_answer(programme.trials, programme.control_values, solution.solver)
     return None

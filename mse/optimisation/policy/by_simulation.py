@@ -1,6 +1,9 @@
 """The two routes that run the simulator: "simulation", by finite differences, and "gradient", by exact derivatives.
 
 Both scan coarsely, climb with IPOPT from several starts on a few replicates, and finish from the best on them all.
+
+A *path* has a value of each control for each year. `scaled` is the trials as a solver's black box, in which the
+controls, the objective and the limits are all of about size 1.
 """
 
 from dataclasses import replace
@@ -26,7 +29,7 @@ from mse.optimisation.policy.starts import (
 from mse.optimisation.scores import AT_CEILING
 from mse_solvers.black_box import is_feasible, merit, merit_of
 from mse_solvers.ipopt import Solution
-from mse_solvers.polishing import along_ray
+from mse_solvers.polishing import best_multiple
 
 _MOST_STARTS = 3
 """The best points of the scan from which a constant policy is climbed."""
@@ -36,26 +39,28 @@ _LOWER_LEVELS = np.array([1, 0.96, 0.9, 0.8, 0.6, 0.3])
 """The multiples of the best policy on a few replicates that are tried as a start on them all."""
 _MANY_REPLICATES = 200
 """From so many replicates a run's time depends on their number, and only then can exact derivatives save any."""
-_RAY_RUNS = 24_000
+_LAST_SCAN_RUNS = 24_000
 """Points times replicates in the last scan. The more replicates there are, the smaller each drop in the objective."""
 
 
 def solve_by_simulation(
-    trials: PolicyTrials, hint: Array | None = None, kind: type[ScaledTrials] = ScaledTrials
+    trials: PolicyTrials, hint: Array | None = None, black_box_class: type[ScaledTrials] = ScaledTrials
 ) -> Answer:
     """Return the best constant policy or, for yearly controls, the best path that can be climbed to from it.
 
-    `hint` is a good constant policy in real units, which takes the place of all but the scan's best start. `kind` is
-    the black box on which the constant policy is climbed.
+    `hint` is a good constant policy in real units, which takes the place of all but the scan's best start.
+    `black_box_class` is the kind of black box on which the constant policy is climbed.
     """
-    few = scouting(trials)
-    scan = scan_constants(few)
-    scaled = scaled_policy(few, 1, scan.objective_size, kind=kind)
+    scouting_trials = scouting(trials)
+    scan = scan_constants(scouting_trials)
+    scaled = scaled_policy(scouting_trials, 1, scan.objective_size, kind=black_box_class)
     climbs = _rough_climbs(scaled, _constant_starts(scaled, scan.starts, hint))
     solution = max(climbs, key=_merit_favouring_convergence)
 
-    if few is not trials:
-        scaled = scaled_policy(trials, 1, scan.objective_size, kind=TapedTrials if _taping_pays(trials) else kind)
+    if scouting_trials is not trials:
+        scaled = scaled_policy(
+            trials, 1, scan.objective_size, kind=TapedTrials if _taping_pays(trials) else black_box_class
+        )
         solution = scaled.optimum(_start_on_more_replicates(scaled, solution.x))
     elif solution.status != "optimal" or trials.limits:
         solution = scaled.optimum(solution.x)
@@ -65,8 +70,9 @@ def solve_by_simulation(
         scaled = scaled_policy(trials, years, scan.objective_size / years, kind=ScaledTrials)
         solution = scaled.optimum(np.tile(solution.x, years))
     elif solution.status == "optimal" and _is_rough(scaled, solution.x):
-        count = int(np.clip(_RAY_RUNS // len(trials.weights), 18, 400))
-        solution = along_ray(scaled.exact, solution, scaled.upper, count)
+        # IPOPT may have stopped on a lower peak, so multiples of its policy are scanned.
+        count = int(np.clip(_LAST_SCAN_RUNS // len(trials.weights), 18, 400))
+        solution = best_multiple(scaled.exact_outputs, solution, scaled.upper, count)
     return answer_at(scaled, solution)
 
 
@@ -81,7 +87,7 @@ def solve_by_gradient(trials: PolicyTrials) -> Answer:
         )
         return replace(solve_by_simulation(trials), cautions=[Caution("untraceable", text)])
     if years == 1:
-        return solve_by_simulation(trials, kind=TapedTrials)
+        return solve_by_simulation(trials, black_box_class=TapedTrials)
     with progress("Climbing to the best path", None) as tick:
         return replace(_path_by_gradient(trials, tick), rival=best_scanned_constant(trials))
 
@@ -90,16 +96,16 @@ def _path_by_gradient(trials: PolicyTrials, tick: Tick) -> Answer:
     """Return the best yearly path. Several starts are first compared on a few replicates."""
     controls = trials.variables
     years = trials.plan.years
-    few = scouting(trials)
-    scan = scan_constants(few, avoid_ceilings=True)
-    on_few = scaled_policy(few, years, scan.objective_size / years, kind=TapedTrials)
+    scouting_trials = scouting(trials)
+    scan = scan_constants(scouting_trials, avoid_ceilings=True)
+    on_few = scaled_policy(scouting_trials, years, scan.objective_size / years, kind=TapedTrials)
     on_all = scaled_policy(trials, years, scan.objective_size / years, kind=TapedTrials)
     on_few.tick = tick
     on_all.tick = tick
 
     with_pulses = len(controls.names) == 1 and not controls.keys.max_change
     highest = START_UNDER_CAP * controls.caps / controls.sizes
-    paths = starting_paths(few, scan.starts[0], with_pulses=with_pulses)
+    paths = starting_paths(scouting_trials, scan.starts[0], with_pulses=with_pulses)
     starts = np.array([np.minimum(path, highest).ravel() for path in paths])
     if len(starts) == 1:
         return answer_at(on_all, on_all.optimum(starts[0]))
@@ -127,7 +133,7 @@ def _rough_climbs(scaled: ScaledTrials, starts: Array) -> list[Solution]:
     """Return where IPOPT alone gets to from each start."""
     climbs = []
     for start in starts:
-        scaled.align(start)
+        scaled.match_quantiles_at(start)
         climbs.append(scaled.climb(start, rough=True))
     return climbs
 
@@ -142,12 +148,12 @@ def _start_on_more_replicates(scaled: ScaledTrials, best_on_few: Array) -> Array
     if not (trials.limits or trials.goal.tail or _is_rough(scaled, best_on_few)):
         return best_on_few
     points = np.minimum(best_on_few[:, None] * _LOWER_LEVELS, scaled.upper[:, None])
-    return points[:, merit(scaled.exact(points)).argmax()]
+    return points[:, merit(scaled.exact_outputs(points)).argmax()]
 
 
 def _is_rough(scaled: ScaledTrials, point: Array) -> bool:
     """Return whether steps, counts of replicates, or ceilings nearby can have hidden a better point from IPOPT."""
-    if scaled.trials.goal.beyond_algebra or scaled.counts_replicates:
+    if scaled.trials.goal.non_algebraic_metrics or scaled.counts_replicates:
         return True
     return bool(scaled.score(1.01 * point[:, None])[AT_CEILING].any())
 
@@ -157,10 +163,10 @@ def _taping_pays(trials: PolicyTrials) -> bool:
 
     A run on tape costs about two plain ones, and each row of the Jacobian one more. Differences cost one a control.
     """
-    if trials.goal.beyond_algebra or len(trials.weights) < _MANY_REPLICATES:
+    if trials.goal.non_algebraic_metrics or len(trials.weights) < _MANY_REPLICATES:
         return False
-    rows = 1 + sum(len(limit.row_years) for limit in trials.limits)
-    if rows + 2 > len(trials.variables.names):
+    output_count = 1 + sum(len(limit.constraint_years) for limit in trials.limits)
+    if output_count + 2 > len(trials.variables.names):
         return False
     return not _tracing_fault(trials, years=1)
 

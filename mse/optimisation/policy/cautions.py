@@ -82,8 +82,8 @@ def _mining_at_the_end(trials: PolicyTrials, check: Check) -> list[Caution]:
     peak = check.fresh.late_peak_b_ratio
     end = check.fresh.last_b_ratio
     fish_left_are_worthless = trials.variables.yearly and not trials.variables.keys.terminal_value
-    held_at_bmsy = _guards_last_year(trials) and end > 0.99
-    if not (fish_left_are_worthless and end < MINED * peak) or held_at_bmsy:
+    kept_at_bmsy = _guards_last_year(trials) and end > 0.99
+    if not (fish_left_are_worthless and end < MINED * peak) or kept_at_bmsy:
         return []
     text = (
         f"The path mines the stock at the end of the horizon, from {peak:.2f} to {end:.2f} BMSY, since fish that "

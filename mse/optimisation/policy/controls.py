@@ -39,7 +39,7 @@ class Controls(Variables):
 
     keys: PolicyKeys
     """The policy's keys, with the route filled in."""
-    key: str
+    rule_key: str
     """The rule's key: tac, effort, or multiple for effort as a multiple of the base year."""
     names: tuple[str, ...]
     """The gears, or `WHOLE` alone for a total that is split by the base year's shares."""
@@ -47,9 +47,11 @@ class Controls(Variables):
     sizes: Array
     """The value at which each control alone would take about MSY. Solvers work in these units."""
     caps: Array
+    """The most that each control may be, in real units, or infinity."""
     mix: Array
     """The base year's shares of the catch."""
-    lean: bool = True
+    open_loop: bool = True
+    """Whether trials step the model directly with `project`, and not through the simulator's whole loop."""
 
     @property
     def yearly(self) -> bool:
@@ -58,7 +60,7 @@ class Controls(Variables):
     @property
     def cap_key(self) -> str:
         """The key of a model that caps these controls."""
-        return "max_catch" if self.key == "tac" else "max_effort_multiple"
+        return "max_catch" if self.rule_key == "tac" else "max_effort_multiple"
 
     @property
     def closed(self) -> Array:
@@ -68,6 +70,7 @@ class Controls(Variables):
     def for_rule(self, amounts: Iterable[T]) -> T | dict[str, T]:
         """Return an amount for each control as a rule takes them: by gear, or a total on its own."""
         by_name = dict(zip(self.names, amounts, strict=True))
+        # A total is always the only control, and is given as a bare amount.
         return by_name.get(WHOLE, by_name)
 
     def rule(self, point: Array) -> Rule:
@@ -77,18 +80,18 @@ class Controls(Variables):
             kind = Schedule
             amounts = point.T
         else:
-            kind = ConstantTac if self.key == "tac" else ConstantEffort
+            kind = ConstantTac if self.rule_key == "tac" else ConstantEffort
             amounts = point[0]
-        return kind(**{self.key: self.for_rule(amounts.tolist())})
+        return kind(**{self.rule_key: self.for_rule(amounts.tolist())})
 
-    def rule_over(self, points: Array, width: int) -> Rule:
+    def side_by_side_rule(self, points: Array, width: int) -> Rule:
         by_replicate = np.repeat(points, width, axis=-1)
         amounts = by_replicate.swapaxes(0, 1) if self.yearly else by_replicate[0]
-        return unchecked(self.rule(self.closed), **{self.key: self.for_rule(amounts)})
+        return unchecked(self.rule(self.closed), **{self.rule_key: self.for_rule(amounts)})
 
     def record(self, block: TrialBlock, points: Array) -> Record:
-        """Simulate the points. A lean record comes from `project`, with one row of events that marks any ceiling."""
-        if not self.lean:
+        """Simulate the points. In an open loop, `project` does it, and one row of events marks any ceiling."""
+        if not self.open_loop:
             return super().record(block, points)
         ops = NumpyOps()
         record = self.project(block, points, ops)
@@ -102,10 +105,10 @@ class Controls(Variables):
 
         It also runs on a solver's arrays. Each year's opening state passes through `carry`. `years` stops it early.
         """
-        once = block.drawn()
+        single_copy = block.drawn()
         replicates = block.drawn(points.shape[-1])
-        by_point = points[..., None] * self._per_unit(once)[:, :, None]
-        amounts = by_point.reshape(once.years, -1, replicates.size)  # By year, gear and replicate.
+        by_point = points[..., None] * self._per_unit(single_copy)[:, :, None]
+        amounts = by_point.reshape(single_copy.years, -1, replicates.size)  # By year, gear and replicate.
 
         def control_in(year: int, state: Array) -> Control:
             control = Control(**{self.keys.instrument: amounts[year]})
@@ -121,6 +124,7 @@ class Controls(Variables):
             for year, (dynamics, _, outcome, state) in enumerate(steps):
                 catches.append(outcome.catch)
                 efforts.append(outcome.effort)
+                # A model without prices has a profit of 0.
                 profits.append(0 * amounts[year] if dynamics.model.price is None else dynamics.profit(outcome))
                 if dynamics.spawns_late:  # The year's spawners are known only once it has been fished.
                     spawners[year] = dynamics.spawned(opening, state)
@@ -130,16 +134,16 @@ class Controls(Variables):
             record = {"catch": np.stack(catches), "effort": np.stack(efforts), "profit": np.stack(profits)}
             record["total_catch"] = record["catch"].sum(axis=1)
             record["total_profit"] = record["profit"].sum(axis=1)
-            record |= _stock_series(np.stack(spawners), once)
+            record |= _stock_series(np.stack(spawners), single_copy)
         return record | {"state": state}
 
     def _per_unit(self, replicates: Replicates) -> Array:
         """Return the TAC or effort that the fleet goes for under controls of 1, by year, gear and replicate."""
         baseline = replicates.dynamics.baseline
         amounts = np.ones((replicates.years, len(replicates.model.gears), replicates.size))
-        if self.key == "multiple":
+        if self.rule_key == "multiple":
             amounts *= baseline.effort
-        elif self.key == "tac":
+        elif self.rule_key == "tac":
             shares = baseline.shares if self.names == (WHOLE,) else 1
             amounts *= shares * catch_over_tac(replicates.management)
         errors = replicates.errors.get("implementation")
@@ -149,11 +153,11 @@ class Controls(Variables):
 PolicyTrials = Trials[Controls]
 
 
-def _stock_series(spawners: Array, once: Replicates) -> Record:
-    """Return spawning biomass and its ratios, as (years + 1, replicates), where the replicates `once` are repeated."""
+def _stock_series(spawners: Array, single_copy: Replicates) -> Record:
+    """Return spawning biomass and its ratios, as (years + 1, replicates), where each point runs on `single_copy`."""
     series = {"spawning_biomass": spawners}
-    for name, levels in reference_levels(once).items():
-        by_point = spawners.reshape(len(spawners), -1, once.size)
+    for name, levels in reference_levels(single_copy).items():
+        by_point = spawners.reshape(len(spawners), -1, single_copy.size)
         series[name] = (by_point / levels[: len(spawners), None]).reshape(spawners.shape)
     return series
 
@@ -163,9 +167,9 @@ def reference_levels(replicates: Replicates) -> dict[str, Array]:
     b_msy = np.empty((replicates.years + 1, replicates.dynamics.width))
     unfished = np.empty_like(b_msy)
     for year in range(replicates.years + 1):
-        points = replicates.dynamics.in_year(year).references
-        b_msy[year] = points.b_msy
-        unfished[year] = points.b0
+        references = replicates.dynamics.in_year(year).references
+        b_msy[year] = references.b_msy
+        unfished[year] = references.b0
     return {"b_ratio": b_msy, "depletion": unfished}
 
 
@@ -194,40 +198,49 @@ def control_problems(keys: PolicyKeys, models: Mapping[str, Model]) -> list[str]
     return problems
 
 
-def controls_for(keys: PolicyKeys, models: Mapping[str, Model], *, lean: bool) -> Controls:
-    """Return the controls that the keys ask for. Their caps are the tightest that any of the models has."""
-    key = _rule_key(keys, models)
-    first = next(iter(models.values()))
-    names = first.gears if keys.gears == "unrestricted" else (WHOLE,)
+def controls_for(keys: PolicyKeys, models: Mapping[str, Model], *, open_loop: bool) -> Controls:
+    """Return the controls that a policy's `keys` ask for, with their names, unit, sizes and caps.
+
+    A control's size is the value at which it alone would take MSY, going by the median over the models. Its cap is the
+    tightest that any model has. With `open_loop`, trials skip the simulator's observer and manager.
+    """
+    rule_key = _rule_key(keys, models)
+    first_model = next(iter(models.values()))
+    names = first_model.gears if keys.gears == "unrestricted" else (WHOLE,)
+    # A gear with no catch in the base year has a share of 0, which is divided by below.
     with np.errstate(all="ignore"):
-        mix = Dynamics.of(first).baseline.shares[:, 0] if len(names) > 1 else np.ones(1)
-        total_at_msy = np.median([_total_at_msy(key, Dynamics.of(model)) for model in models.values()])
+        # The mix only scales the controls and starts the search, so that of one model serves for all.
+        mix = Dynamics.of(first_model).baseline.shares[:, 0] if len(names) > 1 else np.ones(1)
+        total_at_msy = np.median([_total_at_msy(rule_key, Dynamics.of(model)) for model in models.values()])
         # To take MSY alone, a gear needs the whole TAC, or its own effort divided by its share of the catch.
-        sizes = np.full(len(mix), total_at_msy) if key == "tac" else total_at_msy / mix
-    caps = np.array([min(_cap(key, model, gear) for model in models.values()) for gear in names])
+        sizes = np.full(len(mix), total_at_msy) if rule_key == "tac" else total_at_msy / mix
+    caps = np.array([min(_cap(rule_key, model, gear) for model in models.values()) for gear in names])
     units = {
-        "tac": first.catch_unit or "catch",
-        "effort": "".join(first.effort_unit or "effort"),
+        "tac": first_model.catch_unit or "catch",
+        # The unit is text, or a tuple by gear. Absolute effort has a single gear, so joining gives its text.
+        "effort": "".join(first_model.effort_unit or "effort"),
         "multiple": "multiple of base-year effort",
     }
-    return Controls(keys, key, names, units[key], sizes, caps, mix, lean)
+    return Controls(keys, rule_key, names, units[rule_key], sizes, caps, mix, open_loop)
 
 
-def _total_at_msy(key: str, dynamics: Dynamics) -> float:
-    """Return the value of a rule's `key` that takes MSY with the base year's mix of gears."""
-    if key == "tac":
+def _total_at_msy(rule_key: str, dynamics: Dynamics) -> float:
+    """Return the value of `rule_key` that takes MSY with the base year's mix of gears."""
+    if rule_key == "tac":
         return dynamics.references.msy
-    if key == "multiple" and len(dynamics.gears) == 1:  # With several gears, the effort of MSY is a multiple already.
+    if (
+        rule_key == "multiple" and len(dynamics.gears) == 1
+    ):  # With several gears, the effort of MSY is a multiple already.
         return dynamics.references.effort_msy / dynamics.baseline.effort.item()
     return dynamics.references.effort_msy
 
 
-def _cap(key: str, model: Model, gear: str) -> float:
-    """Return a model's cap on a gear in the unit of a rule's `key`, or infinity if it has none."""
-    if key == "tac":
+def _cap(rule_key: str, model: Model, gear: str) -> float:
+    """Return a model's cap on a gear in the unit of `rule_key`, or infinity if it has none."""
+    if rule_key == "tac":
         return model.max_catch.get(gear, np.inf)
     multiple = model.max_effort_multiple.get(gear, np.inf)
-    if key == "effort" and multiple < np.inf:
+    if rule_key == "effort" and multiple < np.inf:
         return multiple * Dynamics.of(model).baseline.effort.item()
     return multiple
 

@@ -1,7 +1,10 @@
 """The exact Jacobian of a policy's objective and limits, by a sweep back through the models' own `step`.
 
-It is reverse-mode differentiation in two stages. A small tape gives the derivative of each row of the black box with
-respect to each replicate's metrics. Those are then the weights for a sweep along the tape of each block's simulation.
+It is reverse-mode differentiation in two stages. A small tape gives the derivative of each output with respect to each
+replicate's metrics. Those are then the weights for a sweep along the tape of each block's simulation.
+
+The *outputs* are the scaled objective and then each constraint's *slack*, which is at least 0 where that is met. A
+*tape* is a record of the operations of a calculation, and a *sweep* goes back along it to take derivatives.
 """
 
 from collections.abc import Iterator
@@ -54,13 +57,13 @@ class _TapedRun:
         `weights` has an array for each result, with a row for each sum.
         """
         gradients = np.zeros((len(weights[0]), self._controls.size))
-        rows_at_once = max(_MOST_IN_SWEEP // self._state_size, 1)
-        for first in range(0, len(gradients), rows_at_once):
-            rows = slice(first, first + rows_at_once)
-            weighted_results = zip(self.results, (each[rows] for each in weights), strict=True)
+        sums_at_once = max(_MOST_IN_SWEEP // self._state_size, 1)
+        for first in range(0, len(gradients), sums_at_once):
+            sums = slice(first, first + sums_at_once)
+            weighted_results = zip(self.results, (each[sums] for each in weights), strict=True)
             swept = self._tape.gradients(weighted_results, self._controls)
             if swept is not None:
-                gradients[rows] = swept.reshape(len(swept), -1)
+                gradients[sums] = swept.reshape(len(swept), -1)
         return gradients
 
 
@@ -104,6 +107,7 @@ class TapedTrials(ScaledTrials):
             scores = self.score(point[:, None])
         else:
             runs = list(self._runs(point))
+            # Join the blocks along the replicates, and add an axis for the single point.
             by_run = [map(value_of, run.results) for run in runs]
             arrays = [np.concatenate(parts, axis=-1)[..., None, :] for parts in zip(*by_run, strict=True)]
             scores = self.trials.scores_from(self.metrics, arrays)
@@ -115,30 +119,31 @@ class TapedTrials(ScaledTrials):
         for block in self._blocks:
             yield _TapedRun(self, block, self.unscaled(point[:, None]))
 
-    def smooth(self, points: Array, scores: Scores | None = None) -> Array:
-        """Return the smooth rows. A single point is run on tape, ready for its Jacobian."""
+    def smooth_outputs(self, points: Array, scores: Scores | None = None) -> Array:
+        """Return the smooth outputs. A single point is run on tape, ready for its Jacobian."""
         if points.shape[1] == 1:
             scores = self._evaluation(points[:, 0]).scores
-        return super().smooth(points, scores)
+        return super().smooth_outputs(points, scores)
 
     @property
     def _climb_options(self) -> ClimbOptions:
         """The options with the exact Jacobian. A limit may depend on any control, and a change on only two."""
-        limit_rows = sum(len(limit.row_years) for limit in self.trials.limits)
-        of_limits = np.ones((limit_rows, len(self.upper)))
+        limit_constraint_count = sum(len(limit.constraint_years) for limit in self.trials.limits)
+        of_limits = np.ones((limit_constraint_count, len(self.upper)))
         sparsity = np.vstack([of_limits, *self._linear_jacobian]) != 0
         return replace(super()._climb_options, jacobian=self.jacobian, sparsity=sparsity)
 
     def jacobian(self, point: Array) -> Array:
-        """Return the derivatives of each row of `smooth` at a scaled point, as (rows, variables)."""
+        """Return the derivatives of each output of `smooth_outputs` at a scaled point, as (outputs, variables)."""
         if self.tick:
             self.tick(1)
         evaluation = self._evaluation(point)
-        weights = self._rows_by_metric(evaluation.scores)
+        weights = self._output_gradients_by_metric(evaluation.scores)
         in_real_units = np.zeros(())
         first = 0
         with np.errstate(all="ignore"):
             for block, run in zip(self._blocks, evaluation.runs or self._runs(point), strict=True):
+                # Take the single point, and this block's replicates.
                 own_weights = [each[..., 0, first : first + block.width] for each in weights]
                 in_real_units = in_real_units + run.gradients(own_weights)
                 first += block.width
@@ -146,26 +151,26 @@ class TapedTrials(ScaledTrials):
 
     @cached_property
     def _linear_jacobian(self) -> list[Array]:
-        """The derivatives of the linear margins, which are their values at the unit vectors."""
-        return self._linear_margins(np.eye(len(self.upper)))
+        """The derivatives of the linear slacks, which are their values at the unit vectors."""
+        return self._linear_slacks(np.eye(len(self.upper)))
 
-    def _rows_by_metric(self, scores: Scores) -> list[Array]:
+    def _output_gradients_by_metric(self, scores: Scores) -> list[Array]:
         """Return, for each metric, the derivatives of the objective and the limits with respect to each of its values.
 
-        Each array is (rows, *the shape of the metric's scores).
+        Each array is (outputs, *the shape of the metric's scores).
         """
         tape = Tape()
         inputs = [tape.note(scores[metric]) for metric in self.metrics]
-        rows = self._linearised_rows(scores, self.trials.scores_from(self.metrics, inputs))  # type: ignore[arg-type]
-        each_row_alone = np.eye(len(rows))[..., None]
+        outputs = self._linearised_outputs(scores, self.trials.scores_from(self.metrics, inputs))  # type: ignore[arg-type]
+        each_output_alone = np.eye(len(outputs))[..., None]
         by_metric = []
         for values in inputs:
-            derivatives = tape.gradients([(rows, each_row_alone)], values)
-            by_metric.append(np.zeros((len(rows), *values.shape)) if derivatives is None else derivatives)
+            derivatives = tape.gradients([(outputs, each_output_alone)], values)
+            by_metric.append(np.zeros((len(outputs), *values.shape)) if derivatives is None else derivatives)
         return by_metric
 
-    def _linearised_rows(self, scores: Scores, traced: Scores) -> Array:
-        """Return traced rows that have the derivatives of the objective and the limits, though not their values.
+    def _linearised_outputs(self, scores: Scores, traced: Scores) -> Array:
+        """Return traced outputs that have the derivatives of the objective and the limits, though not their values.
 
         Sorting cannot be traced, so a tail mean or a quantile is replaced by a sum that is weighted by its gradient.
         """
@@ -174,17 +179,17 @@ class TapedTrials(ScaledTrials):
         weights = scores.weights
         if goal.tail:
             weights = risk.tail_mean_gradient(scores[goal.objective], scores.weights, goal.tail)
-        rows = [(traced[goal.objective] * weights).sum(axis=-1)[None] / self.objective_size]
+        outputs = [(traced[goal.objective] * weights).sum(axis=-1)[None] / self.objective_size]
         for position, limit in enumerate(trials.limits):
             if isinstance(limit, Floor):
                 sample = limit.sample(traced)
                 width = self._smoothing[position].width if position in self._smoothing else None
                 gradient = risk.quantile_gradient(value_of(sample.values), sample.weights, limit.share, width)
-                margins = (sample.values * gradient).sum(axis=-1)
+                slacks = (sample.values * gradient).sum(axis=-1)
             else:
-                margins = limit.margins(traced)
-            rows.append(margins / trials.margin_size(limit))
-        return np.concatenate(rows)
+                slacks = limit.slacks(traced)
+            outputs.append(slacks / trials.slack_size(limit))
+        return np.concatenate(outputs)
 
 
 def _size_on_tape(block: TrialBlock) -> int:
@@ -200,10 +205,10 @@ def why_untraceable(taped: TapedTrials) -> str:
     years = len(taped.upper) // len(mix)
     point = np.minimum(np.tile(0.4 * mix + 0.01, years), taped.upper / 2)
     step = 1e-6 * point * np.cos(np.arange(len(point)))  # Each variable moves by a different amount.
-    behind, here, ahead = taped.exact(np.column_stack([point - step, point, point + step])).T
+    behind, here, ahead = taped.exact_outputs(np.column_stack([point - step, point, point + step])).T
     try:
         predicted_rise = taped.jacobian(point) @ step
-        traced_here = taped.smooth(point[:, None])[:, 0]
+        traced_here = taped.smooth_outputs(point[:, None])[:, 0]
     except Exception as error:
         if is_out_of_memory(error):
             raise
@@ -211,8 +216,8 @@ def why_untraceable(taped: TapedTrials) -> str:
 
     # At a corner, the derivative is that of one side.
     rises = np.array([here - behind, ahead - here])
-    slack = 1e-3 * np.abs(predicted_rise) + 1e-10 * (1 + np.abs(here))
-    agrees = (predicted_rise >= rises.min(axis=0) - slack) & (predicted_rise <= rises.max(axis=0) + slack)
+    tolerance = 1e-3 * np.abs(predicted_rise) + 1e-10 * (1 + np.abs(here))
+    agrees = (predicted_rise >= rises.min(axis=0) - tolerance) & (predicted_rise <= rises.max(axis=0) + tolerance)
     return "" if agrees.all() and np.allclose(traced_here, here) else "traced, it gives other results"
 
 

@@ -168,16 +168,16 @@ class Programme:
         for limit in self.trials.limits:
             years: list[int | None]
             if isinstance(limit, Floor):
-                margins = scores[limit.scored] - limit.level * (1 + _FLOOR_CLEARANCE)
+                slacks = scores[limit.scored] - limit.level * (1 + _FLOOR_CLEARANCE)
                 years = list(limit.years)
             else:
-                margins = limit.margins(scores)[:, None]
-                years = list(limit.row_years)
-            size = self.trials.margin_size(limit)
-            constraints = np.empty(margins.shape, dtype=object)
-            for (row, replicate), margin in np.ndenumerate(margins):
+                slacks = limit.slacks(scores)[:, None]
+                years = list(limit.constraint_years)
+            size = self.trials.slack_size(limit)
+            constraints = np.empty(slacks.shape, dtype=object)
+            for (row, replicate), slack in np.ndenumerate(slacks):
                 label = ConstraintLabel(limit.name, limit.gear, years[row], limit.variable)
-                constraints[row, replicate] = self._add_constraint(margin + inner.miss * size >= 0, label)
+                constraints[row, replicate] = self._add_constraint(slack + inner.miss * size >= 0, label)
             by_limit.append(constraints)
         return by_limit
 

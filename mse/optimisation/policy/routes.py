@@ -58,7 +58,7 @@ def trials_for(keys: PolicyKeys, study: Study, only: str | None = None) -> Polic
 
     route = keys.route or _default_route(keys, goal, plan, control_count)
     _refuse_unfit_route(route, goal, control_count)
-    controls = controls_for(keys.replace(route=route), question.must_suit, lean=not goal.beyond_algebra)
+    controls = controls_for(keys.replace(route=route), question.must_suit, open_loop=not goal.non_algebraic_metrics)
     metrics = [goal.objective, *(limit.scored for limit in goal.limits), AT_CEILING]
     on_one = Trials(goal, controls, metrics, question.models, plan, range(1), side_by_side=True)
     if route == "algebraic":
@@ -84,7 +84,7 @@ def _solver_problems(keys: PolicyKeys, plan: Plan) -> list[str]:
 
 def _default_route(keys: PolicyKeys, goal: Goal, plan: Plan, control_count: int) -> Route:
     """Return the route to take if none is given. An algebraic model that proves too large gives way to "gradient"."""
-    if goal.beyond_algebra or keys.controls == "constant":
+    if goal.non_algebraic_metrics or keys.controls == "constant":
         return "simulation"
     # The few replicates of a Pyomo model cannot measure a small risk.
     limits_a_risk = plan.size > 1 and any(isinstance(limit, Floor) and limit.share for limit in goal.limits)
@@ -93,7 +93,7 @@ def _default_route(keys: PolicyKeys, goal: Goal, plan: Plan, control_count: int)
 
 def _refuse_unfit_route(route: Route, goal: Goal, control_count: int) -> None:
     """Raise `InputError` if the route cannot express the goal, or cannot take so many controls."""
-    beyond = listed(dict.fromkeys(metric.name for metric in goal.beyond_algebra))
+    beyond = listed(dict.fromkeys(metric.name for metric in goal.non_algebraic_metrics))
     if route != "simulation" and beyond:
         raise InputError(
             f"route is {route}, which cannot express {beyond}: it takes npv and mean_catch, and limits on risks. "

@@ -22,22 +22,23 @@ _AT_CAP = 1e-4
 def scaled_policy(trials: PolicyTrials, years: int = 1, objective_size: float | None = None, *, kind: type[S]) -> S:
     """Return the trials as a black box of this `kind`, whose point is the controls over their sizes, year after year.
 
-    With `years` of 1 the controls are constant. A limit on their change from year to year adds linear margins.
+    With `years` of 1 the controls are constant. A limit on their change from year to year adds linear slacks.
     """
     controls = trials.variables
     max_change = controls.keys.max_change
 
-    def change_margins(points: Array) -> list[Array]:
+    def change_slacks(points: Array) -> list[Array]:
         """Return by how much each control is under its largest rise, and over its largest fall."""
         if not max_change:
             return []
+        # A point runs year after year, so these two are the same controls a year apart.
         before = points[: -len(controls.names)]
         after = points[len(controls.names) :]
         return [(1 + max_change) * before - after, after - (1 - max_change) * before]
 
     sizes = np.tile(controls.sizes, (years, 1))
     caps = np.tile(controls.caps, (years, 1))
-    return kind(trials, sizes, caps, objective_size or trials.objective_size, change_margins)
+    return kind(trials, sizes, caps, objective_size or trials.objective_size, change_slacks)
 
 
 def answer_at(scaled: ScaledTrials, solution: Solution) -> Answer:
@@ -49,7 +50,7 @@ def answer_at(scaled: ScaledTrials, solution: Solution) -> Answer:
     costs = []
     if solution.status == "optimal":
         costs = _costs_of_constraints(scaled, solution) + _costs_of_caps(scaled, solution)
-    if trials.goal.beyond_algebra:  # The solver's own figure may have another sign, or stand in for infinity.
+    if trials.goal.non_algebraic_metrics:  # The solver's own figure may have another sign, or stand in for infinity.
         objective = float(trials.goal.value(trials.at(point)))
     else:
         objective = float(solution.objective * scaled.objective_size)
@@ -70,9 +71,9 @@ def _costs_of_constraints(scaled: ScaledTrials, solution: Solution) -> list[Cons
 
     # Each constraint in the solver's order. For the present, its value is what a real unit is in scaled ones.
     constraints = [
-        ConstraintCost(limit.name, limit.gear, year, limit.variable, 1 / trials.margin_size(limit))
+        ConstraintCost(limit.name, limit.gear, year, limit.variable, 1 / trials.slack_size(limit))
         for limit in trials.limits
-        for year in limit.row_years
+        for year in limit.constraint_years
     ]
     if controls.keys.max_change:
         on_change = [
@@ -82,7 +83,8 @@ def _costs_of_constraints(scaled: ScaledTrials, solution: Solution) -> list[Cons
         ]
         constraints += on_change + on_change  # Those on a rise, and then those on a fall.
 
-    # An interior-point method leaves both a margin and a multiplier above 0. The larger tells whether a limit binds.
+    # An interior-point method leaves both a slack and a multiplier above 0. The larger tells whether a limit binds.
+    # The multiplier of a constraint is at most 0, so it is negated to give a cost.
     binding = -solution.multipliers > np.maximum(solution.constraints, _LEAST_MULTIPLIER)
     return [
         replace(constraint, value=-multiplier * scaled.objective_size * constraint.value)

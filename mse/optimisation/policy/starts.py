@@ -2,6 +2,9 @@
 
 Each stock-out makes the objective drop, so it has many local maxima, and a local search needs good starts. All points
 here are scaled, so that a control of 1 would alone take about MSY.
+
+A *path* has a value of each control for each year. A *mix* is the proportions in which the gears fish. A point's
+*merit* is its scaled objective if it meets the limits, and far lower if not.
 """
 
 from typing import NamedTuple
@@ -109,13 +112,13 @@ def _local_maxima(merits: Array) -> Array:
 
 def _merits(scaled: ScaledTrials, points: Array, scores: Scores, *, avoid_ceilings: bool) -> Array:
     """Return the merit of each point, or raise `ValueError` if the model cannot be scored even at the first."""
-    rows = scaled.rows(points, scores)
-    finite = np.isfinite(rows).all(axis=0)
+    outputs = scaled.outputs(points, scores)
+    finite = np.isfinite(outputs).all(axis=0)
     # A user's metric may have no value at the first point, which in a scan is no fishing.
-    usable = finite.any() if scaled.trials.goal.beyond_algebra else finite[0]
+    usable = finite.any() if scaled.trials.goal.non_algebraic_metrics else finite[0]
     if not usable:
         raise ValueError("the model gives values that are infinite or not a number")
-    merits = merit(rows)
+    merits = merit(outputs)
     if avoid_ceilings:
         merits = merits - _CEILING_PENALTY * scores[AT_CEILING].any(axis=-1)
     return merits
@@ -125,8 +128,9 @@ def best_scanned_constant(trials: PolicyTrials) -> Array | None:
     """Return the scan's best constant policy in real units, ceilings allowed, or None if it misses a limit."""
     scaled = scaled_policy(trials, kind=ScaledTrials)
     best = scan_constants(scouting(trials)).starts[0][:, None]
-    margins = scaled.exact(best)[1:]
-    return scaled.unscaled(best)[..., 0] if margins.min(initial=0.0) >= 0 else None
+    # Row 0 is the objective.
+    slacks = scaled.exact_outputs(best)[1:]
+    return scaled.unscaled(best)[..., 0] if slacks.min(initial=0.0) >= 0 else None
 
 
 def starting_paths(trials: PolicyTrials, constant: Array, *, with_pulses: bool) -> list[Array]:
@@ -165,6 +169,7 @@ def _pulsed_paths(trials: PolicyTrials, constant: Array) -> list[Array]:
 
     scaled = scaled_policy(trials.on(trials.replicates[:_LEAST_SCOUTING_REPLICATES]), years, kind=ScaledTrials)
     # The first point is the constant policy itself.
+    # Each shape scales the constant policy year by year, giving (years times controls, points).
     points = np.minimum(np.kron([np.ones(years), *shapes], constant).T, scaled.upper[:, None])
     merits = _merits(scaled, points, scaled.score(points), avoid_ceilings=True)
     best_by_period: dict[int, Array] = {}

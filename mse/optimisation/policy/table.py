@@ -116,19 +116,21 @@ def _solve_for_model(task: _ModelTask) -> Finding:
 
 
 def _optimum(trials: PolicyTrials, confidence: float | None, edit: Edit | None = None) -> Optimum:
-    """Return the checked optimum. With a `confidence`, it is solved again if it leaves too little room on a limit."""
+    """Return the checked optimum. With a `confidence`, it is solved again if it leaves too little slack on a limit."""
 
     def solve_for(goal: Goal) -> Answer:
         return solve(replace(trials, goal=goal), partial(by_route, edit=edit))
 
     answer = solve_for(trials.goal)
-    margins = SafetyMargins(trials.goal, confidence, len(trials.replicates))
-    on_margins: list[Caution] = []
-    if answer.rule and margins.are_wanted(trials.plan):
+    safety_margins = SafetyMargins(trials.goal, confidence, len(trials.replicates))
+    margin_cautions: list[Caution] = []
+    if answer.rule and safety_margins.are_wanted(trials.plan):
         scores = trials.replay(answer.rule, *trials.goal.metrics)
-        answer, on_margins = margins.solve_again(answer, scores, solve_for, lambda tight: tight.status == "optimal")
+        answer, margin_cautions = safety_margins.solve_again(
+            answer, scores, solve_for, lambda tight: tight.status == "optimal"
+        )
     answer = checked_policy(trials, answer)
-    return Optimum._of(trials, replace(answer, cautions=[*answer.cautions, *on_margins]))
+    return Optimum._of(trials, replace(answer, cautions=[*answer.cautions, *margin_cautions]))
 
 
 @documented(Policy, Plan, STUDY_ARGUMENTS)

@@ -80,8 +80,8 @@ class PriceUnits:
     def _control(self) -> str:
         """One unit of the controls. A user's unit of effort is often a plural, such as days, so it is put aside."""
         controls = self.trials.variables
-        if controls.key == "tac":
+        if controls.rule_key == "tac":
             return self._catch
-        if controls.key == "multiple":
+        if controls.rule_key == "multiple":
             return controls.unit
         return "unit of effort" if controls.unit == "effort" else f"unit of effort ({controls.unit})"

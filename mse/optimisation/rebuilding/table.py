@@ -106,8 +106,9 @@ def _highest_constant(trials: PolicyTrials) -> Answer:
     """
 
     def rebuilds(levels: Array) -> Array:
-        (margins,) = trials.margins(trials.score(levels[None, None]))
-        return margins.min(axis=0) >= 0
+        # The points are (years, controls, points), with one year and one control. There is one limit.
+        (slacks,) = trials.slacks(trials.score(levels[None, None]))
+        return slacks.min(axis=0) >= 0
 
     highest = last_holding(rebuilds, trials.variables.sizes[0] * _BRACKETS, rounds=12)
     if np.isinf(highest):
@@ -130,6 +131,7 @@ def _shortest_deadline(trials: PolicyTrials) -> str:
     years = len(is_rebuilt)
     if not is_rebuilt[-1]:
         return f"Even so the stock is not rebuilt with that probability in all {years} years of the projection"
+    # Count back from the last year to the first in which it is not rebuilt.
     rebuilt_years_at_end = int(is_rebuilt[::-1].argmin())
     return f"The shortest deadline that can be met is {years - rebuilt_years_at_end + 1} years"
 

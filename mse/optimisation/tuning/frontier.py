@@ -43,7 +43,7 @@ _WORDING = replace(WORDING, mining="", fallback="{fallback}.")
 
 
 class _FrontierPoint(NamedTuple):
-    """A row of the frontier's table, on fresh replicates. x is the metric that is held, and y the objective."""
+    """A row of the frontier's table, on fresh replicates. x is the limited metric, and y the objective."""
 
     level: float
     x_metric: str
@@ -74,7 +74,7 @@ class Frontier(Searching):
         return [*goal.metrics, against]
 
     def prepare(self, study: Study) -> tuple[dict[str, Space], Goal, Metric]:
-        """Return the settings that may be tried for each rule, the goal, and the metric that is held to each level."""
+        """Return the settings that may be tried for each rule, the goal, and the metric that each level limits."""
         problems = Problems()
         spaces = problems.attempt("", self._spaces, study) or {}
         goal = self._goal(study, problems, spaces.values(), {})
@@ -111,9 +111,10 @@ class Frontier(Searching):
         spaces, goal, against = self.prepare(study)
         stated_levels = self._stated_levels(against)
         # Levels that must wait for the scans have a stand-in, so that the metric is scored.
-        level_limits = [_held_to(against, level, study.plan.years) for level in stated_levels or [0.0]]
+        level_limits = [_no_worse_than(against, level, study.plan.years) for level in stated_levels or [0.0]]
         whole_goal = replace(goal, limits=[*goal.limits, *level_limits])
         tuners = {rule: Tuner(study, space, whole_goal, pool, self.training) for rule, space in spaces.items()}
+        # A search's values are the objective in row 0, the user's limits, and then the metric `against`.
         against_row = 1 + len(goal.limits)
         levels = stated_levels or _levels_from_scans(list(tuners.values()), against_row, against)
 
@@ -147,7 +148,7 @@ class Frontier(Searching):
         return list(_RISK_LEVELS) if isinstance(against, Risk) else []
 
 
-def _held_to(metric: Metric, level: float, years: int) -> Limit:
+def _no_worse_than(metric: Metric, level: float, years: int) -> Limit:
     """Return the limit that a metric be no worse than a level."""
     if metric.better == "lower":
         return limit_on(metric, None, level, "against", years)
@@ -203,6 +204,7 @@ def _missed_levels(
         return
     strictest = min(best_by_level) if against.better == "lower" else max(best_by_level)
     closest = best_by_level[strictest]
+    # The row of `against` follows those of the objective and the user's limits.
     reached = closest.values[1 + len(goal.limits)]
     within = " within the limits" if goal.limits else ""
     yield Caution(

@@ -1,8 +1,10 @@
 """The method without derivatives: a scan and shrinking boxes, on trials of a rule's settings.
 
-`mse_solvers.tuning` does the searching. It sees each setting as a column of *rows*: the objective, the metric of each
-limit and of each target, and then a *guide* to each limit on a risk. A risk moves in steps, whereas its guide, which is
-made from a quantile of the stock, is continuous and is at least 0 just where the limit is met.
+`mse_solvers.tuning` does the searching. It sees each setting as a column of *outputs*: the objective, the metric of
+each limit and of each target, and then a *guide* to each limit on a risk. A risk moves in steps, whereas its guide,
+which is made from a quantile of the stock, is continuous and is at least 0 just where the limit is met.
+
+A *setting* is a value for each parameter that is varied. An output's *row* is its position in that order, from 0.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -52,24 +54,25 @@ class Tuner:
     def __init__(self, study: Study, space: Space, goal: Goal, pool: Pool, training: int | None) -> None:
         self.space = space
         self.goal = goal
-        self._guided = [limit for limit in goal.limits if isinstance(limit, Floor) and limit.scale]
+        self._guided_floors = [limit for limit in goal.limits if isinstance(limit, Floor) and limit.scale]
         plan = study.plan
-        metrics = [*goal.metrics, *(limit.scored for limit in self._guided)]
+        metrics = [*goal.metrics, *(limit.scored for limit in self._guided_floors)]
         models = {name: study.models[name] for name in study.weights}
         replicates = range(1) if plan.deterministic else range(training or plan.size)
         self.trials = Trials(goal, space, metrics, models, plan, replicates, pool=pool)
-        self._unscored_rows = np.full(len(metrics), np.nan)
+        self._unscored_outputs = np.full(len(metrics), np.nan)
         self._start_afresh()
 
     # The goal, as the solver takes it
 
     def row_limits(self, limits: Sequence[Limit]) -> list[RowLimit]:
-        """Return some of the goal's limits as limits on rows, with one for each of their thresholds."""
+        """Return some of the goal's limits as limits on outputs, with one for each of their thresholds."""
         first_guide = len(self.goal.metrics)
         row_limits = []
         for limit in limits:
+            # Row 0 is the objective.
             row = 1 + self.goal.limits.index(limit)
-            guide = next((row for row, guided in enumerate(self._guided, first_guide) if guided is limit), None)
+            guide = next((row for row, guided in enumerate(self._guided_floors, first_guide) if guided is limit), None)
             row_limits += [RowLimit(row, side.threshold, side.sign, guide) for side in limit.sides]
         return row_limits
 
@@ -112,14 +115,14 @@ class Tuner:
         if not self.trials.side_by_side:
             return found
         self.trials.side_by_side = False
-        alone = self._simulated_rows(np.column_stack([best.point for best in found]))
+        alone = self._simulated_outputs(np.column_stack([best.point for best in found]))
         if np.allclose(alone, [best.values for best in found], rtol=1e-6):
             return found
         self._start_afresh()
         return solve()
 
     def training_scores(self, best: BestPoint) -> Scores:
-        """Return a setting's scores on the training replicates, with all that the margins of its limits need."""
+        """Return a setting's scores on the training replicates, with all that the slacks of its limits need."""
         return self.trials.replay(self.space.rule(best.point), *(limit.scored for limit in self.goal.limits))
 
     def check(self, best: BestPoint, limits: Sequence[Limit], wording: Wording = WORDING) -> Check:
@@ -153,37 +156,37 @@ class Tuner:
 
     def _start_afresh(self) -> None:
         """Forget every setting that has been tried, and run the first scan."""
-        self._rows_by_setting: dict[tuple[float, ...], Array] = {}
+        self._outputs_by_setting: dict[tuple[float, ...], Array] = {}
         self._failures: list[str] = []
         resolution = _RESOLUTION_DETERMINISTIC if self.trials.plan.deterministic else _RESOLUTION_NOISY
-        self.search = CubeSearch(self._rows, self.space.start, resolution)
+        self.search = CubeSearch(self._outputs, self.space.start, resolution)
         if np.isnan(self.search.values).any(axis=0).all():
             cause = self._failures[0] if self._failures else ""
             raise RunError(f"No setting could be scored. {cause}")
 
-    def _rows(self, points: Array) -> Array:
-        """Return the solver's values, as (rows, points). They are NaN for a setting that makes no rule, or fails.
+    def _outputs(self, points: Array) -> Array:
+        """Return the solver's values, as (outputs, points). They are NaN for a setting that makes no rule, or fails.
 
         Several points may round to the same setting, which is simulated only once.
         """
         settings = [self.space.setting(point) for point in points.T]
         keys = [tuple(setting.values()) for setting in settings]
-        new = []
+        new_positions = []
         for position, key in enumerate(keys):
-            if key not in self._rows_by_setting:
-                self._rows_by_setting[key] = self._unscored_rows
+            if key not in self._outputs_by_setting:
+                self._outputs_by_setting[key] = self._unscored_outputs
                 if self.space.allows(settings[position]):
-                    new.append(position)
+                    new_positions.append(position)
 
         most = max(_REPLICATES_AT_ONCE // len(self.trials.weights), 1)
-        for first in range(0, len(new), most):
-            positions = new[first : first + most]
-            for position, rows in zip(positions, self._simulated_rows(points[:, positions]), strict=True):
-                self._rows_by_setting[keys[position]] = rows
-        return np.array([self._rows_by_setting[key] for key in keys]).T
+        for first in range(0, len(new_positions), most):
+            positions = new_positions[first : first + most]
+            for position, outputs in zip(positions, self._simulated_outputs(points[:, positions]), strict=True):
+                self._outputs_by_setting[keys[position]] = outputs
+        return np.array([self._outputs_by_setting[key] for key in keys]).T
 
-    def _simulated_rows(self, points: Array) -> list[Array]:
-        """Simulate the points, and return the rows of each. Those of one that fails are NaN, and the cause is noted."""
+    def _simulated_outputs(self, points: Array) -> list[Array]:
+        """Simulate the points, and return the outputs of each. If one fails they are NaN, and the cause is noted."""
         scores, failures = self.trials.score_allowing_failures(points)
         by_point = []
         for position, point in enumerate(points.T):
@@ -192,16 +195,17 @@ class Tuner:
             elif any(np.isnan(values).any() for values in scores.at(position).arrays):
                 failure = "a metric is not a number"
             else:
-                by_point.append(self._rows_of(scores.at(position)))
+                by_point.append(self._outputs_of(scores.at(position)))
                 continue
             self._failures.append(f"With {in_words(self.space.setting(point))}, {failure}.")
-            by_point.append(self._unscored_rows)
+            by_point.append(self._unscored_outputs)
         return by_point
 
-    def _rows_of(self, scores: Scores) -> Array:
-        """Return the rows of a single setting from its scores."""
+    def _outputs_of(self, scores: Scores) -> Array:
+        """Return the outputs of a single setting from its scores."""
         objective, *others = (scores.estimate(metric).value for metric in self.goal.metrics)
-        guides = [floor.reached(scores).min() / floor.level - (1 - ROUND_OFF) for floor in self._guided]
+        # A guide is the share by which the lowest quantile exceeds its level, with an allowance for round-off.
+        guides = [floor.reached(scores).min() / floor.level - (1 - ROUND_OFF) for floor in self._guided_floors]
         return np.array([self.goal.sign * objective, *others, *guides])
 
 

@@ -126,7 +126,7 @@ class Space(Variables):
             groups.setdefault(whole_values, []).append(position)
         return list(groups.values())
 
-    def rule_over(self, points: Array, width: int) -> Rule:
+    def side_by_side_rule(self, points: Array, width: int) -> Rule:
         """Return one rule whose parameters are arrays over the points' replicates. Whole numbers must agree."""
         settings = [self.setting(point) for point in points.T]
         values: dict[str, float | Array] = dict(settings[0])

@@ -182,18 +182,18 @@ class Tune(Searching):
     def tuned(self, heading: str, study: Study, pool: Pool) -> tuple[Tuned, list[Caution]]:
         """Tune the rule, and return the result as users see it, with its cautions under this heading."""
         space, goal = self.prepare(study)
-        (tuner, best), on_margins = self._solve_with_margins(space, goal, study, pool)
+        (tuner, best), margin_cautions = self._solve_with_margins(space, goal, study, pool)
         setting = space.setting(best.point)
-        demands = [*goal.limits, *tuner.targets]
-        check = tuner.check(best, demands)
+        limits_and_targets = [*goal.limits, *tuner.targets]
+        check = tuner.check(best, limits_and_targets)
 
         if best.status == "infeasible":
             rule = None
-            cautions = [_no_setting(setting, best, demands)]
+            cautions = [_no_setting(setting, best, limits_and_targets)]
         else:
             rule = space.rule(best.point)
             cautions = [*check.broken_limits, *check.mining, *space.edge_cautions(setting), *check.fallbacks]
-        cautions += [*out_of_steps(best), *tuner.cautions(), *check.shared_errors, *on_margins]
+        cautions += [*out_of_steps(best), *tuner.cautions(), *check.shared_errors, *margin_cautions]
         cautions = [replace(caution, heading=heading) for caution in cautions]
 
         rows = _metric_rows(goal, tuner.targets, best, check.fresh)
@@ -205,25 +205,27 @@ class Tune(Searching):
     def _solve_with_margins(self, space: Space, goal: Goal, study: Study, pool: Pool) -> tuple[_Solve, list[Caution]]:
         """Return the search, and cautions on its safety margins. With a confidence it may be run a second time."""
 
-        def solve_for(held: Goal) -> _Solve:
-            tuner = Tuner(study, space, held, pool, self.training)
+        def solve_for(goal_to_meet: Goal) -> _Solve:
+            tuner = Tuner(study, space, goal_to_meet, pool, self.training)
             return _Solve(tuner, tuner.best())
 
         def is_feasible(solve: _Solve) -> bool:
             return solve.best.status != "infeasible"
 
-        plain = solve_for(goal)
-        margins = SafetyMargins(goal, self.confidence, self.training or study.plan.size)
-        if is_feasible(plain) and margins.are_wanted(study.plan):
-            return margins.solve_again(plain, plain.tuner.training_scores(plain.best), solve_for, is_feasible)
-        return plain, []
+        untightened = solve_for(goal)
+        safety_margins = SafetyMargins(goal, self.confidence, self.training or study.plan.size)
+        if is_feasible(untightened) and safety_margins.are_wanted(study.plan):
+            return safety_margins.solve_again(
+                untightened, untightened.tuner.training_scores(untightened.best), solve_for, is_feasible
+            )
+        return untightened, []
 
 
-def _no_setting(closest: Setting, best: BestPoint, demands: Sequence[Limit]) -> Caution:
+def _no_setting(closest: Setting, best: BestPoint, limits_and_targets: Sequence[Limit]) -> Caution:
     """Return the failure which says what the closest setting gives for each limit and target."""
     gives = listed(
         f"{demand.metric.name} {number(float(best.values[row]))} (wanted: {demand.demand})"
-        for row, demand in enumerate(demands, 1)
+        for row, demand in enumerate(limits_and_targets, 1)
     )
     text = (
         f"no setting meets what was asked. The closest, {in_words(closest)}, gives {gives}. "
@@ -235,6 +237,7 @@ def _no_setting(closest: Setting, best: BestPoint, demands: Sequence[Limit]) -> 
 def _metric_rows(goal: Goal, targets: Sequence[Limit], best: BestPoint, fresh: FreshScores) -> list[_MetricRow]:
     """Return a row for the objective, each limit and each of the `targets`, in training and on fresh replicates."""
     estimate = fresh.scores.estimate(goal.objective)
+    # The search's values are the objective, signed to be maximised, and then the metric of each limit and target.
     objective = goal.sign * float(best.values[0])
     rows = [
         _MetricRow(goal.objective.name, "objective", None, None, None, objective, estimate.value, estimate.se, False)
