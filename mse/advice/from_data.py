@@ -25,7 +25,7 @@ from mse.advice.matching import DEFAULT_INDEX, default_index_name, matched
 from mse.advice.result import Advised
 from mse.data import StockData
 from mse.data.stock import Records, on_years, records_of, spans, with_records
-from mse.fitting.indices import bridged, within_reach
+from mse.fitting.indices import with_assumed_catches, within_reach
 from mse.fitting.options import AssessmentOptions, FitOptions, family_of
 from mse.fitting.result import Fit
 from mse.models.exchange import Baseline, Control
@@ -420,7 +420,7 @@ class DataAdviser:
         stock = self._stock_with_one_index(data)
         assumptions: list[str] = []
         if has_biomass:
-            stock, assumptions = bridged(stock, interim_catch)
+            stock, assumptions = with_assumed_catches(stock, interim_catch)
 
         # The status comes from the loop's own estimator, as it did when the rule was tested. That estimator has no
         # diagnostics, so a full fit is made too, only to say what is wrong with the data.

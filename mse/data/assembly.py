@@ -7,7 +7,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
-from mse.data.names import listed
+from mse.data.names import short_list
 from mse.data.series import Series, check_catch
 from mse.data.stock import Records, StockData, from_records, spans
 
@@ -45,7 +45,7 @@ def assemble(series: list[Series], notes: list[str], *, name: str, source: str) 
         effort = None
         efforts = None
     if empty:
-        notes.append(f"ignored, as they hold no values: {listed(empty)}")
+        notes.append(f"ignored, as they hold no values: {short_list(empty)}")
 
     cvs = {one.name: _cvs(one, years, indices[one.name]) for one in series if one.role == "cv" and one.name in indices}
     cvs = {label: values for label, values in cvs.items() if not np.isnan(values).all()}

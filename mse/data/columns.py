@@ -7,7 +7,7 @@ from mse.data.catches import catch_columns
 from mse.data.choices import Choices
 from mse.data.dating import Dating, dated_records, dating_notes, find_dating
 from mse.data.formats.exports import with_known_roles
-from mse.data.names import find_column, in_full, listed, option, role_of, unit_of, words
+from mse.data.names import find_column, in_full, option, role_of, short_list, unit_of, words
 from mse.data.numbers import is_number, shown
 from mse.data.roles import Roles, find_roles, having, sound_indices
 from mse.data.series import Reading, Series, check_one_unit, total_catch
@@ -211,5 +211,5 @@ def _ignored(table: Table, roles: Roles, used: set[int]) -> list[str]:
     errors = [table.names[column] for column in having(roles, "se") if column not in used]
     notes = [f"ignored: {in_full(unused)}"] if unused else []
     if errors:
-        notes.append(f"if {listed(errors)} is an index's standard error on the log scale, name it with --cv")
+        notes.append(f"if {short_list(errors)} is an index's standard error on the log scale, name it with --cv")
     return notes

@@ -248,7 +248,7 @@ def find_column(names: list[str], wanted: object, label: str) -> int:
     return found[0]
 
 
-def listed(names: list[str], most: int = 12) -> str:
+def short_list(names: list[str], most: int = 12) -> str:
     """Return names joined by commas for a message, cut short if they are many or long."""
     short = ["".join(c if c.isprintable() else " " for c in name[:200]) for name in names[:most]]
     return ", ".join(short) + (f" and {len(names) - most:,} more" if len(names) > most else "")
@@ -256,12 +256,12 @@ def listed(names: list[str], most: int = 12) -> str:
 
 def in_full(names: Sequence[str]) -> str:
     """Return names joined by commas, with up to 500 shown, since the user must choose among them."""
-    return listed(list(names), most=500)
+    return short_list(list(names), most=500)
 
 
 def option(flag: str, value: str) -> str:
     """Return an option with its value as it is typed at a shell, in quotes if it needs them."""
-    text = listed([value])
+    text = short_list([value])
     if re.fullmatch(r"[\w./]+", text):
         return f"--{flag} {text}"
     return f"--{flag} " + (shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"')

@@ -12,7 +12,7 @@ from mse.data import grid
 from mse.data.assembly import assemble
 from mse.data.choices import Choices
 from mse.data.formats import aspic, spict
-from mse.data.names import are_parts, in_full, is_total, key, listed, matching, option, words
+from mse.data.names import are_parts, in_full, is_total, key, matching, option, short_list, words
 from mse.data.series import Reading
 from mse.data.several import has_catch, in_order, read_together
 from mse.data.sheets.find import NoTableError, find_table
@@ -111,7 +111,7 @@ def _stock_name(readings: list[Reading], labels: list[str], choices: Choices) ->
     """
     stocks = list(dict.fromkeys(reading.stock for reading in readings if reading.stock))
     if len({name.casefold() for name in stocks}) > 1 and choices.stock is None:
-        raise InputError(f"{', '.join(labels)}: are of different stocks ({listed(stocks)}). Give those of one.")
+        raise InputError(f"{', '.join(labels)}: are of different stocks ({short_list(stocks)}). Give those of one.")
     if stocks:
         return stocks[0]
     if choices.stock is not None:
@@ -186,12 +186,12 @@ def _best_sheet(sheets: list[grid.Grid], label: str, choices: Choices) -> Table 
         raise NoTableError(*(failures[:5] or [f"{label}: has no visible sheet. Name one with --sheet."]))
     best = {name: item for name, item in found.items() if has_catch(item, choices)} or found
     if len(best) > 1:
-        raise InputError(f"{label}: several sheets hold yearly data ({listed(list(best))}). Pick one with --sheet.")
+        raise InputError(f"{label}: several sheets hold yearly data ({short_list(list(best))}). Pick one with --sheet.")
     [(name, item)] = best.items()
     if named:
         item.stock = item.stock or name
     if others := [str(sheet.sheet) for sheet in sheets if sheet.sheet != name]:
-        item.notes.append(f"read sheet {name}; ignored the sheets {listed(others)}")
+        item.notes.append(f"read sheet {name}; ignored the sheets {short_list(others)}")
     return item
 
 

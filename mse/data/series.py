@@ -7,7 +7,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse.data.names import key, listed
+from mse.data.names import key, short_list
 from mse.data.numbers import Cell, is_missing, quoted, shown
 from mse.data.vocabulary import TONNES
 
@@ -84,7 +84,9 @@ def total_catch(parts: list[Series]) -> Series:
         return parts[0]
     units = [part.unit for part in parts if part.unit]
     if len({"t" if key(unit) in TONNES else unit.casefold() for unit in units}) > 1:
-        raise InputError(f"{parts[0].source}: catches in {listed(sorted(set(units)))} cannot be added. Use one unit.")
+        raise InputError(
+            f"{parts[0].source}: catches in {short_list(sorted(set(units)))} cannot be added. Use one unit."
+        )
     total = Series("catch", " + ".join(part.name for part in parts), parts[0].source, next(iter(units), None))
     for year in sorted({year for part in parts for year in part.values}):
         place = next(part.places[year] for part in parts if year in part.places)

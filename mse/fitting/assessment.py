@@ -2,6 +2,9 @@
 
 A production model is fitted by the likelihood of `mse.fitting.production.likelihood`, starting from last year's fit
 where there is one. The inertia model is fitted by the regressions of `mse.fitting.inertia.regression`.
+
+Data are arrays of (years, replicates). A catch *rate* is catch per unit of effort. A *point* is a column of log
+parameters, as `Likelihood` searches for them, and a *path* is the fitted depletion (biomass over k) by year.
 """
 
 from collections.abc import Callable
@@ -18,7 +21,7 @@ from mse.fitting.production.likelihood import LOG_MSY, LOG_R, MOST_SHORTFALL, Li
 from mse.models.dynamics import Dynamics
 from mse.models.inertia import inertia_dynamics
 from mse.models.production.trajectory import Trajectory
-from mse.numerics.least_squares import Minimum, Stopping, total
+from mse.numerics.least_squares import Minimum, Stopping, ordered_sum
 
 _STOPPING: Stopping = {"tolerance": 1e-6, "iterations": 60}
 """Close enough that the estimates lie within a five-hundredth of a standard error of the maximum."""
@@ -39,6 +42,7 @@ class Assessed:
     state: Array
     """The stock at the start of the year after the last catch, as (1, replicates)."""
     ok: Array
+    """Whether each replicate's fit succeeded."""
     point: Array | None = None
     """Where the next search starts. Its MSY is in the unit of the catch, since the largest catch may change."""
     log_catch_sd: Callable[[], Array] | None = None
@@ -78,12 +82,12 @@ def assess(
         raise InputError("catch, effort and index must have one shape, (years, replicates), with at least one year.")
     # The years of each replicate's data, which end with its last known catch.
     years_so_far = np.arange(1, len(catch) + 1)[:, None]
-    years = np.where(np.isfinite(catch), years_so_far, 0).max(axis=0)
+    year_counts = np.where(np.isfinite(catch), years_so_far, 0).max(axis=0)
     with np.errstate(all="ignore"):
         if family_of(chosen.model) == "inertia":
-            return _assess_inertia(chosen, catch, effort, index, years)
+            return _assess_inertia(chosen, catch, effort, index, year_counts)
         likelihood_class = fast.likelihood_for(chosen) if compiled else Likelihood
-        return _assess_production(likelihood_class, chosen, catch, effort, index, years, previous)
+        return _assess_production(likelihood_class, chosen, catch, effort, index, year_counts, previous)
 
 
 def _assess_production(
@@ -92,16 +96,21 @@ def _assess_production(
     catch: Array,
     effort: Array,
     index: Array,
-    years: Array,
+    year_counts: Array,
     previous: Assessed | None,
 ) -> Assessed:
-    """Fit a production model to each replicate. `years` is the length of each replicate's data."""
+    """Return a production model fitted to each replicate, whose data fill the first `year_counts` rows.
+
+    The index may run one year beyond the catch. A fit is `ok` if it has more values than parameters, converged away
+    from the bounds, and gives a stock that could have yielded the catches. `previous` is the last assessment, from
+    which the search resumes.
+    """
     replicates = np.arange(catch.shape[1])
     year = np.arange(len(catch))[:, None]
-    survey = LogSeries.of(np.where(year <= years, index, np.nan))
+    survey = LogSeries.of(np.where(year <= year_counts, index, np.nan))
     rates = LogSeries.of(catch / effort, is_catch_rate=True)
     series = (survey, *_rates_before_survey(survey, rates))
-    filled_catch = _fill_missing_catches(catch) * (year < years)
+    filled_catch = _fill_missing_catches(catch) * (year < year_counts)
     likelihood = likelihood_class(options, filled_catch, series)
 
     # Each series spends one of its values on its own level.
@@ -117,8 +126,9 @@ def _assess_production(
 
     path = likelihood.path(point, replicates)
     model = likelihood.model(point, replicates)
-    depletion = path.depletion[years, replicates]
+    depletion = path.depletion[year_counts, replicates]
     q = np.exp(_log_unfished_rate(rates, survey, path)) / model.k
+    # A shape p on its bound does not fail a fit. It is reported as `shape_held`.
     is_inside_bounds = ~likelihood.on_bounds(point, shape=False)
     ok = converged & (path.shortfall < MOST_SHORTFALL) & is_inside_bounds & np.isfinite(q * depletion)
     depletion = np.where(ok, depletion, 1.0)
@@ -127,10 +137,11 @@ def _assess_production(
         """Return the standard error of the log of the catch at FMSY, or NaN where the fit failed."""
         sd = np.full(len(replicates), np.nan)
         if ok.any():
-            sd[ok] = likelihood.log_catch_sd(point[:, ok], replicates[ok], years[ok])
+            sd[ok] = likelihood.log_catch_sd(point[:, ok], replicates[ok], year_counts[ok])
         return sd
 
     next_start = np.where(has_enough_data, point, np.nan)
+    # From MSY as a share of the largest catch, to MSY in the unit of the catch.
     next_start[LOG_MSY] += np.log(likelihood.largest_catch)
     return Assessed(
         dynamics=Dynamics.of(model).with_values(depletion=depletion, q=np.where(ok, q, 1.0)),
@@ -158,6 +169,7 @@ def _log_unfished_rate(rates: LogSeries, survey: LogSeries, path: Trajectory) ->
 
 def _rates_before_survey(survey: LogSeries, rates: LogSeries) -> tuple[LogSeries, ...]:
     """Return one series with the catch rates of the years before the index begins, or none if there are too few."""
+    # The weight of a year without a value is 0, so this says that every index begins in the first year.
     if survey.weights[0].all():
         return ()
     is_before_survey = np.cumsum(survey.weights, axis=0) == 0
@@ -179,24 +191,31 @@ def _fill_missing_catches(catch: Array) -> Array:
 
 
 def _maximise_likelihood(likelihood: Likelihood, which: Array, previous: Assessed | None) -> Minimum:
-    """Return the best fit to each replicate at `which`.
+    """Return the maximum-likelihood fit to each of the replicates whose positions are in `which`.
 
-    Each starts from where its last search ended, and from the grid too if that one failed. All descend in one batch.
+    A replicate's search starts where its `previous` one ended. If there is no previous fit, or that fit failed, it also
+    starts from the best points of a coarse grid of parameters. A search that did not use the grid, and then fails or
+    ends on a bound, is done again from the grid.
     """
+    # As (parameters, replicates, starts): the previous point, and then the grid's. One left as NaN is skipped.
     starts = np.full((len(likelihood.ranges), len(which), 1 + _GRID_STARTS), np.nan)
     from_grid = np.ones(len(which), dtype=bool)
     if previous is not None and previous.point is not None:
         from_grid = ~previous.ok[which]
         last_point = previous.point[:, which]
+        # MSY is kept in the unit of the catch, but searched for as a share of the largest catch.
         last_point[LOG_MSY] -= np.log(likelihood.largest_catch[which])
         has_last_point = np.isfinite(last_point[LOG_R])
         if has_last_point.any():
-            starts[:, has_last_point, 0] = likelihood.viable(last_point[:, has_last_point], which[has_last_point])
+            starts[:, has_last_point, 0] = likelihood.with_msy_raised_to_give_catches(
+                last_point[:, has_last_point], which[has_last_point]
+            )
     if from_grid.any():
         starts[:, from_grid, 1:] = likelihood.grid_starts(which[from_grid], _GRID_STARTS)
     best = likelihood.best_of(starts, which, **_STOPPING)
 
     # A stock that has run off to a bound may have passed a better fit on the way, so try the grid after all.
+    # A bound on the shape p does not count.
     failed = ~np.isfinite(best.value) | likelihood.on_bounds(best.point, shape=False)
     to_retry = failed & ~from_grid
     if to_retry.any():
@@ -207,17 +226,26 @@ def _maximise_likelihood(likelihood: Likelihood, which: Array, previous: Assesse
     return best
 
 
-def _assess_inertia(options: AssessmentOptions, catch: Array, effort: Array, index: Array, years: Array) -> Assessed:
-    """Fit the inertia model to each replicate. `years` is the length of each replicate's data.
+def _assess_inertia(
+    options: AssessmentOptions, catch: Array, effort: Array, index: Array, year_counts: Array
+) -> Assessed:
+    """Return the inertia model fitted to each replicate, whose data fill the first `year_counts` rows.
 
-    The state is the last catch rate. Through years without one, the fitted model carries it forward.
+    With U the catch rate, G the inertia, and Ue(f) the equilibrium catch rate at the effort f:
+
+        U[t] = G U[t-1] + (1 - G) Ue(f[t])
+
+    Where effort is missing, the index is taken as U. The state is the last year's U, which this equation carries
+    forward through years without an observed one. A fit is `ok` if it has an MSY, G is not on a bound, and enough pairs
+    of consecutive years have a catch rate.
     """
     effort_or_implied = np.where(np.isnan(effort), catch / index, effort)
     effort = np.where(catch == 0, np.nan_to_num(effort), effort_or_implied)
     rate = np.where((effort > 0) & (catch > 0) & np.isfinite(effort), catch / effort, np.nan)
     pairs = Pairs.of(effort, rate)
     best = pairs.search(options)
-    ok = best.has_msy & ~best.on_bound & (total(pairs.counts) >= FEWEST_PAIRS)
+    ok = best.has_msy & ~best.on_bound & (ordered_sum(pairs.counts) >= FEWEST_PAIRS)
+    # A failed fit gets placeholders that make a valid curve, so that the batch can still be worked on as one.
     fitted = inertia_dynamics(
         curve_of(options.model),
         a=np.where(ok, best.a, 1.0),
@@ -226,13 +254,15 @@ def _assess_inertia(options: AssessmentOptions, catch: Array, effort: Array, ind
     )
 
     inertia = fitted.model.inertia
+    # Start from a, which is the catch rate of an unfished stock.
     state = np.asarray(fitted.model.a)
     for year in range(len(catch)):
         effort_at_last_rate = np.nan_to_num(catch[year]) / (state + TINY)
         year_effort = np.where(np.isfinite(effort[year]), effort[year], effort_at_last_rate)
         predicted = inertia * state + (1 - inertia) * fitted.settled_rate(year_effort)
         year_rate = np.where(np.isnan(rate[year]), np.maximum(predicted, 0), rate[year])
-        state = np.where(year >= years, state, year_rate)
+        # A replicate whose data have ended keeps its last state.
+        state = np.where(year >= year_counts, state, year_rate)
 
     highest_effort = np.where(np.isfinite(effort), effort, 0).max(axis=0)
     max_effort = np.maximum(highest_effort, _EFFORT_CAP * fitted.references.f_msy)

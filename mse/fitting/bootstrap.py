@@ -35,6 +35,7 @@ class Sample:
     """The estimates from a bootstrap or a posterior, with replicates on the last axis. A posterior redraws nothing."""
 
     values: dict[str, Array]
+    """Each estimate by name, as (replicates,), or as (years, replicates) if it is yearly."""
     redrawn: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
     """True for a replicate whose first data set gave no fit."""
     on_bound: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
@@ -78,9 +79,11 @@ class Sample:
 
 
 def bootstrap(estimate: Resampled, asked: Resampling, *, redraw_vast: bool = False) -> Sample:
-    """Return the estimates from `asked.replicates` bootstrap data sets.
+    """Return the estimates from refitting the model to `asked.replicates` bootstrap data sets.
 
-    A data set that gives no fit is drawn again. With `redraw_vast`, so is one that gives a vast and healthy stock.
+    A data set that gives no fit is drawn again, and `RunError` is raised if any still gives none after `_ATTEMPTS`
+    draws. With `redraw_vast`, a data set is also drawn again if its fit is *vast*: the stock is at or above BMSY, with
+    an MSY several times the real data's (see `Resampled.is_vast`).
     """
 
     def refit(attempt: int, which: Array) -> tuple[dict[str, Array], Array]:
@@ -102,6 +105,7 @@ def bootstrap(estimate: Resampled, asked: Resampling, *, redraw_vast: bool = Fal
         for name, column in values.items():
             column[..., failed] = new_values[name]
     if ok.all():
+        # The flag of a search that ended on a bound comes among the estimates, perhaps as 0 or 1.
         on_bound = values.pop("on_bound") > 0
         return Sample(values, redrawn, on_bound)
     raise RunError(

@@ -37,6 +37,10 @@ def retrospective(estimate: Estimate) -> Findings:
 
     Rho is the mean relative error of each peel's final stock status, against the full fit's for the same year. A peel
     that fails, ends on a new bound or has too poor a sample is left out of it. A state-space fit also gets a hindcast.
+
+    Status is B/BMSY, or its counterpart in catch rates. The hindcast compares each peel's forecast of the next index
+    value with what was observed. The result has the keys peels, b_ratios (the full fit's status by year), rho and
+    perhaps hindcast.
     """
     years = estimate.data.years
     full_status = estimate.status_by_year()
@@ -54,6 +58,7 @@ def retrospective(estimate: Estimate) -> Findings:
             peel["on_bound"] = True
             continue
         if isinstance(refit, StateSpaceFit):
+            # This is the effective size of the posterior sample.
             if refit.cloud.size < LEAST_SAMPLE / 2:
                 peel["poor_sample"] = True
                 continue
@@ -63,9 +68,9 @@ def retrospective(estimate: Estimate) -> Findings:
         status = refit.status_by_year()
         peel["msy"] = refit.reference_points["msy"]
         peel["b_ratios"] = status
-        with_hindsight = full_status[len(status) - 1]
-        if with_hindsight > 0:
-            relative_errors.append(status[-1] / with_hindsight - 1)
+        full_fit_status = full_status[len(status) - 1]
+        if full_fit_status > 0:
+            relative_errors.append(status[-1] / full_fit_status - 1)
 
     rho = np.mean(relative_errors) if relative_errors else None
     findings: Findings = {"peels": peels, "b_ratios": full_status, "rho": rho}
@@ -116,6 +121,7 @@ def contrast_warnings(estimate: Estimate) -> list[str]:
     if len(logs) >= _FEWEST_FOR_TREND:
         smooth = running_mean(logs)
         fall = smooth[0] - smooth[-1]
+        # The largest rise above the lowest value up to that time.
         rebound = (smooth - np.minimum.accumulate(smooth)).max()
         if fall > _LEAST_FALL and rebound < _LEAST_REBOUND * fall:
             warnings.append(
@@ -126,7 +132,10 @@ def contrast_warnings(estimate: Estimate) -> list[str]:
 
 
 def grave_warnings(estimate: Estimate) -> list[str]:
-    """Return what the data cannot tell and could change a decision, in sentences for the opening of a report."""
+    """Return warnings that the index ends years before the catch, or shows no response to fishing.
+
+    These are *grave* because they could change a decision, so a report opens with them.
+    """
     warnings = []
     last = estimate.years[estimate.abundance() > 0][-1]
     if last < estimate.data.years[-1] - _LONGEST_PROJECTION:

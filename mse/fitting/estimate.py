@@ -61,10 +61,14 @@ class Estimate(ABC):
     data: StockData
     options: FitOptions
     parameters: dict[str, float]
+    """Such as r, k and q."""
     reference_points: dict[str, float]
     status: dict[str, float]
+    """The stock and the fishing at the end of the data, such as b_ratio (B/BMSY) and f_ratio (F/FMSY)."""
     goodness: dict[str, float]
+    """Measures of goodness of fit, by name."""
     series: list[Fitted]
+    """Each index or catch rate that was fitted, beside the model's values for it."""
     notes: list[str]
     """Which data were used, and how."""
     years: Array
@@ -142,7 +146,7 @@ class Resampled(Estimate):
         """
 
     def is_vast(self, sample: dict[str, Array]) -> Array:
-        """Return a mask of the replicates whose stock is healthy and has an MSY far above the estimate.
+        """Return a mask of the replicates whose stock is at or above BMSY, with an MSY far above the estimate.
 
         A few of these would dominate a mean catch. Depleted stocks never count, since they bear on risk.
         """

@@ -1,4 +1,8 @@
-"""Whether assessments in the loop use the compiled kernel, which is the extra `fast`."""
+"""Whether assessments in the loop use the compiled kernel, which is the extra `fast`.
+
+The *kernel* is the production model's likelihood, compiled by Numba. A *worker* is a process that runs part of a study
+for another, the *sender*. It follows the sender's choice, so that a study's assessments are all worked out alike.
+"""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -73,11 +77,11 @@ def compiler() -> dict[str, str]:
 
 def versions(assessments: Iterable[AssessmentOptions]) -> dict[str, str]:
     """Return what results record of these assessments: whether they are compiled, and if so by which versions."""
-    paths = {"numpy" if likelihood_for(options) is Likelihood else "compiled" for options in assessments}
-    if not paths:
+    methods = {"numpy" if likelihood_for(options) is Likelihood else "compiled" for options in assessments}
+    if not methods:
         return {}
-    recorded = {"assessments": " and ".join(sorted(paths))}
-    if "compiled" in paths:
+    recorded = {"assessments": " and ".join(sorted(methods))}
+    if "compiled" in methods:
         recorded |= _installed()
     return recorded
 

@@ -14,10 +14,10 @@ MOST_ASSUMED = 3
 """The years of catch that may be assumed so as to reach a newer survey."""
 _FEWEST_SHARED = 4
 """The fewest years in which two indices must agree, for that to be no coincidence."""
-_ROUNDING = 0.01
+_ROUNDING_SD = 0.01
 """The spread of the log ratio of two indices that rounding can give. No two surveys agree so well."""
-_OF_THE_SIGNAL = 0.05
-"""That spread must also be under this share of the index's own, since two flat indices agree without being copies."""
+_MOST_SHARE_OF_INDEX_SD = 0.05
+"""The log ratio's spread must also be under this share of the log index's, since any two flat indices agree."""
 
 
 _ENOUGH_INDEX_VALUES = 5
@@ -30,7 +30,7 @@ _LEAST_SD_IF_LONG = 0.02
 """The floor on the log error of any other series that is fitted beside others."""
 
 
-def bridged(data: StockData, catch: float | None = None) -> tuple[StockData, list[str]]:
+def with_assumed_catches(data: StockData, catch: float | None = None) -> tuple[StockData, list[str]]:
     """Return the data with catches assumed for the years between the last catch and the newest survey, and a warning.
 
     The assumed catch is the last one, unless it is given. If there are no such years, there is no warning.
@@ -98,9 +98,10 @@ def catch_rate(data: Records) -> Array:
 
 
 def without_copies(data: Records) -> tuple[dict[str, Array], list[str]]:
-    """Return the indices with the values blank that only repeat another's on another scale, and a note on each.
+    """Return the indices without those that only repeat another on a different scale, and a note on each copy.
 
-    Two such columns would count as two surveys that agree perfectly, and so as a survey without error.
+    Two such columns would count as two surveys that agree perfectly, and so as a survey without error. A copy that has
+    two or more years which its original lacks is kept, with NaN in the original's years.
     """
 
     def rank(name: str) -> tuple[int, bool, str]:
@@ -116,9 +117,9 @@ def without_copies(data: Records) -> tuple[dict[str, Array], list[str]]:
         if original is None:
             kept[name] = values
             continue
-        own = np.where(kept[original] > 0, np.nan, values)
-        if (own > 0).sum() >= 2:
-            kept[name] = own
+        unshared_values = np.where(kept[original] > 0, np.nan, values)
+        if (unshared_values > 0).sum() >= 2:
+            kept[name] = unshared_values
             notes.append(f"The index {name} is {original} on another scale, and is used only in years without that.")
         else:
             notes.append(f"The index {name} is {original} on another scale, and is left out.")
@@ -131,13 +132,16 @@ def _are_proportional(one: Array, other: Array) -> bool:
     if shared.sum() < _FEWEST_SHARED:
         return False
     spread = np.log(one[shared] / other[shared]).std()
-    return bool(spread <= min(_ROUNDING, _OF_THE_SIGNAL * np.log(one[shared]).std()) + 1e-12)
+    return bool(spread <= min(_ROUNDING_SD, _MOST_SHARE_OF_INDEX_SD * np.log(one[shared]).std()) + 1e-12)
 
 
 def choose_series(data: Records) -> tuple[dict[str, LogSeries], list[str]]:
     """Return the series to fit, by name, and notes on that choice.
 
     They are the indices, with the catch rate only if those are too short: an index is often that rate, standardised.
+
+    Where there are several series, each gets a floor on its log error, so that none can be fitted exactly and outweigh
+    the rest.
     """
     chosen, notes = _index_series(data)
     rate = catch_rate(data)

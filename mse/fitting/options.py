@@ -42,7 +42,10 @@ def _amount_and_cv(prior: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _or_log_density(value: object, as_pair: Callable[[object], object]) -> object:
-    """Return the log density of a prior that is a function or a SciPy distribution, or else a checked pair."""
+    """Return a prior as a log density if it is a function or a SciPy distribution, or else as a median and CV.
+
+    `as_pair` is Pydantic's usual validation, which checks the median and CV.
+    """
     density = getattr(value, "logpdf", value)
     return density if callable(density) else as_pair(value)
 
@@ -68,6 +71,7 @@ Step = Literal["annual", "continuous"]
 Regression = Literal["geometric-mean", "least-squares"]
 
 _LIKELIHOOD_KEYS = ("initial_depletion", "step", "r_prior", "initial_depletion_prior", "final_depletion_prior")
+"""The options that apply only to a production model, and not to a regression."""
 
 
 def family_of(model: str) -> str:
@@ -97,12 +101,12 @@ class AssessmentOptions(Settings):
     @model_validator(mode="after")
     def _keys_apply(self) -> Self:
         """Refuse any key that is given but would have no effect on this model."""
-        idle = ["regression"] if family_of(self.model) == "production" else list(_LIKELIHOOD_KEYS)
+        inapplicable_keys = ["regression"] if family_of(self.model) == "production" else list(_LIKELIHOOD_KEYS)
         if self.model != "pella":
-            idle.append("p")
+            inapplicable_keys.append("p")
         problems = [
             f"{key} does not apply to the {self.model} model. Leave it out."
-            for key in idle
+            for key in inapplicable_keys
             if getattr(self, key) != AssessmentOptions.model_fields[key].default
         ]
         if not problems and self.initial_depletion_prior and self.initial_depletion != "free":

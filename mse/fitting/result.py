@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _KINDS: dict[str, type[Estimate]] = {"production": ProductionFit, "inertia": InertiaFit, "gulland": GullandFit}
+"""The class that fits each family of model, unless the method is state-space."""
 _TRADED_OFF = ("r", "k", "p", "a", "b", "inertia")
 """Parameters of which the data pin down a combination, and not each."""
 _NOT_OVERRIDDEN = ("kind", "curve", "time_step", "history", "draws")
@@ -154,9 +155,15 @@ class Fit:
     def warnings(self) -> tuple[str, ...]:
         """What the diagnostics found. Those from a bootstrap come with its results."""
         estimate = self._estimate
-        patterns = checks.retrospective_warnings(estimate, self._retrospective)
-        unused = left_out(estimate.data, estimate.years)
-        return (*self.objections, *estimate.warnings(), *unused, *checks.contrast_warnings(estimate), *patterns)
+        retrospective_warnings = checks.retrospective_warnings(estimate, self._retrospective)
+        unused_data_warnings = left_out(estimate.data, estimate.years)
+        return (
+            *self.objections,
+            *estimate.warnings(),
+            *unused_data_warnings,
+            *checks.contrast_warnings(estimate),
+            *retrospective_warnings,
+        )
 
     @cached_property
     def _retrospective(self) -> Findings:
@@ -220,6 +227,7 @@ class Fit:
             "level": asked.level,
             "process_sd": asked.process_sd if isinstance(estimate, ProductionFit) else None,
             "intervals": {name: band for name, band in bands.items() if name in estimate.values},
+            # A yearly estimate has a band of (low and high, years). Any other has only its two ends.
             "bands": {name: band for name, band in bands.items() if band.ndim == 2},
             "series": series,
             "retrospective": self._retrospective,
@@ -267,7 +275,11 @@ class Fit:
         return from_table(Model, table)  # type: ignore[type-abstract]
 
     def _draws_for_model(self, asked: Resampling) -> tuple[dict[str, Array] | None, list[str]]:
-        """Return the estimates for each replicate of an operating model, or None for no replicates, and cautions."""
+        """Return the estimates for each replicate of an operating model, or None for no replicates, and cautions.
+
+        A state-space fit gives draws from its posterior. Any other gives its bootstrap, in which *vast* fits (a healthy
+        stock with an MSY several times the estimate) are drawn again.
+        """
         estimate = self._estimate
         for_intervals = self._sample(asked)
         if for_intervals is None:
@@ -283,7 +295,11 @@ class Fit:
         return sample.values, sample.fit_warnings() + for_intervals.interval_warnings()
 
     def _fitted_keys(self, draws: dict[str, Array] | None, given: Collection[str]) -> Keys:
-        """Return an operating model's keys as the fit sets them, with the provenance of those that are not `given`."""
+        """Return an operating model's keys as the fit sets them, with the provenance of those that are not `given`.
+
+        `draws` has each replicate's estimates, and `given` names the keys that the user sets. A key's provenance is a
+        line that says where its value came from.
+        """
         data = self._estimate.data
         options = self._estimate.options
         span = f"{data.years[0]}-{data.years[-1]}"

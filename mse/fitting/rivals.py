@@ -1,6 +1,9 @@
 """The models that a stock's data allow as rival truths, with their weights, and those that test robustness.
 
 The rivals are state-space fits, weighted by their marginal likelihoods, as in Bayesian model averaging.
+
+A fit's *evidence* is its marginal likelihood. An *objection* is a reason why no study may rest on a fit. `known` holds
+the options that the user gave, which every candidate shares.
 """
 
 from dataclasses import dataclass, field, replace
@@ -69,11 +72,11 @@ class Rivals:
 
 
 def hypotheses(data: StockData, known: FitOptions) -> Rivals:
-    """Return fits with two shapes and two starts, equally likely beforehand, and weighted by their marginal
-    likelihoods.
+    """Return up to four state-space fits, with equal prior probabilities, weighted by their marginal likelihoods.
 
-    `known` holds what the user knows, with any `r_prior` on Schaefer's scale. Raises InputError if the fits that carry
-    the evidence cannot be defended.
+    They are Schaefer and Fox, each from an unfished and from a fished start. `known` holds what the user knows, with
+    any `r_prior` on Schaefer's scale, which is twice FMSY. Raises InputError if the fits that carry the evidence cannot
+    be defended.
     """
     found, objections = _fit_and_weigh(data, known)
     if objections:
@@ -135,9 +138,10 @@ def rivals(data: StockData, known: FitOptions) -> Rivals:
 
 
 def _add_tests_of_priors(found: Rivals, name: str, fit: StateSpaceFit, data: StockData) -> None:
-    """Add two refits of the hypothesis `name`, with the priors that bear most on risk made worse.
+    """Add two refits of the hypothesis `name` as tests of robustness: with a lower r, and with more process error.
 
-    Each starts from the worse of the posterior's median and the prior's.
+    Each has a narrow prior, about a multiple of the riskier of two medians: that of the posterior and that of the
+    prior.
     """
     r = min(fit.parameters["r"], fit.priors["r"].median)
     slower = fit.options.replace(resilience=None, r_prior=(to_digits(_SLOWER_R * r, 3), _SLOWER_R_CV))
@@ -175,7 +179,10 @@ def _decisive_index(fit: StateSpaceFit) -> str | None:
 
 
 def _add_rivals_without(found: Rivals, index: str, data: StockData, known: FitOptions) -> None:
-    """Give half of the weight to the same hypotheses without one index. Evidence cannot compare different data."""
+    """Add the same hypotheses fitted without one index, and give them half of the weight, or else record why not.
+
+    The split is even, since marginal likelihoods cannot compare fits to different data.
+    """
     try:
         others, objections = _fit_and_weigh(_without_index(data, index), known)
     except (InputError, RunError) as error:
@@ -208,6 +215,7 @@ def _candidates(data: StockData, known: FitOptions) -> dict[str, FitOptions]:
     for suffix, start in starts.items():
         for model in ("schaefer", "fox"):
             options = known.replace(model=model, **stated, **start)
+            # Convert r from Schaefer's scale, so that both models have the same prior on FMSY.
             r = max(schaefer_r * priors.r_scale(options), priors.LOWEST)
             candidates[model + suffix] = options.replace(r_prior=None if known.resilience else (r, r_cv))
     return candidates

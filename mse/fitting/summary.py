@@ -9,7 +9,9 @@ from mse.fitting.options import FitOptions, curve_of, family_of
 
 _CURVES = {"schaefer": "Schaefer", "fox": "Fox", "pella": "Pella-Tomlinson"}
 
-_WITH_BIOMASS = {
+# What each estimate means. `meanings` fills in the braces: {catch} and {effort} are units, {first}, {last} and {next}
+# are years, and {f} is the name of the rate of fishing.
+_MEANINGS_WITH_BIOMASS = {
     "r": "intrinsic growth rate, per year",
     "k": "unfished biomass{catch}",
     "q": "catchability",
@@ -26,7 +28,7 @@ _WITH_BIOMASS = {
     "b_ratio": "that biomass over b_msy",
     "f_ratio": "{f} in {last} over f_msy",
 }
-_WITHOUT_BIOMASS = _WITH_BIOMASS | {
+_MEANINGS_WITHOUT_BIOMASS = _MEANINGS_WITH_BIOMASS | {
     "inertia": "G, the weight of last year's catch rate",
     "a": "equilibrium catch rate without fishing",
     "b": "effect of a unit of effort on it",
@@ -38,7 +40,7 @@ _WITHOUT_BIOMASS = _WITH_BIOMASS | {
     "b_ratio": "catch rate in {last} over that at MSY",
     "f_ratio": "effort in {last} over f_msy",
 }
-_GOODNESS = {
+_GOODNESS_LABELS = {
     "effective_sample_size": "effective sample size",
     "log_evidence": "log evidence, for comparing state-space fits to the same data",
     "negative_log_likelihood": "negative log likelihood, with any priors",
@@ -103,7 +105,7 @@ def meanings(findings: Findings) -> dict[str, str]:
     for quantity in ("catch", "effort"):
         unit = findings[f"{quantity}_unit"]
         blanks[quantity] = f", {unit}" if unit else ""
-    templates = _WITH_BIOMASS if "k" in findings["estimates"] else _WITHOUT_BIOMASS
+    templates = _MEANINGS_WITH_BIOMASS if "k" in findings["estimates"] else _MEANINGS_WITHOUT_BIOMASS
 
     meaning_of = {}
     for name in findings["estimates"]:
@@ -175,7 +177,9 @@ def _estimate_rows(findings: Findings) -> list[str]:
 def _goodness_lines(findings: Findings) -> list[str]:
     """Return a line for each measure of goodness of fit, and one for each series' residuals."""
     figures = findings["goodness"] | {"msy_by_other_regression": findings.get("msy_by_other_regression")}
-    lines = [f"{words}: {number(figures[key], 6)}" for key, words in _GOODNESS.items() if figures.get(key) is not None]
+    lines = [
+        f"{words}: {number(figures[key], 6)}" for key, words in _GOODNESS_LABELS.items() if figures.get(key) is not None
+    ]
     for one in findings["series"]:
         lines.append(f"{one['name']}: {one['count']} values fitted, with a log residual of {one['sd']:.3f} (rms)")
     return lines
@@ -202,7 +206,11 @@ def _uncertainty_lines(findings: Findings) -> list[str]:
 
 
 def skill(findings: Findings) -> dict[str, float | None]:
-    """Return Mohn's rho and the hindcast's MASE, each under its label. Either is None if it could not be found."""
+    """Return Mohn's rho and the hindcast's MASE, each under its label. Either is None if it could not be found.
+
+    Rho is the retrospective bias in the stock's status. MASE, the mean absolute scaled error, is under 1 if the model
+    forecast the index better than a forecast of no change.
+    """
     checked = findings["retrospective"]
     mase = checked.get("hindcast", {}).get("mase")
     return {"retrospective, Mohn's rho": checked["rho"], "hindcast error over a naive forecast's, MASE": mase}

@@ -1,4 +1,7 @@
-"""Each of a stock's indices as a survey of its operating model, which goes on from the real series without a step."""
+"""Each of a stock's real indices as a survey of its operating model, so that simulated values carry on from real ones.
+
+A fit's estimates for a survey have keys such as "surveys.NAME.cv", as in an operating model's `draws`.
+"""
 
 import numpy as np
 
@@ -41,6 +44,7 @@ def survey_keys(name: str, per_biomass: Array, variance: Array, last_residual: A
     keys = {"catchability": per_biomass * np.exp(variance / 2), "cv": as_cv(variance)}
     if last_residual is not None:
         keys["last_error"] = np.clip(last_residual - variance / 2, -_LARGEST_ERROR, _LARGEST_ERROR)
+    # Adding zeros gives every value the length of the batch.
     return {f"surveys.{survey_name(name)}.{key}": value + np.zeros(len(per_biomass)) for key, value in keys.items()}
 
 

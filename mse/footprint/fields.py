@@ -10,7 +10,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, suggest
-from mse.data.names import find_column, key, listed, unit_of, words
+from mse.data.names import find_column, key, short_list, unit_of, words
 from mse.data.numbers import is_missing, to_number
 from mse.footprint.lone_vessel import NO_COLUMN
 
@@ -102,7 +102,7 @@ def find_columns(names: list[str], named: Mapping[str, str], place: str) -> dict
         if role in columns or not free:
             continue
         if len(free) > 1:
-            rivals = listed([names[column] for column in free])
+            rivals = short_list([names[column] for column in free])
             raise InputError(f"{place}: the {role} could be {rivals}. Pick with --{role}.")
         columns[role] = free[0]
     if "time" not in columns and "date" in columns:
@@ -111,7 +111,9 @@ def find_columns(names: list[str], named: Mapping[str, str], place: str) -> dict
         if not is_one_vessel and "vessel" not in columns:
             missing.insert(0, "vessel")
         options = ", ".join(f"--{role}" for role in missing)
-        raise InputError(f"{place}: has no column for {listed(missing)} (found: {listed(names)}). Name with {options}.")
+        raise InputError(
+            f"{place}: has no column for {short_list(missing)} (found: {short_list(names)}). Name with {options}."
+        )
     speed_name = names[columns["speed"]]
     after_first_word = " ".join(words(speed_name)[1:])
     check_speed_unit(unit_of(speed_name) or after_first_word, place)

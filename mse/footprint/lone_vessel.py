@@ -8,7 +8,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError
-from mse.data.names import listed, words
+from mse.data.names import short_list, words
 from mse.data.numbers import is_missing
 
 NO_COLUMN = "none"
@@ -54,7 +54,7 @@ class SpareColumns:
         doubtful = [self._names[column] for column, values in self._distinct.items() if self._like_names(values)]
         if doubtful:
             raise InputError(
-                f"{label}: has no column for vessel, but {listed(doubtful, len(doubtful))} could tell the pings of "
+                f"{label}: has no column for vessel, but {short_list(doubtful, len(doubtful))} could tell the pings of "
                 f"several apart. Name the column with --vessel. {_REMEDY}"
             )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
-from mse.data.names import key, listed
+from mse.data.names import key, short_list
 from mse.data.numbers import quoted, shown
 from mse.footprint import times
 from mse.footprint.fields import UNREADABLE, check_named, check_speed_unit, find_columns, measurements, vessel_name
@@ -113,7 +113,7 @@ def read_pings(
         check_spans(labels, np.split(time, file_ends[:-1]))
         check_track(label, time, latitude, longitude)
     if shared := [name for name, count in Counter(vessels).items() if count > 1]:
-        warn(f"Vessel names that occur under several countries count once for each: {listed(shared, 5)}.")
+        warn(f"Vessel names that occur under several countries count once for each: {short_list(shared, 5)}.")
     return Pings(vessel, time, latitude, longitude, speed, vessels, label, list(dict.fromkeys(notes)))
 
 
@@ -157,7 +157,7 @@ class _PingReader:
 
     def notes(self) -> Iterator[str]:
         """Yield lines for the user on how the source was understood."""
-        roles = [f"{role} = {listed([self.names[column]])}" for role, column in self.columns.items()]
+        roles = [f"{role} = {short_list([self.names[column]])}" for role, column in self.columns.items()]
         yield f"columns: {'; '.join(roles)}"
         if "vessel" not in self.columns:
             yield "vessel: no column names one, so the pings are read as one vessel's log"

@@ -15,7 +15,7 @@ import pandas as pd
 from mse._base.errors import InputError
 from mse._base.progress import progress
 from mse.data import grid
-from mse.data.names import listed
+from mse.data.names import short_list
 from mse.data.numbers import shown
 from mse.data.text import detect_encoding, opened, read_bytes, tidy
 from mse.footprint.fields import recognised
@@ -111,7 +111,7 @@ def _from_sheets(sheets: list[grid.Grid], label: str, named: Mapping[str, str]) 
     filled = [sheet for sheet in sheets if not all(row.blank for row in sheet.rows[:HEADER_ROWS])]
     with_pings = [sheet for sheet in filled if recognised(_texts(_header(sheet, named)), named) >= _LEAST_RECOGNISED]
     if len(with_pings) > 1:
-        names = listed([str(sheet.sheet) for sheet in with_pings])
+        names = short_list([str(sheet.sheet) for sheet in with_pings])
         raise InputError(f"{label}: several sheets hold pings ({names}). Give --sheet.")
     candidates = with_pings or filled
     sheet = candidates[0] if candidates else grid.Grid(label, [])

@@ -13,7 +13,7 @@ import pandas as pd
 from mse._base.arrays import Array
 from mse._base.errors import InputError, warn
 from mse.data import grid
-from mse.data.names import key, listed, words
+from mse.data.names import key, short_list, words
 from mse.data.numbers import Cell, is_missing, is_number, quoted, shown, to_number
 from mse.data.text import decode, read_bytes
 from mse.data.vocabulary import AVERAGES, TOTALS
@@ -81,7 +81,7 @@ def by_vessel(widths: float | dict[str, float], vessels: list[str]) -> tuple[Arr
     missing = sum(name not in widths for name in vessels)
     if vessels and missing == len(vessels):
         raise InputError(
-            f"net_width names {listed(sorted(widths), 3)}, but the pings have none of them. "
+            f"net_width names {short_list(sorted(widths), 3)}, but the pings have none of them. "
             "Name the pings' column of permits with --vessel."
         )
     note = f"net width: from the table, whose mean of {mean:.4g} m stands in for {missing} of {len(vessels)} vessels"

@@ -24,7 +24,7 @@ def figures(model: AgeStructured) -> dict[str, float]:
     return {key: float(np.ravel(value)[0]) for key, value in values.items()}
 
 
-def plain(model: AgeStructured) -> dict[str, object]:
+def as_plain_data(model: AgeStructured) -> dict[str, object]:
     """Return what was read as plain data, for JSON: the figures and their check, the model's shape, and the record."""
     assert model.assessment
     record = {key: as_table(value) for key, value in model.assessment}

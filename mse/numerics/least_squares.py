@@ -75,7 +75,7 @@ class Minimum:
         return self.remaining_gain < _NEAR_ENOUGH
 
 
-def total(values: Array) -> Array:
+def ordered_sum(values: Array) -> Array:
     """Return the sum over the first axis, added in order, so that a column has the same sum alone as in a batch."""
     is_lone_column = values.size == len(values) > 0
     if is_lone_column:  # NumPy would sum it pairwise, and round it differently.
@@ -178,7 +178,7 @@ def _remaining_gain(quadratic: _Quadratic, low: Array, high: Array) -> Array:
     """Return the fall in value that a full Gauss-Newton step predicts."""
     held = _held_on_bounds(quadratic, low, high)
     step = _damped_step(quadratic.curvature, quadratic.gradient, SLIGHT_DAMPING, held)
-    return -total(quadratic.gradient * step) / 2
+    return -ordered_sum(quadratic.gradient * step) / 2
 
 
 def _take_step(objective: Objective, descents: _Descents, low: Array, high: Array) -> None:
@@ -186,7 +186,7 @@ def _take_step(objective: Objective, descents: _Descents, low: Array, high: Arra
     best = descents.best
     trial = _approximate(objective, _next_point(best, descents.damping, low, high), descents.positions)
     step = trial.point - best.point
-    predicted_gain = -total(step * (best.gradient + total(best.curvature * step[:, None]) / 2))
+    predicted_gain = -ordered_sum(step * (best.gradient + ordered_sum(best.curvature * step[:, None]) / 2))
 
     # A depleted stock's likelihood is a narrow, curved valley, and a straight step climbs its side. So a step that
     # gains under half of what was predicted is followed by a short, corrective one.
@@ -223,12 +223,12 @@ def _approximate(objective: Objective, point: Array, positions: Array) -> _Quadr
         quadratic.headroom_gradient[:, block] = (headroom[1:] - headroom[0]) / NUDGE
 
         jacobian = (residuals[:, 1:] - residuals[:, :1]) / NUDGE
-        quadratic.gradient[:, block] = total(jacobian * residuals[:, :1])
+        quadratic.gradient[:, block] = ordered_sum(jacobian * residuals[:, :1])
         for row in range(size):
-            products = total(jacobian[:, row:] * jacobian[:, row, None])
+            products = ordered_sum(jacobian[:, row:] * jacobian[:, row, None])
             quadratic.curvature[row, row:, block] = products
             quadratic.curvature[row:, row, block] = products
-    quadratic.value[~np.isfinite(quadratic.value + total(quadratic.gradient))] = np.inf
+    quadratic.value[~np.isfinite(quadratic.value + ordered_sum(quadratic.gradient))] = np.inf
     return quadratic
 
 
@@ -239,7 +239,7 @@ def _next_point(quadratic: _Quadratic, damping: Array, low: Array, high: Array) 
     more residual of great weight.
     """
     moved = _point_within_bounds(quadratic, damping, low, high)
-    headroom_after = quadratic.headroom + total(quadratic.headroom_gradient * (moved - quadratic.point))
+    headroom_after = quadratic.headroom + ordered_sum(quadratic.headroom_gradient * (moved - quadratic.point))
     crossing = np.flatnonzero((quadratic.headroom > 0) & (headroom_after < 0))
     if crossing.size:
         with_wall = quadratic.select(crossing)

@@ -24,4 +24,4 @@ def command(
 
     options = {key: value for key, value in {"f_ages": f_ages, "stock": stock}.items() if value is not None}
     model = read_assessment(file, accept_mismatch=accept_mismatch, **options)
-    print(json.dumps(summary.plain(model), indent=2, allow_nan=False) if as_json else summary.readable(model))
+    print(json.dumps(summary.as_plain_data(model), indent=2, allow_nan=False) if as_json else summary.readable(model))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mse._base.errors import InputError, warn
 from mse.data.grid import Grid, Row
-from mse.data.names import key, listed, role_of
+from mse.data.names import key, role_of, short_list
 from mse.data.numbers import find_decimal, is_missing, is_number, shown, to_number
 from mse.data.series import Reading, Series
 from mse.data.sheets.table import Record, Table
@@ -126,7 +126,7 @@ def list_as_table(grid: Grid, decimal: str | None) -> Table | None:
         table.records.append(Record(year, [float(year), *("" if math.isnan(v) else v for v in values)], place))
     table.notes.append("SPiCT's names: each value counts for the year of its own time, with catches added up by year")
     if others:
-        table.notes.append(f"ignored: {listed(others)}")
+        table.notes.append(f"ignored: {short_list(others)}")
     return table
 
 

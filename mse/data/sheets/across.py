@@ -6,7 +6,7 @@ from itertools import pairwise
 from mse._base.errors import InputError
 from mse.data.formats import dlmtool
 from mse.data.grid import Grid, Row
-from mse.data.names import SERIES, listed, role_of, words
+from mse.data.names import SERIES, role_of, short_list, words
 from mse.data.numbers import EARLIEST_YEAR, Cell, is_number, quoted, shown, to_year
 from mse.data.sheets.stocks import choose_stock
 from mse.data.sheets.table import Record, Table, check_count, fill_down
@@ -96,7 +96,7 @@ def _year_columns(grid: Grid, top: Row, rows: list[Row], first: int, notes: list
         elif top[column] != "":
             skipped.append(shown(top[column]))
     if skipped:
-        notes.append(f"ignored, as they are not years: the columns headed {listed(list(dict.fromkeys(skipped)))}")
+        notes.append(f"ignored, as they are not years: the columns headed {short_list(list(dict.fromkeys(skipped)))}")
     return years
 
 

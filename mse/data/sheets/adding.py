@@ -8,7 +8,7 @@ import numpy as np
 from mse._base.errors import InputError, warn
 from mse.data import vocabulary as known
 from mse.data.catches import sum_of_the_rest
-from mse.data.names import in_full, is_total, listed, option, words
+from mse.data.names import in_full, is_total, option, short_list, words
 from mse.data.numbers import Cell, is_missing
 from mse.data.sheets.stocks import Label
 from mse.data.sheets.table import Record, Table
@@ -40,7 +40,7 @@ def without_totals(table: Table, column: int, groups: Groups) -> Groups:
         _check_total(table, column, total, within, [rows[year] for year in sorted(years)])
         for label in within:
             kept[label] = {year: row for year, row in kept[label].items() if year not in years}
-        table.notes.append(f"the rows of {listed(['/'.join(total)])} are used in place of their parts")
+        table.notes.append(f"the rows of {short_list(['/'.join(total)])} are used in place of their parts")
     kept = {label: rows for label, rows in kept.items() if rows}
     label_length = len(next(iter(groups)))
     for level in range(label_length):
@@ -92,8 +92,8 @@ def _check_total(table: Table, column: int, total: Label, parts: Groups, rows: l
         is_subtotal = not all(map(is_total, total))
         if values and (added > value + slack or (is_subtotal and added < value - slack)):
             raise InputError(
-                f"{row.place}: the total {listed(['/'.join(total)])} is {value:g}, but its parts add up to {added:g}. "
-                "Mend it, or delete the rows of totals."
+                f"{row.place}: the total {short_list(['/'.join(total)])} is {value:g}, but its parts add up to "
+                f"{added:g}. Mend it, or delete the rows of totals."
             )
 
 
@@ -125,8 +125,8 @@ def added_by_year(table: Table, column: int, keys: list[int], groups: Groups) ->
         gaps = _gaps(table, key, present) | gaps
     for _, cause in sorted(gaps.items()):
         warn(f"{cause}, and counts as 0.")
-    by = listed(table.names_of(keys))
-    table.notes.append(f"{name} is added up by year, over {by}: {listed(['/'.join(label) for label in groups])}")
+    by = short_list(table.names_of(keys))
+    table.notes.append(f"{name} is added up by year, over {by}: {short_list(['/'.join(label) for label in groups])}")
     return dict(totals)
 
 
@@ -137,7 +137,7 @@ def _check_blanks(
 
     Then warn.
     """
-    who = f"{table.names[column]} of {listed(['/'.join(label)])}"
+    who = f"{table.names[column]} of {short_list(['/'.join(label)])}"
     for year in blank_years:
         if year > first_given or rows[year][column] not in _NO_RECORD:
             raise InputError(f"{rows[year].place}: {who} is missing in {year}. Write 0 for none.")
@@ -160,7 +160,7 @@ def _gaps(table: Table, key: int, rows: list[tuple[str, int]]) -> dict[tuple[int
         if absent and len(absent) <= _RARELY_ABSENT * len(years):
             lacking[tuple(absent)].append(label)
     causes = {
-        gap: f"{table.label}: {table.names[key]} {listed(labels)} has no row in {spans(gap)}"
+        gap: f"{table.label}: {table.names[key]} {short_list(labels)} has no row in {spans(gap)}"
         for gap, labels in lacking.items()
     }
     if causes and set(words(table.names[key])) & known.SEASONS:

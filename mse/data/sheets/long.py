@@ -10,7 +10,7 @@ from mse.data import vocabulary as known
 from mse.data.choices import Choices
 from mse.data.dating import refuse_in_long_table
 from mse.data.grid import check_size
-from mse.data.names import SERIES, are_parts, in_full, is_total, listed, option, qualifiers, role_of, words
+from mse.data.names import SERIES, are_parts, in_full, is_total, option, qualifiers, role_of, short_list, words
 from mse.data.numbers import Cell, is_missing, is_number, shown
 from mse.data.roles import Roles, find_roles, having, is_amount, refuse_total_beside_weights
 from mse.data.series import check_one_unit, repeated_year
@@ -190,7 +190,7 @@ def _effort(table: Table, column: int, keys: list[int], groups: Groups, choices:
         return [_WideColumn(name, None, added_by_year(table, column, keys, without_totals(table, column, groups)))]
     if yearly is not None and (_fills_every_row(table, column) or not table.has_numbers(column)):
         return [_WideColumn(name, None, yearly)]
-    cause = f"{name} is given by {listed([table.names[key] for key in keys])}, and such efforts cannot be added"
+    cause = f"{name} is given by {short_list([table.names[key] for key in keys])}, and such efforts cannot be added"
     if choices.effort:
         raise InputError(f"{table.label}: {cause}. Give one effort a year, or a catch rate on each row.")
     warn(f"{table.label}: {cause}, so it is left out. To use it, add a column cpue, of catch over effort.")
@@ -319,7 +319,7 @@ def _picked(table: Table, groups: Groups, choices: Choices) -> Groups:
     if not wanted or set().union(*found.values()) != wanted or wanted <= set(map(str.casefold, table.names)):
         return {}
     if left := ["/".join(label) for label in groups if not found[label]]:
-        table.notes.append(f"left out of the catch: the rows of {listed(left)}")
+        table.notes.append(f"left out of the catch: the rows of {short_list(left)}")
     return {label: rows for label, rows in groups.items() if found[label]}
 
 

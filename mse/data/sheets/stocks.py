@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mse._base.errors import InputError
 from mse.data.choices import Choices
-from mse.data.names import SERIES, in_full, is_part, key, listed, matching, option, qualifiers, words
+from mse.data.names import SERIES, in_full, is_part, key, matching, option, qualifiers, short_list, words
 from mse.data.roles import Roles, find_roles, having
 from mse.data.sheets.table import Record, Table
 
@@ -60,7 +60,7 @@ def _by_columns(table: Table, above: dict[int, Label], choices: Choices) -> Tabl
     others = {column: "/".join(label) for column, label in above.items() if label != chosen}
     table = without(table, set(others))
     if others:
-        table.notes.append(f"ignored: the columns of {listed(list(dict.fromkeys(others.values())))}")
+        table.notes.append(f"ignored: the columns of {short_list(list(dict.fromkeys(others.values())))}")
     return replace(table, stock="/".join(chosen), above={})
 
 
@@ -88,7 +88,7 @@ def _by_rows(table: Table, roles: Roles, choices: Choices) -> Table:
     records = [record for record, label in zip(table.records, rows, strict=True) if label == chosen]
     kept = without(replace(table, records=records), set(columns))
     if others := [_short(row, rows) for row in dict.fromkeys(rows) if row != chosen]:
-        kept.notes.append(f"ignored: the rows of {listed(others[:100])}")
+        kept.notes.append(f"ignored: the rows of {short_list(others[:100])}")
     return replace(kept, stock=_short(chosen, rows))
 
 

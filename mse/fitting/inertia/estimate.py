@@ -2,6 +2,9 @@
 
 Both regress the catch rate on effort, and differ in how they allow for a stock that is not at equilibrium. The inertia
 model carries over a share G of last year's catch rate. Gulland's method uses the mean effort of three years.
+
+A *rate* is a catch rate (CPUE). Its equilibrium at the effort f is a + b f on a Schaefer curve, and a exp(b f) on a Fox
+curve. A *pair* is one point of the regression, and `ss` is the mean squared error of the square root of the catch.
 """
 
 from abc import abstractmethod
@@ -124,6 +127,7 @@ class RegressionFit(Resampled):
             raise InputError(
                 f"{self.where}: has {begun.sum()} years of effort, but {needs} at least {self.least_years}. Add more."
             )
+        # The first year is left out, since in the inertia model it gives only the previous catch rate.
         if np.ptp(effort[begun][1:]) <= SAME_EFFORT * effort[-1]:
             raise InputError(
                 f"{self.where}: effort is the same in every year, but {needs} it to vary. Check the effort."
@@ -139,6 +143,9 @@ class RegressionFit(Resampled):
         """Return the parameters with the reference points, next year's TACs and the status that follow from them.
 
         Fishing is measured as effort here, so `f_msy` and `f_01` are efforts, and `b_msy` is a catch rate.
+
+        `f_01` is F0.1, at which the marginal yield is a tenth of that of an unfished stock. With U the last catch rate,
+        the TAC at an effort f is G f U + (1 - G) times the equilibrium yield at f.
         """
         model = inertia_dynamics(self.curve, **parameters)
         references = model.references
@@ -173,6 +180,7 @@ class RegressionFit(Resampled):
     @property
     def _pair_count(self) -> int:
         """The number of points in the regression."""
+        # `least_years` give `FEWEST_PAIRS` pairs, and each further year gives one more.
         return len(self.used) - self.least_years + FEWEST_PAIRS
 
     @property
@@ -187,6 +195,7 @@ class RegressionFit(Resampled):
     @property
     def msy_is_determined(self) -> bool:
         """Whether the regression's correlation differs from 0, by Fisher's z at the 5% level."""
+        # The correlation is negative, since the catch rate falls with effort. The cap keeps z finite.
         fisher_z = np.arctanh(min(-self.goodness["correlation"], 1 - 1e-12))
         return bool(fisher_z * np.sqrt(self._pair_count - 3) > 1.96)
 
@@ -249,6 +258,7 @@ class RegressionFit(Resampled):
         The regression's pairs are drawn with replacement, since new residuals would steepen a geometric-mean slope.
         """
         pairs = self._pair_count
+        # Rows are drawn up to the highest number asked for, so that a data set does not depend on which others are.
         uniform = np.random.default_rng(seeds).random((which.max() + 1, pairs))[which]
         drawn_pairs = (uniform * pairs).astype(int)
         data_sets = np.arange(len(which))[:, None]
@@ -258,6 +268,7 @@ class RegressionFit(Resampled):
             parameters, ok = self._refit(counts)
             on_bound = parameters.pop("on_bound", False)
             estimates = self._estimates(parameters) | {"on_bound": on_bound}
+        # Adding zeros gives every estimate the length of the batch.
         return {name: value + np.zeros(len(which)) for name, value in estimates.items()}, ok
 
 
@@ -279,6 +290,7 @@ class InertiaFit(RegressionFit):
         return np.append(np.nan, self.rate[:-1])
 
     def _expected_rate(self) -> Array:
+        """Return each year's fitted catch rate, G U[t-1] + (1 - G) Ue(f[t]), from the observed U[t-1]."""
         inertia = self.parameters["inertia"]
         return inertia * self._previous_rate + (1 - inertia) * self._equilibrium_rate(self.effort)
 
@@ -372,9 +384,11 @@ class GullandFit(RegressionFit):
         return {"a": a, "b": b}, {"correlation": correlation, "ss": ss}
 
     def _expected_rate(self) -> Array:
+        """Return the equilibrium catch rate at each year's own effort, or NaN if it has no mean effort."""
         return np.where(np.isfinite(self._mean_effort), self._equilibrium_rate(self.effort), np.nan)
 
     def _refit(self, counts: Array) -> tuple[dict[str, Array], Array]:
+        """Return a and b when each year is used `counts` (years, n) times, and whether they give an MSY."""
         a, b, _ = self._line(counts)
         return {"a": a, "b": b}, (b < 0) & (a > 0)
 

@@ -3,6 +3,8 @@
 The catch rate is U[t] = G U[t-1] + (1 - G) Ue(f[t]), where Ue is its equilibrium for the effort f: a + b f on a
 Schaefer curve, and a exp(b f) on a Fox curve. For a given G, each year implies a value of Ue, and a regression of those
 on effort gives a and b. The best G is the one that leaves the least squared error in the root of the catch.
+
+A *rate* is a catch rate, U. A *pair* is two consecutive years, which give one point of the regression.
 """
 
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse.fitting.options import AssessmentOptions, curve_of
 from mse.models.inertia import inertia_dynamics
-from mse.numerics.least_squares import total
+from mse.numerics.least_squares import ordered_sum
 
 GRID = np.arange(1000) / 1000
 """The values of G that the paper tries."""
@@ -28,7 +30,10 @@ _BLOCK = 32
 
 
 class Line(NamedTuple):
-    """A curve of equilibrium catch rate against effort, with the correlation of the regression that gave it."""
+    """A curve of equilibrium catch rate against effort f, with the correlation of the regression that gave it.
+
+    The curve is a + b f for Schaefer, and a exp(b f) for Fox.
+    """
 
     a: Array
     b: Array
@@ -42,14 +47,14 @@ def regress(effort: Array, rate: Array, counts: Array, options: AssessmentOption
     """
     is_fox = curve_of(options.model) == "fox"
     y = np.log(rate) if is_fox else rate
-    shares = counts / total(counts)
-    mean_x = total(shares * effort)
-    mean_y = total(shares * y)
+    shares = counts / ordered_sum(counts)
+    mean_x = ordered_sum(shares * effort)
+    mean_y = ordered_sum(shares * y)
     dx = effort - mean_x
     dy = y - mean_y
-    sd_x = np.sqrt(total(shares * dx * dx))
-    sd_y = np.sqrt(total(shares * dy * dy))
-    correlation = np.where(sd_x > SAME_EFFORT * mean_x, total(shares * dx * dy) / (sd_x * sd_y), np.nan)
+    sd_x = np.sqrt(ordered_sum(shares * dx * dx))
+    sd_y = np.sqrt(ordered_sum(shares * dy * dy))
+    correlation = np.where(sd_x > SAME_EFFORT * mean_x, ordered_sum(shares * dx * dy) / (sd_x * sd_y), np.nan)
 
     # The geometric-mean regression keeps only the sign of the correlation, and so is steeper than least squares.
     strength = np.sign(correlation) if options.regression == "geometric-mean" else correlation
@@ -112,8 +117,13 @@ class Pairs:
         )
 
     def scan(self, inertia: Array, options: AssessmentOptions) -> Scan:
-        """Return the fit at each G of `inertia`, (values, data sets), by the paper's equations 3 to 5."""
+        """Return the fit at each G of `inertia`, (values of G, data sets), by the paper's equations 3 to 5.
+
+        Each pair implies the equilibrium Ue = (U[t] - G U[t-1]) / (1 - G), which is regressed on effort to give a and
+        b. The fit is scored by the mean of (sqrt(catch) - sqrt(|fitted catch|))^2.
+        """
         curve = curve_of(options.model)
+        # From here on, arrays are (pairs, values of G, data sets).
         effort = self.effort[:, None]
         rate = self.rate[:, None]
         previous_rate = self.previous_rate[:, None]
@@ -126,7 +136,7 @@ class Pairs:
             fitted_equilibrium = inertia_dynamics(curve, a=a, b=b).settled_rate(np.where(is_used, effort, 0))
             fitted_catch = effort * (carried_over + (1 - inertia) * fitted_equilibrium)
             errors = np.sqrt(effort * rate) - np.sqrt(np.abs(fitted_catch))
-            ss = total(counts * errors**2) / total(counts)
+            ss = ordered_sum(counts * errors**2) / ordered_sum(counts)
 
             # A Fox curve needs the log of every implied equilibrium, which is positive only while G < U[t] / U[t-1].
             highest_inertia = np.inf
@@ -134,6 +144,7 @@ class Pairs:
                 highest_inertia = (rate / previous_rate).min(axis=0, where=is_used, initial=np.inf)
         ss = np.where(np.isfinite(ss), ss, np.inf)
         inertia = inertia + np.zeros(ss.shape)
+        # GRID[1] is the step of the grid.
         next_inertia = inertia + GRID[1]
         return Scan(inertia, a, b, correlation, ss, on_bound=next_inertia >= highest_inertia)
 
@@ -145,6 +156,7 @@ class Pairs:
         for first in range(0, self.counts.shape[1], _BLOCK):
             block = Pairs(*(values[:, first : first + _BLOCK] for values in vars(self).values()))
             rough_inertia = block.scan(coarse_grid, options).best().inertia
+            # The grid runs evenly from 0 to just under 1, so this is the position of that G in it.
             position = np.rint(len(GRID) * rough_inertia).astype(int)
             nearby = np.clip(position + offsets, 0, len(GRID) - 1)
             fits.append(block.scan(GRID[nearby], options).best())

@@ -1,4 +1,10 @@
-"""What the fits of a model with biomass share, whatever their method: the data, the one index, and the results."""
+"""What the fits of a model with biomass share, whatever their method: the data, the one index, and the results.
+
+Depletion is biomass over k. A *past*, or *path*, is a `Trajectory`: the depletion in each year of the data. A *series*
+is an index or a catch rate (CPUE), and its *level* is its value in an unfished stock, q k. The *combined index* is the
+one series, made of all that were fitted, which a harvest rule sees. Results are worked out for a *batch* of n models at
+once, along the last axis: n is 1 for the fit itself, and more for a bootstrap or a posterior.
+"""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -10,7 +16,7 @@ from mse._base.arrays import TINY, Array
 from mse._base.errors import InputError
 from mse.data.stock import StockData, on_years, records_of, spans, with_records
 from mse.fitting.estimate import CURVE_MARGIN, CURVE_POINTS, Estimate, Findings, Fitted, Keys
-from mse.fitting.indices import CATCH_RATE, bridged, catch_rate, choose_series, within_reach
+from mse.fitting.indices import CATCH_RATE, catch_rate, choose_series, with_assumed_catches, within_reach
 from mse.fitting.objections import DEPLETED, missed_decline, unmarked_by_fishing, unseen_recovery
 from mse.fitting.options import FitOptions, has_free_shape
 from mse.fitting.production.likelihood import LogSeries
@@ -58,7 +64,7 @@ class BiomassFit(Estimate):
 
     def __init__(self, data: StockData, options: FitOptions, seed: int = 1, near: Self | None = None) -> None:
         """Choose the series, check the data and fit them. `near` is a fit to much the same data, to start from."""
-        data, self.assumptions = bridged(data)
+        data, self.assumptions = with_assumed_catches(data)
         super().__init__(data, options, seed)
         self.records = within_reach(data)
         self.years = self.records.years
@@ -143,7 +149,7 @@ class BiomassFit(Estimate):
         """Return the values of a series that were fitted, beside those that the model expects."""
         observed = catch_rate(self.records) if series.is_catch_rate else self.records.indices[name]
         is_fitted = (observed > 0) & (series.weights[:, 0] > 0)
-        return Fitted(name, np.where(is_fitted, observed, np.nan), level * series.followed(self.path)[:, 0])
+        return Fitted(name, np.where(is_fitted, observed, np.nan), level * series.tracked_depletion(self.path)[:, 0])
 
     def _describe_series(self, precisions: Array) -> None:
         """Set each series and the catch rate beside the fit, and combine the series into one index for rules to see.
@@ -170,7 +176,12 @@ class BiomassFit(Estimate):
         return self._level(rates) if self.rate else self.levels[0]
 
     def _combine_series(self, precisions: Array) -> None:
-        """Set the combined index: each year's geometric mean of the series on one scale, weighted by precision."""
+        """Set the combined index: each year's geometric mean of the series on one scale, weighted by precision.
+
+        Each series is divided by its level, to give the depletion that it implies. The mean of those is multiplied by
+        `index_level`. `precisions` has one over the variance of each log value, as (series, years). This sets `shares`,
+        `index` and `combined`.
+        """
         chosen = list(self.chosen.values())
         total_precision = precisions.sum(axis=0)
         self.shares = precisions / (total_precision + TINY)
@@ -182,14 +193,15 @@ class BiomassFit(Estimate):
             mean = (precisions * log_depletions).sum(axis=0) / (total_precision + TINY)
             values = self.index_level * np.exp(np.where(total_precision > 0, mean, np.nan))
             index = LogSeries.of(values[:, None], sd=1 / np.sqrt(total_precision[:, None] + TINY))
+        # A gap has a weight of 0, so its placeholder of log 1 never counts.
         self.index = replace(index, logs=np.log(np.nan_to_num(values, nan=1.0))[:, None])
-        self.combined = Fitted("index", values, self.index_level * self.index.followed(self.path)[:, 0])
+        self.combined = Fitted("index", values, self.index_level * self.index.tracked_depletion(self.path)[:, 0])
 
     def _estimates(self, model: Production, path: Trajectory, q: Array) -> dict[str, Array]:
-        """Return the parameters, reference points and status of a batch of models with those pasts and the real
-        catches.
+        """Return the parameters, reference points and status of a batch of models, given their pasts.
 
-        Each has the shape (n,), except for b_ratios and f_ratios, which are (years, n).
+        Each has the shape (n,), except for b_ratios (B/BMSY), which is (years + 1, n), and f_ratios (F/FMSY), which is
+        (years, n). F is that of the real catches.
         """
         values = {"r": model.r, "k": model.k, "q": q, "initial_depletion": path.depletion[0]}
         if self.options.model == "pella":
@@ -210,6 +222,7 @@ class BiomassFit(Estimate):
             "b_ratios": b_ratios,
             "f_ratios": f_ratios,
         }
+        # Adding zeros gives every estimate the length of the batch.
         return {name: value + np.zeros(len(q)) for name, value in values.items()}
 
     def _store_estimates(self, estimates: dict[str, Array]) -> None:

@@ -1,6 +1,11 @@
 """Schaefer, Fox and Pella-Tomlinson models, fitted to one stock by observation-error likelihood.
 
 Intervals come from a parametric bootstrap, and a likelihood profile shows whether the data determine MSY.
+
+Depletion is biomass over k. A *past*, or *path*, is a `Trajectory`: the depletion in each year of the data. A *series*
+is an index or a catch rate (CPUE), and its *level* is its value in an unfished stock, q k. A *point* is a column of log
+parameters, with MSY as a share of the largest catch. A bootstrap data set's *true past* is the one from which it was
+simulated.
 """
 
 from collections.abc import Sequence
@@ -95,6 +100,7 @@ class ProductionFit(BiomassFit, Resampled):
             best = self.likelihood.search(ONLY_DATA_SET, starts=_STARTS)
         else:
             start = near.point.copy()
+            # Keep the same MSY, as a share of a largest catch that may differ.
             start[LOG_MSY] += np.log(near.likelihood.largest_catch / self.likelihood.largest_catch)
             best = self.likelihood.descend(start, ONLY_DATA_SET)
         self.point = best.point
@@ -134,6 +140,7 @@ class ProductionFit(BiomassFit, Resampled):
 
         `sds` has the standard deviation of each chosen series' weighted residuals.
         """
+        # Every past is compared with data set 0, which is the real one.
         real_data = np.zeros(len(path.shortfall), dtype=int)
         q = np.exp(self.index.misfit(path, real_data).log_level[0]) / model.k
         estimates = self._estimates(model, path, q)
@@ -210,6 +217,7 @@ class ProductionFit(BiomassFit, Resampled):
         The bootstrap is parametric: each data set has new errors about the fitted series. With `process_sd`, it first
         has a past of its own, from the fitted fishing mortalities and new process errors.
         """
+        # Two streams for each series (its errors, and their size), one for process errors, and one for the priors.
         noise = _BootstrapNoise(seeds, which, streams=2 * len(self.series) + 2)
         likelihood = self.likelihood.copies(len(which))
         process_errors = np.exp(process_sd * noise.normal(len(self.data.years)) - process_sd**2 / 2)
@@ -223,11 +231,15 @@ class ProductionFit(BiomassFit, Resampled):
 
         data_sets = np.arange(len(which))
         start = np.tile(self.point, len(which))
+        # Keep the same MSY, as a share of a largest catch that may differ.
         start[LOG_MSY] += np.log(self.likelihood.largest_catch / likelihood.largest_catch)
-        refits = likelihood.descend(likelihood.viable(start, data_sets), data_sets, tolerance=_BOOTSTRAP_TOLERANCE)
+        refits = likelihood.descend(
+            likelihood.with_msy_raised_to_give_catches(start, data_sets), data_sets, tolerance=_BOOTSTRAP_TOLERANCE
+        )
         path = likelihood.path(refits.point, data_sets)
         if process_sd:
-            # Each refit's error about its own simulated past is laid on the fitted past.
+            # Each data set has a past of its own, but the sample must describe the real stock. So the fitted past is
+            # multiplied by each refit's relative error: its estimated past over its true one.
             depletion = self.path.depletion * path.depletion / (true_past.depletion + TINY)
             fished = self.path.fished * path.fished / (true_past.fished + TINY)
             path = Trajectory(depletion, fished, path.shortfall)
@@ -249,14 +261,16 @@ class ProductionFit(BiomassFit, Resampled):
         for fitted, level, real, copy in zip(self.series, self.levels, self.likelihood.series, copies, strict=True):
             rho = _error_autocorrelation(fitted)
             errors = noise.normal(len(real.logs))
+            # Make the errors an AR(1) process with a variance of 1.
             for year in range(1, len(errors)):
                 errors[year] = rho * errors[year - 1] + np.sqrt(1 - rho**2) * errors[year]
 
             # The size of the errors is itself uncertain, as in Student's t.
             freedom = max(self._degrees_of_freedom(real), _LEAST_FREEDOM)
             sd = self._residual_sd(real) * np.sqrt(freedom / noise.chi_squared(freedom))
+            # A weight is one over a relative standard deviation. A gap, whose weight is 0, gets no error.
             errors *= sd / np.where(real.weights > 0, real.weights, np.inf)
-            simulated.append(replace(copy, logs=np.log(level * real.followed(true_past) + TINY) + errors))
+            simulated.append(replace(copy, logs=np.log(level * real.tracked_depletion(true_past) + TINY) + errors))
             sds.append(sd)
         return tuple(simulated), sds
 
@@ -265,11 +279,11 @@ class ProductionFit(BiomassFit, Resampled):
 
         A prior counts as one more observation, and so is drawn afresh about what is true of each data set.
         """
-        pasts = len(true_past.shortfall)
-        true_points = np.tile(self.point, pasts)[:, None]
-        to_truth = self.likelihood.prior_residuals(true_points, true_past, ONLY_DATA_SET)
-        priors = len(to_truth)
-        return noise.normal(priors) + np.reshape(to_truth, (priors, pasts))
+        past_count = len(true_past.shortfall)
+        true_points = np.tile(self.point, past_count)[:, None]
+        shifts_to_truth = self.likelihood.prior_residuals(true_points, true_past, ONLY_DATA_SET)
+        prior_count = len(shifts_to_truth)
+        return noise.normal(prior_count) + np.reshape(shifts_to_truth, (prior_count, past_count))
 
     def objections(self) -> list[str]:
         """Return the objections to any fit with biomass, and one for each parameter that ended on a bound.

@@ -1,8 +1,17 @@
 """`Likelihood` for an annual step, compiled by Numba. The year's equations are the model's own.
 
-Importing this compiles it, or loads it from disk, so leave that to `mse.fitting.fast`. Each of the `Lanes` holds one
-data set. Derivatives are forward differences, as with NumPy: exact ones would be quicker, but take the search elsewhere
-for a stock that has collapsed.
+Importing this compiles it, or loads it from disk, so leave that to `mse.fitting.fast`. Derivatives are forward
+differences, as with NumPy: exact ones would be quicker, but take the search elsewhere for a stock that has collapsed.
+
+Several data sets (one replicate's catch and indices each) are fitted at once by the processor's vector instructions.
+All their numbers are in one table, the *workspace* `work`, with a column, or *lane*, for each data set:
+
+- `work[row]` is a `Lanes`, with a number for each lane, and `cells(work, row)[lane]` is one of those numbers.
+- `spread(x)` is x in every lane, and `after(rows, n)` is `rows[n:]`.
+- A *block* is a run of rows that holds one yearly quantity, such as the catch, or the logs or weights of an index.
+- `asked(work)` is the search's *quadratic*: the rows of the point to try next, and of its value and derivatives.
+
+*Point*, *variant*, *level*, *shortfall* and *headroom* are defined in `mse.fitting.production.likelihood`.
 """
 
 import math
@@ -69,17 +78,17 @@ _CURVES = ("schaefer", "fox", "pella")
 _SCHAEFER, _FOX, _PELLA = range(3)
 
 # The rows of the workspace: a search, two single rows, and then blocks with a row for each year and one more.
-_LARGEST_CATCH = SEARCH_ROWS
-_SHORTFALL = SEARCH_ROWS + 1
-_FIRST_BLOCK = SEARCH_ROWS + 2
+_LARGEST_CATCH_ROW = SEARCH_ROWS
+_SHORTFALL_ROW = SEARCH_ROWS + 1
+_FIRST_BLOCK_ROW = SEARCH_ROWS + 2
 
 # The blocks.
-_CATCH = 0
-_SERIES = 1  # Each of two series has a block of logs, and then one of weights.
-_DEPLETION = 5
-_LOG_DEPLETION = 6  # Each variant has a block.
-_RESIDUALS = _LOG_DEPLETION + VARIANTS  # Each variant has a block.
-_BLOCKS = _RESIDUALS + VARIANTS
+_CATCH_BLOCK = 0
+_SERIES_BLOCK = 1  # Each of two series has a block of logs, and then one of weights.
+_DEPLETION_BLOCK = 5
+_LOG_DEPLETION_BLOCK = 6  # Each variant has a block.
+_RESIDUALS_BLOCK = _LOG_DEPLETION_BLOCK + VARIANTS  # Each variant has a block.
+_BLOCK_COUNT = _RESIDUALS_BLOCK + VARIANTS
 
 _PENALTIES = 4
 """The residuals besides those of the series: the shortfall, and three priors."""
@@ -123,14 +132,18 @@ class _Inputs(NamedTuple):
 @inlined
 def _block(work: Rows, block: int, years: int) -> Rows:
     """Return the rows of one block of the workspace, to be indexed by year."""
-    return after(work, _FIRST_BLOCK + block * (years + 1))
+    return after(work, _FIRST_BLOCK_ROW + block * (years + 1))
 
 
 @compiled
 def _load_data_set(work: Rows, lane: int, data: Array, largest_catch: Array, data_set: int) -> None:
-    """Copy one data set into a lane. `data` has the catch and the series, as (blocks, years, data sets)."""
+    """Copy the catches, the indices and the largest catch of one data set into one lane (column) of the workspace.
+
+    `data` is (blocks, years, data sets). Its blocks are the catch, and then the logs and the weights of each index or
+    catch rate, in the same order as the workspace's first blocks.
+    """
     years = data.shape[1]
-    cells(work, _LARGEST_CATCH)[lane] = largest_catch[data_set]
+    cells(work, _LARGEST_CATCH_ROW)[lane] = largest_catch[data_set]
     for block in range(data.shape[0]):
         for year in range(years):
             cells(_block(work, block, years), year)[lane] = data[block, year, data_set]
@@ -164,7 +177,7 @@ def _run_stock(work: Rows, years: int, terms: _Terms, variant: int) -> tuple[Lan
     quadratic = asked(work)
     curve = terms.curve
     r = exp(nudged(quadratic, LOG_R, variant))
-    msy = exp(nudged(quadratic, LOG_MSY, variant)) * work[_LARGEST_CATCH]
+    msy = exp(nudged(quadratic, LOG_MSY, variant)) * work[_LARGEST_CATCH_ROW]
     next_parameter = LOG_MSY + 1
     if math.isnan(terms.initial_depletion):
         depletion = exp(nudged(quadratic, next_parameter, variant))
@@ -172,12 +185,13 @@ def _run_stock(work: Rows, years: int, terms: _Terms, variant: int) -> tuple[Lan
     else:
         depletion = spread(terms.initial_depletion)
     p = exp(nudged(quadratic, next_parameter, variant)) if math.isnan(terms.p) else spread(terms.p)
-    peak = _depletion_at_msy(curve, p)
-    inverse_k = peak * _growth(curve, peak, r, p, ops) / msy
+    depletion_at_msy = _depletion_at_msy(curve, p)
+    # MSY is k times the depletion at MSY times the growth rate there, which gives k.
+    inverse_k = depletion_at_msy * _growth(curve, depletion_at_msy, r, p, ops) / msy
 
-    catches = _block(work, _CATCH, years)
-    path = _block(work, _DEPLETION, years)
-    log_path = _block(work, _LOG_DEPLETION + variant, years)
+    catches = _block(work, _CATCH_BLOCK, years)
+    path = _block(work, _DEPLETION_BLOCK, years)
+    log_path = _block(work, _LOG_DEPLETION_BLOCK + variant, years)
     shortfall = spread(0.0)
     headroom = spread(_AMPLE_HEADROOM)
     for year in range(years):
@@ -185,10 +199,10 @@ def _run_stock(work: Rows, years: int, terms: _Terms, variant: int) -> tuple[Lan
         path[year] = depletion
         catch = catches[year] * inverse_k
         growth = _growth(curve, depletion, r, p, ops)
-        depletion, possible = annual_year(depletion, growth, catch, terms.highest_f, ops)
-        spare = where(catch > 0.0, (possible - catch) / (catch + TINY), _AMPLE_HEADROOM)
-        shortfall = shortfall - minimum(spare, 0.0)
-        headroom = minimum(spare, headroom)
+        depletion, possible_catch = annual_year(depletion, growth, catch, terms.highest_f, ops)
+        year_headroom = where(catch > 0.0, (possible_catch - catch) / (catch + TINY), _AMPLE_HEADROOM)
+        shortfall = shortfall - minimum(year_headroom, 0.0)
+        headroom = minimum(year_headroom, headroom)
     path[years] = depletion
     log_path[years] = log(depletion + TINY)
     return shortfall, headroom
@@ -196,21 +210,24 @@ def _run_stock(work: Rows, years: int, terms: _Terms, variant: int) -> tuple[Lan
 
 @compiled
 def _objective(work: Rows, blocks: int, years: int, terms: _Terms, size: int) -> None:
-    """Fill in the negative log likelihood, as `Likelihood.__call__` gives it, at the point that the search asks for.
+    """Write the negative log likelihood, as `Likelihood.__call__` gives it, at the point that the search asks for.
 
-    Its derivatives are taken by the first `size` parameters, so 0 gives the value alone. `blocks` counts those of data.
+    The value, its derivatives and the headroom go into the search's quadratic. Derivatives are taken with respect to
+    the first `size` parameters, so 0 gives the value alone. `blocks` is the number of blocks of data: one for the
+    catch, and two for each series.
     """
     quadratic = asked(work)
     all_penalties = scratch(_ALL_PENALTIES)
     for variant in range(1 + size):
         shortfall, headroom = _run_stock(work, years, terms, variant)
         if variant == 0:
-            work[_SHORTFALL] = shortfall
+            work[_SHORTFALL_ROW] = shortfall
             quadratic[HEADROOM] = headroom
         else:
             quadratic[HEADROOM_GRADIENT + variant - 1] = (headroom - quadratic[HEADROOM]) * (1 / NUDGE)
-        log_path = _block(work, _LOG_DEPLETION + variant, years)
+        log_path = _block(work, _LOG_DEPLETION_BLOCK + variant, years)
         penalties = after(all_penalties, _PENALTIES * variant)
+        # The residuals of the shortfall, and of the priors on r, the initial depletion and the final depletion.
         penalties[0] = SHORTFALL_WEIGHT * shortfall
         penalties[1] = (nudged(quadratic, LOG_R, variant) - terms.log_r) * terms.r_weight
         penalties[2] = (log_path[0] - terms.log_initial) * terms.initial_weight
@@ -219,7 +236,7 @@ def _objective(work: Rows, blocks: int, years: int, terms: _Terms, size: int) ->
     clear(quadratic, size)
     quadratic[VALUE] += 0.5 * _sum_of_squares(all_penalties, _PENALTIES)
     add_derivatives(quadratic, all_penalties, _PENALTIES, spread(1.0), size)
-    for block in range(_SERIES, blocks, 2):
+    for block in range(_SERIES_BLOCK, blocks, 2):
         _add_series(work, block, years, terms.least_variance, size)
 
 
@@ -236,9 +253,9 @@ def _add_series(work: Rows, block: int, years: int, least_variance: float, size:
     for year in range(years):
         count += (weights[year] > 0.0) & 1.0  # 1 where the year has a value, and 0 elsewhere.
 
-    all_residuals = _block(work, _RESIDUALS, years)
+    all_residuals = _block(work, _RESIDUALS_BLOCK, years)
     for variant in range(1 + size):
-        log_path = _block(work, _LOG_DEPLETION + variant, years)
+        log_path = _block(work, _LOG_DEPLETION_BLOCK + variant, years)
         log_level = spread(0.0)
         for year in range(years):
             log_level += (observed[year] - log_path[year]) * (weights[year] * weights[year])
@@ -284,6 +301,7 @@ def _descend(
     problem_in_lane = np.full(WIDTH, -1)  # -1 is none.
     begun = 0
     ended = 0
+    # A bit for each lane, which is set when that lane is ready for a new problem.
     free_lanes = _ALL_LANES
     while True:
         for lane in range(WIDTH):
@@ -337,20 +355,21 @@ def _score(
 
         for row in range(len(path)):
             if row == 0:
-                source = cells(work, _SHORTFALL)
+                source = cells(work, _SHORTFALL_ROW)
             elif row == 1:
                 source = cells(quadratic, HEADROOM)
             else:
-                source = cells(_block(work, _DEPLETION, years), row - 2)
+                source = cells(_block(work, _DEPLETION_BLOCK, years), row - 2)
             for lane in range(lanes_used):
                 path[row, first + lane] = source[lane]
 
 
 _SOURCES = arrays, equations, least_squares, likelihood
-_SHARED = f"f8[::1], f8[:, :, ::1], f8[::1], UniTuple(f8, {len(_Terms.__annotations__)}), i8[::1]"
+"""The other modules whose code or constants are compiled into the kernels."""
+_SHARED_TYPES = f"f8[::1], f8[:, :, ::1], f8[::1], UniTuple(f8, {len(_Terms.__annotations__)}), i8[::1]"
 """Numba's types for `_Inputs`, and for `which`."""
-_DESCEND = build(_descend, f"void({_SHARED}, f8[:, ::1], f8[:, ::1], f8, i8, f8[:, ::1])", *_SOURCES)
-_SCORE = build(_score, f"void({_SHARED}, Array(f8, 3, 'A', True), f8[:, ::1], f8[:, ::1])", *_SOURCES)
+_DESCEND = build(_descend, f"void({_SHARED_TYPES}, f8[:, ::1], f8[:, ::1], f8, i8, f8[:, ::1])", *_SOURCES)
+_SCORE = build(_score, f"void({_SHARED_TYPES}, Array(f8, 3, 'A', True), f8[:, ::1], f8[:, ::1])", *_SOURCES)
 
 
 class CompiledLikelihood(Likelihood):
@@ -367,7 +386,7 @@ class CompiledLikelihood(Likelihood):
         blocks = [self.catch]
         for series in self.series:
             blocks += [series.logs, series.weights]
-        room = room_for(_FIRST_BLOCK + _BLOCKS * (len(self.catch) + 1))
+        room = room_for(_FIRST_BLOCK_ROW + _BLOCK_COUNT * (len(self.catch) + 1))
         return _Inputs(room, np.array(blocks, dtype=float), _contiguous(self.largest_catch), self._terms())
 
     def _terms(self) -> tuple[float, ...]:
@@ -394,6 +413,7 @@ class CompiledLikelihood(Likelihood):
         room, data, largest_catch, terms = self._inputs
         inputs = _Inputs(room, data[:1], largest_catch, terms)  # The catch alone, since no series need be scored.
         unused_values = np.empty((len(which), 1))
+        # The shortfall, the headroom, and then the depletion in each year and in the year after the last.
         rows = np.empty((len(self.catch) + 3, len(which)))
         _SCORE(*inputs, _contiguous(which, np.int64), _contiguous(point)[:, :, None], unused_values, rows)
         depletion = rows[2:]

@@ -5,6 +5,15 @@ Hilborn and Punt (1993). Each series' catchability and variance have closed form
 
 A *point* holds the logs of r, of MSY as a share of the largest catch, and of the initial depletion and shape where
 those are free. So the search does not depend on units. `which` gives, for each point, the position of its data set.
+
+Depletion is biomass over k. A *past*, or *path*, is a `Trajectory`: the depletion in each year of the data. A *series*
+is an index or a catch rate (CPUE), and its *level* is its value in an unfished stock, q k. n is the number of points in
+a batch.
+
+The *variants* of a point are the point itself, and then that point with each parameter nudged in turn, for forward
+differences. The *shortfall* is the share of each year's catch that the stock could not give, summed over years. The
+*headroom* is the fraction by which the catch could have been higher in the tightest year. To *descend* is to minimise
+the negative log likelihood from one start.
 """
 
 import itertools
@@ -20,7 +29,7 @@ from mse.fitting.options import AssessmentOptions, has_free_shape, highest_r
 from mse.models.production import Fox, PellaTomlinson, Production, ProductionDynamics, Schaefer
 from mse.models.production.trajectory import Trajectory, trajectory
 from mse.models.variation import log_sd
-from mse.numerics.least_squares import BLOCK, Minimum, Stopping, minimise, total
+from mse.numerics.least_squares import BLOCK, Minimum, Stopping, minimise, ordered_sum
 
 # The first two rows of a point.
 LOG_R = 0
@@ -86,7 +95,7 @@ class LogSeries:
         """The number of values in each data set."""
         return (self.weights > 0).sum(axis=0)
 
-    def followed(self, path: Trajectory) -> Array:
+    def tracked_depletion(self, path: Trajectory) -> Array:
         """Return the depletion that the series is proportional to, in each of its years.
 
         An index follows the stock at the start of the year, and a catch rate the biomass that is fished.
@@ -102,15 +111,20 @@ class LogSeries:
         """Return the residuals and the best level of the data sets at `which`, given a past for each.
 
         The path may hold several variants of those pasts, one batch after another.
+
+        With w the weight of a year, and P the depletion that the series tracks:
+
+            log level = sum(w^2 (log I - log P)) / sum(w^2)
+            residual = w (log I - log P - log level)
         """
         weights = self.weights.take(which, axis=1)[:, None]
         precisions = weights**2
         observed = self.logs.take(which, axis=1)[:, None]
-        depletion = (self.followed(path) + TINY).reshape(len(weights), -1, len(which))
+        depletion = (self.tracked_depletion(path) + TINY).reshape(len(weights), -1, len(which))
         # One array is reused throughout, since fresh arrays of this size cost more than the arithmetic.
         log_depletion = np.log(depletion, out=depletion)
         residuals = np.subtract(observed, log_depletion, out=log_depletion)
-        log_level = total(residuals * precisions) / (total(precisions) + TINY)
+        log_level = ordered_sum(residuals * precisions) / (ordered_sum(precisions) + TINY)
         residuals -= log_level
         residuals *= weights
         return Misfit(residuals, log_level)
@@ -178,7 +192,10 @@ class Likelihood:
         return template(self.options.model, self.options.step)
 
     def model(self, point: Array, which: Array) -> Production:
-        """Return the model at the start of the data, with arrays of parameters from points of (parameters, n)."""
+        """Return the model at the start of the data, with arrays of parameters from points of (parameters, n).
+
+        A point holds MSY in place of k. MSY is proportional to k, so k is MSY over the MSY of a stock whose k is 1.
+        """
         values = dict(zip(self.ranges, np.exp(point), strict=True))
         relative_msy = values.pop("msy")
         if self.held_msy is not None:
@@ -201,17 +218,25 @@ class Likelihood:
         """Return the negative log likelihood with its priors, less a constant, and the residuals and the headroom.
 
         This is an `Objective` for `minimise`, and `points` has the shape (parameters, variants, n).
+
+        A series with m values, whose residuals have the sum of squares S, adds (m log v + S / v) / 2. Its variance v is
+        S / m, or its floor if that is higher. Each prior, and the weighted shortfall, adds half of its squared
+        residual.
+
+        The value, (n,), is that of the first variant. The residuals are (rows, variants, n), with those of the
+        shortfall and the priors first, and each series' divided by its standard deviation. The headroom is (variants,
+        n).
         """
         variants, count = points.shape[1:]
         path = self.path(points.reshape(len(points), -1), np.tile(which, variants))
         shortfall = path.shortfall.reshape(variants, count)
         penalties = np.array([SHORTFALL_WEIGHT * shortfall, *self.prior_residuals(points, path, which)])
-        value = total(penalties[:, 0] ** 2) / 2
+        value = ordered_sum(penalties[:, 0] ** 2) / 2
         all_residuals = [penalties]
         for series in self.series:
             residuals = series.misfit(path, which).residuals
             observations = series.count[which]
-            squares = total(residuals[:, 0] ** 2)
+            squares = ordered_sum(residuals[:, 0] ** 2)
             variance = np.maximum(squares / np.maximum(observations, 1), series.least_sd**2)
             value = value + (observations * np.log(variance) + squares / variance) / 2
             residuals /= np.sqrt(variance)
@@ -251,6 +276,7 @@ class Likelihood:
         """
         data_sets, columns = np.nonzero(np.isfinite(starts[0]))
         ends = self.descend(starts[:, data_sets, columns], which[data_sets], **stopping)
+        # After sorting by data set and then by value, the first descent of each data set is its best.
         by_data_set_then_value = np.lexsort((ends.value, data_sets))
         first_of_each = np.searchsorted(data_sets, np.arange(len(which)))
         best = by_data_set_then_value[first_of_each]
@@ -268,6 +294,7 @@ class Likelihood:
         grid = np.clip(np.array(points).T, *self.limits)
 
         line_length = len(msy_values)
+        # As (data sets, lines, values of MSY).
         values = self.grid_values(grid, which).reshape(len(which), -1, line_length)
         best_lines = np.argsort(values.min(axis=2), axis=1, kind="stable")[:, :starts]
         best_on_line = np.take_along_axis(values.argmin(axis=2), best_lines, axis=1)
@@ -283,8 +310,11 @@ class Likelihood:
             values.append(self(points[:, None, block], data_sets[block])[0])
         return np.concatenate(values).reshape(len(which), -1)
 
-    def viable(self, point: Array, which: Array) -> Array:
-        """Return the points with MSY raised as far as each stock needs to have given its catches."""
+    def with_msy_raised_to_give_catches(self, point: Array, which: Array) -> Array:
+        """Return the points, (parameters, n), with MSY raised until each stock could have given all its catches.
+
+        At a given r, a higher MSY is a larger stock. The rises in log MSY double each time, so they may overshoot.
+        """
         point = point.copy()
         too_small = np.arange(len(which))
         for doubling in range(_MOST_RAISES):
@@ -302,6 +332,7 @@ class Likelihood:
         """
         size = len(point)
         variants = size + 1
+        # As (parameters, variants, n). Variant 0 is the point, and variant i + 1 has parameter i nudged.
         points = point[:, None] + _DELTA_NUDGE * np.eye(variants)[1:, :, None]
         flat_points = points.reshape(size, -1)
         data_sets = np.tile(which, variants)

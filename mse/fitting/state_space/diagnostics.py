@@ -124,6 +124,7 @@ def hindcast(years: Array, series: list[Fitted], forecasts: Mapping[int, Mapping
         table = np.array(rows).T
         forecast_years, observed, model, naive = table
         both_forecasts = table[2:]
+        # As (2, years): the model's errors, and then the naive forecast's.
         errors = np.abs(np.log(both_forecasts / observed))
         all_errors.append(errors)
         columns = {"years": forecast_years, "observed": observed, "model": model, "naive": naive}

@@ -2,6 +2,11 @@
 
 This is a Bayesian state-space production model of the kind of Meyer and Millar (1999). `paths` gives its equations, and
 `posterior` samples it. The estimates are posterior medians.
+
+Depletion is biomass over k. A *past*, or *path*, is a `Trajectory`: the depletion in each year of the data. A *series*
+is an index or a catch rate (CPUE), and its *level* is its value in an unfished stock, q k. The *cloud* is the sampler's
+weighted draws, and its `size` is the effective sample size. Its `points` and `levels` are logs. The *picked* draws are
+resampled from it, so that each counts equally.
 """
 
 from collections.abc import Mapping
@@ -32,9 +37,9 @@ LEAST_SAMPLE = 200
 """The effective sample size below which there is no estimate."""
 _UNSEEN_CATCH = 0.2
 """The share of the catch before the first index that earns a warning. Assumed."""
-_SUMMED_UP = 3000
+_SUMMARY_DRAWS = 3000
 """The draws that medians and intervals come from."""
-_PRESSED = 1.1
+_NEAR_BOUND_FACTOR = 1.1
 """The factor within which a median counts as lying on an end of its range."""
 _CHANCE_OF_HEALTH = 0.1
 """The posterior probability of a stock above BMSY at which the fit allows that it is healthy."""
@@ -76,10 +81,11 @@ class StateSpaceFit(BiomassFit):
                 f"{self.where}: no {self.options.model} stock that the priors allow could have given these catches. "
                 "Check the catches, k_prior and initial_depletion."
             )
-        self._summarise(_SUMMED_UP if near is None else WANTED)
+        self._summarise(_SUMMARY_DRAWS if near is None else WANTED)
 
     def _summarise(self, count: int) -> None:
         """Pick so many draws from the cloud, and store their medians as the fitted past, series and estimates."""
+        # A fixed start makes the picks depend on the weights alone.
         self.picked = resampled(self.cloud.weights, count, start=0.5)
         self.pasts = self._pasts(self.picked)
         self.path = Trajectory(_median(self.pasts.depletion), _median(self.pasts.fished), shortfall=np.zeros(1))
@@ -155,6 +161,10 @@ class StateSpaceFit(BiomassFit):
         """Return the catchability of the combined index in those draws, and the variance of its log error.
 
         Both come from its last few years. `precisions` is that of each log value, as (years + 1, series, draws).
+
+        The combined index is a weighted mean of the series' logs. So its variance is the sum of each share squared over
+        that series' precision, and its log level moves by the weighted mean of how far each series' log level in the
+        draw is from its median.
         """
         recent = np.flatnonzero(self.shares.any(axis=0))[-RECENT:]
         shares = self.shares.T[recent, :, None]
@@ -198,8 +208,8 @@ class StateSpaceFit(BiomassFit):
         medians = np.exp(_median(self.cloud.points[:, self.picked])[:, 0])
         names = []
         for (name, prior), median in zip(self.priors.items(), medians, strict=True):
-            is_at_top = median > prior.high / _PRESSED
-            is_at_bottom = median < _PRESSED * prior.low
+            is_at_top = median > prior.high / _NEAR_BOUND_FACTOR
+            is_at_bottom = median < _NEAR_BOUND_FACTOR * prior.low
             if is_at_top or (is_at_bottom and name in ("r", "k", "initial_depletion")):
                 names.append(name)
         return names
@@ -210,6 +220,7 @@ class StateSpaceFit(BiomassFit):
         updates = []
         for (name, prior), logs in zip(self.priors.items(), self.cloud.points[:, self.picked], strict=True):
             if name == "r" and has_free_shape(self.options) and not self.options.r_prior:
+                # The default prior of a free shape is on Schaefer's scale of r, which is twice FMSY.
                 name = "twice f_msy"
             updates.append(diagnostics.prior_and_posterior(name, prior, logs))
         if final_prior := self.posterior.final_prior:
@@ -234,7 +245,11 @@ class StateSpaceFit(BiomassFit):
         return super().may_be_healthy or bool(np.mean(self.draws["b_ratio"] > 1) > _CHANCE_OF_HEALTH)
 
     def objections(self) -> list[str]:
-        """Return the objection to too poor a sample, or else those to what the posterior says."""
+        """Return the objection to too poor a sample, or else those to what the posterior says.
+
+        The latter are those to any fit with biomass, a parameter on a bound, a recent run of poor growth, and a stock
+        that ends far above k.
+        """
         if self.cloud.size < LEAST_SAMPLE:
             return [
                 f"The sampler found an effective sample of only {self.cloud.size:,.0f} draws, which is no posterior. "
@@ -292,7 +307,7 @@ class StateSpaceFit(BiomassFit):
     def curves(self) -> Findings:
         """Return the curves of any fit with biomass, the priors, runs tests, and bands of series and errors."""
         bands = {
-            name: diagnostics.band(level * series.followed(self.pasts))
+            name: diagnostics.band(level * series.tracked_depletion(self.pasts))
             for (name, series), level in zip(self.chosen.items(), self._picked_levels, strict=True)
         }
         return super().curves() | {
@@ -303,7 +318,10 @@ class StateSpaceFit(BiomassFit):
         }
 
     def forecast(self, catch: Array) -> dict[str, Array]:
-        """Return the median of each series by year, from the first year on through these further catches."""
+        """Return the median of each series by year, from the first year on through these further catches.
+
+        Each picked draw is projected with the median process error, exp(-variance / 2), in every further year.
+        """
         paths = self._paths(self.picked)
         median_error = np.exp(-paths.process_variance / 2)
         depletion = self.pasts.depletion
@@ -329,10 +347,10 @@ class StateSpaceFit(BiomassFit):
         return table
 
     def _cv(self, series: Fitted) -> float:
-        """Return the CV that a series will go on having: from the posterior if it was fitted, and else from its
-        residuals.
+        """Return the CV of the error that a series will go on having in an operating model.
 
-        The residuals about a path that follows them would understate a fitted series' error.
+        It comes from the posterior if the series was fitted, since residuals about a path that follows the series would
+        understate its error. Otherwise it comes from the residuals.
         """
         if series is self.combined or all(one.is_catch_rate for one in self.chosen.values()):
             return float(np.median(self.draws["index_cv"]))

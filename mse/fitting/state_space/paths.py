@@ -10,6 +10,9 @@ are jointly normal, and their precision is tridiagonal but for a row for each le
 weighted by the true density over its own, which removes the error of linearising.
 
 A *path* is log P at the start of each year and of the year after the last, as (years + 1, parameter sets).
+
+A *set* is one draw of the parameters. A series' `level` here is the log of its value in an unfished stock, log(q k).
+*Precision* is the inverse of a variance, or of a covariance matrix.
 """
 
 import math
@@ -41,8 +44,11 @@ class Observed:
     """The data. Series are (years + 1, series, 1), since a survey may show the stock that the last catch left."""
 
     catch: Array
+    """The catch of each year, as (years,)."""
     logs: Array
+    """The log of each value of each index or catch rate."""
     known: Array
+    """True where a series has a value, and False in a gap."""
     stated_variance: Array
     """The variance of each log that its given CV implies, or 0."""
     follows_mean: Array
@@ -99,6 +105,7 @@ class Paths:
     def __init__(
         self, observed: Observed, model: Production, k: Array, start: Array, process_sd: Array, index_sds: Array
     ) -> None:
+        """Take k, the initial depletion `start` and `process_sd` as (sets,), and `index_sds` as (series, sets)."""
         self.observed = observed
         self.model = model
         self.catch = observed.catch[:, None] / k
@@ -111,6 +118,9 @@ class Paths:
         """Return one path for each parameter set, the series' log levels, and the log of the draw's weight.
 
         The model is linearised about `guess`, after so many Gauss-Newton steps from it towards the likeliest path.
+
+        The weight is the true density of the draw over its density in the linearised model. The levels are (series,
+        sets), and the log weights (sets,).
         """
         for _ in range(steps):
             likeliest = _solve(self._linearised(guess), noise=None).path
@@ -142,6 +152,7 @@ class Paths:
         """
         observed = self.observed
         years = self._run_years(path[:-1])
+        # Each process error about its mean of -variance / 2. A deviance below is -2 log density, less a constant.
         errors = path + self.process_variance / 2
         errors[0] -= self.log_start
         errors[1:] -= years.log_next
@@ -185,6 +196,7 @@ class Paths:
             cross = self.precision * loading
             index_information = cross * loading
 
+        # Collect the terms in x of the squared errors over their variances: x'Qx - 2 b'x, with `right` as b.
         coupling = slope / variance
         diagonal = index_information.sum(axis=1) + 1 / variance
         diagonal[:-1] += slope * coupling
@@ -219,10 +231,10 @@ def _solve(equations: _NormalEquations, noise: Array | None) -> _Solution:
     scaled = columns / pivots[:, None]
 
     # What remains is a small, dense system for the levels.
-    series = len(equations.level_diagonal)
-    each = range(series)
+    series_count = len(equations.level_diagonal)
+    diagonal = range(series_count)
     system = -np.einsum("yin,yjn->ijn", scaled[:, :-1], columns)
-    system[each, each] += equations.level_diagonal
+    system[diagonal, diagonal] += equations.level_diagonal
     system[:, -1] += equations.level_right
     levels, level_pivots = _solve_levels(system, noise)
 
@@ -230,7 +242,7 @@ def _solve(equations: _NormalEquations, noise: Array | None) -> _Solution:
     path = scaled[:, -1] - np.einsum("yjn,jn->yn", scaled[:, :-1], levels)
     half_log_determinant = np.zeros(path.shape[1])
     if noise is not None:
-        path += noise[series:] / np.sqrt(pivots)
+        path += noise[series_count:] / np.sqrt(pivots)
         half_log_determinant = (np.log(pivots).sum(axis=0) + np.log(level_pivots).sum(axis=0)) / 2
     for year in reversed(range(len(multipliers))):
         path[year] += multipliers[year] * path[year + 1]

@@ -2,6 +2,10 @@
 
 Parameters come from a mixture that is refitted to each round's weighted draws, and a past from `Paths`. The weights
 are exact whatever the proposal, so that a poor one shows as a small effective sample.
+
+A *point* holds the log of each free parameter, and a *path* is the log depletion (biomass over k) by year. A `Cloud` is
+a weighted sample of both, whose *size* is its effective sample size. The *proposal* is the distribution that draws come
+from, and its *guide* predicts the path from the point.
 """
 
 from dataclasses import dataclass, replace
@@ -18,13 +22,13 @@ from mse.numerics.importance import Mixture, effective_size, normalised, tempere
 
 WANTED = 1000
 """The effective sample size below which the sampler works harder."""
-_MOST_CUT = 0.05
+_MOST_WEIGHT_CUT = 0.05
 """The share of all the weight that capping the largest weights may cut off."""
 _STREAM = 0x57A7
 """Keeps the sampler's random numbers apart from those of a simulation with the same seed."""
-_CELLS = 24_000
-"""Years times sets that are worked on together, so that their arrays stay in the cache."""
-_FROM_PRIOR = 0.05
+_CELLS_PER_BLOCK = 24_000
+"""Years times draws that are worked on together, so that their arrays stay in the cache."""
+_SHARE_FROM_PRIOR = 0.05
 """The share of every round that is drawn as widely as the prior, so that a second mode can still be found."""
 _DRAWS_PER_PARAMETER = 200
 """The draws of each round in which the proposal adapts."""
@@ -47,7 +51,7 @@ _WIDENING = 1.2
 _STEPS_UNGUIDED = 4
 """The Gauss-Newton steps towards the likeliest path in the first round, when nothing is known of it.
 
-Later, one does.
+In later rounds the guide gives a good guess, and one step is enough.
 """
 _GUIDE_REACH = 2.5
 """The standard deviations of each parameter beyond which the guess at the path is not extrapolated."""
@@ -64,11 +68,12 @@ class Cloud:
     levels: Array
     """The log of each series' value in an unfished stock."""
     log_weights: Array
+    """The log of each draw's importance weight, not normalised. It is minus infinity for an impossible draw."""
 
     @cached_property
     def weights(self) -> Array:
         """The weights, which sum to 1, with the largest capped."""
-        return truncated(normalised(self.log_weights), _MOST_CUT)
+        return truncated(normalised(self.log_weights), _MOST_WEIGHT_CUT)
 
     @cached_property
     def size(self) -> float:
@@ -89,11 +94,15 @@ class Proposal:
     guide: Array
     """(years, 1 + parameters): the regression of the path on the parameters, which is where its search starts."""
     reach: Array
-    """The lowest and highest parameters at which that regression is used."""
+    """The lowest and highest point at which that regression is used, as (2, parameters, 1)."""
 
     @classmethod
     def fitted(cls, cloud: Cloud, least_size: float) -> "Proposal":
-        """Return a proposal fitted to the draws, with weights tempered to an effective size of `least_size`."""
+        """Return a mixture and a guide that are fitted to the weighted draws.
+
+        The weights are first tempered: raised to a power of at most 1, so that their effective size reaches
+        `least_size` and the proposal does not close in on a few draws.
+        """
         weights = tempered(cloud.log_weights, least_size)
         kept = weights > 0
         weights = weights[kept]
@@ -109,8 +118,8 @@ class Proposal:
         sds = np.sqrt(np.diag(moments)[1:])
         reach = centre + np.outer([-_GUIDE_REACH, _GUIDE_REACH], sds)
 
-        affordable = effective_size(weights) // (_EFFECTIVE_PER_PARAMETER * len(points))
-        components = int(np.clip(affordable, 1, _MOST_COMPONENTS))
+        supported_components = effective_size(weights) // (_EFFECTIVE_PER_PARAMETER * len(points))
+        components = int(np.clip(supported_components, 1, _MOST_COMPONENTS))
         return cls(Mixture.fitted(points, weights, components), guide, reach[..., None])
 
     def guess_paths(self, points: Array) -> Array:
@@ -155,6 +164,9 @@ class Posterior:
     def sample(self, seed: int, near: Cloud | None = None) -> Cloud:
         """Return weighted draws from the posterior.
 
+        Small rounds of draws first adapt the proposal, until one has a large enough effective size. Ever larger samples
+        are then tried, until one has the wanted effective size, has no possible draw, or is the last.
+
         `near` is the posterior of much the same data. The proposal then starts from it, and a rougher sample will do.
         """
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
@@ -186,6 +198,7 @@ class Posterior:
         rows = len(self.observed.logs)
         if near is None:
             parameters = len(self.priors)
+            # A guide of zeros guesses a log depletion of 0 in every year, whatever the parameters.
             unfished = np.zeros((rows, 1 + parameters))
             return Proposal(self._like_priors, guide=unfished, reach=np.zeros((2, parameters, 1)))
         proposal = Proposal.fitted(near, least_size)
@@ -202,7 +215,7 @@ class Posterior:
 
         `steps` is the number of Gauss-Newton steps that improve the guess at each past before it is drawn.
         """
-        mixture = proposal.mixture.blended(self._like_priors, _FROM_PRIOR)
+        mixture = proposal.mixture.blended(self._like_priors, _SHARE_FROM_PRIOR)
         points = mixture.draw(count, rng)
         rows, series = self.observed.logs.shape[:2]
         paths = np.zeros((rows, count))
@@ -211,7 +224,7 @@ class Posterior:
             log_prior = sum(prior.log_density(row) for prior, row in zip(self.priors.values(), points, strict=True))
             log_weights = log_prior - mixture.log_density(points)
             in_range = np.flatnonzero(np.isfinite(log_weights))
-            blocks = len(in_range) * rows // _CELLS + 1
+            blocks = len(in_range) * rows // _CELLS_PER_BLOCK + 1
             for block in np.array_split(in_range, blocks):
                 guess = proposal.guess_paths(points[:, block])
                 paths[:, block], levels[:, block], path_log_weights = self.paths(points[:, block]).draw(

@@ -12,16 +12,19 @@ from mse._base.numbers import number
 from mse.fitting.options import HIGHEST_DEPLETION, AnyPrior, FitOptions, has_free_shape, highest_r
 from mse.models.variation import log_sd
 
-# All are assumed, as a median and a CV.
+# The default priors, each as a lognormal's median and CV. All are assumed.
 R = (0.3, 0.7)
 """On Schaefer's scale, which is twice FMSY, so that FMSY has one prior whatever the shape."""
 K_OVER_CATCH = (8.0, 1.0)
+"""Of k, as a multiple of the largest catch."""
 PROCESS_SD = (0.15, 0.5)
 INDEX_SD = (0.2, 0.7)
 ADDED_INDEX_SD = (0.1, 1.0)
 """Of the error beyond that which an index's own CVs state."""
 FISHED_START = (0.5, 0.5)
+"""Of the initial depletion (biomass over k), where that is free."""
 SHAPE = (0.5, 1.5)
+"""Of the Pella-Tomlinson shape p, where that is free."""
 
 RESILIENCE = {"very-low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
 """The range of Schaefer's r for each of FishBase's classes, as in the code of JABBA 1.1, which credits Froese et al.
@@ -88,6 +91,7 @@ class Prior:
     def quantiles(self, shares: list[float]) -> Array:
         """Return the values of the parameter itself below which those shares of the prior lie."""
         logs, probabilities, _ = self._tabulated
+        # Half of each grid point's probability counts as lying below it.
         cumulative = np.cumsum(probabilities) - probabilities / 2
         return np.exp(np.interp(shares, cumulative, logs))
 
@@ -149,6 +153,8 @@ def r_scale(options: FitOptions, p: Array | float = 1.0) -> Array | float:
     """Return the model's r over that of a Schaefer model with the same FMSY.
 
     `p` is the shape, if the options fix none.
+
+    FMSY is r / 2 for Schaefer, r for Fox, and r / (1 + p) for Pella-Tomlinson.
     """
     if options.model == "schaefer":
         return 1.0

@@ -12,7 +12,7 @@ from mse._base.arrays import TINY, Array
 from mse.models.exchange import Control
 from mse.models.production.model import Production
 from mse.models.production.year import annual_year
-from mse.numerics.least_squares import total
+from mse.numerics.least_squares import ordered_sum
 from mse.numerics.ops import NumpyOps, UncountedOps
 from mse.numerics.roots import rate_that_takes
 
@@ -96,7 +96,7 @@ def _shortfall_and_headroom(catch: Array, possible: Array) -> tuple[Array, Array
     headroom = np.minimum.reduce(spare_fraction, initial=_MOST_HEADROOM, where=years_with_catch)
     if not (headroom < 0).any():
         return 0 * headroom, headroom
-    return -total(np.minimum(spare_fraction, 0, out=spare_fraction)), headroom
+    return -ordered_sum(np.minimum(spare_fraction, 0, out=spare_fraction)), headroom
 
 
 def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Trajectory]:

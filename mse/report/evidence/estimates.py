@@ -1,4 +1,8 @@
-"""Each metric's estimate for each model and rule, and the differences between rules."""
+"""Each metric's estimate for each model and rule, and the differences between rules.
+
+An estimate is a value with its Monte Carlo standard error and interval. `model` is the name of an operating model, or
+`WHOLE` for the models' weighted mixture.
+"""
 
 import math
 from functools import cached_property
@@ -79,5 +83,6 @@ class Estimates:
         """Return whether the stock ends up collapsed in at least half of the replicates."""
         archive = self._archive
         final_b_ratios = archive.select(archive.scores["final_biomass"], model, rule)
+        # The share of each operating model's replicates that collapse, averaged by the models' weights.
         share = archive.weights(model) @ below(final_b_ratios, COLLAPSE).mean(axis=-1)
         return bool(share >= 0.5 - 1e-9)

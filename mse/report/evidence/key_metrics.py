@@ -1,4 +1,8 @@
-"""Which of a study's metrics matter most: those of reward, ranking and risk, and those of the objectives."""
+"""Which of a study's metrics matter most: those of reward, ranking and risk, and those of the objectives.
+
+A *metric* is the name of a performance statistic. An *objective* sets thresholds on one metric. A *risk* is a metric
+that gives the probability of spawning biomass below some level, which is its *limit*.
+"""
 
 from collections.abc import Collection
 from functools import cached_property
@@ -23,18 +27,23 @@ class KeyMetrics:
 
     @cached_property
     def risk(self) -> str:
-        """The metric of the first objective on a risk that names its limit, or else of that with the lowest limit.
+        """The name of the one risk metric that the report leads with.
 
-        An unnamed limit of BMSY or more is about recovery, and does not count.
+        It is chosen among the risks on which the study has objectives:
+
+        - the first whose limit has a name, such as "Blim";
+        - or else the one with the lowest limit, as a multiple of the first model's BMSY. A limit of BMSY or more is
+          about recovery, and does not count;
+        - or else, if none is left, the standard metric "risk_ever".
         """
         risks = self._of_objectives_of_kinds(RISKS)
         for metric in risks:
             if self.level(metric).name:
                 return metric
         first_model = next(iter(self._about.models.values()))
-        b_ratios = {metric: self.level(metric).over_bmsy(first_model) for metric in risks}
-        below_bmsy = [metric for metric, b_ratio in b_ratios.items() if b_ratio < 1]
-        return min(below_bmsy, key=lambda metric: b_ratios[metric], default="risk_ever")
+        limits_over_bmsy = {metric: self.level(metric).over_bmsy(first_model) for metric in risks}
+        below_bmsy = [metric for metric, limit in limits_over_bmsy.items() if limit < 1]
+        return min(below_bmsy, key=lambda metric: limits_over_bmsy[metric], default="risk_ever")
 
     @property
     def limit(self) -> Level:
@@ -54,7 +63,7 @@ class KeyMetrics:
 
     @property
     def usual(self) -> list[str]:
-        """The metrics of the terminal's table, with no other risk beside that of the objective."""
+        """The metrics of the table that is printed in the terminal, less any "risk_ever" other than `risk`."""
         metrics = comparison.headline(self._about)
         return [name for name in metrics if self._about.metrics[name].kind != "risk_ever" or name == self.risk]
 
@@ -80,4 +89,5 @@ class KeyMetrics:
         return [threshold for objective in self.objectives_on(metric) for threshold in objective.thresholds]
 
     def _of_objectives_of_kinds(self, kinds: Collection[str]) -> list[str]:
+        """Return those of the objectives' metrics that are of these kinds, in the order of the objectives."""
         return [metric for metric in self.of_objectives if self._about.metrics[metric].kind in kinds]

@@ -1,4 +1,4 @@
-"""Which rules the figures show, and by which mark."""
+"""Which rules the figures show, and by which mark: a colour and a shape."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from mse.report.marks import MOST_MARKS, OTHER, Mark, mark
 
 
 class RuleMarks:
-    """Gives each rule a mark of its own. Of more than `MOST_MARKS` rules, only the leaders have one."""
+    """Gives each rule a mark of its own. Of more than `MOST_MARKS` rules, only the highest ranked have one."""
 
     def __init__(self, archive: Archive, standings: Standings) -> None:
         self._archive = archive

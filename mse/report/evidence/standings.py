@@ -1,4 +1,8 @@
-"""How the candidates stand: which meet the objectives, and in what order. `live/evidence.js` does the same."""
+"""How the candidates stand: which meet the objectives, and in what order. `live/evidence.js` does the same.
+
+A *candidate* is a rule that managers could follow. A *benchmark* is one that they could not, since it knows which
+operating model is true. `model` is the name of an operating model, or `WHOLE` for the models' weighted mixture.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +26,7 @@ class Standing:
     benchmarks: list[str]
     """Policies that know which model is true, which no manager could follow."""
     failed: list[str]
+    """Those with no value of the ranking metric, as when their run failed. These are in the study's order."""
 
     @property
     def order(self) -> list[str]:
@@ -45,16 +50,22 @@ class Standings:
         return self._by_model[model]
 
     def _rank(self, model: str) -> Standing:
+        """Return the rules in groups: those that meet every objective, miss some, are benchmarks, or have no result.
+
+        The first three groups run from the best on the ranking metric down, but a rule that misses fewer objectives
+        comes before one which misses more.
+        """
         metric = self._metrics.ranking_metric
         sign = self._metrics.sign(metric)
         ran = [rule for rule in self._about.rules if self._estimates.get(metric, model, rule)]
+        # Best first: `sign` is 1 if more is better. `steady` drops round-off, so that ties keep the study's order.
         ran.sort(key=lambda rule: steady(-sign * self._estimates.value(metric, model, rule)))
         candidates = [rule for rule in ran if not self.knows_truth(rule)]
         miss_counts = {rule: len(self.missed(model, rule)) for rule in candidates}
-        missing = [rule for rule in candidates if miss_counts[rule] > 0]
+        missing_objectives = [rule for rule in candidates if miss_counts[rule] > 0]
         return Standing(
             passing=[rule for rule in candidates if miss_counts[rule] == 0],
-            missing=sorted(missing, key=lambda rule: miss_counts[rule]),
+            missing=sorted(missing_objectives, key=lambda rule: miss_counts[rule]),
             benchmarks=[rule for rule in ran if self.knows_truth(rule)],
             failed=[rule for rule in self._about.rules if not self._estimates.get(metric, model, rule)],
         )

@@ -1,4 +1,9 @@
-"""A metric's values as text, rounded to what their errors support. `live/wording.js` does the same."""
+"""A metric's values as text, rounded to what their errors support. `live/wording.js` does the same.
+
+A *figure* here is a number as it is shown, and not a plot. A *share* is a metric that is shown as a percentage. A
+standard error *supports* the decimal places down to that of its own first digit. Negative places round to tens,
+hundreds and so on. A *threshold* is a bound that an objective sets on a metric.
+"""
 
 import math
 from typing import NamedTuple
@@ -42,7 +47,11 @@ class Wording:
         self._columns: dict[tuple[str, str], _ColumnPlaces] = {}
 
     def scale(self, metric: str) -> Scale:
-        """Return a metric's divisor and unit. All money shares one, which is chosen by the size of the NPVs."""
+        """Return the unit in which a metric is shown, and the number that its values are divided by for that unit.
+
+        Only money is ever divided. Every metric of money is in millions if the study's NPVs are large, and otherwise
+        none is, so that all can be compared. That is why the NPVs are passed whatever the metric.
+        """
         info = self._about.metrics[metric]
         if info.kind in STOCK_LEVELS:
             return Scale(1.0, f"×{_NO_BREAK}BMSY")
@@ -61,7 +70,11 @@ class Wording:
         return 100 if self.is_share(metric) else 1 / self.scale(metric).divisor
 
     def places(self, metric: str, model: str, rule: str) -> int:
-        """Return the decimal places to which a rule's figure is shown. The rule must have one."""
+        """Return the decimal places to which a rule's figure is shown. The rule must have one.
+
+        They are at least those that its column shares. More are added where rounding would hide which side of a
+        threshold the value is on.
+        """
         estimate = self._estimates.get(metric, model, rule)
         assert estimate is not None
         factor = self.factor(metric)
@@ -74,6 +87,7 @@ class Wording:
         thresholds = [threshold * factor for threshold in self._metrics.thresholds(metric)]
         if self._about.metrics[metric].unit != "probability":
             return places_beside(value, places, thresholds)
+        # A probability of just 0% or 100% needs no decimals.
         if min(value, 100 - value) < 1e-9:
             return 0
         # A small chance must not read as none, nor a large one as a certainty.
@@ -109,12 +123,17 @@ class Wording:
         return most
 
     def figure(self, metric: str, model: str, rule: str) -> str:
-        """Return a rule's figure for a table: rounded to what its error supports, and with no unit but %."""
+        """Return a rule's value of a metric as text for a table's cell, rounded to what its error supports.
+
+        It has no unit, except that a share ends in %. A value that is missing or infinite is put in words, such as
+        "n/a".
+        """
         info = self._about.metrics[metric]
         estimate = self._estimates.get(metric, model, rule)
         if estimate is None or not math.isfinite(estimate.value):
             return comparison.shown(estimate, info)
         is_tiny_ratio = info.unit == "ratio" and not self.is_share(metric) and 0 < estimate.value < _TINY_RATIO
+        # With a threshold of 0.01 or less, "< 0.01" would hide whether the objective is met.
         if is_tiny_ratio and all(threshold > 0.01 for threshold in self._metrics.thresholds(metric)):
             return "< 0.01"
         text = fixed(estimate.value * self.factor(metric), self.places(metric, model, rule))
@@ -149,6 +168,7 @@ class Wording:
     def error(self, metric: str, se: float) -> str:
         """Return a standard error as in "± 0.3%". It is empty if the error is only round-off, or is not known."""
         size = se * self.factor(metric)
+        # Written with `not`, so that it is also true of NaN.
         if not size > 1e-7:
             return ""
         # Dividing by 1.95 gives a second digit to an error that would otherwise be shown as a bare 1.
