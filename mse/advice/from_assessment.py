@@ -19,7 +19,7 @@ from mse.loop.replicates import draw_replicates
 from mse.models import Model
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control
-from mse.models.surveys import is_run
+from mse.models.surveys import is_made_in
 from mse.rules.base import Rule
 from mse.rules.data import Data
 from mse.rules.following import names_followed
@@ -129,7 +129,7 @@ class AssessmentAdviser:
         names = dict.fromkeys(name for _, part in nested(rule) for name in names_followed(part))
         for name in names:
             survey = self.context.surveys.get(name, self.model.surveys[name])
-            due = is_run(survey, self.seen["years"], start, self.context.observation)
+            due = is_made_in(survey, self.seen["years"], start, self.context.observation)
             yield Followed(f"index {name}", self.seen["indices"][name][:, 0], due)
 
     def _keys(self) -> Table:

@@ -29,7 +29,7 @@ from mse.fitting.indices import with_assumed_catches, within_reach
 from mse.fitting.options import AssessmentOptions, FitOptions, family_of
 from mse.fitting.result import Fit
 from mse.models.exchange import Baseline, Control
-from mse.models.surveys import is_run, real_values
+from mse.models.surveys import is_made_in, real_values
 from mse.rules.assessed import Assessment
 from mse.rules.base import Rule
 from mse.rules.data import Data, Indices, Seen, Step
@@ -279,7 +279,7 @@ class DataAdviser:
             due = usual_cycle
             if survey := surveys.get(name):
                 last_seen = self.year if survey.time == 0 else self.year - 1
-                due = is_run(survey, years, start, observation) & (years <= last_seen)
+                due = is_made_in(survey, years, start, observation) & (years <= last_seen)
             yield Followed(f"index {name}", self.records.indices.get(name, np.full(len(years), np.nan)), due)
 
     def _cautions_on_timing(self) -> Iterator[str]:

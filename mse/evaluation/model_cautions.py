@@ -11,7 +11,7 @@ from mse.evaluation.idle_keys import idle_keys
 from mse.loop.plan import Plan
 from mse.models.dynamics import Dynamics
 from mse.models.exchange import Control, ProxyPoints
-from mse.models.surveys import is_run, real_values
+from mse.models.surveys import is_made_in, real_values
 from mse.models.variation import log_sd
 
 NO_PEAK = "no peak"
@@ -81,7 +81,7 @@ def _survey_joins(dynamics: Dynamics, plan: Plan) -> Iterator[Caution]:
                 text = f"Rules do not see the survey {name} before {history_start}, when the history of catches begins."
                 yield Caution("survey before history", text)
 
-        goes_on = is_run(survey, start + np.arange(plan.years), start, observation).any()
+        goes_on = is_made_in(survey, start + np.arange(plan.years), start, observation).any()
         if not goes_on or f"surveys.{name}.catchability" in model.draws:
             continue
         if survey.catchability is not None:

@@ -259,7 +259,7 @@ def _assess_inertia(
     for year in range(len(catch)):
         effort_at_last_rate = np.nan_to_num(catch[year]) / (state + TINY)
         year_effort = np.where(np.isfinite(effort[year]), effort[year], effort_at_last_rate)
-        predicted = inertia * state + (1 - inertia) * fitted.settled_rate(year_effort)
+        predicted = inertia * state + (1 - inertia) * fitted.equilibrium_catch_rate(year_effort)
         year_rate = np.where(np.isnan(rate[year]), np.maximum(predicted, 0), rate[year])
         # A replicate whose data have ended keeps its last state.
         state = np.where(year >= year_counts, state, year_rate)

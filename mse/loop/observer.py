@@ -6,7 +6,7 @@ from mse._base.arrays import TINY, Array, Numbers, Parameter
 from mse.loop.replicates import Replicates
 from mse.models.conditions import History, index_bias_in
 from mse.models.exchange import Outcome
-from mse.models.surveys import Survey, is_run, last_level, real_series, real_values
+from mse.models.surveys import Survey, is_made_in, last_level, real_series, real_values
 from mse.rules.data import Indices, Seen
 
 
@@ -129,7 +129,7 @@ class NamedSurveys:
     def _simulated_years(self, survey: Survey, years: Array) -> Array:
         """Return which calendar years have a simulated value. The past does only if nothing real is known of it."""
         replicates = self._replicates
-        is_made = is_run(survey, years, replicates.first_year, replicates.observation)
+        is_made = is_made_in(survey, years, replicates.first_year, replicates.observation)
         real = real_values(survey)
         if not real and not replicates.model.history:
             return is_made

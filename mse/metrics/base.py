@@ -17,7 +17,7 @@ from mse.models.naming import Kinded
 Statistic = Literal["mean", "quantile", "worst_year"]
 
 
-class Fishery(Protocol):
+class ScoredModel(Protocol):
     """As much of a model, or of its saved description, as tells whether a metric applies to it."""
 
     @property
@@ -123,11 +123,11 @@ class Metric(Kinded):
         """Return what the report calls the metric."""
         return self.label or self._stem
 
-    def _applies_to(self, model: Fishery) -> bool:
+    def _applies_to(self, model: ScoredModel) -> bool:
         """Return whether a model has what the metric needs, such as prices."""
         return True
 
-    def _problems(self, years: int, models: Mapping[str, Fishery]) -> list[str]:
+    def _problems(self, years: int, models: Mapping[str, ScoredModel]) -> list[str]:
         """Return why the metric cannot be scored over so many years of these models. Each line starts with a key."""
         if self.window and self.window[1] > years:
             return [f"window ends in year {self.window[1]}, but there are {years}. Count years from 1, not by date."]

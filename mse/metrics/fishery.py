@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from mse._base.arrays import Array
 from mse._base.errors import suggest
-from mse.metrics.base import BadOutcome, Fishery, Metric
+from mse.metrics.base import BadOutcome, Metric, ScoredModel
 from mse.metrics.series import Series
 
 
@@ -42,13 +42,13 @@ class Npv(Metric):
         part = self.gear or self.nation
         return f"{self.label}: {part}" if part else self.label
 
-    def _applies_to(self, model: Fishery) -> bool:
+    def _applies_to(self, model: ScoredModel) -> bool:
         """Return whether a model has prices, and any gear or nation that is to be counted alone."""
         has_gear = self.gear is None or self.gear in model.gears
         has_nation = self.nation is None or self.nation in nations_of(model)
         return model.price is not None and has_gear and has_nation
 
-    def _problems(self, years: int, models: Mapping[str, Fishery]) -> list[str]:
+    def _problems(self, years: int, models: Mapping[str, ScoredModel]) -> list[str]:
         """Return the problems of any metric, and one more if no model has a price, or this gear or nation."""
         found = super()._problems(years, models)
         if not models:
@@ -65,7 +65,7 @@ class Npv(Metric):
         return found
 
 
-def nations_of(model: Fishery) -> list[str]:
+def nations_of(model: ScoredModel) -> list[str]:
     """Return the nations that have a share of any of a model's gears, in the order in which they first appear."""
     return list(dict.fromkeys(nation for shares in model.nations.values() for nation in shares))
 

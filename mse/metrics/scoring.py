@@ -8,7 +8,7 @@ import numpy as np
 from mse._base.arrays import Array
 from mse._base.errors import RunError, blamed
 from mse._base.settings import as_table
-from mse.metrics.base import Fishery, Metric, MetricInfo
+from mse.metrics.base import Metric, MetricInfo, ScoredModel
 from mse.metrics.series import Series
 
 
@@ -28,12 +28,12 @@ def info_of(metric: Metric, years: int) -> MetricInfo:
     )
 
 
-def applies(metric: Metric, model: Fishery) -> bool:
+def applies(metric: Metric, model: ScoredModel) -> bool:
     """Return whether the model has what the metric needs, such as prices."""
     return metric._applies_to(model)
 
 
-def metric_problems(metric: Metric, years: int, models: Mapping[str, Fishery]) -> list[str]:
+def metric_problems(metric: Metric, years: int, models: Mapping[str, ScoredModel]) -> list[str]:
     """Return why a metric cannot be scored in a study. Each line starts with the key at fault."""
     return metric._problems(years, models)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mse._base.arrays import ROUND_OFF, Array
-from mse.metrics.base import BadOutcome, Fishery, Metric, Statistic
+from mse.metrics.base import BadOutcome, Metric, ScoredModel, Statistic
 from mse.metrics.series import Series
 from mse.models.scales import VARIABLES, RelativeTo, Scaled
 
@@ -61,7 +61,7 @@ class AgainstLevel(Metric, Scaled):
         """Return the spawning biomass on the scale of `relative_to`, as (years, replicates)."""
         return getattr(series, VARIABLES[self._scale])
 
-    def _applies_to(self, model: Fishery) -> bool:
+    def _applies_to(self, model: ScoredModel) -> bool:
         return model.has_biomass or self._scale != "absolute"
 
 

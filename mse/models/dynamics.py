@@ -37,8 +37,8 @@ class Dynamics:
 
     - `width` is the number of replicates that the parameters run over. It is 1 if all replicates share them.
     - `declared` is the model as the user gave it, before any parameter was drawn or changed.
-    - `origin` is the dynamics of the same replicates after their parameters were drawn, but before any of the model's
-      `changes` over time. Dynamics that no change has touched are their own origin.
+    - `before_changes` is the dynamics of the same replicates after their parameters were drawn, but before any of the
+      model's `changes` over time. For dynamics that no change has touched, it is themselves.
     - `baseline` is the catch and effort by gear in the base year, by which totals are split among the gears.
     """
 
@@ -48,14 +48,14 @@ class Dynamics:
     def __init__(self, model: "Model") -> None:
         self.model = model
         self.gears = model.gears
-        self.origin = self
+        self.before_changes = self
         """The same replicates before any of the model's `changes`."""
         self.declared = model
         """The model before any of its parameters were drawn or changed."""
         self._by_stages: dict[tuple[int, ...], Self] = {}
         """The results of `in_year`, by the stage that each of the model's changes has reached."""
         self._last_proxy: dict[tuple[bytes, bool], proxies.Proxy] = {}
-        """The latest result of `leaving`, by its arguments. A rule asks for the same year after year."""
+        """The latest result of `proxy_leaving`, by its arguments. A rule asks for the same year after year."""
 
     @staticmethod
     def of(model: "Model | Dynamics") -> "Dynamics":
@@ -83,8 +83,8 @@ class Dynamics:
         copy = type(self)(unchecked(self.model, **values))
         # Fill the new model's cached property, so that its `step` uses this copy and builds no dynamics of its own.
         vars(copy.model)["_dynamics"] = copy
-        # A copy of unchanged dynamics is unchanged too, and so is its own origin.
-        copy.origin = copy if self.origin is self else self.origin
+        # A copy of unchanged dynamics is unchanged too, and so is its own `before_changes`.
+        copy.before_changes = copy if self.before_changes is self else self.before_changes
         copy.declared = self.declared
         return copy
 
@@ -109,7 +109,7 @@ class Dynamics:
         tiled = {name: np.tile(value, times) for name, value in self.arrays.items() if value.shape[-1] > 1}
         copy = self.with_values(**tiled)
         # The dynamics from before any changes must have the same replicates, so they are repeated too.
-        copy.origin = copy if self.origin is self else self.origin.repeated(times)
+        copy.before_changes = copy if self.before_changes is self else self.before_changes.repeated(times)
         return copy
 
     @property
@@ -159,7 +159,7 @@ class Dynamics:
         if stages not in self._by_stages:
             values = changed_parameters(self.model, stages)
             changed = self.with_values(**values) if values else self
-            changed.origin = self
+            changed.before_changes = self
             self._by_stages[stages] = changed
         return self._by_stages[stages]
 
@@ -297,7 +297,7 @@ class Dynamics:
     @property
     def reference_dynamics(self) -> "Dynamics":
         """The dynamics that give the reference points: these, or with reference_regime "start" those before changes."""
-        return self.origin if self.model.reference_regime == "start" else self
+        return self.before_changes if self.model.reference_regime == "start" else self
 
     def equilibrium(self, f: Numbers) -> Equilibrium:
         """Return where the stock settles under a constant F."""
@@ -307,7 +307,7 @@ class Dynamics:
         """Return the model's own reference points, at the peak of its equilibrium yield."""
         return simulated_equilibria.reference_points(self)
 
-    def leaving(self, fraction: Numbers, *, per_recruit: bool) -> proxies.Proxy:
+    def proxy_leaving(self, fraction: Numbers, *, per_recruit: bool) -> proxies.Proxy:
         """Return the F, over FMSY, whose equilibrium has this fraction of the unfished spawners, and that equilibrium.
 
         With `per_recruit` the fraction is of spawning biomass per recruit, as in F40%. The last result is cached.
@@ -322,7 +322,7 @@ class Dynamics:
     @cached_property
     def baseline(self) -> Baseline:
         """The base year's catch and effort by gear, which the model's later changes leave as they were."""
-        return find_baseline(self) if self.origin is self else self.origin.baseline
+        return find_baseline(self) if self.before_changes is self else self.before_changes.baseline
 
     def steady_effort(self) -> Numbers:
         """Return the effort of a single gear under which the stock settles at its initial biomass.

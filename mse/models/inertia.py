@@ -37,13 +37,13 @@ class InertiaDynamics(Dynamics):
 
     model: "Inertia"
 
-    def settled_rate(self, effort: Numbers) -> Array:
+    def equilibrium_catch_rate(self, effort: Numbers) -> Array:
         """Return the equilibrium catch rate under an effort. A Schaefer curve takes it below zero at high effort."""
         return self.model._equilibrium_rate(effort, NumpyOps())
 
     def equilibrium(self, f: Numbers) -> Equilibrium:
         """Return the catch rate, in place of biomass, and the catch at which a constant effort settles."""
-        rate = np.maximum(self.settled_rate(f), 0)
+        rate = np.maximum(self.equilibrium_catch_rate(f), 0)
         return Equilibrium(rate, f * rate)
 
     def find_references(self) -> ReferencePoints:

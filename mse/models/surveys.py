@@ -111,7 +111,7 @@ def last_level(survey: Survey, last_error: Numbers | None) -> Numbers:
     return float(np.mean([value for year, value in real.items() if year > last - _LEVEL_YEARS]))
 
 
-def is_run(survey: Survey, years: Array, first_year: int, observation: Observation) -> Array:
+def is_made_in(survey: Survey, years: Array, first_year: int, observation: Observation) -> Array:
     """Return whether a survey is made in each of these calendar years.
 
     Its cycle includes the year of its last real value or, if it has none, the year before the projection.

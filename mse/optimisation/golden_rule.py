@@ -138,8 +138,8 @@ def _carry_on(
     """Yield so many further years from `state`, fished at `levels`. Conditions stay as in the first of them."""
     first = replicates.dynamics.in_year(replicates.years)
     unchanging = first.with_values(changes=())
-    # `origin` is the dynamics before any of the model's changes, which give the base year.
-    unchanging.origin = replicates.dynamics
+    # `before_changes` is the dynamics before any of the model's changes, which give the base year.
+    unchanging.before_changes = replicates.dynamics
     baseline = replicates.dynamics.baseline
     ones = np.ones(state.shape[-1])
     amounts = levels * _per_level(objective, first) * ones

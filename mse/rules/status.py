@@ -98,7 +98,7 @@ class Status:
 
     def _proxy(self, fraction: Numbers, *, per_recruit: bool) -> Proxy:
         """Return F/FMSY, and its equilibrium, that leaves this share of unfished spawners, in all or per recruit."""
-        return self._dynamics.reference_dynamics.leaving(fraction, per_recruit=per_recruit)
+        return self._dynamics.reference_dynamics.proxy_leaving(fraction, per_recruit=per_recruit)
 
     def _each(self, value: Numbers) -> Array:
         """Return a value as a new array with one for each replicate."""

@@ -296,7 +296,7 @@ def _has_f_for(model: AgeStructured, spr: float | None) -> bool:
     if spr is None or not 0.05 <= spr <= 0.95:
         return False
     try:
-        f_ratio, _ = Dynamics.of(model).leaving(spr, per_recruit=True)
+        f_ratio, _ = Dynamics.of(model).proxy_leaving(spr, per_recruit=True)
     except ValueError:
         return False
     return f_ratio.item() <= 5

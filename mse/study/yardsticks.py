@@ -210,7 +210,7 @@ def proxies_of(model: AgeStructured, fmsy: float | None) -> list[Proxy]:
     if spr := points.get("f_proxy_spr"):
         return [Proxy("fmsy_spr", spr, f"the assessment manages by F{spr:.0%}, so that stands for FMSY")]
     if depletion := points.get("b_proxy"):
-        _, equilibrium = Dynamics.of(model).leaving(depletion, per_recruit=False)
+        _, equilibrium = Dynamics.of(model).proxy_leaving(depletion, per_recruit=False)
         assert equilibrium.spr is not None
         source = f"the assessment manages by {depletion:.0%} of unfished, and this spawning potential leads there"
         return [Proxy("fmsy_spr", round(equilibrium.spr.item(), 3), source)]

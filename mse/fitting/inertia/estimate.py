@@ -137,7 +137,7 @@ class RegressionFit(Resampled):
 
     def _equilibrium_rate(self, effort: Array) -> Array:
         """Return the fitted equilibrium catch rate at each effort. On a Schaefer curve it may be negative."""
-        return inertia_dynamics(self.curve, **self.parameters).settled_rate(effort)
+        return inertia_dynamics(self.curve, **self.parameters).equilibrium_catch_rate(effort)
 
     def _estimates(self, parameters: Mapping[str, Numbers]) -> dict[str, Parameter]:
         """Return the parameters with the reference points, next year's TACs and the status that follow from them.
@@ -378,7 +378,7 @@ class GullandFit(RegressionFit):
         """Return a and b, and then the correlation and the mean squared error of the root of the catch."""
         years = self._regressed_years
         a, b, correlation = self._line(np.ones((len(years), 1)))
-        expected = inertia_dynamics(self.curve, a=a, b=b).settled_rate(self.effort[years])
+        expected = inertia_dynamics(self.curve, a=a, b=b).equilibrium_catch_rate(self.effort[years])
         errors = np.sqrt(self.rate[years]) - np.sqrt(np.abs(expected))
         ss = np.mean(self._mean_effort[years] * errors**2)
         return {"a": a, "b": b}, {"correlation": correlation, "ss": ss}

@@ -133,7 +133,7 @@ class Pairs:
             carried_over = inertia * previous_rate
             implied_equilibrium = np.where(is_used, (rate - carried_over) / (1 - inertia), 1.0)
             a, b, correlation = regress(effort, implied_equilibrium, counts, options)
-            fitted_equilibrium = inertia_dynamics(curve, a=a, b=b).settled_rate(np.where(is_used, effort, 0))
+            fitted_equilibrium = inertia_dynamics(curve, a=a, b=b).equilibrium_catch_rate(np.where(is_used, effort, 0))
             fitted_catch = effort * (carried_over + (1 - inertia) * fitted_equilibrium)
             errors = np.sqrt(effort * rate) - np.sqrt(np.abs(fitted_catch))
             ss = ordered_sum(counts * errors**2) / ordered_sum(counts)

@@ -24,7 +24,7 @@ from mse.fitting.production.base import ONLY_DATA_SET, BiomassFit
 from mse.fitting.production.likelihood import LOG_MSY, LOG_R, MOST_SHORTFALL, ON_BOUND, Likelihood, LogSeries
 from mse.fitting.surveys import RECENT, as_cv, survey_keys, survey_name
 from mse.models.production import Production
-from mse.models.production.trajectory import Trajectory, disturbed
+from mse.models.production.trajectory import Trajectory, with_process_error
 from mse.numerics.least_squares import Stopping
 
 PROFILE_LIMIT = 1.92
@@ -224,7 +224,7 @@ class ProductionFit(BiomassFit, Resampled):
         true_past = self.path
         if process_sd:
             fitted_f = self.data.catch / (self.path.fished[:, 0] * self.model.k)
-            catch, true_past = disturbed(self.model, fitted_f, process_errors)
+            catch, true_past = with_process_error(self.model, fitted_f, process_errors)
             likelihood = replace(likelihood, catch=catch)
         series, sds = self._simulated_series(likelihood.series, true_past, noise)
         likelihood = replace(likelihood, series=series, prior_shifts=self._simulated_priors(true_past, noise))

@@ -203,7 +203,7 @@ def _f_matching(translation: Translation, row: _Equilibrium, seasons: Array) -> 
     for _ in range(_MATCHING_STEPS):
         level *= row.multiplier / level[~row.fixed].sum()
         fishing = Fishing(life, translation.effort(pattern * level[:, None]))
-        available = fishing.available(fishing.per_recruit()) * translation.effort(pattern)
+        available = fishing.catch_per_f(fishing.per_recruit()) * translation.effort(pattern)
         previous = level
         level = np.zeros(len(previous))
         level[used] = row.catch[used] / available[:, 0]
@@ -222,6 +222,6 @@ def multiple_leaving(translation: Translation, mix: Benchmark, spr: float | None
     def left(multiple: Array) -> Array:
         return per_recruit.spr(Fishing(per_recruit.life, effort * np.where(fixed, 1, multiple)))
 
-    far = per_recruit.far / per_recruit.life.level(effort * ~fixed)
+    far = per_recruit.highest_searched_f / per_recruit.life.level(effort * ~fixed)
     found = float(proxies.f_leaving(left, spr or USUAL_SPR, far)[0])
     return found if found > 0 else 1.0

@@ -36,7 +36,7 @@ def our_figures(translation: Translation, model: AgeStructured, benchmark: Bench
     if not has_benchmark(run):
         return {"ssb0": _virgin(translation, benchmark)} | start
 
-    settled, _, catch = dynamics.per_recruit.settled(translation.effort(benchmark.f), dynamics.curve)
+    settled, _, catch = dynamics.per_recruit.equilibrium_at(translation.effort(benchmark.f), dynamics.curve)
     msy = float(catch.sum())
     directed = float(catch[~benchmark.fixed[translation.used]].sum())
     # Whether bycatch counts in MSY is a switch that the report does not print.
@@ -64,7 +64,10 @@ def _unfished(translation: Translation, model: AgeStructured, benchmark: Benchma
     printed = printed_figures(translation.run).get("ssb0", 0.0)
     settled = float(dynamics.equilibrium(0.0).spawning_biomass[0])
     if model.curve_ssb0 and model.r0 and abs(settled - printed) > AGREE * printed:
-        for level in (model.r0 * float(dynamics.per_recruit.unfished_spawners[0]), _virgin(translation, benchmark)):
+        for level in (
+            model.r0 * float(dynamics.per_recruit.unfished_spawners_per_recruit[0]),
+            _virgin(translation, benchmark),
+        ):
             if abs(level - printed) < AGREE * printed:
                 translation.run.note(
                     "The file's unfished level is that of the virgin recruits, and is checked as such. Ours is where "

@@ -166,7 +166,7 @@ def _unfished(keys: Keys) -> float:
 def _miss(translation: Translation, keys: Keys, benchmark: Benchmark) -> float:
     """Return how far the spawning output of a model at the benchmark's F lies from the file's at MSY."""
     dynamics = dynamics_of(build(keys))
-    settled = dynamics.per_recruit.settled(translation.effort(benchmark.f), dynamics.curve)[0]
+    settled = dynamics.per_recruit.equilibrium_at(translation.effort(benchmark.f), dynamics.curve)[0]
     return abs(float(settled.spawning_biomass[0]) - (translation.run.printed("SSB_MSY") or 0))
 
 

@@ -90,7 +90,7 @@ def _targets(run: Run, model: AgeStructured) -> dict[str, float]:
     elif spawners := run.printed("SSB_SPR"):
         dynamics = dynamics_of(model)
         recruits = dynamics.curve.recruits(np.array([spawners]), NumpyOps())
-        found["spr"] = round(float((spawners / recruits / dynamics.per_recruit.unfished_spawners)[0]), 3)
+        found["spr"] = round(float((spawners / recruits / dynamics.per_recruit.unfished_spawners_per_recruit)[0]), 3)
     return {key: value for key, value in found.items() if 0 < value < 1}
 
 
@@ -134,7 +134,7 @@ def _forecast_basis(translation: Translation, benchmark: Benchmark, sprs: dict[s
         if 0 < spr < 1:
             effort = translation.effort(benchmark.times(multiple_leaving(translation, benchmark, spr)))
             fishing = Fishing(life, effort)
-            catch = (fishing.available(fishing.path(translation.start.reshape(-1, 1))) * effort).sum()
+            catch = (fishing.catch_per_f(fishing.path(translation.start.reshape(-1, 1))) * effort).sum()
             # Rounding lets the first of two equal targets win.
             misses[name] = round(abs(float(catch) / limit - 1), 3)
     return min((name for name in misses if misses[name] < _SAME_CATCH), key=misses.__getitem__, default=None)

@@ -5,7 +5,7 @@ open to it. F and catch are (gears, replicates). Biomass and natural mortality a
 This is the innermost loop of a simulation, so arrays by age are changed in place wherever they can be.
 
 Z is total mortality by age: natural mortality plus the sum over the gears of F times selectivity. The code calls V
-`available`. `cap` is the most F that all gears together may exert on any age.
+`catch_per_f`. `cap` is the most F that all gears together may exert on any age.
 """
 
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Baranov:
         self._minus_products = (-selectivity[:, None] * selectivity[None]).reshape(-1, ages)
         """Minus the product of the selectivities of each pair of gears, as (gears × gears, ages)."""
 
-    def available(self, f: Array, biomass: Array, natural_mortality: Array) -> Array:
+    def catch_per_f(self, f: Array, biomass: Array, natural_mortality: Array) -> Array:
         """Return the mean biomass open to each gear during the season, from the biomass by age at its start.
 
         That is V = selectivity @ (biomass (1 - exp(-Z)) / Z), as (gears, replicates).
@@ -116,7 +116,7 @@ class Baranov:
         if is_close.any():
             # A second step on the same Jacobian costs half as much, and nearly always finishes the job.
             second_step = np.where(
-                is_close, newton_step(catch - f * self.available(f, biomass, natural_mortality)), 0.0
+                is_close, newton_step(catch - f * self.catch_per_f(f, biomass, natural_mortality)), 0.0
             )
             f += second_step
             # Such steps shrink by a steady ratio, so the next would be about this one times that ratio.
@@ -141,7 +141,7 @@ class Baranov:
         ceiling = _HIGHEST_GUESS if cap == np.inf else cap
         available_unfished = self.selectivity @ (biomass * (-np.expm1(-natural_mortality) / natural_mortality)) + TINY
         first = self._scaled_to_cap(ceiling, catch / available_unfished)
-        second = catch / self.available(first, biomass, natural_mortality)
+        second = catch / self.catch_per_f(first, biomass, natural_mortality)
         ratio = np.minimum(second / (first + TINY) - 1, _LARGEST_RATIO)
         return self._scaled_to_cap(ceiling, second * (1 + ratio * ratio / (1 - ratio)))
 

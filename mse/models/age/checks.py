@@ -31,7 +31,7 @@ def _structure_problem(dynamics: "AgeDynamics") -> str | None:
     """Return why the stock cannot spawn or be fished as the model says, or None if it can."""
     model = dynamics.model
     life = dynamics.life
-    if not life.fecundity.any() or not dynamics.per_recruit.unfished_spawners.any():
+    if not life.fecundity.any() or not dynamics.per_recruit.unfished_spawners_per_recruit.any():
         return "maturity is 0 at every age, so nothing spawns. Give the mature ages."
     if model.recruitment_lag == 0 and life.fecundity[life.first_ages].any():
         return "recruitment_lag is 0, but the first age is mature and would spawn itself. Use a lag of 1."
@@ -47,7 +47,7 @@ def _structure_problem(dynamics: "AgeDynamics") -> str | None:
 def _recruitment_problem(dynamics: "AgeDynamics") -> str | None:
     """Return why the stock would die out even without fishing, or None if it would not."""
     curve_name = dynamics.model.recruitment
-    spawners_per_recruit = dynamics.per_recruit.unfished_spawners
+    spawners_per_recruit = dynamics.per_recruit.unfished_spawners_per_recruit
     if curve_name == "survival" and spawners_per_recruit <= 1:
         return "fecundity must count the young, since survival recruitment lets only some of them live."
     if dynamics.curve.equilibrium(spawners_per_recruit).all():
@@ -63,7 +63,7 @@ def _proxy_problem(dynamics: "AgeDynamics") -> str | None:
     if model.fmsy_spr is not None:
         equilibrium_at = dynamics.equilibria.equilibrium_function()
         # The lowest spawning potential ratio that can be reached, at the highest F that is searched.
-        least = float(equilibrium_at(np.array([dynamics.per_recruit.far])).spr[0])
+        least = float(equilibrium_at(np.array([dynamics.per_recruit.highest_searched_f])).spr[0])
         if least >= model.fmsy_spr:
             return f"fmsy_spr is {model.fmsy_spr:g}, but no F leaves less than {least:.3g} of the potential. Raise it."
         if not dynamics.references.b_msy > 0:

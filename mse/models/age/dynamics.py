@@ -54,14 +54,14 @@ class AgeDynamics(Dynamics):
     years, each year with its own weights, selectivity or the like, and in every projected year each replicate takes the
     values of one random year of each set. The *picks* are the positions of those years in their sets.
 
-    As in `Dynamics`, `declared` is the model before any draws or changes, and `origin` is these replicates before any
-    changes over time. Where fish spawn after the start of the year, a state's last row is the share of last year's
+    As in `Dynamics`, `declared` is the model before any draws or changes, and `before_changes` is these replicates
+    before any changes over time. Where fish spawn after the start of the year, a state's last row is the share of last year's
     potential spawners that escaped fishing until they spawned.
     """
 
     model: AgeKeys
     declared: AgeKeys
-    origin: "AgeDynamics"
+    before_changes: "AgeDynamics"
     noise_at_start: ClassVar[bool] = True
 
     _picks: dict[str, Array] | None = None
@@ -105,7 +105,7 @@ class AgeDynamics(Dynamics):
             b0 = self.model.curve_ssb0
             if b0 is None:
                 # A later change in mortality or growth moves the stock along the curve, not the curve itself.
-                b0 = values["r0"] * self.origin.per_recruit.unfished_spawners
+                b0 = values["r0"] * self.before_changes.per_recruit.unfished_spawners_per_recruit
             values["b0"] = b0
         return curve_class(**values)
 
@@ -157,7 +157,7 @@ class AgeDynamics(Dynamics):
         if year not in self._recent_years:
             # A fresh copy, which will build its arrays from this year's picks.
             resampled = not_resampled.with_values()
-            resampled.origin = self
+            resampled.before_changes = self
             resampled._resampled_year = _ResampledYear(
                 not_resampled, {name: picks[year] for name, picks in self._picks.items()}
             )
@@ -269,7 +269,7 @@ class AgeDynamics(Dynamics):
     def reference_dynamics(self) -> "AgeDynamics":
         """The dynamics that the reference points come from, which never have the keys of resampled years."""
         not_resampled = self._resampled_year.not_resampled if self._resampled_year else self
-        return not_resampled.origin if self.model.reference_regime == "start" else not_resampled
+        return not_resampled.before_changes if self.model.reference_regime == "start" else not_resampled
 
     def by_gear(self, f: Numbers) -> Array:
         """Return F by gear at a level of F, with the gears in the proportions that they have at MSY."""

@@ -74,7 +74,7 @@ class Equilibria:
 
     def at(self, f: Numbers) -> Equilibrium:
         """Return the equilibrium at a level of F, under mean recruitment and with the gears as in `by_gear`."""
-        return self._per_recruit.settled(self.by_gear(f), self._dynamics.curve).equilibrium
+        return self._per_recruit.equilibrium_at(self.by_gear(f), self._dynamics.curve).equilibrium
 
     def equilibrium_function(self, *, landings: bool = False) -> EquilibriumCurve:
         """Return a function that gives the equilibrium at a level of F, for use in a search over F.
@@ -92,7 +92,9 @@ class Equilibria:
             else:
                 pattern = self._per_recruit.pattern(f, self._catch_shares, pattern)
                 by_gear = pattern * f
-            return self._per_recruit.settled(by_gear, self._dynamics.declared_curve, landings=landings).equilibrium
+            return self._per_recruit.equilibrium_at(
+                by_gear, self._dynamics.declared_curve, landings=landings
+            ).equilibrium
 
         return equilibrium
 
@@ -127,7 +129,7 @@ class Equilibria:
             biomass, _ = self._biomass_and_effort(f)
             return biomass / initial_biomass
 
-        highest = np.full(dynamics.width, min(dynamics.highest_f, self._per_recruit.far))
+        highest = np.full(dynamics.width, min(dynamics.highest_f, self._per_recruit.highest_searched_f))
         f = proxies.f_leaving(share_left, _UNDIMINISHED, highest)
         # F is NaN where the search failed. It counts as 0 here, and that result is replaced below.
         _, effort = self._biomass_and_effort(np.nan_to_num(f))
@@ -171,7 +173,7 @@ class Equilibria:
         """
         model = self._model
         each_replicate = np.ones(self._dynamics.width)
-        highest = self._per_recruit.far * each_replicate
+        highest = self._per_recruit.highest_searched_f * each_replicate
         none_peakless = np.zeros(self._dynamics.width, dtype=bool)
         if model.fmsy is not None:
             return model.fmsy * each_replicate, none_peakless
@@ -184,7 +186,7 @@ class Equilibria:
     def _biomass_and_effort(self, f: Numbers) -> tuple[Array, Array]:
         """Return the total biomass at which a level of F settles, and the effort by gear that exerts it there."""
         by_gear = self.by_gear(f)
-        settled = self._per_recruit.settled(by_gear, self._dynamics.curve)
+        settled = self._per_recruit.equilibrium_at(by_gear, self._dynamics.curve)
         biomass = weighted_sum(self._dynamics.life.weight, settled.numbers)
         if self._model.catch_follows == "mortality":
             return biomass, by_gear / column(self._model.q)

@@ -144,9 +144,9 @@ class Fishing:
 
     def catch(self, numbers_by_season: NumbersBySeason) -> Array:
         """Return the dead catch in weight, as (gears, replicates)."""
-        return self.f * self.available(numbers_by_season)
+        return self.f * self.catch_per_f(numbers_by_season)
 
-    def available(self, numbers_by_season: NumbersBySeason) -> Array:
+    def catch_per_f(self, numbers_by_season: NumbersBySeason) -> Array:
         """Return each gear's dead catch for each unit of its F, as (gears, replicates).
 
         That is the mean biomass that is *available* to the gear, or open to it, during the year.

@@ -26,7 +26,7 @@ def catch_at(dynamics: "AgeDynamics", state: Array, f: Array) -> Array:
 
     def catch_per_f(f_by_gear: Array) -> Array:
         fishing = Fishing(life, f_by_gear)
-        return fishing.available(fishing.path(state[: life.cells]))
+        return fishing.catch_per_f(fishing.path(state[: life.cells]))
 
     reference = dynamics.reference_dynamics
     highest = min(reference.highest_f, dynamics.model.max_f)

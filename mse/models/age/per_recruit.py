@@ -60,7 +60,7 @@ class PerRecruit:
     life: Life
 
     @property
-    def far(self) -> float:
+    def highest_searched_f(self) -> float:
         """The highest F at which a peak in yield, or a level of spawning potential, is looked for."""
         return _HIGHEST_FRACTION if self.life.pope else _HIGHEST_F
 
@@ -70,15 +70,15 @@ class PerRecruit:
         return Fishing(self.life, np.zeros((self.life.gears, 1)))
 
     @cached_property
-    def unfished_spawners(self) -> Array:
+    def unfished_spawners_per_recruit(self) -> Array:
         """The spawning biomass per recruit without fishing."""
         return spawners_per_recruit(self.unfished)
 
     def spr(self, fishing: Fishing) -> Array:
         """Return the spawning potential ratio: spawning biomass per recruit, over its unfished level."""
-        return spawners_per_recruit(fishing) / self.unfished_spawners
+        return spawners_per_recruit(fishing) / self.unfished_spawners_per_recruit
 
-    def settled(self, f: Array, curve: Curve, *, landings: bool = False) -> SettledStock:
+    def equilibrium_at(self, f: Array, curve: Curve, *, landings: bool = False) -> SettledStock:
         """Return the equilibrium of the stock under a constant F by gear, on this stock-recruitment curve.
 
         The recruits R are those that just replace themselves. Spawning biomass, numbers and catch are each R times
@@ -89,11 +89,11 @@ class PerRecruit:
         ssb_per_recruit = fishing.spawners(numbers_per_recruit) + TINY
         recruits = curve.equilibrium(ssb_per_recruit)
         yield_per_recruit_per_f = (
-            fishing.yields(numbers_per_recruit).landed if landings else fishing.available(numbers_per_recruit)
+            fishing.yields(numbers_per_recruit).landed if landings else fishing.catch_per_f(numbers_per_recruit)
         )
         catch = recruits * f * yield_per_recruit_per_f
         equilibrium = Equilibrium(
-            recruits * ssb_per_recruit, catch.sum(axis=0), spr=ssb_per_recruit / self.unfished_spawners
+            recruits * ssb_per_recruit, catch.sum(axis=0), spr=ssb_per_recruit / self.unfished_spawners_per_recruit
         )
         # `numbers_per_recruit` is by season, so its first item is the start of the year.
         return SettledStock(equilibrium, numbers=recruits * numbers_per_recruit[0], catch=catch)
@@ -109,7 +109,7 @@ class PerRecruit:
 
         def rebalanced(pattern: Array) -> Array:
             fishing = Fishing(self.life, pattern * level)
-            relative_f = catch_shares / fishing.available(fishing.per_recruit())
+            relative_f = catch_shares / fishing.catch_per_f(fishing.per_recruit())
             return relative_f / self.life.level(relative_f)
 
         return fixed_point(rebalanced, start, tolerance=_PATTERN_TOLERANCE)

@@ -53,7 +53,7 @@ def fishing_for(
         fishing = Fishing(life if is_whole_batch else life.of_replicates(replicates), f, max_f)
         numbers_by_season = fishing.path(numbers[:, columns])
         if to_gears is None:
-            return wanted[:, columns] / fishing.available(numbers_by_season)
+            return wanted[:, columns] / fishing.catch_per_f(numbers_by_season)
         catch_per_multiple = fishing.catch(numbers_by_season).sum(axis=0) / (intensity + TINY)
         return wanted[:, columns] / (catch_per_multiple + TINY)
 

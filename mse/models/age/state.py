@@ -48,7 +48,7 @@ def first_numbers(dynamics: "AgeDynamics") -> Array:
     if given_by_group:
         numbers = column(given_by_group)
     elif model.numbers is None:
-        numbers = unfished_per_recruit * dynamics.curve.equilibrium(dynamics.per_recruit.unfished_spawners)
+        numbers = unfished_per_recruit * dynamics.curve.equilibrium(dynamics.per_recruit.unfished_spawners_per_recruit)
     else:
         # The groups share each age as they would if unfished.
         by_group = unfished_per_recruit.reshape(life.groups, life.ages, -1)

@@ -99,7 +99,7 @@ def _shortfall_and_headroom(catch: Array, possible: Array) -> tuple[Array, Array
     return -ordered_sum(np.minimum(spare_fraction, 0, out=spare_fraction)), headroom
 
 
-def disturbed(model: Production, f: Array, noise: Array) -> tuple[Array, Trajectory]:
+def with_process_error(model: Production, f: Array, noise: Array) -> tuple[Array, Trajectory]:
     """Return the catches and the past that each year's F gives, under process errors of (years, replicates).
 
     The model's q must be 1, so that effort is F. The catches are amounts, and not fractions of k.
