@@ -71,7 +71,10 @@ class Context:
         return self.about.details.get("fits", {}).get(model, {}) if self.about else {}
 
     def cautions_on_choice_of_model(self) -> list[str]:
-        """Return a caution if a model of equal weight would have given advice for another year, or from other data."""
+        """Return a caution if a model of equal weight would have given advice for another year, or from other data.
+
+        Advice follows the main model. If the user did not choose it, and others weigh as much, it is arbitrary.
+        """
         if self.chosen_model or not (self.model_info and self.main_model):
             return []
 
@@ -79,7 +82,8 @@ class Context:
             """Return all that advice takes from a model: its timing, first year, gears and data."""
             info = self.models[name]
             timing = info.observation["lag"], info.management["interval"], list(info.management.get("first_tacs", ()))
-            return timing, info.first_year, info.gears, self._fit_of(name).get("name")
+            data_name = self._fit_of(name).get("name")
+            return timing, info.first_year, info.gears, data_name
 
         rivals = [
             name

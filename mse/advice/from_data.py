@@ -69,6 +69,8 @@ class DataAdviser:
     context
         The study in which the rule was tested, if any. Its `model_info` describes the operating model that speaks for
         the study.
+    stock
+        The real data, as they were read. Their `years` are those with a catch.
     records
         The real series, cut to the years that the rule is shown.
     index_names
@@ -283,18 +285,26 @@ class DataAdviser:
             yield Followed(f"index {name}", self.records.indices.get(name, np.full(len(years), np.nan)), due)
 
     def _cautions_on_timing(self) -> Iterator[str]:
-        """Yield a sentence for each way in which the data end earlier than those that the rule was tested on."""
+        """Yield a sentence for each way in which the data's years differ from those that the rule was tested on.
+
+        A rule with a lag of 0 may lack the survey of the advice year. Catches may end before the surveys do. And a
+        study without calendar years cannot be lined up with the data at all.
+        """
         context = self.context
         last_catch_year = self.stock.years[-1]
-        for index in self._followed(self.start or self.year + 1):
-            if context.observation.lag == 0 and index.due[-1] and np.isnan(index.values[-1]):
+        # Without a study, the cycle of surveys is taken to have one in the advice year.
+        for index in self._followed(start=self.start or self.year + 1):
+            lacks_this_year = index.due[-1] and np.isnan(index.values[-1])
+            if context.observation.lag == 0 and lacks_this_year:
                 yield (
                     f"The rule was set up with a lag of 0, and so to see the {index.name} of {self.year}, but the data "
                     f"end in {last_catch_year}. Add that survey, or test the rule with a lag of 1."
                 )
-        # A survey that is a year ahead is usual, but a simulated rule had the catch of any year before the advice.
+        # Real surveys often run a year beyond the catches, so that alone is not remarked on. But a rule that was tested
+        # in a study always had the catch of every year that it saw before the advice.
+        years_allowed = 0 if context.model_info else 1
         unknown = np.arange(last_catch_year + 1, min(self.records.years[-1] + 1, self.year))
-        if len(unknown) > (0 if context.model_info else 1):
+        if len(unknown) > years_allowed:
             yield f"The catch of {spans(unknown)} is not known, so a rule that uses recent catches has older ones."
         if context.archive and self.start is None:
             yield (
@@ -449,9 +459,10 @@ class DataAdviser:
         return status
 
     def _stock_with_one_index(self, data: Data) -> StockData:
-        """Return the stock with `data.index` as its only index, which the caller has set to the assessment's choice.
+        """Return the real data with a single index, for the fit that gives the diagnostics.
 
-        The file's CVs are left out, since that series may be a blend or rescaled, and the loop's assessments have none.
+        Data with at most one index are returned as they were read. Otherwise the index is `data.index`, which the
+        caller has set to the survey or weighted set of surveys that the assessment follows. It has no CVs of its own.
         """
         if self.assessment.index is None and len(self.index_names) < 2:
             return self.stock

@@ -68,8 +68,9 @@ def _history_on(years: Array, history: Table, series: Array) -> Array:
 def catch_scale(model_info: ModelInfo, data: Records) -> float:
     """Return the catch that the data report for each unit of a model's true catch.
 
-    It is 1 unless the model has a catch bias. Rules then saw the history scaled by that bias too, whereas the data may
-    be on either scale. The years that they share with the history show which.
+    Without a catch bias it is 1. With one, the data may hold true catches, as the model's history does, or catches as
+    the simulated rule saw them, which are 1 + bias times as large. So the ratio is measured, over the years that the
+    data share with the history. If there are none, it is taken to be 1 + bias.
     """
     bias = model_info.observation["catch_bias"]
     history = model_info.table.get("history")

@@ -312,9 +312,10 @@ class Fit:
             standing = "not determined, as the fit cannot be defended"
         else:
             standing = "fitted"
-        estimated = [name for name, value in table.items() if isinstance(value, float) and name not in given]
-        provenance = dict.fromkeys(estimated, f"{standing}: {summary.method(options)}, {data.name} {span}")
-        if options.p and "p" in estimated:
+        # The table's plain numbers are the model's parameters. Its other keys hold series, names or draws.
+        parameters = [name for name, value in table.items() if isinstance(value, float) and name not in given]
+        provenance = dict.fromkeys(parameters, f"{standing}: {summary.method(options)}, {data.name} {span}")
+        if options.p and "p" in parameters:
             provenance["p"] = "assumed: fixed in the fit"
         provenance["history"] = f"data: {data.name} {span}"
         if table["surveys"]:

@@ -65,15 +65,17 @@ def survey_problems(model: "Fishery") -> Iterator[str]:
 
 
 def _survey_year_problems(model: "Fishery", survey: Survey) -> Iterator[str]:
-    """Yield a problem if a survey's years do not fit the model's calendar. It starts with a key of the survey."""
+    """Yield a problem if a survey's years do not fit the model's calendar. Each line starts with the key at fault."""
     start = model.history.last_year + 1 if model.history else model.first_year
-    real = real_values(survey)
+    observed_years = list(real_values(survey))
+    ends_in_a_calendar_year = survey.until is not None and survey.until > MAX_YEARS
     if start is not None:
-        if real and max(real) > start:
-            yield f"years goes on to {max(real)}, but the projection starts in {start}. Leave out the later values."
-    elif real:
+        last = max(observed_years, default=start)
+        if last > start:
+            yield f"years goes on to {last}, but the projection starts in {start}. Leave out the later values."
+    elif observed_years:
         yield "years are dates, but the model has none. Give it a history or a first_year."
-    elif survey.until is not None and survey.until > MAX_YEARS:
+    elif ends_in_a_calendar_year:
         yield f"until is {survey.until}, but the model counts from 1. Give it a first_year."
 
 

@@ -84,24 +84,29 @@ class SafetyMargins:
         return replace(self, waived=[*self.waived, *missed]) if missed else None
 
     def cautions(self, scores: Scores) -> list[Caution]:
-        """Return a caution for each reason why some limits have no margin."""
+        """Return a caution for each reason why some limits have no safety margin.
+
+        A limit may allow no exception, so that no margin is enough. The replicates may be so few that the margin would
+        leave no value possible. Or the limit is `waived`: it has a margin, but no answer was found within that.
+        """
         cautions = []
         consequence = "The plain limit is used, so fresh futures may well miss it."
+        # `_tightened_limit` gives None where no margin can be set.
         untightened = [limit for limit in self.goal.limits if self._tightened_limit(limit, scores) is None]
 
-        certain = [limit.name for limit in untightened if _allows_no_exception(limit)]
-        if certain:
+        without_exceptions = [limit.name for limit in untightened if _allows_no_exception(limit)]
+        if without_exceptions:
             text = (
-                f"No number of futures can give confidence in {listed(certain)}, which allows no exception. It holds "
-                "in every training future, but fresh ones may miss it."
+                f"No number of futures can give confidence in {listed(without_exceptions)}, which allows no exception. "
+                "It holds in every training future, but fresh ones may miss it."
             )
             cautions.append(Caution("limit without exceptions", text))
 
-        unmeasured = [limit.name for limit in untightened if not _allows_no_exception(limit)]
-        if unmeasured:
+        on_too_few = [limit.name for limit in untightened if not _allows_no_exception(limit)]
+        if on_too_few:
             text = (
                 f"{counted(self.training, 'training future')} and {scores.plan.size:,} fresh are too few to hold "
-                f"{listed(unmeasured)} with a confidence of {self.confidence:g}. {consequence} Raise replicates and "
+                f"{listed(on_too_few)} with a confidence of {self.confidence:g}. {consequence} Raise replicates and "
                 "training, or ease the limit."
             )
             cautions.append(Caution("too few for a margin", text))

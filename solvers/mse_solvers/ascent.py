@@ -263,8 +263,11 @@ def _quadratic_step(x: Array, values: Array, jacobian: Array, hessian: Array, re
 def _solve_quadratic_programme(gradient: Array, hessian: Array, coefficients: Array, bounds: Array) -> _Step | None:
     """Return the z that maximises `gradient @ z - z @ hessian @ z / 2`, with the multipliers of its inequalities.
 
-    Those are `coefficients @ z >= bounds`. If they contradict each other, or the solve fails, return None. A change of
-    variables makes this a problem of least distance, which non-negative least squares solves (Lawson and Hanson 1974,
+    Those are `coefficients @ z >= bounds`. If they contradict each other, or the solve fails, return None. The Hessian
+    must be positive definite.
+
+    Put z = unconstrained + inverse_factor @ y, where the first term is the maximum without inequalities. The problem is
+    then to find the shortest y that meets them, which non-negative least squares solves (Lawson and Hanson 1974,
     Solving Least Squares Problems, chapter 23).
     """
     from scipy.optimize import nnls
@@ -280,4 +283,7 @@ def _solve_quadratic_programme(gradient: Array, hessian: Array, coefficients: Ar
     residual = system @ weights - target
     if not residual[-1] < -1e-14:  # A residual of zero means that the inequalities contradict each other.
         return None
-    return _Step(unconstrained - inverse_factor @ residual[:-1] / residual[-1], -weights / residual[-1])
+    # The shortest y is -residual[:-1] / residual[-1].
+    step = unconstrained - inverse_factor @ residual[:-1] / residual[-1]
+    multipliers = -weights / residual[-1]
+    return _Step(step, multipliers)

@@ -63,7 +63,10 @@ class Recorder:
         return sum(values.size for name, values in self.values if name != MINIMUM)
 
     def sizes(self) -> dict[tuple[str, tuple[int, ...]], Array]:
-        """Return, by name and shape, the typical size of each item that was recorded: its largest over the years."""
+        """Return a scale for each element of each recorded array, by the array's name and shape.
+
+        It is the element's largest magnitude over the years. Divided by it, a solver's variable is near 1.
+        """
         largest: dict[tuple[str, tuple[int, ...]], Array] = {}
         for name, values in self.values:
             key = (name, values.shape)

@@ -14,6 +14,8 @@ from mse_solvers.types import Array
 _LINEAR_RIDGE = 1e-4
 _QUADRATIC_RIDGE = 1e-2
 """A slight ridge keeps the fit flat in directions that no point has explored. It favours a plane over a curve."""
+_NEAR = 0.3
+"""Added to each distance, in radii, so that a point very near the centre does not outweigh all the others."""
 _RELAXATION_PRICE = 30
 """The price of a missed limit, which is high beside an objective that changes by about 1 across the box."""
 _LEAST_ERROR = 0.01
@@ -43,7 +45,12 @@ class Surface:
     the slacks, as (1 + limits, points), with NaN for a point that cannot be used. `centre` is the centre's position.
     """
 
-    def __init__(self, offsets: Array, values: Array, centre: int) -> None:
+    def __init__(self, offsets: Array, values: Array, centre_index: int) -> None:
+        """Fit each row of `values` by ridge regression, through the centre, with the nearer points weighing more.
+
+        `offsets` are each point's coordinates less the centre's, as (dimensions, points), in units of the box's radius.
+        `values` is (rows, points), and `centre_index` is the centre's column in both.
+        """
         dimensions = len(offsets)
         self._pairs = np.triu_indices(dimensions)
         pair_count = len(self._pairs[0])
@@ -52,23 +59,28 @@ class Surface:
         usable = np.flatnonzero(~np.isnan(values).any(axis=0))
         most_points = 3 * (dimensions + pair_count) + 4  # About three for each coefficient.
         nearest = usable[np.argsort(distance[usable], kind="stable")[:most_points]]
-        weights = 1 / (0.3 + distance[nearest]) ** 3
+        weights = 1 / (_NEAR + distance[nearest]) ** 3
 
         design = self._terms(offsets[:, nearest]).T * weights[:, None]
-        rises = (values[:, nearest] - values[:, [centre]]).T * weights[:, None]
+        rises = (values[:, nearest] - values[:, [centre_index]]).T * weights[:, None]
         # The ridge is added as further equations, each of which pulls one coefficient towards 0.
         ridge = np.diag(np.repeat([_LINEAR_RIDGE, _QUADRATIC_RIDGE], [dimensions, pair_count]))
         padded_rises = np.vstack([rises, np.zeros((len(ridge), len(values)))])
         coefficients = np.linalg.lstsq(np.vstack([design, ridge]), padded_rises, rcond=None)[0]
 
-        # Each row is scaled so that it changes by about 1 across the box.
-        scale = np.linalg.norm(coefficients, axis=0) + 1e-9 * np.abs(values[:, centre]) + 1e-100
+        # The coefficients have a column for each row of values. Each is scaled so that its row changes by about 1
+        # across the box. The two small terms keep the scale above 0 where a row is constant.
+        scale = np.linalg.norm(coefficients, axis=0) + 1e-9 * np.abs(values[:, centre_index]) + 1e-100
         self._coefficients = (coefficients / scale).T
-        self._at_centre = values[:, centre] / scale
+        self._at_centre = values[:, centre_index] / scale
+        # The weighted root mean square of each row's residuals, on the same scale.
         self._error = np.linalg.norm(design @ coefficients - rises, axis=0) / np.linalg.norm(weights) / scale
 
     def peak(self, low: Array, high: Array, clearance: float = 0.0) -> Array:
-        """Return the best step between `low` and `high`, which keeps `clearance` errors of the fit from each limit."""
+        """Return the best step between `low` and `high`, by the fitted quadratics.
+
+        Each fitted slack must be at least `clearance` times the error of its fit, so a larger one is more cautious.
+        """
         from scipy.optimize import minimize
 
         cautious_values = self._at_centre - clearance * (self._error + _LEAST_ERROR) - 1e-7

@@ -233,7 +233,11 @@ class CubeSearch:
         return (new_objective - old_objective) / self._scales[0]
 
     def _proposals(self, centre: int, limits: Sequence[RowLimit], radius: float) -> Array:
-        """Return the points to try next in a box, as columns: the peaks of fitted quadratics, and a few spread out."""
+        """Return the points to try next in a box, as columns: the peaks of fitted quadratics, and a few spread out.
+
+        The box has this `radius` around the point whose index is `centre`. A limit on a row that moves in steps is
+        fitted by its *guide*: a smooth row that is at least 0 just where the limit is met.
+        """
         here = self.points[:, [centre]]
         values = self._finite(self.values)
         slacks = [self._slack(values, limit) if limit.guide is None else values[limit.guide] for limit in limits]
@@ -242,6 +246,8 @@ class CubeSearch:
         # Steps are in units of the radius, and stay in the cube.
         low = np.maximum(-here[:, 0] / radius, -1)
         high = np.minimum((1 - here[:, 0]) / radius, 1)
+        # The fit may be wrong, so the boldest step has two more cautious ones beside it: a shorter step, and one that
+        # stays a whole error of the fit inside each limit.
         peaks = [surface.peak(low, high), surface.peak(low / 2, high / 2, clearance=0.2)]
         if limits:
             peaks.append(surface.peak(low, high, clearance=1.0))

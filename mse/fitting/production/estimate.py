@@ -301,7 +301,8 @@ class ProductionFit(BiomassFit, Resampled):
     def model_table(self, sample: dict[str, Array] | None) -> Keys:
         """Return the operating model's keys, with the autocorrelation of each survey's residuals.
 
-        The fitted stock does not follow the index, so a survey's errors must go on from its last residual.
+        This fit has no process error, so its residuals come in runs. With their autocorrelation, a simulated survey
+        goes on from its last real residual, and does not jump. A catch rate is no named survey, and so has none.
         """
         table = super().model_table(sample)
         for fitted, series in zip(self.series, self.chosen.values(), strict=True):

@@ -428,13 +428,16 @@ class CompiledLikelihood(Likelihood):
         return values
 
     def descend(self, start: Array, which: Array, **stopping: Unpack[Stopping]) -> Minimum:
-        """Return the nearest maximum of the likelihood from each start, for the data sets at `which`."""
+        """Minimise the negative log likelihood of the data sets at `which`, each from its own column of `start`.
+
+        Return the points reached, their values, and how much further each value was still expected to fall.
+        """
         answers = np.empty((2 + len(start), len(which)))
         _DESCEND(
             *self._inputs,
             _contiguous(which, np.int64),
             _contiguous(start),
-            _contiguous(self.limits[:, :, 0]),
+            _contiguous(self.limits[:, :, 0]),  # The bounds on the parameters, which all data sets share.
             stopping["tolerance"],
             stopping["iterations"],
             answers,

@@ -203,15 +203,19 @@ class _GroupReader:
         # The stand-in is 1, times any change in growth. It cancels, as weights in the catch are divided by it.
         return np.where(weight > 0, weight, self.change_factor("weight_at_age"))
 
-    def rates(self, season: int, start: float, length: float) -> _Rates:
-        """Return the rates of all gears in a season, each as (gears, ages, replicates)."""
+    def rates(self, season: int, start: float, duration: float) -> _Rates:
+        """Return what a unit of each gear's F does in a season, as three arrays of (gears, ages, replicates).
+
+        They are the fishing mortality, and that times the weight of the dead fish, and of the landed fish, each over
+        the weight in the stock. The season's `start` and `duration` are fractions of the year.
+        """
         weight = self.nonzero_weight
         by_gear = []
         for gear in self.model.gears:
-            caught = self._capture_rate(gear, season, start, length)
+            caught = self._capture_rate(gear, season, start, duration)
             by_gear.append(self._rates_after_discarding(caught, gear, season, weight))
         # Turn a `_Rates` for each gear into one `_Rates` whose arrays run over the gears.
-        return _Rates(*(np.array(np.broadcast_arrays(*gears)) for gears in zip(*by_gear, strict=True)))
+        return _Rates(*(np.array(np.broadcast_arrays(*rate)) for rate in zip(*by_gear, strict=True)))
 
     def _capture_rate(self, gear: str, season: int, start: float, length: float) -> Array:
         """Return the rate at which a gear catches each age over a season, per unit of its F, before any discarding."""

@@ -55,8 +55,8 @@ class AgeDynamics(Dynamics):
     values of one random year of each set. The *picks* are the positions of those years in their sets.
 
     As in `Dynamics`, `declared` is the model before any draws or changes, and `before_changes` is these replicates
-    before any changes over time. Where fish spawn after the start of the year, a state's last row is the share of last year's
-    potential spawners that escaped fishing until they spawned.
+    before any changes over time. Where fish spawn after the start of the year, a state's last row is the share of
+    last year's potential spawners that escaped fishing until they spawned.
     """
 
     model: AgeKeys

@@ -45,7 +45,7 @@ class Ladder(NamedTuple):
 def ladder(keys: LadderKeys, study: Study, search: CurveSearch, best: Answer, pool: Pool, tick: Tick) -> Ladder:
     """Return the ladder around the `best` rule of a search.
 
-    A rung that cannot be reached has its status, and is no failure of the best rule's.
+    A rung that cannot be reached has its status, but the best rule stands.
     """
     trials = search.trials
     informed = _with_perfect_knowledge(keys, study, search, best, pool, tick)
@@ -92,10 +92,15 @@ def _with_perfect_knowledge(
 
 
 def foresight_trials(keys: LadderKeys, study: Study) -> dict[str, PolicyTrials]:
-    """Return each weighted model's trials of yearly paths, under those limits that can be asked of one replicate."""
+    """Return, for each model with weight, the problem of choosing a control for every year with perfect foresight.
+
+    Each replicate will be solved alone, so limits on means or shares over replicates are dropped: `subject_to`,
+    `min_catch` and `min_profit`. For the same reason the objective must be a plain mean, or `InputError` is raised.
+    """
     path_keys = picked(given_keys(keys), PolicyKeys)
     path_keys |= {"controls": "yearly", "subject_to": {}, "min_catch": {}, "min_profit": {}, "training": None}
-    if keys.gears == "unrestricted":  # A path's limit is on each gear, which is stricter than the rule's on the total.
+    if keys.gears == "unrestricted":
+        # A path's limit on change is on each gear, and the rule's only on the total. The rung must not be stricter.
         path_keys["max_change"] = None
     by_model = {name: trials_for(PolicyKeys(**path_keys), study, name) for name in study.weights}
     if any(trials.goal.tail or not is_linear(trials.goal.objective) for trials in by_model.values()):

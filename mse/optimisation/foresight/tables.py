@@ -127,7 +127,12 @@ def _is_on_bound(trials: PolicyTrials, answer: Answer) -> bool:
 def _foresight(
     name: str, all_trials: dict[ModelAndInstrument, PolicyTrials], pool: Pool, hints: dict[str, Array]
 ) -> _Foresight:
-    """Solve each replicate of the trials alone, for the problem `name`. `hints` are constant policies by instrument."""
+    """Find the best yearly controls for each replicate alone, as if its noise were known in advance.
+
+    `all_trials` has the problem for each model and instrument (TAC or effort), and `hints` a constant policy for each
+    instrument, from which its solves start. Return each replicate's NPV, and what the optimisation `name` adds to the
+    study: the table "hindsight", with a row for each solve, and any failures and cautions.
+    """
     tasks = [
         SolveTask(trials.on(range(replicate, replicate + 1)), hints.get(instrument))
         for (_, instrument), trials in all_trials.items()
@@ -143,7 +148,7 @@ def _foresight(
 
     npv = {}
     rows = []
-    in_task_order = iter(answers)
+    in_task_order = iter(answers)  # The loop below meets the replicates in the order in which the tasks were made.
     for (model, instrument), trials in all_trials.items():
         own_answers = [next(in_task_order) for _ in trials.replicates]
         npv[model, instrument] = np.array([answer.objective for answer in own_answers])

@@ -58,7 +58,9 @@ class MetricNames:
     def phrase(self, metric: str) -> str:
         """Return a metric's name for the middle of a sentence.
 
-        It has its qualifier only if an objective's metric, or the reward, has the same title.
+        It is the short title, such as "mean catch". If an objective's metric has that title too, the years and options
+        are added, as in "mean catch (years 1–10)". The *reward*, NPV or mean catch over all years, is the plain form,
+        so it never needs them, but any namesake of it does.
         """
         reward = self._metrics.reward
         text = self.title(metric)
