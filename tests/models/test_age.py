@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,10 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
+import mse
 from mse import InputError
 from mse.models import AgeStructured, Control, Outcome, shipped
 from mse.models.age.life import Life, Season, SpawningTime
 from mse.models.age.solving import fishing_for
+from mse.models.age.year import AgeYear
 from mse.models.catalogue import folder
 from mse.models.dynamics import Dynamics
 from mse.rules import ConstantEffort, ConstantTac, NoFishing, OpenAccess, Schedule
@@ -175,3 +179,15 @@ def test_a_subclass_that_rebuilds_the_outcome_keeps_its_f_and_its_surveys_within
     assert (usual.f_ratio[0, :4] > 0).all()
     np.testing.assert_array_equal(rebuilt.f_ratio, usual.f_ratio)
     np.testing.assert_array_equal(rebuilt.indices, usual.indices)
+
+
+def test_a_simulated_year_is_freed_at_once_and_waits_for_no_garbage_collection():
+    east = mse.models.shipped("bluefin-east")
+    gc.collect()
+    gc.disable()
+    try:
+        mse.evaluate(east, mse.rules.ConstantEffort(multiple=0.5), years=5, replicates=3)
+        years_in_memory = [each for each in gc.get_objects() if type(each) is AgeYear]
+    finally:
+        gc.enable()
+    assert years_in_memory == []

@@ -16,7 +16,7 @@ import numpy as np
 
 from mse._base.arrays import Array
 
-_CHUNK_BYTES = 256_000
+_CHUNK_BYTES = 128_000
 """About the size of a chunk. Smaller ones cost more calls, and larger ones are read whole for a year's values."""
 _MOST_PADDING = 0.1
 """The last chunk of a run is filled up with zeros. They may add this share to the replicates."""
@@ -70,7 +70,9 @@ def chunk_shape(shape: tuple[int, ...], width: int, itemsize: int) -> tuple[int,
     """Return the shape of the chunks of a variable of the shape (model, rule, year, [gear,] replicate)."""
     _, _, years, *gears, _ = shape
     bytes_a_year = math.prod(gears) * width * itemsize
-    years_a_chunk = min(max(_CHUNK_BYTES // bytes_a_year, 1), years)
+    # A chunk's years divide the whole, so that none is padded. The size nearest the wanted one is taken.
+    divisors = [count for count in range(1, years + 1) if years % count == 0]
+    years_a_chunk = min(divisors, key=lambda count: abs(math.log(count * bytes_a_year / _CHUNK_BYTES)))
     return 1, 1, years_a_chunk, *gears, width
 
 

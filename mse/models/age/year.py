@@ -98,6 +98,7 @@ class YearRecorder(NumpyOps):
             return outcome
         _, last = self._years[-1]
         year = next((year for survival, year in self._years if survival is outcome.mortality), last)
+        self._years.clear()  # A year refers back to these `ops`, and the cycle would keep its arrays in memory.
         return AgeOutcome(outcome.state, outcome.catch, outcome.effort, outcome.mortality, outcome.landings, year=year)
 
 

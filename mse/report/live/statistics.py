@@ -90,12 +90,15 @@ class MetricArrays:
 
     def add_gaps(self) -> int | None:
         """Add the standard error of the gap between each pair of rules under the study's own weights."""
-        from scipy.spatial.distance import pdist
-
         rules = self.about.rules
         replicates = self.about.replicates
         if self.about.deterministic or replicates < 2 or _BYTES_PER_SQUARE_ENTRY * len(rules) ** 2 > self.store.room:
             return None
+        if len(rules) == 1:
+            return self.store.add([np.empty(0)])
+
+        from scipy.spatial.distance import pdist
+
         influences = np.full((len(rules), replicates), np.nan)
         for position, rule in enumerate(rules):
             if estimate := self.evidence.archive.estimate(self.metric, WHOLE, rule):
